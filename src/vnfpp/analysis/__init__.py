@@ -1,0 +1,1 @@
+"""Hypervolume, statistics, the comparison with the paper, and plots."""

@@ -1,0 +1,51 @@
+"""Hypervolume of fronts of (latency, loss, energy)."""
+
+from collections.abc import Iterable
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from vnfpp.arrays import Floats
+from vnfpp.validation import Number, Strict
+
+REFERENCE = 1.000001
+Point = Annotated[tuple[Number, ...], Field(min_length=3, max_length=3)]
+
+
+class Normalisation(Strict):
+    """The points that map to 0 and 1, as (latency, loss, energy per service). The defaults are the paper's."""
+
+    utopia: Point = (0.468939967725214, 1.74614755077407e-08, 56.0044519224511)
+    nadir: Point = (5.805159975122, 0.396598975478901, 206.308893730829)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not np.less(self.utopia, self.nadir).all():
+            raise ValueError("each value of nadir must be above that of utopia.")
+        return self
+
+    @classmethod
+    def spanning(cls, fronts: Iterable[Floats], services: int) -> Self:
+        """From the best values of some fronts to 10% of their range past the worst, so that the ends count too."""
+        points = np.concatenate([np.zeros((0, 3)), *fronts]) / (1, 1, services)
+        if not len(points):
+            return cls()
+        best, spread = points.min(axis=0), np.ptp(points, axis=0)
+        spread = np.maximum(spread, 1e-9 * np.maximum(best, 1))  # rounding noise is no range
+        return cls(utopia=tuple(best.tolist()), nadir=tuple((best + 1.1 * spread).tolist()))
+
+    def apply(self, front: Floats, services: int) -> Floats:
+        return (front / (1, 1, services) - self.utopia) / np.subtract(self.nadir, self.utopia)
+
+
+PAPER = Normalisation()
+
+
+def hypervolume(front: Floats, services: int, normalisation: Normalisation = PAPER) -> float:
+    """Points beyond the reference add nothing, points better than the utopia count in full, and no point is 0."""
+    import pygmo
+
+    points = normalisation.apply(front, services)
+    points = points[(points < REFERENCE).all(axis=1)]
+    return float(pygmo.hypervolume(points).compute([REFERENCE] * 3)) if len(points) else 0.0

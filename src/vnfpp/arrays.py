@@ -1,0 +1,21 @@
+"""Names for the kinds of array in signatures."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.integer[Any]]
+Floats = NDArray[np.floating[Any]]
+Flags = NDArray[np.bool_]
+# A structured array. Kernels read a record's fields as attributes, and write through them.
+Records = NDArray[Any]
+
+
+def record(**fields: type) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+def offsets(lengths: Ints) -> Ints:
+    """Where each of some consecutive runs starts, followed by their total length."""
+    return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))

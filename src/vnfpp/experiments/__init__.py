@@ -1,0 +1,1 @@
+"""The experiment grid: its config, and the work behind each stage of the pipeline."""

@@ -1,0 +1,1 @@
+"""Users' files in; Parquet, result folders and exports out."""

@@ -1,0 +1,1 @@
+"""Queue formulas, traffic, and the seven models that score a placement."""

@@ -1,0 +1,39 @@
+"""The seven models, as data: kernels that took functions could not be cached."""
+
+from typing import NamedTuple
+
+from vnfpp.errors import require_choice
+from vnfpp.settings import DEFAULTS, ModelSettings
+
+# What a visit to a queue adds to a service's delay.
+WAIT, RHO, CONSTANT, USED_SHARE, HOPS = range(5)
+
+
+class Model(NamedTuple):
+    delay: int
+    thinning: bool = False  # whether a queue's loss thins the traffic after it
+    bounded: bool = True  # M/M/1/K; otherwise M/M/1
+    constant_wait: float = 0.0
+    constant_loss: float = 0.0
+
+
+class Entry(NamedTuple):
+    model: Model
+    objectives: tuple[str, ...]
+
+
+MODELS = {
+    "accurate": Entry(Model(WAIT, thinning=True), ("latency", "loss", "energy")),
+    "mm1k": Entry(Model(WAIT), ("latency", "loss", "energy")),
+    "mm1": Entry(Model(WAIT, bounded=False), ("latency", "energy")),
+    "utilisation": Entry(Model(RHO), ("utilisation", "energy")),
+    "cwtpl": Entry(Model(CONSTANT, thinning=True), ("latency", "loss", "energy")),
+    "ru": Entry(Model(USED_SHARE, thinning=True), ("latency", "energy")),
+    "plus": Entry(Model(HOPS), ("used_servers", "path_length")),
+}
+OBJECTIVES = MODELS["accurate"].objectives
+
+
+def get_model(name: str, settings: ModelSettings = DEFAULTS.models) -> Model:
+    model = MODELS[require_choice("model", name, MODELS)].model
+    return model._replace(constant_wait=float(settings.constant_wait), constant_loss=float(settings.constant_loss))

@@ -1,0 +1,142 @@
+"""Scoring by bookkeeping, so that a change costs what it touches.
+
+While no switch loses packets, the traffic along a chain depends only on its service and that service's number of
+instances, and every objective is a sum over instances and nodes. An instance can then be booked in or out on
+its own. The ledger counts the nodes that do lose packets; `traffic.py` takes over when there are any.
+"""
+
+import numpy as np
+
+from vnfpp.arrays import Ints, Records
+from vnfpp.jit import inline, subroutine, view, zero
+from vnfpp.models.catalogue import Model
+from vnfpp.models.costs import Score, node_cost, objectives, vnf_cost
+from vnfpp.models.workspace import CACHED_COUNTS, Ledger, Workspace
+from vnfpp.network.routes import between_anchors
+from vnfpp.problem.mapping import vnfs_of
+from vnfpp.problem.services import Chains
+
+# A smaller loss still counts towards the objective, but changes no arrival rate by 1e-9.
+NEGLIGIBLE_LOSS = 1e-11
+NOW, COMMITTED = 0, 1
+
+
+@subroutine
+def follow_chain(model: Model, chains: Chains, service: int, count: int, stages: Records) -> tuple[float, float]:
+    """The delay and loss at the VNFs of one of `count` instances. Fills one stage per VNF."""
+    offered = chains.services[service].rate / count
+    alive, delay, loss = 1.0, 0.0, 0.0
+    for j, vnf in enumerate(vnfs_of(chains, service)):
+        arrival = offered * alive if model.thinning else offered
+        wait, lost, passed, stages[j].log_idle = vnf_cost(model, vnf, j, chains.first_vnf_is_source, arrival)
+        delay += wait
+        loss += alive * lost
+        alive *= passed
+        stages[j].departure = offered * alive if model.thinning else offered
+    return delay, loss
+
+
+@view
+def chain_figures(work: Workspace, service: int, count: int) -> tuple[np.record, Records]:
+    """`follow_chain`, remembered. The result is valid until the next call for this service."""
+    slot = count & (CACHED_COUNTS - 1)
+    chain = work.ledger.chains[service, slot]
+    stages = work.ledger.stages[slot, work.chains.services[service].first :]
+    if chain.count != count:
+        chain.count = count
+        chain.delay, chain.loss = follow_chain(work.model, work.chains, service, count, stages)
+    return chain, stages
+
+
+@view
+def _touch(ledger: Ledger, node: int) -> np.record:
+    account, totals = ledger.accounts[NOW, np.uint32(node)], ledger.totals[NOW]
+    ledger.touched[np.uint32(totals.touched)] = node
+    totals.touched += 1 - account.touched  # no branch: it would be unpredictable
+    account.touched = 1
+    return account
+
+
+@inline
+def _visit(account: np.record, load: float, visits: float, sign: int) -> None:
+    account.load += load
+    account.visits += visits
+    account.users += sign
+
+
+@inline
+def book(work: Workspace, service: int, hosts: Ints, count: int, sign: int) -> None:
+    """Book one of a service's `count` instances in (`sign` 1) or out (-1)."""
+    ledger, anchor = work.ledger, work.router.anchor
+    chain, stages = chain_figures(work, service, count)
+    weight = sign / count
+    totals = ledger.totals[NOW]
+    totals.delay += weight * chain.delay
+    totals.loss += weight * chain.loss
+    vnfs = vnfs_of(work.chains, service)
+    for j in range(len(vnfs)):
+        b = hosts[j]
+        account = _touch(ledger, b)
+        account.used += sign * vnfs[j].size
+        if j or not work.chains.first_vnf_is_source:
+            account.log_idle += sign * stages[j].log_idle
+            account.vnf_visits += weight
+            account.users += sign
+        if j == 0:
+            continue
+        a, load = hosts[j - 1], sign * stages[j - 1].departure
+        if a == b or anchor[b] != b:
+            _visit(account, load, weight, sign)
+        if a == b:
+            continue
+        if anchor[a] != a:
+            _visit(ledger.accounts[NOW, a], load, weight, sign)
+        if anchor[a] == anchor[b]:
+            _visit(_touch(ledger, anchor[a]), load, weight, sign)
+        else:
+            for step in between_anchors(work.router, a, b):
+                _visit(_touch(ledger, step.node), load * step.share, weight * step.share, sign)
+
+
+@inline
+def balance(work: Workspace, missing: int) -> Score:
+    """Bring the touched nodes' costs into the totals. The score is exact unless `congested`."""
+    ledger, totals = work.ledger, work.ledger.totals[NOW]
+    delay = loss = energy = 0.0
+    for node in ledger.touched[: totals.touched]:
+        account = ledger.accounts[NOW, node]
+        if account.users == 0:  # leave no rounding residue behind
+            account.load = account.visits = account.log_idle = account.vnf_visits = 0.0
+        waited, lost, power = node_cost(
+            work.model, work.nodes[node], work.members[node], account, account.load, account.log_idle
+        )
+        lossy, lost = lost > NEGLIGIBLE_LOSS, account.visits * lost if work.model.bounded else 0.0
+        delay += waited - account.delay
+        loss += lost - account.loss
+        energy += power - account.energy
+        totals.lossy += np.int64(lossy) - account.lossy
+        account.delay, account.loss, account.energy, account.lossy = waited, lost, power, lossy
+    totals.delay += delay
+    totals.loss += loss
+    totals.energy += energy
+    services, servers = len(work.chains.services), len(work.router.anchor)
+    # Under M/M/1 a chain's loss is 0 or 1, so the sum counts the overloaded services.
+    violation = missing + (0 if work.model.bounded else round(totals.loss))
+    return objectives(work.model, totals.delay / services, totals.loss / services, totals.energy, servers, violation)
+
+
+@inline
+def close(ledger: Ledger, keep: bool) -> None:
+    """Commit all that was booked since the last call, or take it back."""
+    source, target = (NOW, COMMITTED) if keep else (COMMITTED, NOW)
+    for node in ledger.touched[: ledger.totals[NOW].touched]:
+        ledger.accounts[NOW, node].touched = 0
+        ledger.accounts[target, node] = ledger.accounts[source, node]
+    ledger.totals[NOW].touched = 0
+    ledger.totals[target] = ledger.totals[source]
+
+
+@inline
+def clear(ledger: Ledger) -> None:
+    zero(ledger.accounts)
+    zero(ledger.totals)

@@ -1,0 +1,68 @@
+"""The exact score of a placement: from the ledger where that suffices, by iteration where it does not."""
+
+import numpy as np
+
+from vnfpp.arrays import Flags, Floats, Ints
+from vnfpp.jit import inline, kernel, subroutine, zero
+from vnfpp.models.catalogue import WAIT
+from vnfpp.models.costs import Score
+from vnfpp.models.ledger import NOW, balance, book, clear, close
+from vnfpp.models.traffic import follow_traffic
+from vnfpp.models.workspace import Workspace
+from vnfpp.problem.mapping import UNPLACED, Placement
+
+
+@inline
+def count_instances(placement: Placement, counts: Ints) -> int:
+    """Fill in each service's number of instances, and return how many services have none."""
+    zero(counts)
+    for i, service in enumerate(placement.service):
+        counts[service] += placement.hosts[i, 0] != UNPLACED
+    missing = 0
+    for count in counts:
+        missing += count == 0
+    return missing
+
+
+@subroutine
+def book_all(work: Workspace, placement: Placement, counts: Ints, skip: Flags, sign: int) -> None:
+    """Book instances in or out, except those marked in `skip`, which may be empty."""
+    for i, service in enumerate(placement.service):
+        if not (len(skip) and skip[i]) and placement.hosts[i, 0] != UNPLACED:
+            book(work, service, placement.hosts[i], counts[service], sign)
+
+
+@subroutine
+def exact_score(work: Workspace, placement: Placement, counts: Ints, missing: int, arrivals: Floats) -> Score:
+    """Score the placement that has been booked. `arrivals` is as in `follow_traffic`."""
+    score = balance(work, missing)
+    congested = work.ledger.totals[NOW].lossy > 0 and (work.model.thinning or work.model.delay == WAIT)
+    if congested or len(arrivals):
+        return follow_traffic(work, placement, counts, missing, arrivals)
+    return score
+
+
+@kernel
+def _score(work: Workspace, placement: Placement, counts: Ints, skip: Flags, arrivals: Floats, keep: bool) -> Score:
+    clear(work.ledger)
+    missing = count_instances(placement, counts)
+    book_all(work, placement, counts, skip, 1)
+    score = exact_score(work, placement, counts, missing, arrivals)
+    if keep:
+        close(work.ledger, True)
+    return score
+
+
+NO_ARRIVALS = np.zeros((0, 0))
+_SKIP_NONE = np.zeros(0, bool)
+
+
+def score_placement(work: Workspace, placement: Placement, arrivals: Floats = NO_ARRIVALS) -> Score:
+    """Score a placement from nothing."""
+    counts = np.empty(len(work.chains.services), np.int32)
+    return _score(work, placement, counts, _SKIP_NONE, arrivals, False)
+
+
+def open_ledger(work: Workspace, placement: Placement, counts: Ints) -> Score:
+    """Score a placement, fill in `counts`, and leave the ledger ready for changes to it."""
+    return _score(work, placement, counts, _SKIP_NONE, NO_ARRIVALS, True)

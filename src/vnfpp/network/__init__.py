@@ -1,0 +1,1 @@
+"""Graphs, their symmetry, distance and forwarding tables, and routes."""

@@ -1,0 +1,90 @@
+"""Networks as flat arrays."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.arrays import Floats, Ints, Records, offsets, record
+from vnfpp.limits import MAX_QUEUE, UNITS
+from vnfpp.settings import Hardware
+
+# `capacity` is in millionths, and 0 on a switch. `rate` and `queue` describe a switch, or a server's virtual switch.
+NODE = record(capacity=np.int64, rate=np.float64, queue=np.int64, busy_power=np.float64, idle_power=np.float64)
+
+
+class Graph(NamedTuple):
+    """Node u's arcs are `start[u]:start[u + 1]`, in ascending order of `target`. Servers come first."""
+
+    servers: int
+    start: Ints
+    target: Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A connected data centre. `names` holds a file's own node names; built-in topologies use numbers."""
+
+    name: str
+    graph: Graph
+    nodes: Records
+    names: tuple[str, ...] | None = None
+
+    @property
+    def servers(self) -> int:
+        return self.graph.servers
+
+    @property
+    def capacity(self) -> Ints:
+        return np.ascontiguousarray(self.nodes["capacity"][: self.servers])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256(str(self.servers).encode())
+        for array in (self.graph.start, self.graph.target, self.nodes):
+            digest.update(array.tobytes())
+        return digest.hexdigest()[:16]
+
+    def label(self, node: int) -> str | int:
+        return self.names[node] if self.names else int(node)
+
+    def __repr__(self) -> str:
+        return f"Network({self.name!r}, {self.servers:,} servers, {len(self.nodes) - self.servers:,} switches)"
+
+
+def make_graph(servers: int, nodes: int, links: Ints) -> Graph:
+    """A graph from (links, 2) node pairs, without self-loops, and with parallel links counted once."""
+    a, b = links[links[:, 0] != links[:, 1]].astype(np.int64).T
+    arcs = np.sort(np.concatenate((a * nodes + b, b * nodes + a)))
+    source, target = np.divmod(arcs[np.diff(arcs, prepend=-1) > 0], nodes)
+    return Graph(servers, offsets(np.bincount(source, minlength=nodes)), target.astype(np.int32))
+
+
+def arc_sources(graph: Graph) -> Ints:
+    return np.repeat(np.arange(len(graph.start) - 1), np.diff(graph.start))
+
+
+def anchors(graph: Graph) -> Ints:
+    """For each server, the one node through which all its traffic passes, or itself if it has several links."""
+    degree = np.diff(graph.start)
+    anchor = np.arange(graph.servers, dtype=np.int32)
+    leaves = np.flatnonzero(degree[: graph.servers] == 1)
+    uplinks = graph.target[graph.start[leaves]]
+    anchor[leaves] = np.where(degree[uplinks] > 1, uplinks, leaves)
+    return anchor
+
+
+def to_units(amount: Floats | float) -> Ints:
+    return np.rint(np.multiply(amount, UNITS)).astype(np.int64)
+
+
+def uniform_nodes(graph: Graph, ports: int, hardware: Hardware) -> Records:
+    nodes = np.zeros(len(graph.start) - 1, NODE)
+    nodes["capacity"][: graph.servers] = to_units(hardware.capacity)
+    nodes["rate"] = hardware.rate_per_port * ports
+    nodes["queue"] = min(hardware.queue_per_port * ports, MAX_QUEUE)
+    nodes["busy_power"] = hardware.busy_power
+    nodes["idle_power"] = hardware.idle_power
+    return nodes

@@ -1,0 +1,218 @@
+"""ECMP routes, read from forwarding tables or found by bidirectional BFS, behind a bounded memo."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.arrays import Ints, Records, record
+from vnfpp.jit import inline, kernel, subroutine, view
+from vnfpp.network.forwarding import Forwarding
+from vnfpp.network.graph import Graph, anchors
+from vnfpp.network.symmetry import Folded
+
+# A route is a list of steps, each after all those that feed it. `share` of the packets reach `node` from `previous`,
+# which is -1 at the start.
+STEP = record(node=np.int32, previous=np.int32, share=np.float64)
+_SLOT = record(key=np.int64, first=np.int32, stop=np.int32)
+# A node's distance from either end of a search is valid while its stamp is that search's.
+_MARK = record(stamp=np.int64, distance=np.int64)
+_MEMO = record(routes=np.int64, steps=np.int64, searches=np.int64)
+_FORWARD, _BACKWARD = 0, 1
+_MAX_ROUTES = 2**20
+_STEPS_PER_ROUTE = 8
+
+
+class _Finder(NamedTuple):
+    graph: Graph
+    links: Ints
+    forwarding: Forwarding  # empty: search instead
+    marks: Records  # (2, nodes)
+    queues: Ints  # (3, nodes)
+    shares: np.ndarray
+
+
+class Router(NamedTuple):
+    """One thread's routes. They are kept per pair of anchors, which many pairs of servers share."""
+
+    anchor: Ints
+    slots: Records
+    steps: Records
+    memo: Records
+    finder: _Finder
+
+
+def _memo_routes(servers: int) -> int:
+    return min(_MAX_ROUTES, 1 << (64 * servers).bit_length())
+
+
+def router_bytes(servers: int) -> int:
+    return _memo_routes(servers) * (2 * _SLOT.itemsize + _STEPS_PER_ROUTE * STEP.itemsize) + 120 * servers
+
+
+def make_router(folded: Folded, forwarding: Forwarding, routes: int | None = None) -> Router:
+    """`routes`, a power of two, is how many routes the memo holds before it starts afresh."""
+    graph, nodes = folded.graph, len(folded.nodes)
+    routes = routes or _memo_routes(graph.servers)
+    marks, queues = np.zeros((2, nodes), _MARK), np.zeros((3, nodes), np.int32)
+    return Router(
+        anchors(graph),
+        np.zeros(2 * routes, _SLOT),
+        np.zeros(_STEPS_PER_ROUTE * routes + _longest_route(graph), STEP),
+        np.zeros(1, _MEMO),
+        _Finder(graph, folded.links, forwarding, marks, queues, np.zeros(nodes)),
+    )
+
+
+def _longest_route(graph: Graph) -> int:
+    return len(graph.target) // 2 + 1
+
+
+def route(router: Router, a: int, b: int) -> Records:
+    """The steps from server a to server b, both included."""
+    steps = np.zeros(_longest_route(router.finder.graph) + 2, STEP)
+    return steps[: _route(router, a, b, steps)].copy()
+
+
+@kernel
+def _route(router: Router, a: int, b: int, steps: Records) -> int:
+    return whole_route(router, a, b, steps)
+
+
+@inline
+def whole_route(router: Router, a: int, b: int, steps: Records) -> int:
+    """Write the steps from server a to server b, and return their number."""
+    _set(steps[0], a, -1, 1.0)
+    count = 1
+    if a != b:
+        if router.anchor[a] != a:
+            _set(steps[count], router.anchor[a], a, 1.0)
+            count += 1
+        if router.anchor[a] != router.anchor[b]:
+            for step in between_anchors(router, a, b)[1:]:
+                steps[count] = step
+                count += 1
+        if router.anchor[b] != b:
+            _set(steps[count], b, router.anchor[b], 1.0)
+            count += 1
+    return count
+
+
+@inline
+def _set(step: np.record, node: int, previous: int, share: float) -> None:
+    step.node, step.previous, step.share = node, previous, share
+
+
+@view
+def between_anchors(router: Router, a: int, b: int) -> Records:
+    """The steps from a's anchor to b's, which must differ. The view is valid until the next call."""
+    key = (np.int64(router.anchor[a]) << 32) | router.anchor[b]
+    slot = _slot(router.slots, key)
+    if slot.key != key:
+        memo = router.memo[0]
+        room = len(router.steps) - memo.steps
+        if 2 * memo.routes >= len(router.slots) or room <= len(router.finder.graph.target) // 2:
+            for stale in router.slots:
+                stale.key = 0
+            memo.routes = memo.steps = 0
+            slot = _slot(router.slots, key)
+        memo.routes += 1
+        memo.searches += 1
+        slot.key, slot.first = key, memo.steps
+        start, end = router.anchor[a], router.anchor[b]
+        memo.steps += _trace(router.finder, start, end, b, memo.searches, router.steps[memo.steps :])
+        slot.stop = memo.steps
+    return router.steps[slot.first : slot.stop]
+
+
+@view
+def _slot(slots: Records, key: int | np.int64) -> np.record:
+    mask = len(slots) - 1
+    index = np.int64((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(40)) & mask
+    while slots[index].key != key and slots[index].key != 0:
+        index = (index + 1) & mask
+    return slots[index]
+
+
+@subroutine
+def _trace(finder: _Finder, start: int, end: int, server: int, stamp: int, steps: Records) -> int:
+    """Split one unit of flow over next hops from `start` to `end`, which is the anchor of `server`."""
+    graph, queue, hops, shares = finder.graph, finder.queues[0], finder.queues[2], finder.shares
+    tabled = len(finder.forwarding.first) > 0
+    if not tabled:
+        _search(finder, start, end, stamp)
+    _set(steps[0], start, -1, 1.0)
+    queue[0], shares[start] = start, 1.0
+    head, tail, count = 0, 1, 1
+    while queue[head] != end:
+        node = queue[head]
+        head += 1
+        ports = _look_up(finder.forwarding, node, server) if tabled else _downhill(finder, node, stamp, hops)
+        links = 0
+        for port in ports:
+            links += finder.links[graph.start[node] + port]
+        for port in ports:
+            arc = graph.start[node] + port
+            other, share = graph.target[arc], shares[node] * finder.links[arc] / links
+            _set(steps[count], other, node, share)
+            count += 1
+            visit = finder.marks[_FORWARD, other]
+            if visit.stamp != -stamp:
+                visit.stamp, shares[other], queue[tail] = -stamp, 0.0, other
+                tail += 1
+            shares[other] += share
+    return count
+
+
+@view
+def _look_up(table: Forwarding, node: int, server: int) -> Ints:
+    low, high = table.start[node], table.start[node + 1]
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if table.first[middle] <= server else (low, middle)
+    return table.ports[table.port_start[low] : table.port_start[low + 1]]
+
+
+@view
+def _downhill(finder: _Finder, node: int, stamp: int, ports: Ints) -> Ints:
+    """The ports that lead one hop nearer to the end of the last search."""
+    graph, marks = finder.graph, finder.marks[_BACKWARD]
+    count = 0
+    for port, other in enumerate(graph.target[graph.start[node] : graph.start[node + 1]]):
+        if marks[other].stamp == stamp and marks[other].distance == marks[node].distance - 1:
+            ports[count] = port
+            count += 1
+    return ports[:count]
+
+
+@inline
+def _search(finder: _Finder, start: int, end: int, stamp: int) -> None:
+    """Give every node on a shortest path its distance to `end`, in the backward marks."""
+    graph, marks, queues = finder.graph, finder.marks, finder.queues
+    for side, root in enumerate((start, end)):
+        marks[side, root].stamp, marks[side, root].distance, queues[side, 0] = stamp, 0, root
+    on_path, met = queues[2], 0
+    side, head, tail, other_head, other_tail = _FORWARD, 0, 1, 0, 1
+    while met == 0:
+        if tail - head > other_tail - other_head:  # grow the smaller frontier
+            side, head, tail, other_head, other_tail = 1 - side, other_head, other_tail, head, tail
+        frontier, head = queues[side, head:tail], tail
+        for node in frontier:
+            for other in graph.target[graph.start[node] : graph.start[node + 1]]:
+                mark = marks[side, other]
+                if mark.stamp != stamp:
+                    mark.stamp, mark.distance = stamp, marks[side, node].distance + 1
+                    queues[side, tail] = other
+                    tail += 1
+                    if marks[1 - side, other].stamp == stamp:
+                        on_path[met] = other
+                        met += 1
+    done = 0
+    while done < met:  # carry the distances from the meeting points back to the start
+        node = on_path[done]
+        done += 1
+        for other in graph.target[graph.start[node] : graph.start[node + 1]]:
+            ahead, behind = marks[_FORWARD, other], marks[_BACKWARD, other]
+            if ahead.stamp == stamp != behind.stamp and ahead.distance == marks[_FORWARD, node].distance - 1:
+                behind.stamp, behind.distance = stamp, marks[_BACKWARD, node].distance + 1
+                on_path[met] = other
+                met += 1

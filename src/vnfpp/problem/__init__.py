@@ -1,0 +1,1 @@
+"""Services, generated problems, and the mapping from a genotype to a placement."""

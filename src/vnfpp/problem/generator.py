@@ -1,0 +1,49 @@
+"""The paper's random problems."""
+
+import math
+
+import numpy as np
+
+from vnfpp.arrays import Floats, Ints
+from vnfpp.errors import InputError
+from vnfpp.network.graph import Network, to_units
+from vnfpp.problem.problem import Problem
+from vnfpp.problem.services import VNF, Services, instance_sizes, make_chains
+from vnfpp.rng import generator
+from vnfpp.settings import DEFAULTS, Normal, Workload
+
+_ATTEMPTS = 1000
+
+
+def generate_problem(network: Network, seed: int = 0, workload: Workload = DEFAULTS.workload) -> Problem:
+    """Draw services for a network. Every algorithm and model meets the same problem at the same seed."""
+    if seed < 0:
+        raise InputError(f"seed: {seed} is negative. Use 0 or more.")
+    rng = generator(seed, "problem", len(network.nodes))
+    count = service_count(network.servers, workload.services_per_server)
+    for _ in range(_ATTEMPTS):
+        lengths = draw_lengths(rng, workload, count)
+        vnfs = np.zeros(lengths.sum(), VNF)
+        vnfs["size"] = to_units(np.floor(_draw(rng, workload.vnf_size, len(vnfs))))
+        vnfs["rate"] = _draw(rng, workload.vnf_rate, len(vnfs))
+        vnfs["queue"] = workload.vnf_queue
+        chains = make_chains(_draw(rng, workload.packet_rate, count), lengths, vnfs, workload.first_vnf_is_source)
+        if instance_sizes(chains).sum() <= network.capacity.sum(dtype=float):
+            names = tuple(f"s{i}" for i in range(count))
+            return Problem(network, Services(chains, names, (None,) * len(vnfs), "generated services"), True)
+    raise InputError(
+        f"{network.name}: {_ATTEMPTS} generated workloads all needed more capacity than the servers have. "
+        "Give your own services, lower workload.services_per_server, or add capacity."
+    )
+
+
+def service_count(servers: int, per_server: float) -> int:
+    return max(1, math.floor(round(per_server * servers, 9)))  # 0.29 * 100 is just under 29 in floating point
+
+
+def draw_lengths(rng: np.random.Generator, workload: Workload, count: int) -> Ints:
+    return _draw(rng, workload.chain_length, count).astype(np.int64)
+
+
+def _draw(rng: np.random.Generator, normal: Normal, count: int) -> Floats:
+    return rng.normal(normal.mean, normal.deviation, count).clip(normal.least, normal.most)

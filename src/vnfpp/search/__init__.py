@@ -1,0 +1,1 @@
+"""Operators, archives and the search algorithms."""

@@ -1,0 +1,59 @@
+"""Weights, and the normalised Tchebycheff function that turns each into a subproblem."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.arrays import Floats
+from vnfpp.jit import inline, kernel
+from vnfpp.models.costs import VIOLATION
+
+
+class Goal(NamedTuple):
+    """Minimise the largest of `slope * (f - ideal)`."""
+
+    slope: Floats
+    ideal: Floats
+
+
+def make_weights(objectives: int, at_least: int) -> Floats:
+    """The smallest simplex lattice with enough points: 128 become 128 for two objectives and 136 for three.
+
+    They are ordered by the weight on the last objective. Neighbours then have solutions of similar size, so
+    the subproblems of an epoch take similar time.
+    """
+    if objectives == 2:
+        last = np.linspace(0, 1, at_least)
+        return np.column_stack((1 - last, last))
+    steps = next(h for h in itertools.count(1) if (h + 1) * (h + 2) // 2 >= at_least)
+    return np.array([(steps - j - k, j, k) for k in range(steps + 1) for j in range(steps + 1 - k)]) / steps
+
+
+def ideal_and_range(scores: Floats, objectives: int) -> tuple[Floats, Floats]:
+    """The best values among the least infeasible scores, and their distance to the worst, or 1 where that is 0."""
+    values = scores[scores[:, VIOLATION] == scores[:, VIOLATION].min(), :objectives]
+    ideal, spread = values.min(axis=0), np.ptp(values, axis=0)
+    return ideal, np.where(spread > 1e-300, spread, 1.0)
+
+
+@inline
+def rank(goal: Goal, score: Floats) -> tuple[float, float]:
+    """A key under which better solutions sort first."""
+    worst = -np.inf
+    for k, slope in enumerate(goal.slope):
+        worst = max(worst, slope * (score[k] - goal.ideal[k]))
+    return score[VIOLATION], worst
+
+
+@kernel
+def best_for(goal: Goal, scores: Floats) -> int:
+    best, key = 0, (np.inf, np.inf)
+    for i, score in enumerate(scores):
+        if rank(goal, score) < key:
+            best, key = i, rank(goal, score)
+    return best
+
+
+def share_budget(evaluations: int, parts: int) -> list[int]:
+    return [(evaluations + parts - 1 - part) // parts for part in range(parts)]

@@ -1,0 +1,19 @@
+"""The algorithms. Each is a module with a function `search(run: Run) -> Outcome`."""
+
+from typing import NamedTuple
+
+
+class Algorithm(NamedTuple):
+    module: str  # imported on use, so that a run loads and depends on its own algorithm only
+    parallel: bool
+
+
+ALGORITHMS = {
+    "allocate": Algorithm("vnfpp.search.allocate.search", parallel=True),
+    "epoch": Algorithm("vnfpp.search.epoch", parallel=True),
+    "pplsd": Algorithm("vnfpp.search.pplsd", parallel=True),
+    "nsga2": Algorithm("vnfpp.search.nsga2", parallel=False),
+    "ibea": Algorithm("vnfpp.search.ibea", parallel=False),
+    "moead": Algorithm("vnfpp.search.moead", parallel=False),
+    "initial": Algorithm("vnfpp.search.initial", parallel=True),
+}

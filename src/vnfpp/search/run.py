@@ -1,0 +1,82 @@
+"""What an algorithm is given, and what it gives back."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.arrays import Floats, Ints
+from vnfpp.models.catalogue import MODELS, get_model
+from vnfpp.models.costs import Score
+from vnfpp.models.scoring import score_placement
+from vnfpp.models.workspace import make_workspace
+from vnfpp.network.tables import Tables
+from vnfpp.parallel import per_thread
+from vnfpp.problem.mapping import Placement, empty_placement, make_mapper, map_from
+from vnfpp.problem.problem import Problem
+from vnfpp.progress import Advance
+from vnfpp.search.operators import initial_genotype
+from vnfpp.search.solutions import Solutions
+from vnfpp.settings import Settings
+
+
+class Scorer:
+    """One thread's means to map and score."""
+
+    def __init__(self, problem: Problem, tables: Tables, model: str, settings: Settings) -> None:
+        self.chains = problem.services.chains
+        self.mapper = make_mapper(problem, tables.nearest)
+        self.work = make_workspace(get_model(model, settings.models), self.chains, tables.folded, tables.forwarding)
+        self._buffer = empty_placement(self.chains, 0)
+
+    def __call__(self, solution: Ints | Placement) -> Score:
+        return score_placement(self.work, solution if isinstance(solution, Placement) else self._map(solution))
+
+    def _map(self, genes: Ints) -> Placement:
+        if len(genes) > len(self._buffer.service):
+            self._buffer = empty_placement(self.chains, len(genes) * 5 // 4)
+        placement = Placement(self._buffer.service[: len(genes)], self._buffer.hosts[: len(genes)])
+        map_from(self.mapper, self.chains, genes, 0, placement)
+        return placement
+
+
+@dataclass(frozen=True)
+class Run:
+    problem: Problem
+    tables: Tables
+    model: str
+    evaluations: int
+    seed: int
+    settings: Settings
+    pool: Executor
+    advance: Advance  # to be told of evaluations as they are spent
+
+    @property
+    def objectives(self) -> int:
+        return len(MODELS[self.model].objectives)
+
+    @cached_property
+    def scorer(self) -> Callable[[], Scorer]:
+        """Call it for the current thread's scorer."""
+        return per_thread(lambda: Scorer(self.problem, self.tables, self.model, self.settings))
+
+    def initial_population(self, size: int) -> tuple[list[Ints], Floats]:
+        """Genotypes and their (n, 4) scores. There are fewer than `size` only if the budget is smaller."""
+        size = min(size, self.evaluations)
+
+        def individual(i: int) -> tuple[Ints, Score]:
+            genes = initial_genotype(self.problem, self.settings.operators.initialiser, i / size, self.seed, i)
+            return genes, self.scorer()(genes)
+
+        genotypes, scores = zip(*self.pool.map(individual, range(size)), strict=True)
+        self.advance(size)
+        return list(genotypes), np.array(scores)
+
+
+class Outcome(NamedTuple):
+    solutions: Solutions
+    scores: Floats  # (solutions, 4), under the run's model
+    evaluations: int

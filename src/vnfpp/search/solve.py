@@ -1,0 +1,120 @@
+"""`solve`: the one way in to every algorithm, for Python, the command line and the pipeline."""
+
+import importlib
+import time
+from functools import cache
+
+import numpy as np
+
+from vnfpp.arrays import Floats
+from vnfpp.errors import require_choice
+from vnfpp.limits import require_memory
+from vnfpp.models.catalogue import MODELS
+from vnfpp.models.costs import VIOLATION
+from vnfpp.network.builders import build_network
+from vnfpp.network.forwarding import no_forwarding
+from vnfpp.network.symmetry import fold
+from vnfpp.network.tables import Tables, build_tables
+from vnfpp.parallel import available_threads, per_thread, run_all, thread_pool
+from vnfpp.problem.generator import generate_problem
+from vnfpp.problem.problem import Problem
+from vnfpp.progress import progress
+from vnfpp.search.archive import non_dominated
+from vnfpp.search.footprint import run_bytes
+from vnfpp.search.registry import ALGORITHMS
+from vnfpp.search.result import Result
+from vnfpp.search.run import Outcome, Run, Scorer
+from vnfpp.search.solutions import Solutions, select
+from vnfpp.settings import DEFAULTS, EVALUATIONS, Request, Settings
+from vnfpp.validation import validate
+
+
+def solve(
+    problem: Problem,
+    algorithm: str = "allocate",
+    model: str = "accurate",
+    *,
+    evaluations: int = EVALUATIONS,
+    seed: int = 0,
+    threads: int | None = None,
+    settings: Settings = DEFAULTS,
+) -> Result:
+    """Search for placements that trade latency, loss and energy.
+
+    The search is guided by `model`, and its solutions are then scored by `accurate`. The result depends on
+    `seed` and not on `threads`, which defaults to every available core. Its front is empty if no feasible
+    placement was found.
+    """
+    request = check_request(problem, algorithm, model, evaluations, seed, threads, settings)
+    return solve_with(problem, build_tables(problem.network, settings.tables, request.threads), request, settings)
+
+
+def check_request(
+    problem: Problem, algorithm: str, model: str, evaluations: int, seed: int, threads: int | None, settings: Settings
+) -> Request:
+    """Refuse what is invalid or cannot fit in memory, before any long work."""
+    fields = {
+        "algorithm": require_choice("algorithm", algorithm, ALGORITHMS),
+        "model": require_choice("model", model, MODELS),
+        "evaluations": evaluations,
+        "seed": seed,
+        "threads": available_threads() if threads is None else threads,
+    }
+    request = validate(Request, fields, "")
+    instances = problem.headroom * len(problem.services)
+    require_memory(
+        run_bytes(problem.network.servers, instances, algorithm, request.threads, settings) + 100 * evaluations,
+        f"{algorithm} on {problem.network.name}, with room for {instances:,.0f} instances and {request.threads} threads,",
+        "Use fewer threads, a smaller network, or a smaller tables.distance_mb in the settings.",
+    )
+    return request
+
+
+def solve_with(problem: Problem, tables: Tables, request: Request, settings: Settings) -> Result:
+    """`solve`, on tables that are already built."""
+    warm_up(request.algorithm)
+    threads = request.threads if ALGORITHMS[request.algorithm].parallel else 1
+    wall, cpu = time.perf_counter(), time.process_time()
+    solutions, scores, spent = _search(problem, tables, request, threads, settings)
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+
+    if request.model != "accurate":
+        scores = _rescore(problem, tables, solutions, request.threads, settings)
+    front = non_dominated(scores)
+    front = front[scores[front, VIOLATION] == 0]
+    front = front[np.lexsort(scores[front, :3].T)]
+    return Result(
+        problem=problem,
+        settings=settings,
+        algorithm=request.algorithm,
+        model=request.model,
+        seed=request.seed,
+        threads=threads,
+        evaluations=spent,
+        seconds=wall,
+        cpu_seconds=cpu,
+        objectives=scores[front, :3],
+        _solutions=select(solutions, front),
+        _nearest=tables.nearest,
+    )
+
+
+def _search(problem: Problem, tables: Tables, request: Request, threads: int, settings: Settings) -> Outcome:
+    search = importlib.import_module(ALGORITHMS[request.algorithm].module).search
+    with thread_pool(threads) as pool, progress(request.algorithm, request.evaluations) as advance:
+        return search(Run(problem, tables, request.model, request.evaluations, request.seed, settings, pool, advance))
+
+
+def _rescore(problem: Problem, tables: Tables, solutions: Solutions, threads: int, settings: Settings) -> Floats:
+    scorer = per_thread(lambda: Scorer(problem, tables, "accurate", settings))
+    scores = run_all("re-scoring", lambda i: scorer()(solutions[i]), range(len(solutions)), threads)
+    return np.array(scores).reshape(-1, 4)
+
+
+@cache
+def warm_up(algorithm: str) -> None:
+    """Compile or load an algorithm's kernels on a toy problem, so that no run's time includes that."""
+    network = build_network("fat_tree", 4)
+    nearest = np.arange(16, dtype=np.int32)[:, None] ^ np.arange(16, dtype=np.int32)
+    request = Request(algorithm=algorithm, model="accurate", evaluations=140, seed=0, threads=1)
+    _search(generate_problem(network), Tables(fold(network), nearest, no_forwarding()), request, 1, DEFAULTS)

@@ -1,0 +1,140 @@
+"""Every parameter of a run, with its default. The pipeline's config has the same keys."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from vnfpp.limits import MAX_CAPACITY, MAX_CHAIN_LENGTH, MAX_QUEUE, UNITS
+from vnfpp.validation import Count, NonNegative, Number, Positive, Share, Strict, Whole
+
+Size = Annotated[Number, Field(ge=1 / UNITS, le=MAX_CAPACITY)]
+Queue = Annotated[Whole, Field(ge=1, le=MAX_QUEUE)]
+Rate = Annotated[Positive, Field(ge=1e-15, le=1e15)]
+Population = Annotated[Whole, Field(ge=2, le=10_000)]
+
+
+class Hardware(Strict):
+    """Servers and switches, where a network file does not say otherwise."""
+
+    capacity: Size = 100
+    rate_per_port: Rate = 20
+    queue_per_port: Queue = 20
+    busy_power: NonNegative = 30
+    idle_power: NonNegative = 10
+
+
+class Normal(Strict):
+    """A normal distribution, clipped."""
+
+    mean: Positive
+    deviation: NonNegative
+    least: Positive
+    most: Positive = MAX_CAPACITY
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.least > self.most:
+            raise ValueError(f"least ({self.least:g}) is above most ({self.most:g}). Swap them.")
+        return self
+
+
+class Workload(Strict):
+    """How problems are generated."""
+
+    services_per_server: Positive = 0.12
+    packet_rate: Normal = Normal(mean=10, deviation=3, least=0.1)
+    chain_length: Normal = Normal(mean=5, deviation=1, least=2, most=12)
+    vnf_rate: Normal = Normal(mean=10, deviation=3, least=1)
+    vnf_size: Normal = Normal(mean=40, deviation=10, least=1, most=100)
+    vnf_queue: Queue = 20
+    first_vnf_is_source: bool = True
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if self.chain_length.least < 1 or self.chain_length.most > MAX_CHAIN_LENGTH:
+            raise ValueError(f"keep chain_length's least and most between 1 and {MAX_CHAIN_LENGTH}.")
+        if self.vnf_size.least < 1:
+            raise ValueError("vnf_size is rounded down, so give it a least of 1 or more.")
+        return self
+
+
+class TableSettings(Strict):
+    order: Literal["stochastic", "deterministic"] = "stochastic"
+    length_factor: Positive = 8
+    distance_mb: Positive = 1024
+    forwarding_mb: NonNegative = 128
+
+
+class ModelSettings(Strict):
+    constant_wait: Positive = 1
+    constant_loss: Share = 0.01
+
+
+class Operators(Strict):
+    initialiser: Literal["improved", "previous"] = "improved"
+    crossover: Annotated[Number, Field(ge=0, le=1)] = 0.4
+
+
+class Initial(Strict):
+    population: Population = 128
+
+
+class Epoch(Strict):
+    weights: Population = 128
+    weights_per_epoch: Count = 16
+
+
+class Pplsd(Strict):
+    weights: Population = 21
+    neighbours: Count = 10
+
+
+class Nsga2(Strict):
+    population: Population = 128
+
+
+class Ibea(Strict):
+    population: Population = 128
+    kappa: Annotated[Number, Field(ge=0.002)] = 0.05  # exp(1 / kappa) must not overflow
+
+
+class Moead(Strict):
+    weights: Population = 128
+    neighbourhood: Population = 13
+
+
+class Allocate(Strict):
+    allocate: bool = True
+    pack: bool = True
+    polish: bool = True
+
+
+class Settings(Strict):
+    """Each algorithm reads `operators` and the section that bears its name."""
+
+    hardware: Hardware = Hardware()
+    workload: Workload = Workload()
+    tables: TableSettings = TableSettings()
+    models: ModelSettings = ModelSettings()
+    operators: Operators = Operators()
+    initial: Initial = Initial()
+    epoch: Epoch = Epoch()
+    pplsd: Pplsd = Pplsd()
+    nsga2: Nsga2 = Nsga2()
+    ibea: Ibea = Ibea()
+    moead: Moead = Moead()
+    allocate: Allocate = Allocate()
+
+
+DEFAULTS = Settings()
+EVALUATIONS = 12_000
+
+
+class Request(Strict):
+    """What one call of `solve` asks for."""
+
+    algorithm: str
+    model: str
+    evaluations: Annotated[Count, Field(le=10**9)]
+    seed: Annotated[Whole, Field(ge=0)]
+    threads: Annotated[Count, Field(le=1024)]

@@ -1,0 +1,62 @@
+"""Strict pydantic models, and their errors as one plain message."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from vnfpp.errors import InputError, suggest
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"{str(value).lower()} is not a number. Give a number.")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Share = Annotated[Number, Field(gt=0, le=1)]
+Count = Annotated[Whole, Field(ge=1)]
+
+
+class Strict(BaseModel):
+    """Immutable, finite, and intolerant of unknown keys."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}. {suggest(key, cls.model_fields)}")
+        return data
+
+
+def validate(model: type[M], data: Any, source: str) -> M:
+    """Build a model from `data`, or raise its first fault with `source` and the path to the value."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        place, fault = first_fault(error)
+        raise InputError(": ".join(filter(None, (source, path_text(place), fault)))) from None
+
+
+def first_fault(error: ValidationError) -> tuple[Sequence[int | str], str]:
+    fault = error.errors()[0]
+    if fault["type"] == "value_error":
+        return fault["loc"], str(fault["ctx"]["error"])
+    if fault["type"] == "missing":
+        return fault["loc"], "this key is missing. Add it."
+    expected = {"model_type": "Input should be a mapping of keys to values", "tuple_type": "Input should be a list"}
+    cure = expected.get(fault["type"], fault["msg"]).replace("Input should", "It should").replace("Tuple", "It")
+    return fault["loc"], f"{fault['input']!r:.60} is not valid. {cure.removesuffix(' after validation, not 0')}."
+
+
+def path_text(place: Sequence[int | str]) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
