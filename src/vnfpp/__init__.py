@@ -1,1 +1,68 @@
+"""Place chains of virtual network functions in a data centre, trading latency, packet loss and energy.
+
+    problem = vnfpp.generate_problem(vnfpp.load_network("fat_tree:12"), seed=1)
+    result = vnfpp.solve(problem)
+    result.front
+
+The names in `__all__` are the public interface. Submodules may change between releases.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from vnfpp.errors import InputError
+    from vnfpp.io.networks import load_network
+    from vnfpp.io.placements import load_placement, save_placement
+    from vnfpp.io.results import load_result, save_result
+    from vnfpp.io.services import load_services
+    from vnfpp.models.evaluation import evaluate
+    from vnfpp.problem.generator import generate_problem
+    from vnfpp.problem.problem import Problem
+    from vnfpp.search.result import Result
+    from vnfpp.search.solve import solve
+    from vnfpp.settings import Settings
+
 __version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "Settings",
+    "evaluate",
+    "generate_problem",
+    "load_network",
+    "load_placement",
+    "load_result",
+    "load_services",
+    "save_placement",
+    "save_result",
+    "solve",
+]
+
+# Loaded on first use, so that `vnfpp --help` and Snakemake's dry run do not wait for numba.
+_HOMES = {
+    "InputError": "errors",
+    "Problem": "problem.problem",
+    "Result": "search.result",
+    "Settings": "settings",
+    "evaluate": "models.evaluation",
+    "generate_problem": "problem.generator",
+    "load_network": "io.networks",
+    "load_placement": "io.placements",
+    "load_result": "io.results",
+    "load_services": "io.services",
+    "save_placement": "io.placements",
+    "save_result": "io.results",
+    "solve": "search.solve",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'vnfpp' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"vnfpp.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

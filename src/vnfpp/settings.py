@@ -22,6 +22,12 @@ class Hardware(Strict):
     busy_power: NonNegative = 30
     idle_power: NonNegative = 10
 
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.busy_power < self.idle_power:
+            raise ValueError(f"busy_power is below idle_power ({self.idle_power:g}). Set both.")
+        return self
+
 
 class Normal(Strict):
     """A normal distribution, clipped."""
@@ -127,7 +133,6 @@ class Settings(Strict):
 
 
 DEFAULTS = Settings()
-EVALUATIONS = 12_000
 
 
 class Request(Strict):

@@ -17,7 +17,7 @@ _NEVER_IDLE = 1e-20
 
 
 @inline
-def _queue(model: Model, arrival: float, rate: float, room: int) -> tuple[float, float, float, float]:
+def queue(model: Model, arrival: float, rate: float, room: int) -> tuple[float, float, float, float]:
     """As `finite_queue`. An overloaded M/M/1 queue reports a loss of 1, which callers turn into a violation."""
     if model.bounded:
         return finite_queue(arrival, rate, room)
@@ -26,20 +26,13 @@ def _queue(model: Model, arrival: float, rate: float, room: int) -> tuple[float,
     return 0.0, 1.0, 0.0, 0.0
 
 
-@inline
-def node_losses(model: Model, node: np.record, arrival: float) -> tuple[float, float]:
-    """The shares of packets that a switch or virtual switch loses and passes."""
-    _, lost, passed, _ = _queue(model, arrival, node.rate, node.queue)
-    return lost, passed
-
-
 @subroutine
 def vnf_cost(
     model: Model, vnf: np.record, position: int, has_source: bool, arrival: float
 ) -> tuple[float, float, float, float]:
     """Returns a VNF's delay, the shares of packets that it loses and passes, and the log of its idle share."""
     is_source = has_source and position == 0
-    wait, lost, passed, idle = (0.0, 0.0, 1.0, 1.0) if is_source else _queue(model, arrival, vnf.rate, vnf.queue)
+    wait, lost, passed, idle = (0.0, 0.0, 1.0, 1.0) if is_source else queue(model, arrival, vnf.rate, vnf.queue)
     if model.delay == WAIT:
         delay = wait
     elif model.delay == RHO:
@@ -63,7 +56,7 @@ def node_cost(
     if account.users == 0:
         return 0.0, 0.0, 0.0
     arrival = max(load, 0.0) / members
-    wait, lost, _, idle = _queue(model, arrival, node.rate, node.queue)
+    wait, lost, _, idle = queue(model, arrival, node.rate, node.queue)
     if model.delay == WAIT:
         delay = account.visits * wait
     elif model.delay == RHO:

@@ -67,35 +67,42 @@ def _visit(account: np.record, load: float, visits: float, sign: int) -> None:
 @inline
 def book(work: Workspace, service: int, hosts: Ints, count: int, sign: int) -> None:
     """Book one of a service's `count` instances in (`sign` 1) or out (-1)."""
-    ledger, anchor = work.ledger, work.router.anchor
     chain, stages = chain_figures(work, service, count)
     weight = sign / count
-    totals = ledger.totals[NOW]
+    totals = work.ledger.totals[NOW]
     totals.delay += weight * chain.delay
     totals.loss += weight * chain.loss
-    vnfs = vnfs_of(work.chains, service)
-    for j in range(len(vnfs)):
-        b = hosts[j]
-        account = _touch(ledger, b)
-        account.used += sign * vnfs[j].size
-        if j or not work.chains.first_vnf_is_source:
-            account.log_idle += sign * stages[j].log_idle
-            account.vnf_visits += weight
-            account.users += sign
-        if j == 0:
-            continue
-        a, load = hosts[j - 1], sign * stages[j - 1].departure
-        if a == b or anchor[b] != b:
-            _visit(account, load, weight, sign)
-        if a == b:
-            continue
-        if anchor[a] != a:
-            _visit(ledger.accounts[NOW, a], load, weight, sign)
-        if anchor[a] == anchor[b]:
-            _visit(_touch(ledger, anchor[a]), load, weight, sign)
-        else:
-            for step in between_anchors(work.router, a, b):
-                _visit(_touch(ledger, step.node), load * step.share, weight * step.share, sign)
+    for j, vnf in enumerate(vnfs_of(work.chains, service)):
+        book_vnf(work, hosts[j], j, vnf.size, stages[j].log_idle, weight, sign)
+        if j:
+            book_hop(work, hosts[j - 1], hosts[j], sign * stages[j - 1].departure, weight, sign)
+
+
+@inline
+def book_vnf(work: Workspace, host: int, position: int, size: int, log_idle: float, weight: float, sign: int) -> None:
+    account = _touch(work.ledger, host)
+    account.used += sign * size
+    if position or not work.chains.first_vnf_is_source:
+        account.log_idle += sign * log_idle
+        account.vnf_visits += weight
+        account.users += sign
+
+
+@inline
+def book_hop(work: Workspace, a: int, b: int, load: float, weight: float, sign: int) -> None:
+    """Book the traffic from a VNF on server a to the next, on server b. `load` and `weight` carry the sign."""
+    ledger, anchor = work.ledger, work.router.anchor
+    if a == b or anchor[b] != b:
+        _visit(_touch(ledger, b), load, weight, sign)
+    if a == b:
+        return
+    if anchor[a] != a:
+        _visit(_touch(ledger, a), load, weight, sign)
+    if anchor[a] == anchor[b]:
+        _visit(_touch(ledger, anchor[a]), load, weight, sign)
+    else:
+        for step in between_anchors(work.router, a, b):
+            _visit(_touch(ledger, step.node), load * step.share, weight * step.share, sign)
 
 
 @inline

@@ -2,7 +2,7 @@
 
 from vnfpp.arrays import Floats, Ints
 from vnfpp.jit import inline, subroutine, zero
-from vnfpp.models.costs import Score, node_cost, node_losses, objectives, vnf_cost
+from vnfpp.models.costs import Score, node_cost, objectives, queue, vnf_cost
 from vnfpp.models.ledger import NOW
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.routes import whole_route
@@ -51,9 +51,9 @@ def follow_traffic(work: Workspace, placement: Placement, counts: Ints, missing:
         delay += waited
         energy += power
     for service in work.traffic.services:
-        delay += service[0]
-        loss += service[1]
-        violation += not work.model.bounded and service[1] > 0
+        delay += service.delay
+        loss += service.loss
+        violation += not work.model.bounded and service.loss > 0
     return objectives(work.model, delay / len(counts), loss / len(counts), energy, len(work.router.anchor), violation)
 
 
@@ -62,7 +62,8 @@ def _carry(work: Workspace, placement: Placement, counts: Ints, arrivals: Floats
     """Send all traffic through nodes that lose what they would at their guessed loads."""
     model, flows = work.model, work.traffic.flows
     for node, flow in enumerate(flows):
-        flow.lost, flow.passed = node_losses(model, work.nodes[node], flow.guess / work.members[node])
+        hardware = work.nodes[node]
+        flow.wait, flow.lost, flow.passed, _ = queue(model, flow.guess / work.members[node], hardware.rate, hardware.queue)
         flow.load = flow.log_idle = 0.0
     zero(work.traffic.services)
     for i, service in enumerate(placement.service):
@@ -70,31 +71,30 @@ def _carry(work: Workspace, placement: Placement, counts: Ints, arrivals: Floats
         if hosts[0] == UNPLACED:
             continue
         offered = work.chains.services[service].rate / counts[service]
-        alive, delay, loss = 1.0, 0.0, 0.0
+        alive, weight, totals = 1.0, 1 / counts[service], work.traffic.services[service]
         for j, vnf in enumerate(vnfs_of(work.chains, service)):
             if j:
-                alive, lost = _cross(work, hosts[j - 1], hosts[j], offered, alive)
-                loss += lost
+                alive, lost, wait = _cross(work, hosts[j - 1], hosts[j], offered, alive)
+                totals.loss += weight * lost
+                totals.waited += weight * wait
             arrival = offered * alive if model.thinning else offered
             wait, lost, passed, log_idle = vnf_cost(model, vnf, j, work.chains.first_vnf_is_source, arrival)
             flows[hosts[j]].log_idle += log_idle
-            delay += wait
-            loss += alive * lost
+            totals.delay += weight * wait
+            totals.loss += weight * alive * lost
             alive *= passed
             if len(arrivals):
                 arrivals[i, j] = arrival
-        work.traffic.services[service, 0] += delay / counts[service]
-        work.traffic.services[service, 1] += loss / counts[service]
 
 
 @inline
-def _cross(work: Workspace, a: int, b: int, offered: float, alive: float) -> tuple[float, float]:
-    """Load the route from a to b. Returns the shares of `offered` that come out, and that are lost on it."""
+def _cross(work: Workspace, a: int, b: int, offered: float, alive: float) -> tuple[float, float, float]:
+    """Load the route from a to b. Returns the shares of `offered` that come out and are lost, and the wait."""
     flows = work.traffic.flows
     steps = work.traffic.steps[: whole_route(work.router, a, b, work.traffic.steps)]
     for step in steps:
         flows[step.node].share = flows[step.node].alive = 0.0
-    loss = 0.0
+    loss = wait = 0.0
     for step in steps:
         arriving = alive
         if step.previous >= 0:
@@ -105,4 +105,5 @@ def _cross(work: Workspace, a: int, b: int, offered: float, alive: float) -> tup
         flow.alive += arriving
         flow.load += offered * (arriving if work.model.thinning else step.share)
         loss += arriving * flow.lost
-    return flows[b].alive * flows[b].passed, loss
+        wait += step.share * flow.wait
+    return flows[b].alive * flows[b].passed, loss, wait

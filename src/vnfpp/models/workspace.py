@@ -38,11 +38,14 @@ FLOW = record(
     load=np.float64,
     residual=np.float64,
     log_idle=np.float64,
+    wait=np.float64,
     lost=np.float64,
     passed=np.float64,
     share=np.float64,  # of the route being followed: what would arrive without loss
     alive=np.float64,  # and what does
 )
+# Per service: the delay at its VNFs, the wait between them, and its loss.
+OUTCOME = record(delay=np.float64, waited=np.float64, loss=np.float64)
 
 
 class Ledger(NamedTuple):
@@ -56,7 +59,7 @@ class Ledger(NamedTuple):
 class Traffic(NamedTuple):
     flows: Records
     steps: Records
-    services: np.ndarray  # (services, 2): delay at the VNFs, and loss
+    services: Records
 
 
 class Workspace(NamedTuple):
@@ -79,5 +82,5 @@ def make_workspace(model: Model, chains: Chains, folded: Folded, forwarding: For
         np.zeros((CACHED_COUNTS, len(chains.vnfs)), STAGE),
     )
     steps = np.zeros(len(folded.graph.target) // 2 + 3, STEP)
-    traffic = Traffic(np.zeros(classes, FLOW), steps, np.zeros((services, 2)))
+    traffic = Traffic(np.zeros(classes, FLOW), steps, np.zeros(services, OUTCOME))
     return Workspace(model, chains, folded.nodes, folded.members, make_router(folded, forwarding), ledger, traffic)

@@ -12,8 +12,8 @@ import numpy as np
 
 from vnfpp.arrays import Ints, Records, offsets, record
 from vnfpp.jit import inline, kernel
-from vnfpp.network.graph import Graph, arc_sources
-from vnfpp.network.symmetry import Folded
+from vnfpp.network.graph import Graph, Network, arc_sources
+from vnfpp.network.symmetry import Folded, fold
 from vnfpp.parallel import chunks, per_thread, run_all
 
 _PER_WORD = 63
@@ -47,9 +47,10 @@ def table_bytes(rows: float, ports: float) -> float:
     return 12 * rows + 4 * ports
 
 
-def saved_percent(rows: int, servers: int, nodes: int) -> float:
-    """The paper's saving: a range takes three numbers, where a row per destination takes two."""
-    return 100 * (1 - 1.5 * rows / (servers * nodes))
+def table_statistics(network: Network, threads: int = 1) -> dict[str, float]:
+    """The saving is the paper's: a range takes three numbers, where a row per destination takes two."""
+    servers, nodes, rows = network.servers, len(network.nodes), count_rows(fold(network), threads)
+    return {"servers": servers, "nodes": nodes, "rows": rows, "saved_percent": 100 * (1 - 1.5 * rows / (servers * nodes))}
 
 
 def word_count(graph: Graph) -> int:

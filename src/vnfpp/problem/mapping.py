@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vnfpp.arrays import Ints
+from vnfpp.errors import InputError
 from vnfpp.jit import copy, inline, kernel, view
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import Chains, longest_chain
@@ -54,6 +55,29 @@ def in_chain(chains: Chains, placement: Placement) -> np.ndarray:
     return np.arange(placement.hosts.shape[1]) < chains.services["length"][placement.service, None]
 
 
+def vnf_cells(chains: Chains, placement: Placement) -> Ints:
+    """For each cell of `hosts` that stands for a VNF, its index in `chains.vnfs`."""
+    return chains.services["first"][placement.service, None] + np.arange(placement.hosts.shape[1])
+
+
+def used_capacity(problem: Problem, placement: Placement) -> np.ndarray:
+    """Per server, in millionths."""
+    chains = problem.services.chains
+    cells = in_chain(chains, placement)
+    return np.bincount(placement.hosts[cells], chains.vnfs["size"][vnf_cells(chains, placement)[cells]], problem.network.servers)
+
+
+def check_placement(problem: Problem, placement: Placement) -> None:
+    """Kernels check no bounds, so a placement from outside must prove that it belongs to this problem."""
+    chains, network = problem.services.chains, problem.network
+    fits = placement.hosts.shape[1] == longest_chain(chains) and placement.service.max(initial=0) < len(chains.services)
+    if fits:
+        hosts = placement.hosts[in_chain(chains, placement)]
+        fits = bool(((hosts >= 0) & (hosts < network.servers)).all())
+    if not fits or (used_capacity(problem, placement) > network.capacity).any():
+        raise InputError(f"the placement does not fit these services on {network.name}. Use the problem that it was made for.")
+
+
 def to_genes(server: Any, service: Any) -> Any:
     return (np.int64(server) << _SERVER_SHIFT) | service
 
@@ -78,13 +102,19 @@ def map_genotype(mapper: Mapper, chains: Chains, genes: Ints) -> Placement:
 @kernel
 def map_from(mapper: Mapper, chains: Chains, genes: Ints, first: int, placement: Placement) -> None:
     """Map `genes[first:]` into `placement`, which already holds the instances before them."""
-    copy(mapper.free, mapper.capacity)
-    for i in range(first):
-        if placement.hosts[i, 0] != UNPLACED:
-            release(mapper.free, vnfs_of(chains, placement.service[i]), placement.hosts[i], -1)
+    free_capacity(mapper, chains, Placement(placement.service[:first], placement.hosts[:first]))
     for i in range(first, len(genes)):
         placement.service[i] = service = gene_service(genes[i])
         first_fit(mapper, vnfs_of(chains, service), gene_server(genes[i]), placement.hosts[i])
+
+
+@kernel
+def free_capacity(mapper: Mapper, chains: Chains, placement: Placement) -> None:
+    """Set `mapper.free` to what a placement leaves."""
+    copy(mapper.free, mapper.capacity)
+    for i, service in enumerate(placement.service):
+        if placement.hosts[i, 0] != UNPLACED:
+            release(mapper.free, vnfs_of(chains, service), placement.hosts[i], -1)
 
 
 @view

@@ -2,6 +2,11 @@
 
 from typing import NamedTuple
 
+from vnfpp.sources import source_hash
+
+DEFAULT_ALGORITHM = "allocate"
+EVALUATIONS = 12_000
+
 
 class Algorithm(NamedTuple):
     module: str  # imported on use, so that a run loads and depends on its own algorithm only
@@ -17,3 +22,8 @@ ALGORITHMS = {
     "moead": Algorithm("vnfpp.search.moead", parallel=False),
     "initial": Algorithm("vnfpp.search.initial", parallel=True),
 }
+
+
+def run_source_hash(algorithm: str) -> str:
+    """A hash of all the code on which this algorithm's results depend."""
+    return source_hash("vnfpp.search.solve", ALGORITHMS[algorithm].module)

@@ -1,6 +1,6 @@
 """The result of a run."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -31,12 +31,13 @@ class Result:
     model: str
     seed: int
     threads: int
-    evaluations: int
+    budget: int
+    evaluations: int  # spent
     seconds: float  # of the search alone: no compiling, tables or re-scoring
     cpu_seconds: float
     objectives: Floats  # (solutions, 3): latency, loss, energy
     _solutions: Solutions
-    _nearest: Ints | None = field(default=None)
+    _nearest: Ints | None = None
 
     @cached_property
     def front(self) -> "pd.DataFrame":

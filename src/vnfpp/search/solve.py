@@ -21,17 +21,17 @@ from vnfpp.problem.problem import Problem
 from vnfpp.progress import progress
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.footprint import run_bytes
-from vnfpp.search.registry import ALGORITHMS
+from vnfpp.search.registry import ALGORITHMS, DEFAULT_ALGORITHM, EVALUATIONS
 from vnfpp.search.result import Result
 from vnfpp.search.run import Outcome, Run, Scorer
 from vnfpp.search.solutions import Solutions, select
-from vnfpp.settings import DEFAULTS, EVALUATIONS, Request, Settings
+from vnfpp.settings import DEFAULTS, Request, Settings
 from vnfpp.validation import validate
 
 
 def solve(
     problem: Problem,
-    algorithm: str = "allocate",
+    algorithm: str = DEFAULT_ALGORITHM,
     model: str = "accurate",
     *,
     evaluations: int = EVALUATIONS,
@@ -90,6 +90,7 @@ def solve_with(problem: Problem, tables: Tables, request: Request, settings: Set
         model=request.model,
         seed=request.seed,
         threads=threads,
+        budget=request.evaluations,
         evaluations=spent,
         seconds=wall,
         cpu_seconds=cpu,

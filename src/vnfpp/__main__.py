@@ -1,0 +1,3 @@
+from vnfpp.cli import main
+
+main()

@@ -1,0 +1,107 @@
+"""CSV and its relatives, as spreadsheets and people write them."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from vnfpp.errors import InputError
+from vnfpp.io.atomic import atomic
+from vnfpp.io.text import read_text
+
+_SAMPLED_LINES = 200
+_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's way to name the delimiter
+_WORD = re.compile(r'"([^"]*)"|#.*|(\{.*|\S+)')
+# 1,234 is a thousand and more, or one and a bit.
+_GROUPED_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # trimmed, without the empty ones at the end
+
+
+def read_rows(path: str | Path) -> tuple[list[Row], str]:
+    """The rows that hold anything but a comment, and the delimiter, which is " " for any white space."""
+    text = read_text(path)
+    hint = _HINT.match(text)
+    lines = io.StringIO("\n" + text[hint.end() :] if hint else text).readlines()
+    lines = ["\n" if line.lstrip().startswith(("#", "%", "//")) else line for line in lines]
+    delimiter = hint[1] if hint else _find_delimiter([line for line in lines if line.strip()][:_SAMPLED_LINES])
+    rows = []
+    for row in _split(lines, delimiter, path):
+        while row.cells and not row.cells[-1]:
+            row.cells.pop()
+        if row.cells:
+            rows.append(row)
+    if not rows:
+        raise InputError(f"{path}: the file holds nothing but comments and empty rows. Check that it was saved.")
+    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)  # empty columns on the left
+    return [Row(line, cells[margin:]) for line, cells in rows], delimiter
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The one that splits the most lines. Commas come last, as they may be decimal."""
+    bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
+    split = Counter({mark: sum(mark in line.strip(" \n") for line in bare) for mark in "\t;|,"})
+    split[","] = sum(bool(re.search(",", re.sub(r"\{.*|^\S+ +\S+ +\d+,\d+$", "", line))) for line in bare)
+    mark, count = split.most_common(1)[0]
+    return mark if 2 * count >= len(lines) and count else " "
+
+
+def _split(lines: list[str], delimiter: str, path: str | Path) -> Iterator[Row]:
+    if delimiter == " ":
+        for number, line in enumerate(lines, 1):
+            yield Row(number, [quoted or word for quoted, word in _WORD.findall(line)])
+        return
+    reader = csv.reader((re.sub(r'" +(?=[,;\t|]|$)', '"', line) for line in lines), delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        for cells in reader:
+            yield Row(reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells])
+    except csv.Error as error:
+        raise InputError(f"{path}: line {reader.line_num}: {error}. Check the quotes, and that it is complete.") from None
+
+
+def header_key(cell: str) -> str:
+    """A column's or attribute's name without case, spacing or a unit in brackets."""
+    return re.sub(r"[\W_]+", "_", re.sub(r"[(\[].*[)\]]", "", cell).casefold()).strip("_")
+
+
+class Numbers:
+    """Reads a file's numbers by the decimal mark that its unambiguous ones use."""
+
+    def __init__(self, cells: Iterable[str], delimiter: str) -> None:
+        telling = [cell for cell in cells if not _GROUPED_OR_DECIMAL.fullmatch(cell)]
+        marks = {found[1] for cell in telling if (found := re.search(r"([.,])\d*(e[+-]?\d+)?$", cell, re.IGNORECASE))}
+        # Semicolons are the sign of a decimal comma, so there 1.234 needs other numbers to vouch for it.
+        self.mark = marks.pop() if len(marks) == 1 else "" if marks or delimiter == ";" else "."
+
+    def read(self, cell: str, place: str) -> float:
+        if _GROUPED_OR_DECIMAL.fullmatch(cell) and cell[-4] != self.mark:
+            plain, decimal = cell[:-4] + cell[-3:], f"{cell[:-4]}{cell[-4]}{cell[-3:]}0"
+            raise InputError(f"{place}: {cell} is ambiguous: its {cell[-4]!r} may group thousands. Write {plain} or {decimal}.")
+        try:
+            return float(cell.replace(",", ".").replace("\u2212", "-").replace("_", "?"))
+        except ValueError:
+            raise InputError(f"{place}: {cell!r} is not a number. Write it like 1234.5, with no units.") from None
+
+
+def as_text(value: Any) -> Any:
+    """Keep a spreadsheet from running a name as a formula."""
+    risky = isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r")))
+    return f"'{value}" if risky else value
+
+
+def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    with atomic(path) as draft, open(draft, "w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for row in (header, *rows):
+            writer.writerow("" if cell != cell else as_text(cell) for cell in row)  # NaN is an empty cell
+
+
+def write_frame(path: str | Path, frame: Any) -> None:
+    """Write a pandas DataFrame, without its index."""
+    write_csv(path, list(frame.columns), frame.itertuples(index=False))

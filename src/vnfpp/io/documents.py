@@ -1,0 +1,105 @@
+"""JSON and YAML, within limits."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from vnfpp.errors import InputError
+from vnfpp.io.text import MAX_DEPTH, read_text, too_deep
+
+MAX_YAML_BYTES = 16 * 2**20
+MAX_YAML_VALUES = 2_000_000  # once aliases are expanded
+
+_BRACKETS = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|([\[{])|([\]}])')
+
+
+def read_document(path: str | Path) -> Any:
+    """The data in a .json, .yaml or .yml file."""
+    suffix = Path(path).suffix.lower()
+    if suffix in (".yaml", ".yml"):
+        return _parse_yaml(read_text(path, MAX_YAML_BYTES), path)
+    return parse_json(read_text(path), path)
+
+
+def parse_json(text: str, path: str | Path) -> Any:
+    depth = 0
+    for token in _BRACKETS.finditer(text):
+        depth += bool(token[1]) - bool(token[2])
+        if depth > MAX_DEPTH:
+            raise too_deep(path, text.count("\n", 0, token.start()) + 1)
+
+    def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(result := dict(pairs)) < len(pairs):
+            twice = next(key for (key, _), kept in zip(pairs, [*result, None], strict=False) if key != kept)
+            raise InputError(f"{path}: the key {twice!r} stands twice in one object. Remove one.")
+        return result
+
+    try:
+        return json.loads(text, object_pairs_hook=mapping)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{path}: {place}: not valid JSON ({error.msg}). Mend it, or check it is complete.") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{path}: a number has thousands of digits. Shorten it.") from None
+
+
+class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    """Only true, false and null are special. Numbers are left as text for validation, so names like 007 survive."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(problem=f"the key {key.value!r} stands twice", problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+_Loader.yaml_implicit_resolvers = {}
+_Loader.add_implicit_resolver("tag:yaml.org,2002:bool", re.compile("^(true|false)$"), "tf")
+_Loader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile("^(~|null|)$"), ["~", "n", ""])
+_Loader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile("^<<$"), "<")
+
+
+def _parse_yaml(text: str, path: str | Path) -> Any:
+    try:
+        _check_size(text, path)
+        return yaml.load(text, _Loader)
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError, KeyError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
+        problem = getattr(error, "problem", None) or str(error).splitlines()[0]
+        raise InputError(f"{path}: {place}not valid YAML ({problem}). Mend it, or check it is complete.") from None
+
+
+def _check_size(text: str, path: str | Path) -> None:
+    """Count values as if aliases were expanded, without expanding them."""
+    sizes: dict[str | None, int] = {}
+    open_collections: list[tuple[str | None, int]] = []
+    count = 0
+    for event in yaml.parse(text, _Loader):
+        line = event.start_mark.line + 1
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_collections.append((event.anchor, count))
+            sizes[event.anchor] = MAX_YAML_VALUES  # an alias inside its own anchor never ends
+            count += 1
+            if len(open_collections) > MAX_DEPTH:
+                raise too_deep(path, line)
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, start = open_collections.pop()
+            sizes[anchor] = count - start
+        else:
+            count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if count > MAX_YAML_VALUES:
+            raise InputError(
+                f"{path}: line {line}: with its aliases expanded, the file has more than {MAX_YAML_VALUES:,} values. "
+                "Use fewer aliases, or JSON."
+            )

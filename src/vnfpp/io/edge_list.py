@@ -1,0 +1,64 @@
+"""Edge lists: two node names a row, with or without a title, a header, comments and a weight."""
+
+import re
+from pathlib import Path
+
+from vnfpp.errors import InputError
+from vnfpp.io.delimited import Row, header_key, read_rows
+from vnfpp.io.graph_formats import Drawing
+from vnfpp.progress import log
+
+_HEADERS = [
+    *(("source", "target"), ("source", "destination"), ("source", "dest"), ("src", "dst"), ("src", "dest")),
+    *(("from", "to"), ("start", "end"), ("tail", "head"), ("origin", "destination")),
+    *(("source_node", "target_node"), ("from_node", "to_node"), ("source_id", "target_id")),
+]
+# These are headers only if no link names them.
+_LIKELY_HEADERS = [("node1", "node2"), ("node_1", "node_2"), ("node_a", "node_b"), ("u", "v"), ("a", "b")]
+_WEIGHT = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?|\{.*", re.IGNORECASE)
+
+
+def read_edge_list(path: str | Path) -> Drawing:
+    rows, delimiter = read_rows(path)
+    start, (a, b), has_header = _find_body(rows)
+    if start > has_header or (start and not has_header):
+        log.info("%s: line %d is taken as a title or header", path, rows[0].line)
+    body = rows[start:]
+    if not body:
+        raise InputError(f"{path}: there are no links after line {rows[-1].line}. Add one per row.")
+    for line, cells in body:
+        if len(cells) <= max(a, b) or not cells[a] or not cells[b]:
+            raise InputError(f"{path}: line {line}: a link needs two node names. Mend it, or check the file is complete.")
+        if delimiter == " " and len(cells) > 2 and not has_header and not _WEIGHT.fullmatch(cells[2]):
+            raise InputError(
+                f"{path}: line {line}: {cells[2]!r} is no weight, so where one name ends is ambiguous. "
+                "Quote names that hold spaces, or separate the columns by commas."
+            )
+    links = [(cells[a], cells[b]) for _, cells in body]
+    doubt = "" if has_header else f" If line {body[0].line} is a title or header, start it with #."
+    return Drawing({name: {} for link in links for name in link}, links, any(len(row.cells) > 2 for row in body), doubt)
+
+
+def _find_body(rows: list[Row]) -> tuple[int, tuple[int, int], bool]:
+    """The first row that is a link, the columns of its ends, and whether a header names them."""
+    for i, row in enumerate(rows[:10]):
+        keys = [header_key(cell) for cell in row.cells]
+        for a, b in _HEADERS + _LIKELY_HEADERS:
+            if a in keys and b in keys:
+                ends = keys.index(a), keys.index(b)
+                named = {row.cells[k] for k in ends}
+                if (a, b) in _HEADERS or (len(rows) > 1 and not any(named & set(other.cells) for other in rows if other is not row)):
+                    return i + 1, ends, True
+    start = 0
+    while start < min(3, len(rows) - 1) and _is_heading(rows[start].cells, [row.cells for row in rows[start + 1 :]]):
+        start += 1
+    return start, (0, 1), False
+
+
+def _is_heading(cells: list[str], rest: list[list[str]]) -> bool:
+    """Whether a row names no node that other rows do, and is shaped unlike them."""
+    if any(set(cells[:2]) & set(other[:2]) for other in rest):
+        return False
+    last = rest[-1]
+    words_over_numbers = any(_WEIGHT.fullmatch(y) and not _WEIGHT.fullmatch(x) for x, y in zip(cells, last, strict=False))
+    return len(cells) < 2 or words_over_numbers or (len(cells) > len(last) and not _WEIGHT.fullmatch(cells[2 % len(cells)]))

@@ -1,0 +1,166 @@
+"""A network from a built-in name, a file or a networkx graph."""
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from vnfpp.arrays import Records
+from vnfpp.errors import InputError, suggest
+from vnfpp.io.delimited import header_key
+from vnfpp.io.edge_list import read_edge_list
+from vnfpp.io.graph_formats import Drawing, from_networkx, read_gml, read_graphml, read_node_link
+from vnfpp.limits import MAX_LINKS, MAX_SERVERS
+from vnfpp.network.builders import TOPOLOGIES, build_network
+from vnfpp.network.graph import Network, make_graph, to_units, uniform_nodes
+from vnfpp.progress import log
+from vnfpp.settings import DEFAULTS, Hardware, Queue, Rate, Size
+from vnfpp.validation import Count, NonNegative, Strict, validate
+
+_READERS = {".gml": read_gml, ".graphml": read_graphml, ".xml": read_graphml, ".json": read_node_link}
+_ALIASES = {"service_rate": "rate", "queue_length": "queue", "queue_size": "queue", "power_busy": "busy_power", "power_idle": "idle_power"}
+
+
+class Reading(Strict):
+    """How to read a network file."""
+
+    servers: Literal["all", "leaves"] | None = None
+    servers_per_node: Annotated[Count, Field(le=MAX_SERVERS)] | None = None
+    largest_component: bool = False
+    ports: Annotated[Count, Field(le=10**6)] | None = None
+
+
+class _NodeHardware(Strict):
+    capacity: Size | None = None
+    rate: Rate | None = None
+    queue: Queue | None = None
+    busy_power: NonNegative | None = None
+    idle_power: NonNegative | None = None
+
+
+def load_network(
+    source: Any,
+    *,
+    servers: str | None = None,
+    servers_per_node: int | None = None,
+    largest_component: bool = False,
+    ports: int | None = None,
+    hardware: Hardware = DEFAULTS.hardware,
+) -> Network:
+    """Make a network from a name such as "fat_tree:12", a file's path, or a networkx graph.
+
+    In a file or graph, servers are the nodes whose `role` or `type` is server or host, unless `servers` is "all" or
+    "leaves", or `servers_per_node` hangs new ones on every node. `ports` sets the default rate and queue of each
+    node, and defaults to the largest degree.
+    """
+    fields = {"servers": servers, "servers_per_node": servers_per_node, "largest_component": largest_component, "ports": ports}
+    reading = validate(Reading, fields, "")
+    if servers and servers_per_node:
+        raise InputError("--servers and --servers-per-node both choose the servers. Give one of them.")
+    if not isinstance(source, str | Path):
+        if not hasattr(source, "edges"):
+            raise InputError(f"{source!r:.60} is no network. Give a name like 'fat_tree:12', a path or a networkx graph.")
+        return _assemble(from_networkx(source, "graph"), "graph", reading, hardware)
+    name = str(source)
+    if built_in := _built_in(name):
+        if servers or servers_per_node or ports:
+            raise InputError(f"{name}: --servers, --servers-per-node and --ports are for network files. Leave them out.")
+        return build_network(*built_in, hardware)
+    return _assemble(_READERS.get(Path(name).suffix.lower(), read_edge_list)(name), name, reading, hardware)
+
+
+def _built_in(name: str) -> tuple[str, int] | None:
+    kind, colon, ports = name.partition(":")
+    if not re.fullmatch(r"[\w-]+", kind) or Path(name[:255]).is_file():
+        return None
+    if kind not in TOPOLOGIES:
+        raise InputError(f"{name}: there is no such file or topology. {suggest(kind, TOPOLOGIES)}")
+    if not colon or not re.fullmatch(r"-?[0-9]{1,18}", ports):
+        raise InputError(f"{name}: give the number of ports after a colon, as in {kind}:4.")
+    return kind, int(ports)
+
+
+def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardware) -> Network:
+    if len(drawing.nodes) * (reading.servers_per_node or 1) > MAX_SERVERS or len(drawing.links) > MAX_LINKS:
+        raise InputError(f"{source}: the limits are {MAX_SERVERS:,} servers and {MAX_LINKS:,} links. Use a smaller network.")
+    if not drawing.nodes:
+        raise InputError(f"{source}: the network has no nodes. Check that the file is complete.")
+    if drawing.weighted:
+        log.warning("%s: link weights are ignored, as routes count hops", source)
+    links = {(min(a, b), max(a, b)) for a, b in drawing.links if a != b}
+    kept = _one_component(drawing, links, source, reading.largest_component)
+    nodes = {name: {_attribute(key): value for key, value in drawing.nodes[name].items()} for name in kept}
+    links = {link for link in links if link[0] in nodes}
+    servers = _choose_servers(nodes, links, source, reading)
+
+    # A canonical order makes the network independent of the file's format and the order of its rows.
+    names = sorted(nodes, key=lambda name: (name not in servers, _natural(name)))
+    index = {name: i for i, name in enumerate(names)}
+    graph = make_graph(len(servers), len(names), np.array([(index[a], index[b]) for a, b in links], np.int64).reshape(-1, 2))
+    table = uniform_nodes(graph, reading.ports or max(1, int(np.diff(graph.start).max())), hardware)
+    for i, name in enumerate(names):
+        _set_hardware(table, i, nodes[name], name in servers, f"{source}: node {name!r}")
+    return Network(source, graph, table, tuple(names))
+
+
+def _attribute(key: Any) -> str:
+    return _ALIASES.get(header_key(str(key)), header_key(str(key)))
+
+
+def _natural(name: str) -> tuple[str, str]:
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name), name
+
+
+def _one_component(drawing: Drawing, links: set[tuple[str, str]], source: str, allowed: bool) -> set[str]:
+    import networkx
+
+    graph = networkx.Graph(list(links))
+    graph.add_nodes_from(drawing.nodes)
+    largest, *others = sorted(networkx.connected_components(graph), key=lambda part: (-len(part), min(part)))
+    if others and not allowed:
+        stray = min(others[0])
+        doubt = drawing.doubt if drawing.links and drawing.links[0][0] not in largest else ""
+        raise InputError(
+            f"{source}: the network falls into {len(others) + 1} parts: no path leads from {stray!r} to {min(largest)!r}. "
+            f"Link them, or pass --largest-component.{doubt}"
+        )
+    if others:
+        log.warning("%s: keeping the largest component, %d of %d nodes", source, len(largest), len(drawing.nodes))
+    return largest
+
+
+def _choose_servers(nodes: dict[str, dict[str, Any]], links: set[tuple[str, str]], source: str, reading: Reading) -> set[str]:
+    """With `servers_per_node`, this adds to `nodes` and `links`."""
+    if reading.servers_per_node:
+        added = {f"{name}/{k + 1}": name for name in nodes for k in range(reading.servers_per_node)}
+        if taken := added.keys() & nodes.keys():
+            raise InputError(f"{source}: node {min(taken)!r} has the name that a new server would get. Rename it.")
+        nodes |= {server: {"capacity": nodes[name].get("capacity")} for server, name in added.items()}
+        links.update(added.items())
+        return set(added)
+    if reading.servers == "all":
+        return set(nodes)
+    if reading.servers == "leaves":
+        servers = {name for name, degree in Counter(end for link in links for end in link).items() if degree == 1}
+        cure = "no node has just one link. Pass --servers all, or --servers-per-node N."
+    else:
+        roles = {name: {str(data.get(key)).strip().lower() for key in ("role", "type")} for name, data in nodes.items()}
+        servers = {name for name, role in roles.items() if role & {"server", "host"}}
+        cure = "no node has the role or type server or host. Mark them, or pass --servers all, --servers leaves or --servers-per-node N."
+    if not servers:
+        raise InputError(f"{source}: there are no servers: {cure}")
+    return servers
+
+
+def _set_hardware(table: Records, i: int, attributes: dict[str, Any], is_server: bool, place: str) -> None:
+    given = {key: attributes[key] for key in _NodeHardware.model_fields if attributes.get(key) not in (None, "")}
+    if not is_server:
+        given.pop("capacity", None)
+    if given:
+        for key, value in validate(_NodeHardware, given, place).model_dump(exclude_none=True).items():
+            table[key][i] = to_units(value) if key == "capacity" else value
+    if table["busy_power"][i] < table["idle_power"][i]:
+        raise InputError(f"{place}: busy_power is below idle_power ({table['idle_power'][i]:g}). Set both.")

@@ -1,0 +1,38 @@
+"""What every stored result says about how it was made."""
+
+import platform
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from vnfpp.search.registry import run_source_hash
+from vnfpp.search.result import Result
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    import vnfpp
+
+    libraries = {name: metadata.version(name) for name in ("numba", "numpy", "pandas", "pyarrow", "pygmo", "scipy")}
+    return {"vnfpp": vnfpp.__version__, "python": platform.python_version(), **libraries}
+
+
+def describe_run(result: Result) -> dict[str, Any]:
+    return {
+        "network": result.problem.network.name,
+        "servers": result.problem.network.servers,
+        "services": len(result.problem.services),
+        "generated": result.problem.generated,
+        "algorithm": result.algorithm,
+        "model": result.model,
+        "seed": result.seed,
+        "threads": result.threads,
+        "budget": result.budget,
+        "evaluations": result.evaluations,
+        "seconds": result.seconds,
+        "cpu_seconds": result.cpu_seconds,
+        "solutions": len(result.objectives),
+        "settings": result.settings.model_dump(mode="json"),
+        "source_hash": run_source_hash(result.algorithm),
+        "versions": library_versions(),
+    }

@@ -1,0 +1,153 @@
+"""The folder that `vnfpp solve` writes and `vnfpp export` reads."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+
+from vnfpp.analysis.hypervolume import PAPER, Normalisation, hypervolume
+from vnfpp.errors import InputError
+from vnfpp.io.atomic import staging, write_text
+from vnfpp.io.delimited import write_csv
+from vnfpp.io.documents import read_document
+from vnfpp.io.parquet import FORMAT_VERSION, from_list_column, ragged_column, read_table, require_known_version, to_numpy, write_table
+from vnfpp.io.provenance import describe_run
+from vnfpp.io.services import load_services
+from vnfpp.io.table_cache import read_network, save_network
+from vnfpp.models.catalogue import OBJECTIVES, get_model
+from vnfpp.models.scoring import score_placement
+from vnfpp.models.workspace import make_workspace
+from vnfpp.network.forwarding import no_forwarding
+from vnfpp.network.symmetry import fold
+from vnfpp.problem.mapping import Placement, check_placement
+from vnfpp.problem.problem import Problem
+from vnfpp.search.operators import MOVE
+from vnfpp.search.result import Result
+from vnfpp.search.solutions import Genotypes, Lineage, Solutions
+from vnfpp.settings import Settings
+from vnfpp.validation import validate
+
+_CURE = "Restore the folder, or run vnfpp solve again."
+
+
+def check_destination(folder: str | Path, overwrite: bool) -> None:
+    """Refuse, before any long work, a place where the result cannot or should not go."""
+    path = Path(folder).absolute()
+    try:
+        existing = next(place for place in (path, *path.parents) if place.exists())
+        occupied = path.is_dir() and any(path.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Choose another --out.") from None
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"{folder}: {existing} is not a folder that can be written to. Choose another --out.")
+    if occupied and not overwrite:
+        raise InputError(f"{folder}: the folder exists and is not empty. Choose another --out, or pass --force to overwrite.")
+
+
+def save_result(result: Result, folder: str | Path, overwrite: bool = False) -> None:
+    """Write a result folder. Overwriting replaces the result's own files and leaves any others."""
+    check_destination(folder, overwrite)
+    folder = Path(folder)
+    with staging(folder / "result" if folder.exists() else folder) as draft:
+        draft.mkdir()
+        _write(result, draft)
+        if not folder.exists():
+            draft.rename(folder)
+            return
+        (folder / "run.json").unlink(missing_ok=True)  # it goes first and comes last, so a mixture never opens
+        for file in sorted(draft.iterdir(), key=lambda file: file.name == "run.json"):
+            file.replace(folder / file.name)
+
+
+def _write(result: Result, folder: Path) -> None:
+    from vnfpp.analysis.pictures import plot_front
+
+    problem, front = result.problem, result.objectives
+    write_csv(folder / "front.csv", ["solution", *OBJECTIVES], ([i, *row] for i, row in enumerate(front.tolist())))
+    plot_front(front, f"{result.algorithm} on {Path(problem.network.name).name}").savefig(folder / "front.png")
+    write_text(folder / "services.json", json.dumps(problem.services.to_dict(), ensure_ascii=False) + "\n")
+    save_network(folder / "network.parquet", problem.network)
+    _write_solutions(folder, result)
+    normalisation = PAPER if problem.generated else Normalisation.spanning([front], len(problem.services))
+    run = {
+        "format_version": FORMAT_VERSION,
+        "hypervolume": hypervolume(front, len(problem.services), normalisation),
+        "normalisation": {"source": "paper" if problem.generated else "this front", **normalisation.model_dump()},
+        **describe_run(result),
+    }
+    write_text(folder / "run.json", json.dumps(run, indent=2) + "\n")
+
+
+def _write_solutions(folder: Path, result: Result) -> None:
+    """One row per solution: its placement, or its place in the lineage."""
+    solutions = result._solutions
+    columns = {name: result.objectives[:, k] for k, name in enumerate(OBJECTIVES)}
+    if isinstance(solutions, Genotypes):
+        lineage = solutions.lineage
+        members = {
+            "parent": lineage.parents,
+            "removed": lineage.moves["removed"],
+            "added": lineage.moves["added"],
+            "genes": ragged_column([*lineage.roots, *[np.zeros(0, np.int64)] * (len(lineage.parents) - len(lineage.roots))], np.int64),
+        }
+        write_table(folder / "lineage.parquet", "lineage", members, {})
+        columns["member"] = solutions.ids
+    else:
+        columns["service"] = ragged_column([placement.service for placement in solutions], np.int32)
+        columns["hosts"] = ragged_column([placement.hosts for placement in solutions], np.int32)
+    write_table(folder / "solutions.parquet", "solutions", columns, {"network": result.problem.network.fingerprint})
+
+
+def load_result(folder: str | Path) -> Result:
+    """Open a folder that `save_result` or `vnfpp solve` wrote."""
+    folder = Path(folder)
+    if not (folder / "run.json").is_file():
+        raise InputError(f"{folder}: there is no run.json here. Give a folder that vnfpp solve wrote.")
+    run = read_document(folder / "run.json")
+    names = ("algorithm", "model", "seed", "threads", "budget", "evaluations", "seconds", "cpu_seconds")
+    require_known_version(run if isinstance(run, dict) else {}, folder / "run.json")
+    if missing := {*names, "settings", "generated"} - run.keys():
+        raise InputError(f"{folder / 'run.json'}: the key {min(missing)!r} is missing. {_CURE}")
+    network = read_network(folder / "network.parquet", _CURE)
+    table, about = read_table(folder / "solutions.parquet", "solutions", _CURE)
+    if about["network"] != network.fingerprint:
+        raise InputError(f"{folder}: solutions.parquet and network.parquet come from different runs. {_CURE}")
+    solutions: Solutions
+    if "member" in table.column_names:
+        solutions = Genotypes(_read_lineage(folder / "lineage.parquet"), to_numpy(table["member"]))
+    else:
+        services, hosts = (np.split(values, start[1:])[:-1] for start, values in map(from_list_column, (table["service"], table["hosts"])))
+        solutions = [Placement(service, row.reshape(len(service), -1)) for service, row in zip(services, hosts, strict=True)]
+    return Result(
+        problem=Problem(network, load_services(folder / "services.json"), run["generated"]),
+        settings=validate(Settings, run["settings"], str(folder / "run.json")),
+        objectives=np.column_stack([to_numpy(table[name]) for name in OBJECTIVES]),
+        _solutions=solutions,
+        **{name: run[name] for name in names},
+    )
+
+
+def _read_lineage(path: Path) -> Lineage:
+    table, _ = read_table(path, "lineage", _CURE)
+    parents = to_numpy(table["parent"])
+    start, genes = from_list_column(table["genes"])
+    lineage = Lineage([genes[start[i] : start[i + 1]] for i in range(np.count_nonzero(parents < 0))])
+    lineage.parents, lineage.moves = parents, np.zeros(len(parents), MOVE)
+    lineage.moves["removed"], lineage.moves["added"] = to_numpy(table["removed"]), to_numpy(table["added"])
+    return lineage
+
+
+def check_export_path(folder: Path, out: Path) -> None:
+    if out.resolve().parent == folder.resolve() and out.name in ("front.csv", "front.png", "run.json", "services.json"):
+        raise InputError(f"{out}: this file is part of the result. Choose another --out.")
+
+
+def verified_placement(result: Result, solution: int) -> Placement:
+    """A stored solution's placement, once it has been shown to score what the front says."""
+    problem, placement = result.problem, result.placement(solution)
+    check_placement(problem, placement)
+    work = make_workspace(get_model("accurate"), problem.services.chains, fold(problem.network), no_forwarding())
+    if not np.allclose(score_placement(work, placement), (*result.objectives[solution], 0), rtol=1e-7, atol=1e-12):
+        raise InputError(f"solution {solution} does not score what was stored, so a file has been changed. {_CURE}")
+    return placement

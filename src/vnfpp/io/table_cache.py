@@ -1,0 +1,66 @@
+"""Networks and their tables as Parquet."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from vnfpp.arrays import offsets
+from vnfpp.errors import InputError
+from vnfpp.io.parquet import from_list_column, list_column, read_table, to_numpy, write_table
+from vnfpp.network.forwarding import Forwarding, no_forwarding
+from vnfpp.network.graph import NODE, Graph, Network
+from vnfpp.network.symmetry import fold
+from vnfpp.network.tables import Tables
+from vnfpp.settings import TableSettings
+
+_CURE = "Delete it and run again: it will be rebuilt."
+_ENTRIES_PER_GROUP = 2**22
+
+
+def save_network(path: str | Path, network: Network) -> None:
+    columns: dict[str, Any] = {field: network.nodes[field] for field in NODE.names or ()}
+    columns["neighbours"] = list_column(network.graph.start, network.graph.target)
+    if network.names:
+        columns["name"] = pa.array(network.names)
+    write_table(path, "network", columns, {"name": network.name, "servers": network.servers})
+
+
+def read_network(path: str | Path, cure: str = _CURE) -> Network:
+    table, about = read_table(path, "network", cure)
+    nodes = np.zeros(len(table), NODE)
+    for field in NODE.names or ():
+        nodes[field] = to_numpy(table[field])
+    names = tuple(table["name"].to_pylist()) if "name" in table.column_names else None
+    return Network(about["name"], Graph(about["servers"], *from_list_column(table["neighbours"])), nodes, names)
+
+
+def _origin(network: Network, settings: TableSettings) -> dict[str, Any]:
+    return {"network": network.fingerprint, "settings": settings.model_dump()}
+
+
+def save_tables(distance: str | Path, forwarding: str | Path, network: Network, tables: Tables, settings: TableSettings) -> None:
+    """The forwarding file has one table per class of symmetric nodes, or no rows where routes are searched."""
+    length, origin = tables.nearest.shape[1], _origin(network, settings)
+    rows = list_column(np.arange(network.servers + 1) * length, tables.nearest.ravel())
+    write_table(distance, "distance table", {"nearest": rows}, origin, max(1, _ENTRIES_PER_GROUP // length))
+    start, first, port_start, ports = tables.forwarding
+    node = np.repeat(np.arange(len(start[1:]), dtype=np.int32), np.diff(start))
+    write_table(forwarding, "forwarding table", {"node": node, "first": first, "ports": list_column(port_start, ports)}, origin)
+
+
+def read_tables(distance: str | Path, forwarding: str | Path, network: Network, settings: TableSettings) -> Tables:
+    def read(path: str | Path, kind: str) -> pa.Table:
+        table, about = read_table(path, kind, _CURE)
+        if any(about.get(key) != value for key, value in _origin(network, settings).items()):
+            raise InputError(f"{path}: this table was made for another network, or with other settings. {_CURE}")
+        return table
+
+    nearest = from_list_column(read(distance, "distance table")["nearest"])[1].reshape(network.servers, -1)
+    pa.default_memory_pool().release_unused()
+    rows = read(forwarding, "forwarding table")
+    if not len(rows):
+        return Tables(fold(network), nearest, no_forwarding())
+    start = offsets(np.bincount(to_numpy(rows["node"])))
+    return Tables(fold(network), nearest, Forwarding(start, to_numpy(rows["first"]), *from_list_column(rows["ports"])))

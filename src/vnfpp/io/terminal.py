@@ -1,0 +1,65 @@
+"""The process around a command: its output, its errors and Ctrl-C."""
+
+import os
+import re
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from vnfpp.errors import InputError
+from vnfpp.io.atomic import discard_unfinished
+from vnfpp.progress import show_on_stderr
+
+_SHOW_CURSOR = "\x1b[?25h"
+
+
+def say(text: str, error: bool = False) -> None:
+    """Print text, which may hold users' names, without letting it steer the terminal."""
+    print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text), file=sys.stderr if error else sys.stdout)
+
+
+def print_table(title: str, frame: Any, most: int) -> None:
+    if len(frame):
+        shown = f" ({most} of {len(frame):,})" if len(frame) > most else ""
+        say(f"\n{title}{shown}\n" + frame.head(most).to_string(index=False, na_rep="-", float_format="{:.4g}".format))
+
+
+def run_interruptibly(command: Callable[[], object]) -> None:
+    """Run a command, and exit with its status.
+
+    It runs on another thread. Signals reach only the main one, and only between bytecodes, so a kernel or
+    the compiler running there would hold up Ctrl-C.
+    """
+    status: list[Any] = [0]
+
+    def stop(number: int, frame: object) -> None:
+        discard_unfinished()
+        os.write(2, f"{_SHOW_CURSOR if sys.stderr.isatty() else ''}\ninterrupted\n".encode())
+        os._exit(128 + number)
+
+    def work() -> None:
+        try:
+            command()
+        except SystemExit as request:
+            status[0] = request.code
+        except InputError as error:
+            say(f"error: {error}", error=True)
+            status[0] = 2
+        except MemoryError:
+            say("error: out of memory. Use fewer threads or a smaller network.", error=True)
+            status[0] = 2
+        except BaseException:
+            traceback.print_exc()
+            status[0] = 1
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    show_on_stderr()
+    worker = threading.Thread(target=work, daemon=True)
+    worker.start()
+    while worker.is_alive():
+        worker.join(0.1)
+    sys.exit(status[0])

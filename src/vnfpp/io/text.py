@@ -1,0 +1,65 @@
+"""The one place where users' files are opened and decoded."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from vnfpp.errors import InputError
+from vnfpp.progress import log
+
+MAX_BYTES = 128 * 2**20
+MAX_DEPTH = 32
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']((?:iso|windows|cp|latin|koi)[\w-]+)""", re.IGNORECASE)
+
+
+def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
+    """A file's text, with plain line ends, whatever encoding it was saved in."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from None
+    if len(data) > limit:
+        raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB. Make it smaller.")
+    text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Unpack it, or save it as text.")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty. Check that it was saved.")
+    return unicodedata.normalize("NFC", text)
+
+
+def _decode(data: bytes, path: str | Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data[:2].count(0) == 1:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if encoding is None and (declared := _DECLARED.match(data)):
+        encoding = declared[1].decode()
+    try:
+        return data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"{path}: line 1: unknown encoding {encoding!r}. Save the file as UTF-8.") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        fault = InputError(f"{path}: line {line}: the text is damaged or cut short. Save the file again as UTF-8.")
+        if encoding or not data[: error.start].isascii():  # it began as something else
+            raise fault from None
+    try:
+        text = data.decode("cp1252")
+    except UnicodeDecodeError:
+        raise fault from None
+    log.warning("%s: line %d is not UTF-8, so the file is read as Windows-1252", path, line)
+    return text
+
+
+def too_deep(path: str | Path, line: int) -> InputError:
+    return InputError(f"{path}: line {line}: nested more than {MAX_DEPTH} levels deep. Flatten the file.")

@@ -1,0 +1,61 @@
+"""One task's way from numbers of instances to a scored placement, within its share of the budget."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.arrays import Flags, Floats, Ints
+from vnfpp.models.costs import VIOLATION, Score
+from vnfpp.problem.mapping import Placement, empty_placement, free_capacity, placed_only
+from vnfpp.rng import stream
+from vnfpp.search.allocate.pack import Layout, pack
+from vnfpp.search.allocate.polish import Effort, polish
+from vnfpp.search.run import Run
+
+
+class Candidate(NamedTuple):
+    placement: Placement
+    score: Score
+
+    def rank(self, prices: Floats) -> tuple[float, float]:
+        return self.score[VIOLATION], float(prices @ self.score[:3])
+
+
+class Builder:
+    """Scoring a placement costs one evaluation. So does moving, on trial, as many VNFs as the placement has."""
+
+    def __init__(self, run: Run, task: int, budget: int) -> None:
+        self.scorer, self.chains = run.scorer(), run.problem.services.chains
+        self.rng, self.polishes = stream(run.seed, "allocate", task), run.settings.allocate.polish
+        self.budget, self.spent = budget, 0
+
+    @property
+    def left(self) -> int:
+        return self.budget - self.spent
+
+    def score(self, placement: Placement) -> Candidate:
+        self.spent += 1
+        return Candidate(placement, self.scorer(placement))
+
+    def extend(self, placement: Placement | None, extra: Ints, layout: Layout, region: int) -> tuple[Placement, int]:
+        """Add `extra[s]` instances of service s, from a region on. Every service's first comes before any second."""
+        old = placement or empty_placement(self.chains, 0)
+        service = np.repeat(np.arange(len(extra), dtype=np.int32), extra)
+        service = service[np.argsort(np.diff(service, prepend=-1) == 0, kind="stable")]
+        free_capacity(self.scorer.mapper, self.chains, old)
+        new, region = pack(self.scorer.mapper, self.chains, service, layout, region, self.rng)
+        both = Placement(np.append(old.service, new.service), np.concatenate((old.hosts, new.hosts)))
+        return placed_only(self.chains, both), region
+
+    def finish(self, placement: Placement, changed: Flags, prices: Floats, sweeps: int, resize: bool, most: int) -> Candidate:
+        """Polish and score a placement with at most `most` evaluations, 1 or more."""
+        if not self.polishes or most < 3:
+            return self.score(placement)
+        vnfs = max(1, int(self.chains.services["length"][placement.service].sum()))
+        effort = Effort(sweeps, (most - 2) * vnfs, resize)
+        polished, before, moved = polish(self.scorer, placement, changed, prices, effort, self.rng)
+        self.spent += 1 + math.ceil(moved / vnfs)
+        # Under congestion the polish follows an estimate, so the exact scores have the last word.
+        candidates = self.score(placed_only(self.chains, polished)), Candidate(placement, before)
+        return min(candidates, key=lambda candidate: candidate.rank(prices))

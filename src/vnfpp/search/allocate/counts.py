@@ -1,0 +1,95 @@
+"""Step 1, allocate: how many instances each service should have.
+
+A service's latency and loss depend almost only on its own number of instances. At a given price of energy each
+service can therefore choose alone, and lowering the price step by step traces the front.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.arrays import Floats, Ints, Records
+from vnfpp.jit import kernel
+from vnfpp.models.catalogue import Model
+from vnfpp.models.costs import VIOLATION, objectives
+from vnfpp.models.ledger import follow_chain
+from vnfpp.models.workspace import STAGE
+from vnfpp.problem.mapping import vnfs_of
+from vnfpp.problem.problem import Problem
+from vnfpp.problem.services import Chains, instance_sizes, longest_chain
+
+
+class Options(NamedTuple):
+    counts: Ints
+    scores: Floats  # (services, counts, 4): a service's part of each objective, and whether it is overloaded
+
+
+class Ladder(NamedTuple):
+    """The upgrades of single services that are worth their energy at some price, best bargain first."""
+
+    base: Ints  # per service: the fewest instances that are feasible
+    service: Ints
+    count: Ints
+    gain: Floats  # quality gained per unit of energy: the price below which the upgrade pays
+    size: Floats  # the capacity in use before each upgrade, and after the last
+
+    def counts(self, upgrades: int) -> Ints:
+        counts = self.base.copy()
+        np.maximum.at(counts, self.service[:upgrades], self.count[:upgrades])
+        return counts
+
+
+def tabulate(problem: Problem, model: Model) -> Options:
+    """Score each service alone at each number of instances: every small number, then steps of a tenth."""
+    chains, network = problem.services.chains, problem.network
+    most = math.ceil(3 * problem.headroom + 4)
+    counts = np.unique(np.geomspace(1, most, math.ceil(math.log(most, 1.1)) + 1).round().astype(np.int64))
+    servers = network.nodes[: network.servers]
+    server = (
+        float(np.average(servers["capacity"], weights=servers["capacity"].astype(float))),
+        float(network.nodes["idle_power"].sum() / network.servers),  # with its share of the switches
+        float(np.mean(servers["busy_power"] - servers["idle_power"])),
+    )
+    scores = np.empty((len(chains.services), len(counts), 4))
+    _tabulate(model, chains, counts, server, np.zeros(longest_chain(chains), STAGE), scores)
+    return Options(counts, scores)
+
+
+@kernel
+def _tabulate(
+    model: Model, chains: Chains, counts: Ints, server: tuple[float, float, float], stages: Records, scores: Floats
+) -> None:
+    capacity, idle_power, busy_extra = server
+    services = len(chains.services)
+    for service in range(services):
+        for k, count in enumerate(counts):
+            delay, loss = follow_chain(model, chains, service, count, stages)
+            energy = 0.0
+            for j, vnf in enumerate(vnfs_of(chains, service)):
+                share = vnf.size / capacity  # of a server that is filled with VNFs like this one
+                energy += count * share * (idle_power - busy_extra * math.expm1(stages[j].log_idle / share))
+            overloaded = int(not model.bounded and loss > 0)
+            for axis, value in enumerate(objectives(model, delay / services, loss / services, energy, 1, overloaded)):
+                scores[service, k, axis] = value
+
+
+def build_ladder(problem: Problem, options: Options, quality: Floats, cost_axis: int) -> Ladder:
+    """Follow each service's lower convex hull of quality, the objectives weighted by `quality`, against cost."""
+    value, cost = options.scores[:, :, :3] @ quality, options.scores[:, :, cost_axis]
+    sizes = instance_sizes(problem.services.chains)
+    at = options.scores[:, :, VIOLATION].argmin(axis=1)
+    base, climbing, rungs = options.counts[at], np.arange(len(at)), []
+    ceiling = np.full(len(at), np.inf)
+    while len(climbing):
+        saved = value[climbing, at, None] - value[climbing]
+        spent = np.maximum(cost[climbing] - cost[climbing, at, None], 1e-12)
+        gains = np.where(np.arange(len(options.counts)) > at[:, None], saved / spent, 0.0)
+        to, gain = gains.argmax(axis=1), np.minimum(gains.max(axis=1), ceiling)
+        more = gain > 0
+        climbing, at, to, ceiling = climbing[more], at[more], to[more], gain[more]
+        rungs.append((climbing, options.counts[to], ceiling, (options.counts[to] - options.counts[at]) * sizes[climbing]))
+        at = to
+    service, count, gain, extra = (np.concatenate(column) for column in zip(*rungs, strict=True))
+    order = np.argsort(-gain, kind="stable")
+    return Ladder(base, service[order], count[order], gain[order], np.append(base @ sizes, extra[order]).cumsum())

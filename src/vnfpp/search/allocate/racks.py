@@ -1,0 +1,77 @@
+"""Racks and regions, read from the graph: neither a topology's name nor its numbering is used."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.arrays import Flags, Ints
+from vnfpp.jit import inline, kernel
+from vnfpp.network.graph import Graph
+from vnfpp.network.tables import Tables
+
+
+class Regions(NamedTuple):
+    """Region r is `servers[start[r]:start[r + 1]]`. Consecutive servers, and regions, are near each other."""
+
+    servers: Ints
+    start: Ints
+
+
+def find_racks(tables: Tables) -> Regions:
+    """Visit the servers rack by rack, going on to the nearest that has not been visited.
+
+    A rack is the servers on one switch. A server that has no switch forms one with its neighbours.
+    """
+    graph = tables.folded.graph
+    racks = Regions(np.empty(graph.servers, np.int32), np.zeros(graph.servers + 1, np.int64))
+    count = _tour(graph, tables.nearest, np.zeros(graph.servers, bool), racks)
+    return Regions(racks.servers, racks.start[: count + 1])
+
+
+def regroup(racks: Regions, least: int, most: int) -> Regions:
+    """Join consecutive racks until they have `least` servers, and split those that have more than `most`."""
+    start = [0]
+    for stop in racks.start[1:].tolist():
+        size = stop - start[-1]
+        if size >= least or stop == len(racks.servers):
+            parts = -(-size // most)
+            start += [start[-1] + size * (part + 1) // parts for part in range(parts)]
+    return Regions(racks.servers, np.array(start))
+
+
+@kernel
+def _tour(graph: Graph, nearest: Ints, visited: Flags, racks: Regions) -> int:
+    count = filled = seed = lowest = 0
+    while True:
+        visited[seed], racks.servers[filled] = True, seed
+        filled += 1
+        hub = _hub(graph, seed, visited)
+        for other in graph.target[graph.start[hub] : graph.start[hub + 1]]:
+            if other < graph.servers and not visited[other]:
+                visited[other], racks.servers[filled] = True, other
+                filled += 1
+        count += 1
+        racks.start[count] = filled
+        if filled == graph.servers:
+            return count
+        while visited[lowest]:
+            lowest += 1
+        row, seed = nearest[seed], lowest
+        for other in row:
+            if not visited[other]:
+                seed = other
+                break
+
+
+@inline
+def _hub(graph: Graph, server: int, visited: Flags) -> int:
+    """The server's switch that has the most unvisited servers, or the server itself if none has any."""
+    hub, most = server, 0
+    for switch in graph.target[graph.start[server] : graph.start[server + 1]]:
+        if switch >= graph.servers:
+            waiting = 0
+            for other in graph.target[graph.start[switch] : graph.start[switch + 1]]:
+                waiting += other < graph.servers and not visited[other]
+            if waiting > most:
+                hub, most = switch, waiting
+    return hub
