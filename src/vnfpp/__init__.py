@@ -40,7 +40,7 @@ __all__ = [
     "solve",
 ]
 
-# Loaded on first use, so that `vnfpp --help` and Snakemake's dry run do not wait for numba.
+# Loaded on first use, so that `vnfpp --help` does not wait for numba.
 _HOMES = {
     "InputError": "errors",
     "Problem": "problem.problem",

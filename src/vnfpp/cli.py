@@ -68,17 +68,26 @@ def solve(
     from vnfpp.io.results import check_destination
 
     check_destination(out, force)
-    network, settings = _open(topology, settings_file, servers=servers, servers_per_node=servers_per_node, largest_component=largest_component, ports=ports)
+    network, settings = _open(
+        topology,
+        settings_file,
+        servers=servers,
+        servers_per_node=servers_per_node,
+        largest_component=largest_component,
+        ports=ports,
+    )
     if services:
         problem = vnfpp.Problem(network, vnfpp.load_services(services))
     else:
         problem = vnfpp.generate_problem(network, seed, settings.workload)
-    result = vnfpp.solve(problem, algorithm, model, evaluations=evaluations, seed=seed, threads=threads, settings=settings)
+    result = vnfpp.solve(
+        problem, algorithm, model, evaluations=evaluations, seed=seed, threads=threads, settings=settings
+    )
     if not len(result.objectives):
         say(
-            f"error: no feasible placement was found in {result.evaluations:,} evaluations, and nothing was written. One "
-            f"instance of every service takes {100 / problem.headroom:.0f}% of the capacity. Add capacity, use smaller "
-            "VNFs, or try another --algorithm or more --evaluations.",
+            f"error: no feasible placement was found in {result.evaluations:,} evaluations, and nothing was written. "
+            f"One instance of every service takes {100 / problem.headroom:.0f}% of the capacity. "
+            "Add capacity, use smaller VNFs, or try another --algorithm or more --evaluations.",
             error=True,
         )
         raise typer.Exit(1)
@@ -100,12 +109,21 @@ def evaluate(
     settings_file: SettingsFile = None,
 ) -> None:
     """Score a placement, and report on its services and its busiest queues."""
-    network, settings = _open(topology, settings_file, servers=servers, servers_per_node=servers_per_node, largest_component=largest_component, ports=ports)
+    network, settings = _open(
+        topology,
+        settings_file,
+        servers=servers,
+        servers_per_node=servers_per_node,
+        largest_component=largest_component,
+        ports=ports,
+    )
     problem = vnfpp.Problem(network, vnfpp.load_services(services))
     report = vnfpp.evaluate(problem, vnfpp.load_placement(placement, problem), model, settings)
     if as_json:
         tables = {"services": report.services, "busiest_queues": report.queues.head(10)}
-        records = {key: frame.astype(object).where(frame.notna(), None).to_dict("records") for key, frame in tables.items()}
+        records = {
+            key: frame.astype(object).where(frame.notna(), None).to_dict("records") for key, frame in tables.items()
+        }
         print(json.dumps({"feasible": report.feasible, "objectives": report.objectives, **records}))
         return
     say(f"{model}: {report!r}")
@@ -162,7 +180,9 @@ def tables(
     from vnfpp.network.forwarding import table_statistics
     from vnfpp.parallel import available_threads
 
-    network, _ = _open(topology, None, servers=servers, servers_per_node=servers_per_node, largest_component=largest_component)
+    network, _ = _open(
+        topology, None, servers=servers, servers_per_node=servers_per_node, largest_component=largest_component
+    )
     counts = table_statistics(network, threads or available_threads())
     text = "{servers:,} servers, {nodes:,} nodes, {rows:,} rows: {saved_percent:.2f}% less memory than a row per server"
     say(json.dumps(counts) if as_json else text.format(**counts))
@@ -175,7 +195,11 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _options(version: Annotated[bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False) -> None:
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     pass
 
 

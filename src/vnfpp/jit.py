@@ -51,7 +51,7 @@ def inline(function: F) -> F:
 
 
 def view(function: F) -> F:
-    """A subroutine that returns a slice or a record. It is pasted into its caller, as a return would copy or refuse it."""
+    """A subroutine that returns a slice or a record. It is pasted into its caller, as a return would copy it."""
     return _dispatcher(function, no_cpython_wrapper=True, inline="always")
 
 

@@ -25,8 +25,17 @@ def plot_front(front: Floats, title: str) -> Figure:
     figure.suptitle(f"{title}: {len(front):,} solutions, numbered by energy", parse_math=False)
     for k, (axes, label) in enumerate(zip(figure.subplots(1, 2), ("Mean latency", "Mean packet loss"), strict=True)):
         axes.scatter(front[:, 2], front[:, k], s=12, color="#0173b2", linewidths=0)
-        for i in np.unique(np.searchsorted(front[:, 2], np.linspace(front[0, 2], front[-1, 2], 6))) if len(front) else ():
-            axes.annotate(str(i), (front[i, 2], front[i, k]), (5, 8), textcoords="offset points", fontsize=8, arrowprops={"arrowstyle": "-", "lw": 0.5})
+        for i in (
+            np.unique(np.searchsorted(front[:, 2], np.linspace(front[0, 2], front[-1, 2], 6))) if len(front) else ()
+        ):
+            axes.annotate(
+                str(i),
+                (front[i, 2], front[i, k]),
+                (5, 8),
+                textcoords="offset points",
+                fontsize=8,
+                arrowprops={"arrowstyle": "-", "lw": 0.5},
+            )
         axes.set(xlabel="Energy", ylabel=label)
         axes.margins(0.07, 0.1)
         axes.grid(alpha=0.25)
@@ -65,14 +74,26 @@ def _graph(axes: Any, problem: Problem, placement: Placement, fill: Floats) -> A
     if traffic:
         widths = 0.6 + 4 * np.array(list(traffic.values())) / max(traffic.values())
         label = "link in use (width: offered traffic)"
-        axes.add_collection(LineCollection([at[list(link)] for link in traffic], colors=_ON, linewidths=widths, zorder=1, label=label))
+        axes.add_collection(
+            LineCollection([at[list(link)] for link in traffic], colors=_ON, linewidths=widths, zorder=1, label=label)
+        )
     size, on = np.clip(9000 / len(at), 25, 260), {node for link in traffic for node in link}
     for colour, label, wanted in ((_ON, "switch, on", True), (_OFF, "switch, off", False)):
         if switches := [node for node in range(servers, len(at)) if (node in on) == wanted]:
-            axes.scatter(*at[switches].T, s=size, marker="s", color=colour, edgecolors="black", linewidths=0.5, label=label)
+            axes.scatter(
+                *at[switches].T, s=size, marker="s", color=colour, edgecolors="black", linewidths=0.5, label=label
+            )
     for node in range(len(at)) if len(at) <= _MOST_NAMED else ():
         offset = (0, -np.sqrt(size) / 2 - 9)
-        axes.annotate(str(network.label(node))[:30], at[node], offset, textcoords="offset points", ha="center", fontsize=7, parse_math=False)
+        axes.annotate(
+            str(network.label(node))[:30],
+            at[node],
+            offset,
+            textcoords="offset points",
+            ha="center",
+            fontsize=7,
+            parse_math=False,
+        )
     shown = axes.scatter(*at[:servers].T, s=size, c=fill, plotnonfinite=True, edgecolors="black", linewidths=0.5)
     axes.scatter([], [], s=size, color="white", edgecolors="black", label="server")
     axes.figure.legend(loc="outside lower center", ncols=4, frameon=False, markerscale=min(1, 9 / np.sqrt(size)))

@@ -57,12 +57,19 @@ def _split(lines: list[str], delimiter: str, path: str | Path) -> Iterator[Row]:
         for number, line in enumerate(lines, 1):
             yield Row(number, [quoted or word for quoted, word in _WORD.findall(line)])
         return
-    reader = csv.reader((re.sub(r'" +(?=[,;\t|]|$)', '"', line) for line in lines), delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        (re.sub(r'" +(?=[,;\t|]|$)', '"', line) for line in lines),
+        delimiter=delimiter,
+        skipinitialspace=True,
+        strict=True,
+    )
     try:
         for cells in reader:
             yield Row(reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells])
     except csv.Error as error:
-        raise InputError(f"{path}: line {reader.line_num}: {error}. Check the quotes, and that it is complete.") from None
+        raise InputError(
+            f"{path}: line {reader.line_num}: {error}. Check the quotes, and that it is complete."
+        ) from None
 
 
 def header_key(cell: str) -> str:
@@ -82,7 +89,9 @@ class Numbers:
     def read(self, cell: str, place: str) -> float:
         if _GROUPED_OR_DECIMAL.fullmatch(cell) and cell[-4] != self.mark:
             plain, decimal = cell[:-4] + cell[-3:], f"{cell[:-4]}{cell[-4]}{cell[-3:]}0"
-            raise InputError(f"{place}: {cell} is ambiguous: its {cell[-4]!r} may group thousands. Write {plain} or {decimal}.")
+            raise InputError(
+                f"{place}: {cell} is ambiguous: its {cell[-4]!r} may group thousands. Write {plain} or {decimal}."
+            )
         try:
             return float(cell.replace(",", ".").replace("\u2212", "-").replace("_", "?"))
         except ValueError:
@@ -91,7 +100,9 @@ class Numbers:
 
 def as_text(value: Any) -> Any:
     """Keep a spreadsheet from running a name as a formula."""
-    risky = isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r")))
+    risky = isinstance(value, str) and (
+        value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+    )
     return f"'{value}" if risky else value
 
 

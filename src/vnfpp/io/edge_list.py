@@ -28,7 +28,9 @@ def read_edge_list(path: str | Path) -> Drawing:
         raise InputError(f"{path}: there are no links after line {rows[-1].line}. Add one per row.")
     for line, cells in body:
         if len(cells) <= max(a, b) or not cells[a] or not cells[b]:
-            raise InputError(f"{path}: line {line}: a link needs two node names. Mend it, or check the file is complete.")
+            raise InputError(
+                f"{path}: line {line}: a link needs two node names. Mend it, or check the file is complete."
+            )
         if delimiter == " " and len(cells) > 2 and not has_header and not _WEIGHT.fullmatch(cells[2]):
             raise InputError(
                 f"{path}: line {line}: {cells[2]!r} is no weight, so where one name ends is ambiguous. "
@@ -47,7 +49,9 @@ def _find_body(rows: list[Row]) -> tuple[int, tuple[int, int], bool]:
             if a in keys and b in keys:
                 ends = keys.index(a), keys.index(b)
                 named = {row.cells[k] for k in ends}
-                if (a, b) in _HEADERS or (len(rows) > 1 and not any(named & set(other.cells) for other in rows if other is not row)):
+                if (a, b) in _HEADERS or (
+                    len(rows) > 1 and not any(named & set(other.cells) for other in rows if other is not row)
+                ):
                     return i + 1, ends, True
     start = 0
     while start < min(3, len(rows) - 1) and _is_heading(rows[start].cells, [row.cells for row in rows[start + 1 :]]):
@@ -60,5 +64,11 @@ def _is_heading(cells: list[str], rest: list[list[str]]) -> bool:
     if any(set(cells[:2]) & set(other[:2]) for other in rest):
         return False
     last = rest[-1]
-    words_over_numbers = any(_WEIGHT.fullmatch(y) and not _WEIGHT.fullmatch(x) for x, y in zip(cells, last, strict=False))
-    return len(cells) < 2 or words_over_numbers or (len(cells) > len(last) and not _WEIGHT.fullmatch(cells[2 % len(cells)]))
+    words_over_numbers = any(
+        _WEIGHT.fullmatch(y) and not _WEIGHT.fullmatch(x) for x, y in zip(cells, last, strict=False)
+    )
+    return (
+        len(cells) < 2
+        or words_over_numbers
+        or (len(cells) > len(last) and not _WEIGHT.fullmatch(cells[2 % len(cells)]))
+    )

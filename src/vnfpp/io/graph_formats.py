@@ -42,7 +42,9 @@ def _labelled(drawing: Drawing) -> Drawing:
     """Where ids are mere serial numbers, name nodes by their labels. Equal labels get their ids added."""
     if not all(re.fullmatch(r"n?-?\d+", node) for node in drawing.nodes):
         return drawing
-    labels = {node: str(data.get("label", data.get("name", ""))).strip() or node for node, data in drawing.nodes.items()}
+    labels = {
+        node: str(data.get("label", data.get("name", ""))).strip() or node for node, data in drawing.nodes.items()
+    }
     uses = Counter(labels.values())
     names = {node: label if uses[label] == 1 else f"{label} ({node})" for node, label in labels.items()}
     if len(set(names.values())) < len(names):
@@ -101,7 +103,9 @@ def _check_xml(text: str, path: str | Path) -> None:
             raise too_deep(path, parser.CurrentLineNumber)
         if tag.rpartition(":")[2] == "node":
             if (node := attributes.get("id")) in declared or node is None:
-                raise InputError(f"{path}: line {parser.CurrentLineNumber}: node id {node!r} is missing or not unique. Mend it.")
+                raise InputError(
+                    f"{path}: line {parser.CurrentLineNumber}: node id {node!r} is missing or not unique. Mend it."
+                )
             declared.add(node)
         elif tag.rpartition(":")[2] == "edge":
             for end in ("source", "target"):
@@ -119,10 +123,14 @@ def _check_xml(text: str, path: str | Path) -> None:
         parser.Parse(text, True)
     except expat.ExpatError as error:
         reason = expat.ErrorString(error.code)
-        raise InputError(f"{path}: line {error.lineno}: not valid XML ({reason}). Mend it, or check it is complete.") from None
+        raise InputError(
+            f"{path}: line {error.lineno}: not valid XML ({reason}). Mend it, or check it is complete."
+        ) from None
     for node, line in linked.items():
         if node not in declared:
-            raise InputError(f"{path}: line {line}: an edge names the unknown node {node!r}. Declare it, or mend the edge.")
+            raise InputError(
+                f"{path}: line {line}: an edge names the unknown node {node!r}. Declare it, or mend the edge."
+            )
 
 
 def read_node_link(path: str | Path) -> Drawing:
@@ -130,7 +138,9 @@ def read_node_link(path: str | Path) -> Drawing:
     data = {str(key).lower(): value for key, value in data.items()} if isinstance(data, dict) else {}
     key = "edges" if "edges" in data and not data.get("links") else "links"
     if not isinstance(data.get("nodes"), list) or not isinstance(data.get(key), list):
-        raise InputError(f'{path}: this is not a node-link network. It needs the lists "nodes" and "links" (or "edges").')
+        raise InputError(
+            f'{path}: this is not a node-link network. It needs the lists "nodes" and "links" (or "edges").'
+        )
     nodes: dict[str, dict[str, Any]] = {}
     for i, node in enumerate(data["nodes"]):
         attributes = _lower(node) if isinstance(node, dict) else {"id": node}
@@ -145,7 +155,10 @@ def read_node_link(path: str | Path) -> Drawing:
         link = _lower(link) if isinstance(link, dict) else {}
         if "source" not in link or "target" not in link:
             raise InputError(f'{path}: {key}[{i}]: a link needs a "source" and a "target". Add them.')
-        a, b = (by_position.get(str(end), _name(end)) if isinstance(end, int) else _name(end) for end in (link["source"], link["target"]))
+        a, b = (
+            by_position.get(str(end), _name(end)) if isinstance(end, int) else _name(end)
+            for end in (link["source"], link["target"])
+        )
         for end in (a, b):
             if end not in nodes:
                 raise InputError(f'{path}: {key}[{i}]: unknown node {end!r}. Add it to "nodes", or mend the link.')

@@ -21,7 +21,13 @@ from vnfpp.settings import DEFAULTS, Hardware, Queue, Rate, Size
 from vnfpp.validation import Count, NonNegative, Strict, validate
 
 _READERS = {".gml": read_gml, ".graphml": read_graphml, ".xml": read_graphml, ".json": read_node_link}
-_ALIASES = {"service_rate": "rate", "queue_length": "queue", "queue_size": "queue", "power_busy": "busy_power", "power_idle": "idle_power"}
+_ALIASES = {
+    "service_rate": "rate",
+    "queue_length": "queue",
+    "queue_size": "queue",
+    "power_busy": "busy_power",
+    "power_idle": "idle_power",
+}
 
 
 class Reading(Strict):
@@ -56,18 +62,27 @@ def load_network(
     "leaves", or `servers_per_node` hangs new ones on every node. `ports` sets the default rate and queue of each
     node, and defaults to the largest degree.
     """
-    fields = {"servers": servers, "servers_per_node": servers_per_node, "largest_component": largest_component, "ports": ports}
+    fields = {
+        "servers": servers,
+        "servers_per_node": servers_per_node,
+        "largest_component": largest_component,
+        "ports": ports,
+    }
     reading = validate(Reading, fields, "")
     if servers and servers_per_node:
         raise InputError("--servers and --servers-per-node both choose the servers. Give one of them.")
     if not isinstance(source, str | Path):
         if not hasattr(source, "edges"):
-            raise InputError(f"{source!r:.60} is no network. Give a name like 'fat_tree:12', a path or a networkx graph.")
+            raise InputError(
+                f"{source!r:.60} is no network. Give a name like 'fat_tree:12', a path or a networkx graph."
+            )
         return _assemble(from_networkx(source, "graph"), "graph", reading, hardware)
     name = str(source)
     if built_in := _built_in(name):
         if servers or servers_per_node or ports:
-            raise InputError(f"{name}: --servers, --servers-per-node and --ports are for network files. Leave them out.")
+            raise InputError(
+                f"{name}: --servers, --servers-per-node and --ports are for network files. Leave them out."
+            )
         return build_network(*built_in, hardware)
     return _assemble(_READERS.get(Path(name).suffix.lower(), read_edge_list)(name), name, reading, hardware)
 
@@ -85,7 +100,9 @@ def _built_in(name: str) -> tuple[str, int] | None:
 
 def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardware) -> Network:
     if len(drawing.nodes) * (reading.servers_per_node or 1) > MAX_SERVERS or len(drawing.links) > MAX_LINKS:
-        raise InputError(f"{source}: the limits are {MAX_SERVERS:,} servers and {MAX_LINKS:,} links. Use a smaller network.")
+        raise InputError(
+            f"{source}: the limits are {MAX_SERVERS:,} servers and {MAX_LINKS:,} links. Use a smaller network."
+        )
     if not drawing.nodes:
         raise InputError(f"{source}: the network has no nodes. Check that the file is complete.")
     if drawing.weighted:
@@ -99,7 +116,9 @@ def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardwar
     # A canonical order makes the network independent of the file's format and the order of its rows.
     names = sorted(nodes, key=lambda name: (name not in servers, _natural(name)))
     index = {name: i for i, name in enumerate(names)}
-    graph = make_graph(len(servers), len(names), np.array([(index[a], index[b]) for a, b in links], np.int64).reshape(-1, 2))
+    graph = make_graph(
+        len(servers), len(names), np.array([(index[a], index[b]) for a, b in links], np.int64).reshape(-1, 2)
+    )
     table = uniform_nodes(graph, reading.ports or max(1, int(np.diff(graph.start).max())), hardware)
     for i, name in enumerate(names):
         _set_hardware(table, i, nodes[name], name in servers, f"{source}: node {name!r}")
@@ -124,7 +143,8 @@ def _one_component(drawing: Drawing, links: set[tuple[str, str]], source: str, a
         stray = min(others[0])
         doubt = drawing.doubt if drawing.links and drawing.links[0][0] not in largest else ""
         raise InputError(
-            f"{source}: the network falls into {len(others) + 1} parts: no path leads from {stray!r} to {min(largest)!r}. "
+            f"{source}: the network falls into {len(others) + 1} parts: "
+            f"no path leads from {stray!r} to {min(largest)!r}. "
             f"Link them, or pass --largest-component.{doubt}"
         )
     if others:
@@ -132,7 +152,9 @@ def _one_component(drawing: Drawing, links: set[tuple[str, str]], source: str, a
     return largest
 
 
-def _choose_servers(nodes: dict[str, dict[str, Any]], links: set[tuple[str, str]], source: str, reading: Reading) -> set[str]:
+def _choose_servers(
+    nodes: dict[str, dict[str, Any]], links: set[tuple[str, str]], source: str, reading: Reading
+) -> set[str]:
     """With `servers_per_node`, this adds to `nodes` and `links`."""
     if reading.servers_per_node:
         added = {f"{name}/{k + 1}": name for name in nodes for k in range(reading.servers_per_node)}
@@ -149,7 +171,10 @@ def _choose_servers(nodes: dict[str, dict[str, Any]], links: set[tuple[str, str]
     else:
         roles = {name: {str(data.get(key)).strip().lower() for key in ("role", "type")} for name, data in nodes.items()}
         servers = {name for name, role in roles.items() if role & {"server", "host"}}
-        cure = "no node has the role or type server or host. Mark them, or pass --servers all, --servers leaves or --servers-per-node N."
+        cure = (
+            "no node has the role or type server or host. "
+            "Mark them, or pass --servers all, --servers leaves or --servers-per-node N."
+        )
     if not servers:
         raise InputError(f"{source}: there are no servers: {cure}")
     return servers

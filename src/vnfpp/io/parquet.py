@@ -1,6 +1,7 @@
 """Parquet files that say what they are and which format version they have."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,25 @@ from vnfpp.errors import InputError
 from vnfpp.io.atomic import atomic
 
 FORMAT_VERSION = 1
+REBUILD = "Delete it and run again: it will be rebuilt."
 _KEY = b"vnfpp"
 
 
-def write_table(path: str | Path, kind: str, columns: dict[str, Any], about: dict[str, Any], rows_per_group: int | None = None) -> None:
+def write_table(
+    path: str | Path, kind: str, columns: dict[str, Any], about: dict[str, Any], rows_per_group: int | None = None
+) -> None:
     stamp = json.dumps({"format_version": FORMAT_VERSION, "kind": kind, **about})
     table = pa.table({name: _column(values) for name, values in columns.items()}, metadata={_KEY: stamp})
     with atomic(path) as draft:
-        pq.write_table(table, draft, row_group_size=rows_per_group, use_dictionary=False, compression="zstd", compression_level=1, write_page_checksum=True)
+        pq.write_table(
+            table,
+            draft,
+            row_group_size=rows_per_group,
+            use_dictionary=False,
+            compression="zstd",
+            compression_level=1,
+            write_page_checksum=True,
+        )
 
 
 def _column(values: Any) -> pa.Array:
@@ -36,7 +48,10 @@ def list_column(start: Ints, values: np.ndarray) -> pa.Array:
 
 
 def ragged_column(rows: list[np.ndarray], dtype: type) -> pa.Array:
-    return list_column(offsets(np.array([row.size for row in rows], np.int64)), np.concatenate([np.zeros(0, dtype), *(row.ravel() for row in rows)]))
+    return list_column(
+        offsets(np.array([row.size for row in rows], np.int64)),
+        np.concatenate([np.zeros(0, dtype), *(row.ravel() for row in rows)]),
+    )
 
 
 def to_numpy(column: Any) -> np.ndarray:
@@ -49,7 +64,10 @@ def to_numpy(column: Any) -> np.ndarray:
 def from_list_column(column: pa.ChunkedArray) -> tuple[Ints, np.ndarray]:
     """Where each list starts, and all their values."""
     lengths = [np.diff(to_numpy(chunk.offsets)) for chunk in column.chunks]
-    values = pa.chunked_array([chunk.values[chunk.offsets[0].as_py() : chunk.offsets[-1].as_py()] for chunk in column.chunks], column.type.value_type)
+    values = pa.chunked_array(
+        [chunk.values[chunk.offsets[0].as_py() : chunk.offsets[-1].as_py()] for chunk in column.chunks],
+        column.type.value_type,
+    )
     return offsets(np.concatenate([np.zeros(0, np.int64), *lengths])), to_numpy(values)
 
 
@@ -69,4 +87,17 @@ def read_table(path: str | Path, kind: str, cure: str) -> tuple[pa.Table, dict[s
 
 def require_known_version(about: dict[str, Any], path: str | Path) -> None:
     if about.get("format_version") != FORMAT_VERSION:
-        raise InputError(f"{path}: format version {about.get('format_version')} is unknown to this release. Upgrade vnfpp.")
+        raise InputError(
+            f"{path}: format version {about.get('format_version')} is unknown to this release. Upgrade vnfpp."
+        )
+
+
+def save_measures(path: str | Path, frame: Any) -> None:
+    """Store a pandas DataFrame."""
+    write_table(path, "measures", dict(frame.items()), {})
+
+
+def read_measures(paths: Iterable[str | Path]) -> Any:
+    import pandas as pd
+
+    return pd.concat([read_table(path, "measures", REBUILD)[0].to_pandas() for path in paths], ignore_index=True)

@@ -29,24 +29,37 @@ def load_placement(source: str | Path | Mapping[str, Any], problem: Problem) -> 
     if not isinstance(data, Mapping) or not isinstance(data.get("instances"), list):
         raise InputError(f'{name}: there is no list "instances". A placement looks like {_SHAPE}.')
     if str(data.get("format_version", FORMAT_VERSION)) != str(FORMAT_VERSION):
-        raise InputError(f"{name}: format_version {data['format_version']!r} is unknown to this release. Upgrade vnfpp.")
+        raise InputError(
+            f"{name}: format_version {data['format_version']!r} is unknown to this release. Upgrade vnfpp."
+        )
     network, chains = problem.network, problem.services.chains
     services = {service: s for s, service in enumerate(problem.services.names)}
     nodes = {str(network.label(node)): node for node in range(len(network.nodes))}
     placement = empty_placement(chains, len(data["instances"]))
     for i, instance in enumerate(data["instances"]):
         place = f"{name}: instances[{i}]"
-        if not isinstance(instance, Mapping) or not isinstance(instance.get("servers"), list) or "service" not in instance:
+        if (
+            not isinstance(instance, Mapping)
+            or not isinstance(instance.get("servers"), list)
+            or "service" not in instance
+        ):
             raise InputError(f'{place}: an instance needs a "service" and a list "servers", as in {_SHAPE}.')
         if (service := str(instance["service"])) not in services:
             raise InputError(f"{place}: unknown service {service!r}. {suggest(service, services)}")
         placement.service[i] = services[service]
         if len(instance["servers"]) != (length := chains.services["length"][services[service]]):
-            raise InputError(f"{place}: service {service!r} has {length} VNFs. Give one server for each, not {len(instance['servers'])}.")
+            raise InputError(
+                f"{place}: service {service!r} has {length} VNFs. "
+                f"Give one server for each, not {len(instance['servers'])}."
+            )
         for j, server in enumerate(map(str, instance["servers"])):
             if nodes.get(server, network.servers) >= network.servers:
                 fault = f"{server!r} is a switch" if server in nodes else f"unknown node {server!r}"
-                cure = suggest(server, network.names[: network.servers]) if network.names else f"Servers are 0 to {network.servers - 1}."
+                cure = (
+                    suggest(server, network.names[: network.servers])
+                    if network.names
+                    else f"Servers are 0 to {network.servers - 1}."
+                )
                 raise InputError(f"{place}.servers[{j}]: {fault} in {network.name}. {cure}")
             placement.hosts[i, j] = nodes[server]
     _check_capacity(problem, placement, name)
@@ -70,10 +83,16 @@ def describe_placement(problem: Problem, placement: Placement, routes: bool = Fa
     instances = []
     for service, row in zip(placement.service.tolist(), placement.hosts.tolist(), strict=True):
         hosts = row[: lengths[service]]
-        instance: dict[str, Any] = {"service": problem.services.names[service], "servers": [network.label(h) for h in hosts]}
+        instance: dict[str, Any] = {
+            "service": problem.services.names[service],
+            "servers": [network.label(h) for h in hosts],
+        }
         if router:
             instance["routes"] = [
-                [{"from": network.label(u), "to": network.label(v), "share": share} for v, u, share in route(router, a, b)[1:].tolist()]
+                [
+                    {"from": network.label(u), "to": network.label(v), "share": share}
+                    for v, u, share in route(router, a, b)[1:].tolist()
+                ]
                 for a, b in itertools.pairwise(hosts)
             ]
         instances.append(instance)

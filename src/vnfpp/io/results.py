@@ -3,6 +3,7 @@
 import json
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,15 @@ from vnfpp.errors import InputError
 from vnfpp.io.atomic import staging, write_text
 from vnfpp.io.delimited import write_csv
 from vnfpp.io.documents import read_document
-from vnfpp.io.parquet import FORMAT_VERSION, from_list_column, ragged_column, read_table, require_known_version, to_numpy, write_table
+from vnfpp.io.parquet import (
+    FORMAT_VERSION,
+    from_list_column,
+    ragged_column,
+    read_table,
+    require_known_version,
+    to_numpy,
+    write_table,
+)
 from vnfpp.io.provenance import describe_run
 from vnfpp.io.services import load_services
 from vnfpp.io.table_cache import read_network, save_network
@@ -42,7 +51,9 @@ def check_destination(folder: str | Path, overwrite: bool) -> None:
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"{folder}: {existing} is not a folder that can be written to. Choose another --out.")
     if occupied and not overwrite:
-        raise InputError(f"{folder}: the folder exists and is not empty. Choose another --out, or pass --force to overwrite.")
+        raise InputError(
+            f"{folder}: the folder exists and is not empty. Choose another --out, or pass --force to overwrite."
+        )
 
 
 def save_result(result: Result, folder: str | Path, overwrite: bool = False) -> None:
@@ -82,14 +93,16 @@ def _write(result: Result, folder: Path) -> None:
 def _write_solutions(folder: Path, result: Result) -> None:
     """One row per solution: its placement, or its place in the lineage."""
     solutions = result._solutions
-    columns = {name: result.objectives[:, k] for k, name in enumerate(OBJECTIVES)}
+    columns: dict[str, Any] = {name: result.objectives[:, k] for k, name in enumerate(OBJECTIVES)}
     if isinstance(solutions, Genotypes):
         lineage = solutions.lineage
         members = {
             "parent": lineage.parents,
             "removed": lineage.moves["removed"],
             "added": lineage.moves["added"],
-            "genes": ragged_column([*lineage.roots, *[np.zeros(0, np.int64)] * (len(lineage.parents) - len(lineage.roots))], np.int64),
+            "genes": ragged_column(
+                [*lineage.roots, *[np.zeros(0, np.int64)] * (len(lineage.parents) - len(lineage.roots))], np.int64
+            ),
         }
         write_table(folder / "lineage.parquet", "lineage", members, {})
         columns["member"] = solutions.ids
@@ -117,8 +130,13 @@ def load_result(folder: str | Path) -> Result:
     if "member" in table.column_names:
         solutions = Genotypes(_read_lineage(folder / "lineage.parquet"), to_numpy(table["member"]))
     else:
-        services, hosts = (np.split(values, start[1:])[:-1] for start, values in map(from_list_column, (table["service"], table["hosts"])))
-        solutions = [Placement(service, row.reshape(len(service), -1)) for service, row in zip(services, hosts, strict=True)]
+        services, hosts = (
+            np.split(values, start[1:])[:-1]
+            for start, values in map(from_list_column, (table["service"], table["hosts"]))
+        )
+        solutions = [
+            Placement(service, row.reshape(len(service), -1)) for service, row in zip(services, hosts, strict=True)
+        ]
     return Result(
         problem=Problem(network, load_services(folder / "services.json"), run["generated"]),
         settings=validate(Settings, run["settings"], str(folder / "run.json")),

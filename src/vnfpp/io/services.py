@@ -54,7 +54,9 @@ def _from_rows(path: str | Path) -> Services:
     columns, body = _columns(rows[start], path), rows[start + 1 :]
     if not body:
         raise InputError(f"{path}: there are no rows after the header on line {rows[start].line}. Add one per VNF.")
-    records = [{name: row.cells[k] for name, k in columns.items() if k < len(row.cells) and row.cells[k]} for row in body]
+    records = [
+        {name: row.cells[k] for name, k in columns.items() if k < len(row.cells) and row.cells[k]} for row in body
+    ]
     numbers = Numbers((record[name] for record in records for name in _NUMERIC if name in record), delimiter)
     services: list[dict[str, Any]] = []
     lines: dict[str, list[int]] = {}
@@ -81,7 +83,9 @@ def _from_rows(path: str | Path) -> Services:
                 "Give it one rate, or give two services two names."
             )
         queue = {"queue": values["queue"]} if "queue" in values else {}
-        services[-1]["vnfs"].append({"name": record.get("vnf"), "size": values["size"], "rate": values["vnf_rate"], **queue})
+        services[-1]["vnfs"].append(
+            {"name": record.get("vnf"), "size": values["size"], "rate": values["vnf_rate"], **queue}
+        )
         lines.setdefault(name, []).append(row.line)
     return _validated(services, list(lines.values()), str(path))
 
@@ -93,7 +97,9 @@ def _validated(services: list[dict[str, Any]], lines: list[list[int]], source: s
         (_, service, *within), fault = first_fault(error)
         on_vnf = len(within) == 3
         column = {"rate": "vnf_rate" if on_vnf else "service_rate"}.get(str(within[-1]), within[-1])
-        raise InputError(f"{source}: line {lines[int(service)][int(within[1]) if on_vnf else 0]}, {column}: {fault}") from None
+        raise InputError(
+            f"{source}: line {lines[int(service)][int(within[1]) if on_vnf else 0]}, {column}: {fault}"
+        ) from None
 
 
 def _known_columns(row: Row) -> list[tuple[str, int]]:

@@ -8,14 +8,13 @@ import pyarrow as pa
 
 from vnfpp.arrays import offsets
 from vnfpp.errors import InputError
-from vnfpp.io.parquet import from_list_column, list_column, read_table, to_numpy, write_table
+from vnfpp.io.parquet import REBUILD, from_list_column, list_column, read_table, to_numpy, write_table
 from vnfpp.network.forwarding import Forwarding, no_forwarding
 from vnfpp.network.graph import NODE, Graph, Network
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import Tables
 from vnfpp.settings import TableSettings
 
-_CURE = "Delete it and run again: it will be rebuilt."
 _ENTRIES_PER_GROUP = 2**22
 
 
@@ -27,7 +26,7 @@ def save_network(path: str | Path, network: Network) -> None:
     write_table(path, "network", columns, {"name": network.name, "servers": network.servers})
 
 
-def read_network(path: str | Path, cure: str = _CURE) -> Network:
+def read_network(path: str | Path, cure: str = REBUILD) -> Network:
     table, about = read_table(path, "network", cure)
     nodes = np.zeros(len(table), NODE)
     for field in NODE.names or ():
@@ -40,21 +39,25 @@ def _origin(network: Network, settings: TableSettings) -> dict[str, Any]:
     return {"network": network.fingerprint, "settings": settings.model_dump()}
 
 
-def save_tables(distance: str | Path, forwarding: str | Path, network: Network, tables: Tables, settings: TableSettings) -> None:
+def save_tables(
+    distance: str | Path, forwarding: str | Path, network: Network, tables: Tables, settings: TableSettings
+) -> None:
     """The forwarding file has one table per class of symmetric nodes, or no rows where routes are searched."""
     length, origin = tables.nearest.shape[1], _origin(network, settings)
     rows = list_column(np.arange(network.servers + 1) * length, tables.nearest.ravel())
     write_table(distance, "distance table", {"nearest": rows}, origin, max(1, _ENTRIES_PER_GROUP // length))
     start, first, port_start, ports = tables.forwarding
     node = np.repeat(np.arange(len(start[1:]), dtype=np.int32), np.diff(start))
-    write_table(forwarding, "forwarding table", {"node": node, "first": first, "ports": list_column(port_start, ports)}, origin)
+    write_table(
+        forwarding, "forwarding table", {"node": node, "first": first, "ports": list_column(port_start, ports)}, origin
+    )
 
 
 def read_tables(distance: str | Path, forwarding: str | Path, network: Network, settings: TableSettings) -> Tables:
     def read(path: str | Path, kind: str) -> pa.Table:
-        table, about = read_table(path, kind, _CURE)
+        table, about = read_table(path, kind, REBUILD)
         if any(about.get(key) != value for key, value in _origin(network, settings).items()):
-            raise InputError(f"{path}: this table was made for another network, or with other settings. {_CURE}")
+            raise InputError(f"{path}: this table was made for another network, or with other settings. {REBUILD}")
         return table
 
     nearest = from_list_column(read(distance, "distance table")["nearest"])[1].reshape(network.servers, -1)

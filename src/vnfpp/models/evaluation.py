@@ -33,11 +33,15 @@ class Evaluation:
     def __repr__(self) -> str:
         if not self.feasible:
             absent = self.services["service"][self.services["instances"] == 0].tolist()
-            return "infeasible: " + (f"{len(absent)} services have no instance, {absent[0]!r} first" if absent else "a queue is overloaded")
+            return "infeasible: " + (
+                f"{len(absent)} services have no instance, {absent[0]!r} first" if absent else "a queue is overloaded"
+            )
         return ", ".join(f"{name} {value:.6g}" for name, value in self.objectives.items())
 
 
-def evaluate(problem: Problem, placement: Placement, model: str = "accurate", settings: Settings = DEFAULTS) -> Evaluation:
+def evaluate(
+    problem: Problem, placement: Placement, model: str = "accurate", settings: Settings = DEFAULTS
+) -> Evaluation:
     """Score a placement under a model, and report on each service and queue."""
     import pandas as pd
 
@@ -46,12 +50,19 @@ def evaluate(problem: Problem, placement: Placement, model: str = "accurate", se
     work = make_workspace(get_model(model, settings.models), chains, folded, no_forwarding())
     score = score_placement(work, placement)
     feasible = score[VIOLATION] == 0
-    objectives = {name: value if feasible else None for name, value in zip(MODELS[model].objectives, score, strict=False)}
+    objectives = {
+        name: value if feasible else None for name, value in zip(MODELS[model].objectives, score, strict=False)
+    }
 
-    work, arrivals = make_workspace(get_model("accurate"), chains, folded, no_forwarding()), np.zeros(placement.hosts.shape)
+    work, arrivals = (
+        make_workspace(get_model("accurate"), chains, folded, no_forwarding()),
+        np.zeros(placement.hosts.shape),
+    )
     counts = np.bincount(placement.service, minlength=len(problem.services))
     if score_placement(work, placement, arrivals)[VIOLATION] > np.count_nonzero(counts == 0):
-        raise InputError(f"{problem.network.name}: the traffic of this placement does not settle. Lighten its busiest switches.")
+        raise InputError(
+            f"{problem.network.name}: the traffic of this placement does not settle. Lighten its busiest switches."
+        )
     totals = work.traffic.services
     services = {
         "service": problem.services.names,
@@ -59,10 +70,14 @@ def evaluate(problem: Problem, placement: Placement, model: str = "accurate", se
         "latency": np.where(counts, totals["delay"] + totals["waited"], np.nan),
         "loss": np.where(counts, totals["loss"], np.nan),
     }
-    return Evaluation(bool(feasible), objectives, pd.DataFrame(services), _queues(problem, placement, folded, work, arrivals))
+    return Evaluation(
+        bool(feasible), objectives, pd.DataFrame(services), _queues(problem, placement, folded, work, arrivals)
+    )
 
 
-def _queues(problem: Problem, placement: Placement, folded: Folded, work: Workspace, arrivals: Floats) -> "pd.DataFrame":
+def _queues(
+    problem: Problem, placement: Placement, folded: Folded, work: Workspace, arrivals: Floats
+) -> "pd.DataFrame":
     import pandas as pd
 
     network, services = problem.network, problem.services
@@ -82,7 +97,10 @@ def _queues(problem: Problem, placement: Placement, folded: Folded, work: Worksp
         "node": labels[placement.hosts[cells]],
         "kind": "VNF",
         "service": np.array(services.names, object)[placement.service[instance]],
-        "vnf": [services.vnf_name(s, j) for s, j in zip(placement.service[instance], position, strict=True)],
+        "vnf": [
+            services.vnf_name(s, j)
+            for s, j in zip(placement.service[instance].tolist(), position.tolist(), strict=True)
+        ],
         "arrival": arrivals[cells],
         "rate": services.chains.vnfs["rate"][vnf_cells(services.chains, placement)[cells]],
     }

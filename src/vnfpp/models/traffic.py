@@ -63,7 +63,9 @@ def _carry(work: Workspace, placement: Placement, counts: Ints, arrivals: Floats
     model, flows = work.model, work.traffic.flows
     for node, flow in enumerate(flows):
         hardware = work.nodes[node]
-        flow.wait, flow.lost, flow.passed, _ = queue(model, flow.guess / work.members[node], hardware.rate, hardware.queue)
+        flow.wait, flow.lost, flow.passed, _ = queue(
+            model, flow.guess / work.members[node], hardware.rate, hardware.queue
+        )
         flow.load = flow.log_idle = 0.0
     zero(work.traffic.services)
     for i, service in enumerate(placement.service):

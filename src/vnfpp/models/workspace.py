@@ -25,9 +25,7 @@ ACCOUNT = record(
     loss=np.float64,
     energy=np.float64,
 )
-TOTALS = record(
-    delay=np.float64, loss=np.float64, energy=np.float64, lossy=np.int64, touched=np.int64
-)
+TOTALS = record(delay=np.float64, loss=np.float64, energy=np.float64, lossy=np.int64, touched=np.int64)
 # One instance of a service that has `count` of them, where the network loses nothing.
 CHAIN = record(count=np.int64, delay=np.float64, loss=np.float64)
 STAGE = record(departure=np.float64, log_idle=np.float64)

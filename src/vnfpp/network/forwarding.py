@@ -50,7 +50,12 @@ def table_bytes(rows: float, ports: float) -> float:
 def table_statistics(network: Network, threads: int = 1) -> dict[str, float]:
     """The saving is the paper's: a range takes three numbers, where a row per destination takes two."""
     servers, nodes, rows = network.servers, len(network.nodes), count_rows(fold(network), threads)
-    return {"servers": servers, "nodes": nodes, "rows": rows, "saved_percent": 100 * (1 - 1.5 * rows / (servers * nodes))}
+    return {
+        "servers": servers,
+        "nodes": nodes,
+        "rows": rows,
+        "saved_percent": 100 * (1 - 1.5 * rows / (servers * nodes)),
+    }
 
 
 def word_count(graph: Graph) -> int:

@@ -16,6 +16,7 @@ from vnfpp.problem.services import Chains, longest_chain
 
 UNPLACED = -1
 _SERVER_SHIFT = 32
+_HEAD = 32
 
 
 class Placement(NamedTuple):
@@ -30,12 +31,14 @@ class Placement(NamedTuple):
 
 class Mapper(NamedTuple):
     nearest: Ints
+    head: Ints  # the start of each row, packed together: most scans end there, and whole rows are a cache miss apart
     capacity: Ints
     free: Ints  # scratch
 
 
 def make_mapper(problem: Problem, nearest: Ints) -> Mapper:
-    return Mapper(nearest, problem.network.capacity, problem.network.capacity.copy())
+    capacity = problem.network.capacity
+    return Mapper(nearest, nearest[:, :_HEAD].copy(), capacity, capacity.copy())
 
 
 def empty_placement(chains: Chains, instances: int) -> Placement:
@@ -64,7 +67,9 @@ def used_capacity(problem: Problem, placement: Placement) -> np.ndarray:
     """Per server, in millionths."""
     chains = problem.services.chains
     cells = in_chain(chains, placement)
-    return np.bincount(placement.hosts[cells], chains.vnfs["size"][vnf_cells(chains, placement)[cells]], problem.network.servers)
+    return np.bincount(
+        placement.hosts[cells], chains.vnfs["size"][vnf_cells(chains, placement)[cells]], problem.network.servers
+    )
 
 
 def check_placement(problem: Problem, placement: Placement) -> None:
@@ -75,7 +80,9 @@ def check_placement(problem: Problem, placement: Placement) -> None:
         hosts = placement.hosts[in_chain(chains, placement)]
         fits = bool(((hosts >= 0) & (hosts < network.servers)).all())
     if not fits or (used_capacity(problem, placement) > network.capacity).any():
-        raise InputError(f"the placement does not fit these services on {network.name}. Use the problem that it was made for.")
+        raise InputError(
+            f"the placement does not fit these services on {network.name}. Use the problem that it was made for."
+        )
 
 
 def to_genes(server: Any, service: Any) -> Any:
@@ -137,7 +144,7 @@ def first_fit(mapper: Mapper, vnfs: np.ndarray, server: int, hosts: Ints) -> boo
     for j in range(len(vnfs)):
         size = vnfs[j].size
         if free[server] < size:
-            server = _nearest_with_room(mapper.nearest[server], free, size)
+            server = _nearest_with_room(mapper, server, size)
             if server == UNPLACED:
                 release(free, vnfs[:j], hosts, 1)
                 hosts[0] = UNPLACED
@@ -148,8 +155,14 @@ def first_fit(mapper: Mapper, vnfs: np.ndarray, server: int, hosts: Ints) -> boo
 
 
 @inline
-def _nearest_with_room(row: Ints, free: Ints, size: int) -> int:
-    for k in range(1, len(row)):
-        if free[np.uint32(row[k])] >= size:  # unsigned: numba then skips its check for negative indices
-            return row[k]
+def _nearest_with_room(mapper: Mapper, server: int, size: int) -> int:
+    found = _first_with_room(mapper.head[server, 1:], mapper.free, size)
+    return found if found != UNPLACED else _first_with_room(mapper.nearest[server, _HEAD:], mapper.free, size)
+
+
+@inline
+def _first_with_room(servers: Ints, free: Ints, size: int) -> int:
+    for k in range(len(servers)):
+        if free[np.uint32(servers[k])] >= size:  # unsigned: numba then skips its check for negative indices
+            return servers[k]
     return UNPLACED

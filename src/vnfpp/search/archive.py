@@ -48,7 +48,8 @@ class Archive:
     """The non-dominated ones among numbered solutions."""
 
     def __init__(self, scores: Floats) -> None:
-        self.ids, self.scores = np.zeros(0, np.int64), np.zeros((0, 4))
+        self.ids: Ints = np.zeros(0, np.int64)
+        self.scores: Floats = np.zeros((0, 4))
         self.add(np.arange(len(scores)), scores)
 
     def add(self, ids: Ints, scores: Floats) -> None:

@@ -11,7 +11,7 @@ _HELD_OTHERWISE = 140
 
 def run_bytes(servers: int, instances: float, algorithm: str, threads: int, settings: Settings) -> float:
     """An upper estimate, where the fullest placement has `instances` instances."""
-    tables = 4 * servers * table_length(servers, settings.tables) + 500 * servers
+    tables = 4.0 * servers * table_length(servers, settings.tables) + 500 * servers
     tables += min(settings.tables.forwarding_mb * 2**20, 8 * servers**2)
     per_thread = router_bytes(servers) + 450 * servers + 250 * instances
     return tables + threads * per_thread + _HELD.get(algorithm, _HELD_OTHERWISE) * 8 * 0.65 * instances

@@ -36,7 +36,7 @@ def search(run: Run) -> Outcome:
         genotypes = {i: genotypes[i] for i in (*archive.ids.tolist(), *holders.tolist())}
         spent += count
         run.advance(count)
-    return Outcome(Genotypes.whole([genotypes[i] for i in archive.ids]), archive.scores, spent)
+    return Outcome(Genotypes.whole([genotypes[i] for i in archive.ids.tolist()]), archive.scores, spent)
 
 
 def neighbourhoods(weights: Floats, size: int) -> Ints:

@@ -70,7 +70,9 @@ class Result:
             return int(within[0])
         nearest = int((self.objectives[:, :2] / np.maximum(limits, 1e-100)).max(axis=1).argmin())
         wanted = " and ".join(f"{n} <= {x:g}" for n, x in zip(OBJECTIVES, limits, strict=False) if x < np.inf)
-        raise InputError(f"no solution has {wanted}. The nearest is {self._describe(nearest)}. Take it, or relax a limit.")
+        raise InputError(
+            f"no solution has {wanted}. The nearest is {self._describe(nearest)}. Take it, or relax a limit."
+        )
 
     def _describe(self, solution: int) -> str:
         latency, loss, energy = self.objectives[solution]
@@ -78,7 +80,8 @@ class Result:
 
     def __repr__(self) -> str:
         lines = [
-            f"{self.problem.network.name}: {self.problem.network.servers:,} servers, {len(self.problem.services):,} services",
+            f"{self.problem.network.name}: {self.problem.network.servers:,} servers, "
+            f"{len(self.problem.services):,} services",
             f"{self.algorithm} on {self.model}: {len(self.objectives):,} solutions from {self.evaluations:,} "
             f"evaluations in {self.seconds:.2f} s",
         ]

@@ -64,7 +64,8 @@ def check_request(
     instances = problem.headroom * len(problem.services)
     require_memory(
         run_bytes(problem.network.servers, instances, algorithm, request.threads, settings) + 100 * evaluations,
-        f"{algorithm} on {problem.network.name}, with room for {instances:,.0f} instances and {request.threads} threads,",
+        f"{algorithm} on {problem.network.name}, with room for {instances:,.0f} instances "
+        f"and {request.threads} threads,",
         "Use fewer threads, a smaller network, or a smaller tables.distance_mb in the settings.",
     )
     return request

@@ -11,7 +11,7 @@ from vnfpp.problem.mapping import Placement, empty_placement, free_capacity, pla
 from vnfpp.rng import stream
 from vnfpp.search.allocate.pack import Layout, pack
 from vnfpp.search.allocate.polish import Effort, polish
-from vnfpp.search.run import Run
+from vnfpp.search.run import Run, Scorer
 
 
 class Candidate(NamedTuple):
@@ -22,13 +22,20 @@ class Candidate(NamedTuple):
         return self.score[VIOLATION], float(prices @ self.score[:3])
 
 
+def scores_of(candidates: list[Candidate]) -> Floats:
+    return np.array([candidate.score for candidate in candidates])
+
+
 class Builder:
     """Scoring a placement costs one evaluation. So does moving, on trial, as many VNFs as the placement has."""
 
     def __init__(self, run: Run, task: int, budget: int) -> None:
-        self.scorer, self.chains = run.scorer(), run.problem.services.chains
-        self.rng, self.polishes = stream(run.seed, "allocate", task), run.settings.allocate.polish
-        self.budget, self.spent = budget, 0
+        self.run, self.task, self.budget, self.spent = run, task, budget, 0
+        self.chains, self.rng = run.problem.services.chains, stream(run.seed, "allocate", task)
+
+    @property
+    def scorer(self) -> Scorer:
+        return self.run.scorer()
 
     @property
     def left(self) -> int:
@@ -48,9 +55,11 @@ class Builder:
         both = Placement(np.append(old.service, new.service), np.concatenate((old.hosts, new.hosts)))
         return placed_only(self.chains, both), region
 
-    def finish(self, placement: Placement, changed: Flags, prices: Floats, sweeps: int, resize: bool, most: int) -> Candidate:
+    def finish(
+        self, placement: Placement, changed: Flags, prices: Floats, sweeps: int, resize: bool, most: int
+    ) -> Candidate:
         """Polish and score a placement with at most `most` evaluations, 1 or more."""
-        if not self.polishes or most < 3:
+        if not self.run.settings.allocate.polish or most < 3:
             return self.score(placement)
         vnfs = max(1, int(self.chains.services["length"][placement.service].sum()))
         effort = Effort(sweeps, (most - 2) * vnfs, resize)

@@ -11,13 +11,25 @@ import numpy as np
 
 from vnfpp.arrays import Floats, Ints, Records
 from vnfpp.jit import kernel
-from vnfpp.models.catalogue import Model
+from vnfpp.models.catalogue import MODELS, Model, get_model
 from vnfpp.models.costs import VIOLATION, objectives
 from vnfpp.models.ledger import follow_chain
 from vnfpp.models.workspace import STAGE
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import Chains, instance_sizes, longest_chain
+from vnfpp.rng import generator
+from vnfpp.search.run import Run
+
+_STRETCHES, _POINTS_PER_STRETCH = 3, 15  # for each weight
+_LATENCY_WEIGHTS = (0.1, 0.9)  # against loss
+_CROWDING = 1.3  # points lie closer where instances are few, as the front is steep there
+_LEAST_LOSS_RANGE = 1e-3  # so as not to chase losses too small to matter
+
+
+class Point(NamedTuple):
+    counts: Ints
+    prices: Floats  # of the objectives, at which these counts are best
 
 
 class Options(NamedTuple):
@@ -30,14 +42,48 @@ class Ladder(NamedTuple):
 
     base: Ints  # per service: the fewest instances that are feasible
     service: Ints
-    count: Ints
+    target: Ints  # its new number of instances
     gain: Floats  # quality gained per unit of energy: the price below which the upgrade pays
     size: Floats  # the capacity in use before each upgrade, and after the last
 
     def counts(self, upgrades: int) -> Ints:
         counts = self.base.copy()
-        np.maximum.at(counts, self.service[:upgrades], self.count[:upgrades])
+        np.maximum.at(counts, self.service[:upgrades], self.target[:upgrades])
         return counts
+
+
+def plan_stretches(run: Run) -> list[list[Point]]:
+    """Runs of points with ever more instances, which together reach from one of each to a full network."""
+    problem, names = run.problem, MODELS[run.model].objectives
+    options = tabulate(problem, get_model(run.model, run.settings.models))
+    cost_axis = names.index("energy") if "energy" in names else 0
+    totals = options.scores[:, :, :3].sum(axis=0)
+    spread = np.ptp(totals, axis=0)
+    scale = np.where(spread > 1e-6 * totals[0], spread, np.where(totals[0] > 0, totals[0], 1.0))
+    weights = [(float(cost_axis), 1.0 - cost_axis, 0.0)]
+    if len(names) == 3:
+        scale[1] = max(scale[1], _LEAST_LOSS_RANGE)
+        weights = [(weight, 1 - weight, 0.0) for weight in _LATENCY_WEIGHTS]
+    count, stretches = _STRETCHES * _POINTS_PER_STRETCH, []
+    for number, weight in enumerate(weights):
+        quality = weight / scale
+        ladder = build_ladder(problem, options, quality, cost_axis)
+        growth = max(1.0, min(ladder.size[-1], problem.network.capacity.sum(dtype=float)) / ladder.size[0])
+        along = np.minimum((np.arange(count) + number / len(weights)) / (count - 1), 1)  # the weights interleave
+        points = []
+        for rung in np.unique(np.searchsorted(ladder.size, ladder.size[0] * growth**along**_CROWDING + 0.5) - 1):
+            price = ladder.gain[min(rung, len(ladder.gain) - 1)] if len(ladder.gain) else 1 / scale[cost_axis]
+            counts = ladder.counts(rung) if run.settings.allocate.allocate else _even_counts(run, ladder.size[rung])
+            points.append(Point(counts, quality + price * np.eye(3)[cost_axis]))
+        stretches += [points[i : i + _POINTS_PER_STRETCH] for i in range(0, len(points), _POINTS_PER_STRETCH)]
+    return sorted(stretches, key=lambda points: points[0].counts.sum())
+
+
+def _even_counts(run: Run, size: float) -> Ints:
+    """The paper's way to use some capacity: the same number for every service, give or take one."""
+    sizes = instance_sizes(run.problem.services.chains)
+    mean = size / sizes.sum()
+    return int(mean) + (generator(run.seed, "even counts").random(len(sizes)) < mean % 1)
 
 
 def tabulate(problem: Problem, model: Model) -> Options:
@@ -88,7 +134,9 @@ def build_ladder(problem: Problem, options: Options, quality: Floats, cost_axis:
         to, gain = gains.argmax(axis=1), np.minimum(gains.max(axis=1), ceiling)
         more = gain > 0
         climbing, at, to, ceiling = climbing[more], at[more], to[more], gain[more]
-        rungs.append((climbing, options.counts[to], ceiling, (options.counts[to] - options.counts[at]) * sizes[climbing]))
+        rungs.append(
+            (climbing, options.counts[to], ceiling, (options.counts[to] - options.counts[at]) * sizes[climbing])
+        )
         at = to
     service, count, gain, extra = (np.concatenate(column) for column in zip(*rungs, strict=True))
     order = np.argsort(-gain, kind="stable")

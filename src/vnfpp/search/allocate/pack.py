@@ -32,7 +32,9 @@ class _Bench(NamedTuple):
     slack: Ints  # per server of the region
 
 
-def pack(mapper: Mapper, chains: Chains, service: Ints, layout: Layout, first: int, rng: Stream) -> tuple[Placement, int]:
+def pack(
+    mapper: Mapper, chains: Chains, service: Ints, layout: Layout, first: int, rng: Stream
+) -> tuple[Placement, int]:
     """Place new instances in `mapper.free`, from region `first` on. Those that find no room stay UNPLACED.
 
     Also returns the region at which to go on.
@@ -89,7 +91,9 @@ def _choose(waiting: Ints, service: Ints, sizes: Floats, room: float) -> tuple[i
 
 
 @subroutine
-def _fit(free: Ints, chains: Chains, servers: Ints, instances: Ints, size: float, bench: _Bench, new: Placement) -> bool:
+def _fit(
+    free: Ints, chains: Chains, servers: Ints, instances: Ints, size: float, bench: _Bench, new: Placement
+) -> bool:
     """Put the instances' VNFs on as few of the first `servers` as will take them, or change nothing."""
     count = 0
     for instance in instances:

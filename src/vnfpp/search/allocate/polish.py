@@ -13,7 +13,16 @@ from vnfpp.models.costs import VIOLATION, Score
 from vnfpp.models.ledger import NOW, balance, book_hop, book_vnf, chain_figures, close
 from vnfpp.models.scoring import book_all, open_ledger
 from vnfpp.models.workspace import Workspace
-from vnfpp.problem.mapping import UNPLACED, Mapper, Placement, empty_placement, first_fit, free_capacity, release, vnfs_of
+from vnfpp.problem.mapping import (
+    UNPLACED,
+    Mapper,
+    Placement,
+    empty_placement,
+    first_fit,
+    free_capacity,
+    release,
+    vnfs_of,
+)
 from vnfpp.rng import Stream, below
 from vnfpp.search.run import Scorer
 
@@ -98,8 +107,8 @@ def _improve_vnf(work: Workspace, mapper: Mapper, state: _State, i: int, j: int,
     cell, last = i * len(hosts) + j, work.chains.services[state.placement.service[i]].length - 1
     size, may_open = state.cells[cell].size, True
     centre = hosts[min(max(j + below(rng, 3) - 1, 0), last)]
-    for k in range(-2, min(_NEARBY, mapper.nearest.shape[1])):
-        a, b = hosts[j], mapper.nearest[centre, k] if k >= 0 else hosts[min(max(j + 2 * k + 3, 0), last)]
+    for k in range(-2, min(_NEARBY, mapper.head.shape[1])):
+        a, b = hosts[j], mapper.head[centre, k] if k >= 0 else hosts[min(max(j + 2 * k + 3, 0), last)]
         if b == a or (k >= 0 and (b == hosts[max(j - 1, 0)] or b == hosts[min(j + 1, last)])):
             continue
         if state.first[b] == _END:  # switching a server on rarely pays, so try the nearest one only
@@ -134,7 +143,7 @@ def _plan_eviction(mapper: Mapper, state: _State, server: int) -> int:
     count, cell = 0, state.first[server]
     while cell != _END:
         target = UNPLACED
-        for other in mapper.nearest[server, 1 : 3 * _NEARBY]:
+        for other in mapper.head[server, 1 : 3 * _NEARBY]:
             room = mapper.free[other]
             for shift in state.plan[:count]:
                 room -= state.cells[shift.cell].size if shift.target == other else 0

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+
+.PHONY: setup quick test lint format test-slurm benchmark
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[workflow,dev]"
+	touch $@
+
+quick: setup
+	.venv/bin/snakemake --cores all --configfile config/quick.yaml
+
+test: lint
+	.venv/bin/pytest
+
+lint: setup
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/snakefmt --check Snakefile workflow
+	.venv/bin/snakemake --lint
+
+format: setup
+	.venv/bin/ruff check --fix-only .
+	.venv/bin/ruff format .
+	.venv/bin/snakefmt Snakefile workflow
+
+test-slurm: setup
+	.venv/bin/pytest -m slurm
+
+benchmark: setup
+	.venv/bin/python benchmarks/speed.py
+	.venv/bin/python benchmarks/quality.py

@@ -1,0 +1,10 @@
+# Every question at toy size, to show that the pipeline works.
+name: quick
+topologies: [fat_tree, leaf_spine, dcell]
+scales: [500]
+seeds: 3
+fewer_seeds: []
+evaluations: 1000
+threads: 1
+rq1: {problems: 4, solutions: 250}
+rq6: {bound_seeds: 1}

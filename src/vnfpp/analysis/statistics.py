@@ -1,0 +1,69 @@
+"""Medians, and tests between series that met the same problems."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from vnfpp.arrays import Floats
+
+SITE = ["topology", "scale"]
+
+
+def quartiles(runs: pd.DataFrame, value: str) -> pd.DataFrame:
+    groups = runs.groupby([*SITE, "series"], sort=False)[value]
+    columns = {
+        "seeds": groups.count(),
+        "q1": groups.quantile(0.25),
+        "median": groups.median(),
+        "q3": groups.quantile(0.75),
+    }
+    return pd.DataFrame(columns).reset_index()
+
+
+def compare_samples(a: Floats, b: Floats) -> dict[str, float]:
+    """Two-sided tests of paired samples. The effect sizes are positive, or above a half, where `a` is higher."""
+    differences = (a - b)[a != b]
+    ranks = stats.rankdata(np.abs(differences))
+    rank_sum = stats.mannwhitneyu(a, b)
+    return {
+        "seeds": len(a),
+        "median_difference": float(np.median(a - b)),
+        "rank_sum_p": float(np.nan_to_num(rank_sum.pvalue, nan=1.0)),
+        "a12": float(rank_sum.statistic / (len(a) * len(b))),
+        "signed_rank_p": float(stats.wilcoxon(differences).pvalue) if len(differences) > 1 else 1.0,
+        "rank_biserial": float(ranks @ np.sign(differences) / ranks.sum()) if len(differences) else 0.0,
+    }
+
+
+def paired_tests(runs: pd.DataFrame, series: str) -> pd.DataFrame:
+    """Compare the hypervolume of one series with that of each other, at each topology and scale."""
+    rows = []
+    for (topology, scale), site in runs.groupby(SITE, sort=False):
+        wide = site.pivot(index="seed", columns="series", values="hypervolume")
+        for other in site["series"].unique():
+            if other != series and series in wide:
+                tests = compare_samples(wide[series].to_numpy(), wide[other].to_numpy())
+                rows.append({"topology": topology, "scale": scale, "series": series, "against": other, **tests})
+    return pd.DataFrame(rows, columns=[*SITE, "series", "against", *compare_samples(np.ones(1), np.zeros(1))])
+
+
+def time_ratios(runs: pd.DataFrame, base: str) -> pd.DataFrame:
+    """Median wall and CPU time as multiples of a base series', averaged over the topologies."""
+    medians = (
+        runs.groupby([*SITE, "series"], sort=False)
+        .agg(
+            seconds=("seconds", "median"),
+            cpu_seconds=("cpu_seconds", "median"),
+            threads=("threads", "max"),
+            seeds=("seed", "count"),
+        )
+        .reset_index()
+    )
+    both = medians.merge(medians[medians["series"] == base], on=SITE, suffixes=("", "_base"))
+    both["wall_ratio"], both["cpu_ratio"] = (
+        both["seconds"] / both["seconds_base"],
+        both["cpu_seconds"] / both["cpu_seconds_base"],
+    )
+    means = {name: (name, "mean") for name in ("wall_ratio", "cpu_ratio", "seconds", "cpu_seconds")}
+    counts = {"threads": ("threads", "max"), "seeds": ("seeds", "min"), "topologies": ("topology", "count")}
+    return both.groupby(["scale", "series"], sort=False).agg(**means, **counts).reset_index()

@@ -1,0 +1,90 @@
+"""A batch: every seed of one (topology, scale, model, algorithm), in one job.
+
+Starting a job costs more than most runs. Each run still has its own file, written as soon as it ends, and a batch
+skips the files that are whole and were made by the same recipe. So an interrupted batch loses one run at most.
+"""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vnfpp.arrays import Floats
+from vnfpp.errors import InputError
+from vnfpp.io.atomic import write_text
+from vnfpp.io.parquet import FORMAT_VERSION, REBUILD, read_table, to_numpy, write_table
+from vnfpp.io.provenance import describe_run
+from vnfpp.io.services import load_services
+from vnfpp.io.table_cache import read_network, read_tables
+from vnfpp.models.catalogue import OBJECTIVES
+from vnfpp.network.graph import Network
+from vnfpp.problem.generator import generate_problem
+from vnfpp.problem.problem import Problem
+from vnfpp.progress import log
+from vnfpp.search.solve import check_request, solve_with
+from vnfpp.settings import Settings, Workload
+
+
+def run_path(record: str | Path, seed: int) -> Path:
+    return Path(record).with_name(f"seed-{seed}.parquet")
+
+
+def read_run(path: str | Path) -> tuple[Floats, dict[str, Any]]:
+    """A run's front, and how it was made."""
+    table, about = read_table(path, "run", REBUILD)
+    return np.column_stack([to_numpy(table[name]) for name in OBJECTIVES]), about
+
+
+def make_problem(network: Network, services: str | None, seed: int, workload: Workload) -> Problem:
+    return Problem(network, load_services(services)) if services else generate_problem(network, seed, workload)
+
+
+def run_batch(
+    record: str, files: dict[str, str], recipe: dict[str, Any], seeds: int, threads: int, repairs: int
+) -> None:
+    """`files` has the network, distance and forwarding files, and perhaps services. `record` is written last."""
+    network, settings = read_network(files["network"]), Settings.model_validate(recipe["settings"])
+    tables = cache(lambda: read_tables(files["distance"], files["forwarding"], network, settings.tables))
+    for leftover in Path(record).parent.glob(".*.part.*"):  # of a job that was killed
+        leftover.unlink(missing_ok=True)
+    for seed in range(seeds):
+        path, key = run_path(record, seed), {"recipe": recipe, "network": network.fingerprint, "seed": seed}
+        if _is_done(path, key):
+            continue
+        problem = make_problem(network, files.get("services"), seed, settings.workload)
+        request = check_request(
+            problem, recipe["algorithm"], recipe["model"], recipe["evaluations"], seed, threads, settings
+        )
+        result = solve_with(problem, tables(), request, settings)
+        columns = dict(zip(OBJECTIVES, result.objectives.T, strict=True))
+        write_table(path, "run", columns, {**describe_run(result), "router": tables().router, "key": key})
+        log.info(
+            "seed %d: %d solutions in %.2f s, routing by %s",
+            seed,
+            len(result.objectives),
+            result.seconds,
+            tables().router,
+        )
+    write_text(record, json.dumps({"format_version": FORMAT_VERSION, "seeds": seeds, "repairs": repairs, **recipe}))
+
+
+def _is_done(path: Path, key: dict[str, Any]) -> bool:
+    try:
+        return bool(read_run(path)[1].get("key") == key)
+    except InputError:
+        return False
+
+
+def repairs(record: str) -> int:
+    """A number that goes up when a finished batch has lost a run file, and then stays.
+
+    Snakemake would delete declared outputs before a job and after a failure, so it does not track the run files.
+    As a parameter, this makes it run the batch again.
+    """
+    try:
+        done = json.loads(Path(record).read_text())
+        return int(done["repairs"]) + any(not run_path(record, seed).exists() for seed in range(done["seeds"]))
+    except (OSError, ValueError, KeyError):
+        return 0

@@ -1,0 +1,90 @@
+"""From run files to the numbers behind RQ2 to RQ6."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vnfpp.analysis.bound import hypervolume_bound
+from vnfpp.analysis.hypervolume import PAPER, Normalisation, hypervolume
+from vnfpp.analysis.subsets import energy_saved, kmeans_subset
+from vnfpp.arrays import Floats
+from vnfpp.experiments.batches import make_problem, read_run, run_path
+from vnfpp.io.table_cache import read_network
+from vnfpp.settings import Workload
+
+
+class Comparison(NamedTuple):
+    """The runs of one question on one network."""
+
+    topology: str
+    scale: int
+    network: str
+    services: str | None
+    records: dict[str, str]  # each series' batch
+    seeds: int
+    normalisation: dict[str, Any] | None  # None: derive it from these runs
+
+
+def measure_runs(
+    comparisons: list[Comparison], subset: int | None, bound_seeds: int, workload: Workload
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One row per run, and the first seed's fronts at each topology's largest scale.
+
+    Fronts are first cut to `subset` solutions, if given. The first `bound_seeds` problems get an upper bound.
+    """
+    rows, examples = [], {}
+    for comparison in comparisons:
+        fronts = []
+        for row, front in _measure_site(comparison, subset, bound_seeds, workload):
+            rows.append(row)
+            if row["seed"] == 0:
+                points = {
+                    "latency": front[:, 0],
+                    "loss": front[:, 1],
+                    "energy_per_service": front[:, 2] / row["services"],
+                }
+                fronts.append(pd.DataFrame({key: row[key] for key in ("topology", "scale", "series")} | points))
+        examples[comparison.topology] = pd.concat(fronts)  # scales ascend, so the largest stays
+    return pd.DataFrame(rows), pd.concat(examples.values())
+
+
+def _measure_site(
+    comparison: Comparison, subset: int | None, bound_seeds: int, workload: Workload
+) -> Iterator[tuple[dict[str, Any], Floats]]:
+    normalisation = Normalisation(**comparison.normalisation) if comparison.normalisation else None
+    runs = {
+        (series, seed): read_run(run_path(record, seed))
+        for series, record in comparison.records.items()
+        for seed in range(comparison.seeds)
+    }
+    services = next(iter(runs.values()))[1]["services"]
+    origin = "paper" if normalisation == PAPER else "config" if normalisation else "runs compared"
+    normalisation = normalisation or Normalisation.spanning((front for front, _ in runs.values()), services)
+    for (series, seed), (front, about) in runs.items():
+        if subset:
+            front = front[kmeans_subset(normalisation.apply(front, services), subset)]
+        row = {"topology": comparison.topology, "scale": comparison.scale, "series": series, "seed": seed}
+        row["hypervolume"] = hypervolume(front, services, normalisation)
+        row |= {
+            key: about[key]
+            for key in ("servers", "services", "solutions", "evaluations", "seconds", "cpu_seconds", "threads")
+        }
+        row |= {"normalisation": origin, "utopia": str(normalisation.utopia), "nadir": str(normalisation.nadir)}
+        if ("allocate", seed) in runs and ("epoch", seed) in runs:
+            row |= _against_epoch(front, runs["epoch", seed][0])
+            row["bound"] = np.nan
+            if series == "allocate" and seed < bound_seeds:
+                problem = make_problem(read_network(comparison.network), comparison.services, seed, workload)
+                row["bound"] = hypervolume_bound(problem, normalisation)
+        yield row, front
+
+
+def _against_epoch(front: Floats, epoch: Floats) -> dict[str, float]:
+    saved = energy_saved(front, epoch)
+    matched = saved[np.isfinite(saved)]
+    return {
+        "dominated_percent": 100 * float(np.mean(saved >= 0)) if len(saved) else np.nan,
+        "energy_saved_percent": 100 * float(np.median(matched)) if len(matched) else np.nan,
+    }

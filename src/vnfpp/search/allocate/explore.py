@@ -1,0 +1,36 @@
+"""Pareto local search, for problems so small that the sweep's few points leave gaps in the front."""
+
+import numpy as np
+
+from vnfpp.problem.mapping import Placement
+from vnfpp.rng import generator
+from vnfpp.search.allocate.builder import Builder, Candidate, scores_of
+from vnfpp.search.allocate.pack import Layout
+from vnfpp.search.decomposition import ideal_and_range
+
+_TRIES, _SWEEPS = 20, 4
+_SERVICES_STIRRED = 6
+_ADD, _REPLACE, _DROP = range(3)
+
+
+def explore(builder: Builder, front: list[Candidate], layouts: list[Layout]) -> list[Candidate]:
+    """Take solutions of the front, add, replace or drop an instance, and polish them at random prices."""
+    rng = generator(builder.run.seed, "explore", builder.task)
+    scores, services = scores_of(front), len(builder.run.problem.services)
+    _, spread = ideal_and_range(scores, 3)
+    found: list[Candidate] = []
+    while builder.left and len(found) < _TRIES:
+        prices = rng.dirichlet(np.ones(3)) / spread
+        start = (scores[:, :3] @ prices).argmin() if rng.random() < 0.5 else rng.integers(len(front))
+        service, hosts = front[start].placement
+        counts = np.bincount(service, minlength=services)
+        chosen = rng.integers(services) if counts.all() else rng.choice(np.flatnonzero(counts == 0))
+        kind = rng.integers(min(counts[chosen], _DROP) + 1)  # a service's last instance is never dropped
+        if kind != _ADD:
+            kept = np.arange(len(service)) != rng.choice(np.flatnonzero(service == chosen))
+            service, hosts = service[kept], hosts[kept]
+        changed, layout = np.arange(services) == chosen, layouts[rng.integers(len(layouts))]
+        placement, _ = builder.extend(Placement(service, hosts), changed * int(kind != _DROP), layout, 0)
+        changed |= rng.random(services) < _SERVICES_STIRRED / services
+        found.append(builder.finish(placement, changed, prices, _SWEEPS, rng.random() < 0.5, builder.left))
+    return found

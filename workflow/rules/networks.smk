@@ -1,0 +1,40 @@
+rule network:
+    input:
+        lambda wildcards: site(wildcards).files,
+    output:
+        NETWORK,
+    log:
+        f"{RESULTS}/logs/network/{SITE}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        source=lambda wildcards: site(wildcards).source,
+        reading=lambda wildcards: site(wildcards).reading,
+        hardware=section("hardware"),
+        code=source_hash("vnfpp.io.networks"),
+    script:
+        "../scripts/network.py"
+
+
+rule tables:
+    input:
+        NETWORK,
+    output:
+        distance=f"{RESULTS}/networks/{SITE}/distance.parquet",
+        forwarding=f"{RESULTS}/networks/{SITE}/forwarding.parquet",
+    log:
+        f"{RESULTS}/logs/tables/{SITE}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tables/{SITE}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: needs.table_threads(GRID, site(wildcards))
+    resources:
+        mem_mb=lambda wildcards, attempt: needs.megabytes(needs.tables_bytes(GRID, site(wildcards)), attempt),
+        runtime=lambda wildcards, attempt: needs.minutes(needs.tables_seconds(site(wildcards)), attempt),
+    params:
+        settings=section("tables"),
+        code=source_hash("vnfpp.network.tables"),
+    script:
+        "../scripts/tables.py"

@@ -1,0 +1,19 @@
+rule report:
+    input:
+        [str(path) for question in ASKED for path in answers_of(question)],
+        PUBLISHED,
+        TEMPLATE,
+    output:
+        report(f"{RESULTS}/report.html", category="Summary", labels={"file": "report.html"}),
+        report(f"{RESULTS}/comparison.csv", category="Summary", labels={"file": "comparison.csv"}),
+        f"{RESULTS}/config.json",
+    log:
+        f"{RESULTS}/logs/report.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        config=CONFIG.model_dump(mode="json"),
+        code=source_hash("vnfpp.experiments.report"),
+    script:
+        "../scripts/report.py"

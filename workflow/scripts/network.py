@@ -1,0 +1,10 @@
+from vnfpp.experiments.jobs import logged
+from vnfpp.io.networks import load_network
+from vnfpp.io.table_cache import save_network
+from vnfpp.settings import Hardware
+
+with logged(snakemake.log[0]):
+    params = snakemake.params
+    save_network(
+        snakemake.output[0], load_network(params.source, hardware=Hardware(**params.hardware), **params.reading)
+    )

@@ -1,0 +1,14 @@
+from vnfpp.analysis.table_length import MonteCarlo
+from vnfpp.experiments.jobs import logged
+from vnfpp.experiments.table_measures import measure_tables
+from vnfpp.io.parquet import save_measures
+from vnfpp.io.table_cache import read_network
+from vnfpp.settings import Workload
+
+with logged(snakemake.log[0]):
+    trial, workload = MonteCarlo(**snakemake.params.trial), Workload(**snakemake.params.chain_length)
+    measures = measure_tables(read_network(snakemake.input[0]), trial, workload, snakemake.threads)
+    save_measures(
+        snakemake.output[0],
+        measures.assign(topology=snakemake.wildcards.topology, scale=int(snakemake.wildcards.scale)),
+    )

@@ -1,0 +1,9 @@
+from vnfpp.experiments.jobs import logged
+from vnfpp.io.table_cache import read_network, save_tables
+from vnfpp.network.tables import build_tables
+from vnfpp.settings import TableSettings
+
+with logged(snakemake.log[0]):
+    network, settings = read_network(snakemake.input[0]), TableSettings(**snakemake.params.settings)
+    tables = build_tables(network, settings, snakemake.threads)
+    save_tables(snakemake.output.distance, snakemake.output.forwarding, network, tables, settings)
