@@ -20,7 +20,7 @@ except InputError as error:
 RESULTS = f"results/{CONFIG.name}"
 ENVIRONMENT = "../../environment.yml"
 SITE = "{topology}/{scale}"
-BATCH = SITE + "/{model}/{algorithm}"
+BATCH = "{topology}/{scale}/{model}/{algorithm}"
 NETWORK = f"{RESULTS}/networks/{SITE}/network.parquet"
 RECORD = f"{RESULTS}/runs/{BATCH}/batch.json"
 

@@ -1,0 +1,45 @@
+"""The exact front of a tiny problem, by scoring every placement."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from vnfpp.arrays import Floats, Ints
+from vnfpp.models.catalogue import get_model
+from vnfpp.models.costs import VIOLATION
+from vnfpp.models.scoring import score_placement
+from vnfpp.models.workspace import make_workspace
+from vnfpp.network.forwarding import no_forwarding
+from vnfpp.network.symmetry import fold
+from vnfpp.problem.mapping import Placement, empty_placement, used_capacity
+from vnfpp.problem.problem import Problem
+from vnfpp.search.archive import non_dominated
+
+
+def exact_front(problem: Problem) -> Floats:
+    """Takes exponential time: about four servers and ten VNFs are the limit."""
+    chains, servers = problem.services.chains, range(problem.network.servers)
+    kinds = [
+        (s, hosts)
+        for s, length in enumerate(chains.services["length"])
+        for hosts in itertools.product(servers, repeat=length)
+    ]
+    every = empty_placement(chains, len(kinds))
+    for i, (service, hosts) in enumerate(kinds):
+        every.service[i], every.hosts[i, : len(hosts)] = service, hosts
+
+    def pick(chosen: list[int]) -> Placement:
+        return Placement(every.service[chosen], every.hosts[chosen])
+
+    usage = np.array([used_capacity(problem, pick([i])) for i in range(len(kinds))])
+
+    def multisets(chosen: list[int], first: int, free: Ints) -> Iterator[list[int]]:
+        yield chosen
+        for i in (first + np.flatnonzero((usage[first:] <= free).all(axis=1))).tolist():
+            yield from multisets([*chosen, i], i, free - usage[i])
+
+    work = make_workspace(get_model("accurate"), chains, fold(problem.network), no_forwarding())
+    scores = np.array([score_placement(work, pick(chosen)) for chosen in multisets([], 0, problem.network.capacity)])
+    scores = scores[scores[:, VIOLATION] == 0]
+    return scores[non_dominated(scores), :3]

@@ -1,0 +1,147 @@
+import os
+import shutil
+import signal
+import time
+
+import pandas as pd
+import pytest
+import yaml
+from conftest import ROOT
+from workflow import Workflow
+
+import vnfpp
+from vnfpp import InputError
+from vnfpp.experiments.config import load_config
+from vnfpp.experiments.grid import Grid
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    workflow = Workflow(tmp_path_factory.mktemp("finished"))
+    workflow.run()
+    return workflow
+
+
+@pytest.fixture
+def copy(finished, tmp_path):
+    shutil.copytree(finished.folder, tmp_path, dirs_exist_ok=True)
+    return Workflow(tmp_path)
+
+
+def test_every_figure_and_table_is_made_once(finished):
+    expected = [f"figures/fig{n}.{suffix}" for n in range(4, 15) for suffix in ("png", "pdf", "csv")]
+    assert all(
+        (finished.results / name).stat().st_size for name in [*expected, *(f"tables/table{n}.csv" for n in range(1, 5))]
+    )
+    assert "beyond the paper" in (finished.results / "report.html").read_text()
+    assert set(pd.read_csv(finished.results / "comparison.csv")["verdict"]) == {"too few runs to say"}
+    assert "Nothing to be done" in finished.run()
+
+
+def test_a_run_equals_the_same_call_of_solve(finished):
+    problem = vnfpp.generate_problem(vnfpp.load_network("dcell:2"), 1)
+    expected = vnfpp.solve(problem, "epoch", "utilisation", evaluations=300, seed=1).objectives.tolist()
+    assert finished.fronts()["runs/dcell/42/utilisation/epoch/seed-1.parquet"] == expected
+
+
+def test_snakemakes_own_report(copy):
+    copy.run("--report", "own.html")
+    assert "fig10" in (copy.folder / "own.html").read_text()
+
+
+def test_a_new_scale_runs_only_its_own_batches(copy):
+    copy.configure(scales=[42, 150])
+    batches, rules = copy.planned()
+    assert {batch.split("/")[1] for batch in batches} == {"150"}
+    assert rules >= {"rq3", "report"}
+
+
+def test_a_changed_parameter_or_a_lost_file_redoes_just_those_runs(copy):
+    before, fronts = copy.stamps(), copy.fronts()
+    (copy.results / "runs/dcell/42/accurate/epoch/seed-1.parquet").unlink()
+    copy.configure(nsga2={"population": 20})
+    assert copy.planned()[0] == {"dcell/42/accurate/nsga2", "dcell/42/accurate/epoch"}
+    copy.run("results/tiny/measures/rq3/runs.parquet")
+    redone = {f"{path.parent.name}/{path.stem}" for path, stamp in copy.stamps().items() if stamp != before[path]}
+    assert redone == {"nsga2/seed-0", "nsga2/seed-1", "epoch/seed-1"}
+    assert {name.split("/")[4] for name, front in copy.fronts().items() if front != fronts[name]} == {"nsga2"}
+    assert copy.planned()[0] == set()
+
+
+@pytest.mark.parametrize(
+    ("module", "batches"), [("analysis/plots.py", 0), ("search/nsga2.py", 1), ("models/queues.py", 10)]
+)
+def test_changed_code_redoes_the_runs_that_use_it(copy, module, batches):
+    package = shutil.copytree(ROOT / "src/vnfpp", copy.folder / "src/vnfpp")
+    with open(package / module, "a") as file:
+        file.write("CHANGED = True\n")
+    copy.environment["PYTHONPATH"] = str(package.parent)
+    assert len(copy.planned()[0]) == batches
+
+
+def test_a_killed_pipeline_resumes_without_redoing_a_run(tmp_path):
+    changes = {"questions": ["rq3"], "seeds": 12, "evaluations": 12_000, "rq3": {"algorithms": ["epoch"]}}
+    workflow, target = Workflow(tmp_path, **changes), "results/tiny/runs/dcell/42/accurate/epoch/batch.json"
+    with workflow.start(target) as process:
+        while len(workflow.stamps()) < 2 and process.poll() is None:
+            time.sleep(0.01)
+        os.killpg(process.pid, signal.SIGKILL)
+    survived = workflow.stamps()
+    assert 2 <= len(survived) < 12
+    workflow.run("--unlock")
+    workflow.run(target)
+    assert workflow.stamps().items() >= survived.items()
+    network = vnfpp.load_network("dcell:2")
+    for seed in range(12):
+        undisturbed = vnfpp.solve(vnfpp.generate_problem(network, seed), "epoch", seed=seed).objectives.tolist()
+        assert workflow.fronts()[f"runs/dcell/42/accurate/epoch/seed-{seed}.parquet"] == undisturbed
+
+
+def test_own_networks_with_one_seed_and_no_feasible_solution(tmp_path, write):
+    write("odd $(name).json", [{"name": "<b>", "rate": 1, "vnfs": [{"size": 60, "rate": 5}] * 3}])
+    networks = [
+        {
+            "name": "lab",
+            "topology": str(ROOT / "examples/network.json"),
+            "services": str(ROOT / "examples/services.csv"),
+        },
+        {"name": "hopeless", "topology": "fat_tree:2", "services": "odd $(name).json"},
+    ]
+    changes = {"topologies": [], "networks": networks, "seeds": 1, "questions": ["rq1", "rq6"]}
+    workflow = Workflow(tmp_path, **changes)
+    workflow.run()
+    data = pd.read_csv(workflow.results / "figures/rq6_hypervolume.csv").query("series != 'bound'")
+    assert (data.query("topology == 'lab'")["median"] > 0).all()
+    assert data.query("topology == 'hopeless'")["median"].tolist() == [0] * 5
+    assert "derived from the runs compared" in (workflow.results / "report.html").read_text()
+
+
+def test_a_bad_config_stops_before_any_job(tmp_path):
+    assert "unknown key 'seed'. Did you mean 'seeds'?" in Workflow(tmp_path, seed=3).run(status=2)
+    assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"topologies": ["fattree"]}, r"topologies\[0\].*Did you mean 'fat_tree'"),
+        ({"rq4": {"models": ["utilization"]}}, r"rq4.models\[0\].*Did you mean 'utilisation'"),
+        ({"epoch": {"weight": 3}}, "epoch: unknown key 'weight'. Did you mean 'weights'"),
+        ({"seeds": 0}, "seeds: 0 .* greater than or equal to 1"),
+        ({"scales": [10**9]}, r"scales\[0\].*2000000"),
+        ({"name": "../up"}, "cannot name a folder"),
+        ({"scales": []}, "nothing to run"),
+    ],
+)
+def test_config_faults_are_named(changes, message):
+    with pytest.raises(InputError, match=message):
+        load_config({"scales": [500]} | changes)
+
+
+def test_the_paper_config_is_the_whole_grid():
+    default, paper = (yaml.safe_load((ROOT / f"config/{name}.yaml").read_text()) for name in ("config", "paper"))
+    grid = Grid(load_config(paper))
+    assert default.keys() <= paper.keys()  # or the default's value would survive the merge
+    assert [len(grid.sites(question)) for question in grid.questions] == [24, 24, 18, 18, 24, 18]
+    assert {grid.seeds(site) for site in grid.sites("rq5")} == {30}
+    assert grid.comparable

@@ -1,0 +1,63 @@
+"""A copy of the workflow in a temporary folder."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from conftest import ROOT
+
+from vnfpp.experiments.batches import read_run
+
+TINY = {
+    "name": "tiny",
+    "topologies": ["dcell"],
+    "scales": [42],
+    "seeds": 2,
+    "evaluations": 300,
+    "threads": 1,
+    "rq1": {"problems": 2, "solutions": 20},
+    "rq3": {"algorithms": ["epoch", "nsga2"]},
+    "rq4": {"models": ["accurate", "utilisation"]},
+}
+
+
+class Workflow:
+    def __init__(self, folder, **changes):
+        self.folder, self.results = folder, folder / "results/tiny"
+        self.environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+        for name in ("config", "profiles", "workflow"):
+            shutil.copytree(ROOT / name, folder / name, dirs_exist_ok=True)
+        for name in ("Snakefile", "environment.yml"):
+            shutil.copy(ROOT / name, folder)
+        self.configure(**changes)
+
+    def configure(self, **changes):
+        (self.folder / "tiny.json").write_text(json.dumps(TINY | changes))
+
+    def start(self, *arguments):
+        command = [sys.executable, "-m", "snakemake", *arguments, "--cores", "2", "--configfile", "tiny.json"]
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True, "start_new_session": True}
+        return subprocess.Popen(command, cwd=self.folder, env=self.environment, **options)
+
+    def run(self, *arguments, status=0):
+        process = self.start(*arguments)
+        output = process.communicate()[0]
+        assert process.returncode == status, output
+        return output
+
+    def planned(self):
+        """The batches that a run would start, and all its rules."""
+        output = self.run("--dry-run")
+        return set(re.findall(r"output: results/tiny/runs/(\S+)/batch.json", output)), set(
+            re.findall(r"rule (\w+):", output)
+        )
+
+    def stamps(self):
+        return {path: path.stat().st_mtime_ns for path in self.results.glob("runs/**/seed-*.parquet")}
+
+    def fronts(self):
+        return {str(path.relative_to(self.results)): read_run(path)[0].tolist() for path in self.stamps()}
