@@ -85,7 +85,10 @@ def test_a_folder_is_overwritten_only_on_request(tmp_path, write):
         invoke(*arguments)
     invoke(*arguments, "--force")
     assert (tmp_path / "notes.txt").read_text() == "mine"
-    assert (tmp_path / "run.json").exists()
+    for _ in range(2):
+        invoke("export", tmp_path, "--solution", 0, "--out", tmp_path / "p.csv")
+    with pytest.raises(InputError, match="--force"):
+        invoke("export", tmp_path, "--solution", 0, "--out", write("mine.csv", "a,b\n"))
 
 
 def test_tables():

@@ -50,6 +50,9 @@ def test_untidy_tables_read_as_the_clean_ones(save, write):
         "1 2\n2 3\n",
         "3\t2\n2\t1\n1\t2\n2\t3\n2\t2\n",
         "Lab net\n1 2\n2 3\n",
+        "1\t\t2\n2\t\t3\n",
+        "1,2\n2,3 # spare\n",
+        "source device,source port,target device\n1,x,2\n2,y,3\n",
         "1 2 {}\n2 3 {'weight': 2, 'x': 1}\n",
         "1;2;0,5\n2;3;1,5\n",
         "weight,to,from\n5,1,2\n6,3,2\n",
@@ -66,6 +69,11 @@ def test_kinds_of_edge_list(text, write):
 def test_ignored_weights_are_reported(write, caplog):
     vnfpp.load_network(write("n.txt", "a b 3\nb c 4\n"), servers="all")
     assert "weights are ignored" in caplog.text
+
+
+def test_a_misspelt_attribute_is_reported(write, caplog):
+    vnfpp.load_network(write("n.json", {"nodes": [{"id": 1, "role": "host", "capacty": 8}], "links": []}))
+    assert "Did you mean 'capacity'" in caplog.text
 
 
 def test_every_graph_format_gives_the_same_network(tmp_path, write):
@@ -139,10 +147,17 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}, *a{i}
         ("s.yaml", LAUGHS, "aliases"),
         ("s.yaml", "a: &a [*a]", "aliases"),
         ("s.yaml", "services: !!python/object/apply:os.getcwd []", "not valid YAML"),
-        ("s.csv", HEADER + "a,1,10,5\na,1,10,NaN\n", "line 3, vnf_rate: nan"),
+        ("s.csv", HEADER + "a,1,10,5\na,1,10,NaN\n", "line 3, vnf_rate: 'NaN'"),
+        ("s.csv", HEADER + "a,0,10,5\n", "line 2, service_rate: 0"),
+        ("s.csv", HEADER + "a,1,10,5\nA,1,10,5\n", "already used"),
+        ("s.csv", HEADER + "a,1,10,5\nTotal,1,10,5\n", "row of totals"),
+        ("s.csv", "service,service_rate (k/s),size,vnf_rate (M/s)\na,1,1,1\n", "one unit"),
+        ("s.csv", "service,service_rate,size,vnf_rate,queue\na,1,10,2", "line 2.*middle of a row"),
+        ("s.yaml", "- {name: a, rate: 1, vnfs: [{size: 1, rate: 1,200}]}", "comma before 200"),
+        ("s.yaml", "- {rate: !!timestamp x}", "not valid YAML"),
         ("s.csv", HEADER + "a,1,10,5\nb,1,10,5\na,1,10,5\n", "line 4.*already used on line 2"),
         ("s.csv", HEADER + "a,1,10,5\na,2,10,5\n", "line 3.*another service_rate"),
-        ("s.csv", HEADER + "a,1,10", "line 2: vnf_rate is empty"),
+        ("s.csv", HEADER + "a,1,10\n", "line 2: vnf_rate is empty"),
         ("s.csv", HEADER + "a,1,5,10,5\n", "line 2.*more cells"),
         ("s.csv", HEADER + 'a,"1,200",10,5\n', "line 2, service_rate: 1,200 is ambiguous"),
         ("s.csv", HEADER.replace(",", ";") + "a;1.200;10,5;5\n", "1.200 is ambiguous"),
@@ -162,6 +177,8 @@ def test_bad_services(name, content, message, write):
         ("n.csv", "a,b\nb,c\nc", "line 3.*two node names"),
         ("n.txt", "a b\nb New York\n", "line 2.*ambiguous"),
         ("n.csv", b"PK\x03\x04\x00\x00", "not a text file"),
+        ("n.csv", "# weight,source,target\n1,s1,h1\n1,s1,h2\n", "line 2.*ambiguous"),
+        ("n.dot", "graph { a -- b }", "not supported"),
         ("n.gml", "graph [ node [ id 0 ", "cannot read.*line"),
         ("n.gml", "graph [" + "x [" * 5000, "nested"),
         ("n.graphml", "<graphml><graph>\n<node id='a'", "line 2: not valid XML"),

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 import yaml
 from conftest import ROOT
-from workflow import Workflow
 
 import vnfpp
 from vnfpp import InputError
 from vnfpp.experiments.config import load_config
 from vnfpp.experiments.grid import Grid
+from workflow import Workflow
 
 
 @pytest.fixture(scope="module")

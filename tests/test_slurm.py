@@ -1,4 +1,4 @@
-"""The SLURM profile on a real one-node cluster on loopback. Needs root, and slurmctld, slurmd, slurm-client and munge."""
+"""The SLURM profile on a real one-node cluster on loopback. Needs root, and the packages in docs/cluster.md."""
 
 import os
 import socket
@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+
 from workflow import Workflow
 
 pytestmark = pytest.mark.slurm

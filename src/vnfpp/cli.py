@@ -140,6 +140,7 @@ def export(
     max_latency: Annotated[float | None, Option(help="Take the least energy within this mean latency.")] = None,
     max_loss: Annotated[float | None, Option(help="Take the least energy within this mean loss, from 0 to 1.")] = None,
     routes: Annotated[bool, Option("--routes", help="Add each link's share of the traffic between VNFs.")] = False,
+    force: Force = False,
 ) -> None:
     """Write or draw one solution's placement."""
     from vnfpp.io.results import check_export_path, verified_placement
@@ -148,7 +149,7 @@ def export(
         raise InputError("choose a solution either by --solution, or by --max-latency and --max-loss.")
     if out.suffix.lower() not in (".json", ".csv", *_PICTURES):
         raise InputError(f"{out}: cannot tell the format. End the name in .json, .csv, {', '.join(_PICTURES)}.")
-    check_export_path(folder, out)
+    check_export_path(folder, out, force)
     result = vnfpp.load_result(folder)
     try:
         if solution is None:
@@ -161,10 +162,10 @@ def export(
         from vnfpp.io.atomic import atomic
 
         with atomic(out) as draft:
-            plot_placement(result.problem, placement, result._describe(solution)).savefig(draft)
+            plot_placement(result.problem, placement, result.describe(solution)).savefig(draft)
     else:
         vnfpp.save_placement(out, result.problem, placement, routes)
-    say(f"Wrote {out}: {result._describe(solution)}")
+    say(f"Wrote {out}: {result.describe(solution)}")
 
 
 @app.command()

@@ -34,6 +34,8 @@ class Strict(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         for key in data if isinstance(data, dict) else ():
             if key not in cls.model_fields:
+                if str(key).isdigit() and data[key] is None:  # how YAML reads {rate: 1,200}
+                    raise ValueError(f"the comma before {key} ends a value. Write numbers like 1200 or 1.5.")
                 raise ValueError(f"unknown key {key!r}. {suggest(key, cls.model_fields)}")
         return data
 

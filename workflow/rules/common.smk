@@ -49,7 +49,7 @@ def section(name, **options):
 def batch_inputs(wildcards):
     files = {name: at(path, wildcards) for name, path in rules.tables.output.items()}
     services = {"services": site(wildcards).services} if site(wildcards).services else {}
-    compiled = ancient(f"{RESULTS}/compiled/{algorithm_of(wildcards.algorithm)}.txt")
+    compiled = f"{RESULTS}/compiled/{algorithm_of(wildcards.algorithm)}.txt"
     return {"network": at(NETWORK, wildcards), **files, **services, "compiled": compiled}
 
 

@@ -77,6 +77,7 @@ def _is_done(path: Path, key: dict[str, Any]) -> bool:
         return False
 
 
+@cache  # Snakemake asks again once it has removed the record
 def repairs(record: str) -> int:
     """A number that goes up when a finished batch has lost a run file, and then stays.
 

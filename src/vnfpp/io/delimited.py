@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 from vnfpp.errors import InputError
 from vnfpp.io.atomic import atomic
 from vnfpp.io.text import read_text
+from vnfpp.progress import log
 
 _SAMPLED_LINES = 200
 _HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's way to name the delimiter
@@ -24,15 +26,25 @@ class Row(NamedTuple):
     cells: list[str]  # trimmed, without the empty ones at the end
 
 
-def read_rows(path: str | Path) -> tuple[list[Row], str]:
-    """The rows that hold anything but a comment, and the delimiter, which is " " for any white space."""
+def read_rows(path: str | Path, whole_last_row: bool = False) -> tuple[list[Row], str]:
+    """The rows that hold anything but a comment, and the delimiter, which is " " for any white space.
+
+    With `whole_last_row`, a file that stops in the middle of a row is refused.
+    """
     text = read_text(path)
     hint = _HINT.match(text)
     lines = io.StringIO("\n" + text[hint.end() :] if hint else text).readlines()
-    lines = ["\n" if line.lstrip().startswith(("#", "%", "//")) else line for line in lines]
+    comments = {number: line for number, line in enumerate(lines, 1) if line.lstrip().startswith(("#", "%", "//"))}
+    lines = ["\n" if number in comments else _without_remark(line) for number, line in enumerate(lines, 1)]
     delimiter = hint[1] if hint else _find_delimiter([line for line in lines if line.strip()][:_SAMPLED_LINES])
-    rows = []
-    for row in _split(lines, delimiter, path):
+    rows, split = [], list(_split(lines, delimiter, path))
+    width = max(len(row.cells) for row in split)
+    if whole_last_row and not text.endswith("\n") and 0 < len(split[-1].cells) < width:
+        raise InputError(f"{path}: line {split[-1].line}: the file stops in the middle of a row. Check it is complete.")
+    for number, line in comments.items():
+        if delimiter != " " and line.count(delimiter) == width - 1 > 0:
+            log.warning("%s: line %d looks like a row, but is skipped as a comment", path, number)
+    for row in split:
         while row.cells and not row.cells[-1]:
             row.cells.pop()
         if row.cells:
@@ -41,6 +53,10 @@ def read_rows(path: str | Path) -> tuple[list[Row], str]:
         raise InputError(f"{path}: the file holds nothing but comments and empty rows. Check that it was saved.")
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)  # empty columns on the left
     return [Row(line, cells[margin:]) for line, cells in rows], delimiter
+
+
+def _without_remark(line: str) -> str:
+    return line if '"' in line else re.sub(r"\s+# .*", "", line)
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -93,9 +109,12 @@ class Numbers:
                 f"{place}: {cell} is ambiguous: its {cell[-4]!r} may group thousands. Write {plain} or {decimal}."
             )
         try:
-            return float(cell.replace(",", ".").replace("\u2212", "-").replace("_", "?"))
+            value = float(cell.replace(",", ".").replace("\u2212", "-").replace("_", "?"))
         except ValueError:
-            raise InputError(f"{place}: {cell!r} is not a number. Write it like 1234.5, with no units.") from None
+            value = math.nan
+        if not math.isfinite(value):
+            raise InputError(f"{place}: {cell!r} is not a number. Write it like 1234.5, with no units.")
+        return value
 
 
 def as_text(value: Any) -> Any:

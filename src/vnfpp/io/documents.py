@@ -72,10 +72,12 @@ _Loader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile("^<<$"), "<"
 def _parse_yaml(text: str, path: str | Path) -> Any:
     try:
         _check_size(text, path)
-        return yaml.load(text, _Loader)
+        if (data := yaml.load(text, _Loader)) is None:
+            raise InputError(f"{path}: the file holds nothing but comments. Check that it was saved.")
+        return data
     except InputError:
         raise
-    except (yaml.YAMLError, ValueError, KeyError, RecursionError) as error:
+    except (yaml.YAMLError, ValueError, KeyError, AttributeError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]

@@ -11,7 +11,6 @@ from vnfpp.progress import log
 _HEADERS = [
     *(("source", "target"), ("source", "destination"), ("source", "dest"), ("src", "dst"), ("src", "dest")),
     *(("from", "to"), ("start", "end"), ("tail", "head"), ("origin", "destination")),
-    *(("source_node", "target_node"), ("from_node", "to_node"), ("source_id", "target_id")),
 ]
 # These are headers only if no link names them.
 _LIKELY_HEADERS = [("node1", "node2"), ("node_1", "node_2"), ("node_a", "node_b"), ("u", "v"), ("a", "b")]
@@ -20,9 +19,11 @@ _WEIGHT = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?|\{.*", re.IGNORECASE)
 
 def read_edge_list(path: str | Path) -> Drawing:
     rows, delimiter = read_rows(path)
+    if delimiter == "\t" and not any(row.cells[1:2] and row.cells[1] for row in rows):  # aligned with several tabs
+        rows = [Row(line, [cell for cell in cells if cell]) for line, cells in rows]
     start, (a, b), has_header = _find_body(rows)
-    if start > has_header or (start and not has_header):
-        log.info("%s: line %d is taken as a title or header", path, rows[0].line)
+    for row in rows[: start - has_header]:
+        log.warning("%s: line %d is skipped as a title or header", path, row.line)
     body = rows[start:]
     if not body:
         raise InputError(f"{path}: there are no links after line {rows[-1].line}. Add one per row.")
@@ -31,11 +32,16 @@ def read_edge_list(path: str | Path) -> Drawing:
             raise InputError(
                 f"{path}: line {line}: a link needs two node names. Mend it, or check the file is complete."
             )
-        if delimiter == " " and len(cells) > 2 and not has_header and not _WEIGHT.fullmatch(cells[2]):
+        if not has_header and len(cells) > 2 and not _WEIGHT.fullmatch(cells[2]):
             raise InputError(
-                f"{path}: line {line}: {cells[2]!r} is no weight, so where one name ends is ambiguous. "
-                "Quote names that hold spaces, or separate the columns by commas."
+                f"{path}: line {line}: {cells[2]!r} is no weight, so the two ends are ambiguous. "
+                "Add a header that names the columns source and target, and quote names that hold spaces."
             )
+    if start and not has_header and len(rows[start - 1].cells) == len(body[0].cells) > 2:
+        line, cells = rows[start - 1]
+        log.warning(
+            "%s: line %d: taking %r and %r as the ends. Otherwise, name them source and target", path, line, *cells[:2]
+        )
     links = [(cells[a], cells[b]) for _, cells in body]
     doubt = "" if has_header else f" If line {body[0].line} is a title or header, start it with #."
     return Drawing({name: {} for link in links for name in link}, links, any(len(row.cells) > 2 for row in body), doubt)
@@ -44,14 +50,13 @@ def read_edge_list(path: str | Path) -> Drawing:
 def _find_body(rows: list[Row]) -> tuple[int, tuple[int, int], bool]:
     """The first row that is a link, the columns of its ends, and whether a header names them."""
     for i, row in enumerate(rows[:10]):
-        keys = [header_key(cell) for cell in row.cells]
+        keys = [re.sub("_(node|id|name|device)$", "", header_key(cell)) for cell in row.cells]
         for a, b in _HEADERS + _LIKELY_HEADERS:
             if a in keys and b in keys:
                 ends = keys.index(a), keys.index(b)
                 named = {row.cells[k] for k in ends}
-                if (a, b) in _HEADERS or (
-                    len(rows) > 1 and not any(named & set(other.cells) for other in rows if other is not row)
-                ):
+                unused = len(rows) > 1 and not any(named & set(other.cells) for other in rows if other is not row)
+                if unused or (i == 0 and (a, b) in _HEADERS):
                     return i + 1, ends, True
     start = 0
     while start < min(3, len(rows) - 1) and _is_heading(rows[start].cells, [row.cells for row in rows[start + 1 :]]):

@@ -43,7 +43,7 @@ def _labelled(drawing: Drawing) -> Drawing:
     if not all(re.fullmatch(r"n?-?\d+", node) for node in drawing.nodes):
         return drawing
     labels = {
-        node: str(data.get("label", data.get("name", ""))).strip() or node for node, data in drawing.nodes.items()
+        node: str(data.get("label") or data.get("name") or "").strip() or node for node, data in drawing.nodes.items()
     }
     uses = Counter(labels.values())
     names = {node: label if uses[label] == 1 else f"{label} ({node})" for node, label in labels.items()}
@@ -84,6 +84,9 @@ def read_gml(path: str | Path) -> Drawing:
 def read_graphml(path: str | Path) -> Drawing:
     text = re.sub(r"^\s*<\?xml[^>]*>", "", read_text(path))  # it is decoded now, whatever that says
     _check_xml(text, path)
+    text = re.sub(r"""(<key\b[^>]*\bfor=["'])all""", r"\1node", text)  # networkx passes over their defaults
+    # Numbers stay text, so that a bad one is reported with its node.
+    text = re.sub(r"""(\battr\.type=["'])(?:int|long|float|double)\b""", r"\1string", text)
     graph = _parse("parse_graphml", text, path, force_multigraph=True)
     for _, data in graph.nodes(data=True):
         data |= graph.graph.get("node_default", {}) | data

@@ -1,5 +1,6 @@
 """A network from a built-in name, a file or a networkx graph."""
 
+import difflib
 import re
 from collections import Counter
 from pathlib import Path
@@ -84,6 +85,8 @@ def load_network(
                 f"{name}: --servers, --servers-per-node and --ports are for network files. Leave them out."
             )
         return build_network(*built_in, hardware)
+    if Path(name).suffix.lower() in (".yaml", ".yml", ".dot", ".gv", ".gexf", ".net"):
+        raise InputError(f"{name}: this format is not supported. Use GraphML, GML, node-link JSON or an edge list.")
     return _assemble(_READERS.get(Path(name).suffix.lower(), read_edge_list)(name), name, reading, hardware)
 
 
@@ -113,6 +116,8 @@ def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardwar
     links = {link for link in links if link[0] in nodes}
     servers = _choose_servers(nodes, links, source, reading)
 
+    _warn_of_near_misses(nodes, servers, source)
+
     # A canonical order makes the network independent of the file's format and the order of its rows.
     names = sorted(nodes, key=lambda name: (name not in servers, _natural(name)))
     index = {name: i for i, name in enumerate(names)}
@@ -127,6 +132,25 @@ def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardwar
 
 def _attribute(key: Any) -> str:
     return _ALIASES.get(header_key(str(key)), header_key(str(key)))
+
+
+def _warn_of_near_misses(nodes: dict[str, dict[str, Any]], servers: set[str], source: str) -> None:
+    known = [*_NodeHardware.model_fields, "role", "type"]
+    for key in sorted({key for data in nodes.values() for key in data} - {*known}):
+        for meant in difflib.get_close_matches(key, known, n=1, cutoff=0.85):
+            log.warning("%s: the node attribute %r is ignored. Did you mean %r?", source, key, meant)
+    for name in sorted(nodes.keys() - servers):
+        for role in {str(nodes[name].get(key)).strip().lower() for key in ("role", "type")} - {"server", "host"}:
+            if difflib.get_close_matches(role, ("server", "host"), cutoff=0.8):
+                log.warning("%s: node %r is a switch, as %r is neither server nor host", source, name, role)
+    defaulted = sum(nodes[name].get("capacity") in (None, "") for name in servers)
+    log.info(
+        "%s: %d servers (%d of the default capacity), %d switches",
+        source,
+        len(servers),
+        defaulted,
+        len(nodes) - len(servers),
+    )
 
 
 def _natural(name: str) -> tuple[str, str]:

@@ -2,7 +2,9 @@
 
 import itertools
 import json
+import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,8 @@ _SHAPE = '{"instances": [{"service": "web", "servers": [17]}]}'
 
 def load_placement(source: str | Path | Mapping[str, Any], problem: Problem) -> Placement:
     """Read a placement from a JSON file or a dictionary. Refuses unknown names and overfilled servers."""
+    if not isinstance(source, Mapping) and Path(source).suffix.lower() == ".csv":
+        raise InputError(f"{source}: placements are read from JSON. Export the solution to a .json file.")
     data, name = (source, "placement") if isinstance(source, Mapping) else (read_document(source), str(source))
     if not isinstance(data, Mapping) or not isinstance(data.get("instances"), list):
         raise InputError(f'{name}: there is no list "instances". A placement looks like {_SHAPE}.')
@@ -111,6 +115,13 @@ def save_placement(path: str | Path, problem: Problem, placement: Placement, rou
     else:
         header = ["instance", "service", "position", "vnf", "server", *(("from", "to", "share") if routes else ())]
         write_csv(path, header, _rows(problem, placement, instances))
+
+
+def is_export(path: str | Path) -> bool:
+    """Whether a file is empty, or begins as `save_placement` would begin it."""
+    with suppress(OSError), open(path, "rb") as file:
+        return bool(re.match(rb'$|instance,service,position,|{"format_version": \d+, "instances"', file.read(64)))
+    return False
 
 
 def _rows(problem: Problem, placement: Placement, instances: list[dict[str, Any]]) -> Iterator[list[Any]]:

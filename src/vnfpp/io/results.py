@@ -21,6 +21,7 @@ from vnfpp.io.parquet import (
     to_numpy,
     write_table,
 )
+from vnfpp.io.placements import is_export
 from vnfpp.io.provenance import describe_run
 from vnfpp.io.services import load_services
 from vnfpp.io.table_cache import read_network, save_network
@@ -156,9 +157,12 @@ def _read_lineage(path: Path) -> Lineage:
     return lineage
 
 
-def check_export_path(folder: Path, out: Path) -> None:
+def check_export_path(folder: Path, out: Path, overwrite: bool) -> None:
+    """An export may replace an earlier one or a picture, and anything else only on request."""
     if out.resolve().parent == folder.resolve() and out.name in ("front.csv", "front.png", "run.json", "services.json"):
         raise InputError(f"{out}: this file is part of the result. Choose another --out.")
+    if not overwrite and out.suffix.lower() in (".json", ".csv") and os.path.isfile(out) and not is_export(out):
+        raise InputError(f"{out}: the file exists and is no earlier export. Choose another --out, or pass --force.")
 
 
 def verified_placement(result: Result, solution: int) -> Placement:

@@ -1,5 +1,6 @@
 """Services from JSON, YAML, CSV with one row per VNF, or a dictionary."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -41,15 +42,16 @@ def _from_data(data: Any, source: str) -> Services:
 
 
 def _tidy(data: Any) -> Any:
-    """Keys in any letter case; null for an optional value."""
+    """Keys in any letter case; null for the default queue."""
     if isinstance(data, Mapping):
-        tidied = {str(key).strip().lower(): _tidy(value) for key, value in data.items() if value is not None}
-        return tidied if len(tidied) == sum(value is not None for value in data.values()) else dict(data)
+        given = {key: value for key, value in data.items() if value is not None or key != "queue"}
+        tidied = {str(key).strip().lower(): _tidy(value) for key, value in given.items()}
+        return tidied if len(tidied) == len(given) else given
     return [_tidy(item) for item in data] if isinstance(data, list | tuple) else data
 
 
 def _from_rows(path: str | Path) -> Services:
-    rows, delimiter = read_rows(path)
+    rows, delimiter = read_rows(path, whole_last_row=True)
     start = max(range(min(10, len(rows))), key=lambda i: len(_known_columns(rows[i])))  # a title may come first
     columns, body = _columns(rows[start], path), rows[start + 1 :]
     if not body:
@@ -66,27 +68,31 @@ def _from_rows(path: str | Path) -> Services:
             raise InputError(f"{place}: there are more cells than columns. Quote any value that holds {delimiter!r}.")
         values = {name: numbers.read(record[name], f"{place}, {name}") for name in _NUMERIC if name in record}
         name = record.get("service") or (services[-1]["name"] if services else "")  # a blank repeats the one above
+        if re.fullmatch(r"(grand )?totals?:?|sum", name, re.IGNORECASE) and "vnf" not in record:
+            raise InputError(
+                f"{place}: {name!r} looks like a row of totals. Remove it, or give the service another name."
+            )
         opens = not services or name != services[-1]["name"]
         for column in _REQUIRED if opens else _REQUIRED[2:]:
             if column not in record:
                 raise InputError(f"{place}: {column} is empty. Fill it in, and check that the file is complete.")
         if opens:
-            if name in lines:
+            if name.casefold() in lines:
                 raise InputError(
-                    f"{place}: the service name {name!r} was already used on line {lines[name][0]}. "
+                    f"{place}: the service name {name!r} was already used on line {lines[name.casefold()][0]}. "
                     "Rename one, or keep a service's rows together."
                 )
             services.append({"name": name, "rate": values["service_rate"], "vnfs": []})
-        elif repr(values.get("service_rate", services[-1]["rate"])) != repr(services[-1]["rate"]):
+        elif values.get("service_rate", services[-1]["rate"]) != services[-1]["rate"]:
             raise InputError(
-                f"{place}: service {name!r} has another service_rate on line {lines[name][0]}. "
+                f"{place}: service {name!r} has another service_rate on line {lines[name.casefold()][0]}. "
                 "Give it one rate, or give two services two names."
             )
         queue = {"queue": values["queue"]} if "queue" in values else {}
         services[-1]["vnfs"].append(
             {"name": record.get("vnf"), "size": values["size"], "rate": values["vnf_rate"], **queue}
         )
-        lines.setdefault(name, []).append(row.line)
+        lines.setdefault(name.casefold(), []).append(row.line)
     return _validated(services, list(lines.values()), str(path))
 
 
@@ -121,6 +127,13 @@ def _columns(header: Row, path: str | Path) -> dict[str, int]:
     for name in _REQUIRED:
         if name not in columns:
             raise InputError(f"{place}: the header has no column {name!r}. {_LAYOUT}")
+    units = {
+        unit
+        for name in ("service_rate", "vnf_rate")
+        for unit in re.findall(r"[(\[](.+)[)\]]", header.cells[columns[name]])
+    }
+    if len(units) > 1:
+        raise InputError(f"{place}: the rates are in {' and '.join(sorted(units))}. Give both in one unit.")
     for k, key in enumerate(keys):
         if key and k not in columns.values():
             log.warning("%s: ignoring the column %r. %s", place, header.cells[k], suggest(key, _COLUMNS))

@@ -30,6 +30,8 @@ def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
         raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from None
     if len(data) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB. Make it smaller.")
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: this is a workbook or an archive, not a text file. Save it as CSV, or unpack it.")
     text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Unpack it, or save it as text.")

@@ -71,10 +71,11 @@ class Result:
         nearest = int((self.objectives[:, :2] / np.maximum(limits, 1e-100)).max(axis=1).argmin())
         wanted = " and ".join(f"{n} <= {x:g}" for n, x in zip(OBJECTIVES, limits, strict=False) if x < np.inf)
         raise InputError(
-            f"no solution has {wanted}. The nearest is {self._describe(nearest)}. Take it, or relax a limit."
+            f"no solution has {wanted}. The nearest is {self.describe(nearest)}. Take it, or relax a limit."
         )
 
-    def _describe(self, solution: int) -> str:
+    def describe(self, solution: int) -> str:
+        """One line about a solution."""
         latency, loss, energy = self.objectives[solution]
         return f"solution {solution}: latency {latency:.4g}, loss {loss:.3g}, energy {energy:,.1f}"
 
@@ -87,5 +88,7 @@ class Result:
         ]
         if len(self.objectives):
             for k in (2, 0, 1):
-                lines.append(f"  least {OBJECTIVES[k]:<8} {self._describe(int(self.objectives[:, k].argmin()))}")
+                lines.append(f"  least {OBJECTIVES[k]:<8} {self.describe(int(self.objectives[:, k].argmin()))}")
+            if (loss := self.objectives[:, 1].min()) > 0.5:
+                lines.append(f"Every solution loses {loss:.0%} of the packets or more. Check the units of the rates.")
         return "\n".join(lines)

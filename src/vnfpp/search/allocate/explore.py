@@ -8,8 +8,9 @@ from vnfpp.search.allocate.builder import Builder, Candidate, scores_of
 from vnfpp.search.allocate.pack import Layout
 from vnfpp.search.decomposition import ideal_and_range
 
-_TRIES, _SWEEPS = 20, 4
-_SERVICES_STIRRED = 6
+_TRIES, _SWEEPS, _OFFERS = 3, 4, 12
+_SERVICES_STIRRED = 12
+_RESIZING = 0.8  # the other tries keep their numbers of instances, and so reach where the front is not convex
 _ADD, _REPLACE, _DROP = range(3)
 
 
@@ -20,8 +21,12 @@ def explore(builder: Builder, front: list[Candidate], layouts: list[Layout]) -> 
     _, spread = ideal_and_range(scores, 3)
     found: list[Candidate] = []
     while builder.left and len(found) < _TRIES:
-        prices = rng.dirichlet(np.ones(3)) / spread
-        start = (scores[:, :3] @ prices).argmin() if rng.random() < 0.5 else rng.integers(len(front))
+        # Start anywhere along the front, at the prices that suit that solution best among a few random ones.
+        axis = scores[:, rng.integers(builder.run.objectives)]
+        start = np.abs(axis - rng.uniform(axis.min(), axis.max())).argmin()
+        offers = rng.dirichlet(np.ones(3), _OFFERS) / spread
+        values = scores[:, :3] @ offers.T
+        prices = offers[(values[start] - values.min(axis=0)).argmin()]
         service, hosts = front[start].placement
         counts = np.bincount(service, minlength=services)
         chosen = rng.integers(services) if counts.all() else rng.choice(np.flatnonzero(counts == 0))
@@ -32,5 +37,5 @@ def explore(builder: Builder, front: list[Candidate], layouts: list[Layout]) -> 
         changed, layout = np.arange(services) == chosen, layouts[rng.integers(len(layouts))]
         placement, _ = builder.extend(Placement(service, hosts), changed * int(kind != _DROP), layout, 0)
         changed |= rng.random(services) < _SERVICES_STIRRED / services
-        found.append(builder.finish(placement, changed, prices, _SWEEPS, rng.random() < 0.5, builder.left))
+        found.append(builder.finish(placement, changed, prices, _SWEEPS, rng.random() < _RESIZING, builder.left))
     return found

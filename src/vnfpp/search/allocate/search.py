@@ -20,7 +20,7 @@ _WIDEST_REGION = 64
 _MOST_SERVERS_IN_ONE_REGION = 2000  # fitting a region takes quadratic time
 # Exploring pays where one instance matters. Its rounds fall with the number of VNFs, to none at this many.
 _EXPLORE_BELOW_VNFS = 800
-_ROUNDS, _TASKS_PER_ROUND = 6, 8
+_ROUNDS, _TASKS_PER_ROUND = 20, 8
 
 
 def search(run: Run) -> Outcome:
