@@ -48,6 +48,14 @@ def test_incremental_scores_equal_scores_from_nothing(model, seed, rate_per_port
         assert following == (step if keys[step + 1] <= keys[parent + 1] else parent)
 
 
+@pytest.mark.parametrize("algorithm", ["epoch", "pplsd"])
+def test_every_replayed_score_is_that_of_its_solution(algorithm):
+    result = vnfpp.solve(PROBLEM, algorithm, "utilisation", evaluations=3000)
+    scorer = Scorer(PROBLEM, build_tables(PROBLEM.network), "accurate", DEFAULTS)
+    expected = np.array([scorer(result.placement(i))[:3] for i in range(len(result.objectives))])
+    assert result.objectives == pytest.approx(expected, rel=1e-9, abs=1e-12)
+
+
 def test_a_neighbour_adds_removes_or_moves_equally_often():
     genes = initial_genotype(PROBLEM, "improved", 0.3, 0, 0)
     scorer = Scorer(PROBLEM, build_tables(PROBLEM.network), "plus", DEFAULTS)

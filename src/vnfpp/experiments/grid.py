@@ -72,9 +72,8 @@ class Grid:
         return [question for question in self.config.questions if self.sites(question)]
 
     def seeds(self, site: Site) -> int:
-        return min(
-            [self.config.seeds, *(rule.seeds for rule in self.config.fewer_seeds if site.scale >= rule.from_scale)]
-        )
+        reached = [(rule.from_scale, rule.seeds) for rule in self.config.fewer_seeds if site.scale >= rule.from_scale]
+        return min(self.config.seeds, max(reached)[1]) if reached else self.config.seeds
 
     def series(self, question: str) -> dict[str, tuple[str, str]]:
         """What a question compares: (model, algorithm) by label."""

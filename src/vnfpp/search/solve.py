@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from vnfpp.arrays import Floats
 from vnfpp.errors import require_choice
 from vnfpp.limits import require_memory
 from vnfpp.models.catalogue import MODELS
@@ -15,16 +14,17 @@ from vnfpp.network.builders import build_network
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import Tables, build_tables
-from vnfpp.parallel import available_threads, per_thread, run_all, thread_pool
+from vnfpp.parallel import available_threads, per_thread, thread_pool
 from vnfpp.problem.generator import generate_problem
 from vnfpp.problem.problem import Problem
 from vnfpp.progress import progress
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.footprint import run_bytes
 from vnfpp.search.registry import ALGORITHMS, DEFAULT_ALGORITHM, EVALUATIONS
+from vnfpp.search.rescoring import rescore
 from vnfpp.search.result import Result
 from vnfpp.search.run import Outcome, Run, Scorer
-from vnfpp.search.solutions import Solutions, select
+from vnfpp.search.solutions import select
 from vnfpp.settings import DEFAULTS, Request, Settings
 from vnfpp.validation import validate
 
@@ -80,7 +80,7 @@ def solve_with(problem: Problem, tables: Tables, request: Request, settings: Set
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
 
     if request.model != "accurate":
-        scores = _rescore(problem, tables, solutions, request.threads, settings)
+        scores = rescore(solutions, per_thread(lambda: Scorer(problem, tables, "accurate", settings)), request.threads)
     front = non_dominated(scores)
     front = front[scores[front, VIOLATION] == 0]
     front = front[np.lexsort(scores[front, :3].T)]
@@ -105,12 +105,6 @@ def _search(problem: Problem, tables: Tables, request: Request, threads: int, se
     search = importlib.import_module(ALGORITHMS[request.algorithm].module).search
     with thread_pool(threads) as pool, progress(request.algorithm, request.evaluations) as advance:
         return search(Run(problem, tables, request.model, request.evaluations, request.seed, settings, pool, advance))
-
-
-def _rescore(problem: Problem, tables: Tables, solutions: Solutions, threads: int, settings: Settings) -> Floats:
-    scorer = per_thread(lambda: Scorer(problem, tables, "accurate", settings))
-    scores = run_all("re-scoring", lambda i: scorer()(solutions[i]), range(len(solutions)), threads)
-    return np.array(scores).reshape(-1, 4)
 
 
 @cache

@@ -36,15 +36,36 @@ class _Draft(NamedTuple):
     unchanged: Flags
 
 
+class _Course(NamedTuple):
+    """How a walk chooses its moves, and which of them it keeps."""
+
+    draws: bool  # otherwise the trail holds the moves already
+    rng: Stream
+    keep: Flags  # per step; empty to keep what is no worse for `goal`
+    goal: Goal
+
+
 def walk(scorer: Scorer, genes: Ints, steps: int, goal: Goal, rng: Stream, climb: bool = True) -> Trail:
     """Try `steps` neighbours. If `climb`, move to each that is no worse for `goal`; otherwise stay at the start."""
-    current, trial = (_draft(scorer.chains, len(genes) + steps) for _ in range(2))
+    return _follow(
+        scorer, genes, np.empty(steps, MOVE), _Course(True, rng, np.zeros(0 if climb else steps, bool), goal)
+    )
+
+
+def replay(scorer: Scorer, genes: Ints, moves: Records, keep: Flags) -> Floats:
+    """The scores after each of some known moves, of which those marked in `keep` are not taken back."""
+    unused = Goal(np.zeros(0), np.zeros(0))
+    return _follow(scorer, genes, moves, _Course(False, np.zeros(1, np.uint64), keep, unused)).scores
+
+
+def _follow(scorer: Scorer, genes: Ints, moves: Records, course: _Course) -> Trail:
+    current, trial = (_draft(scorer.chains, len(genes) + len(moves)) for _ in range(2))
     current.genes[: len(genes)] = genes
     placement = Placement(current.placement.service[: len(genes)], current.placement.hosts[: len(genes)])
     map_from(scorer.mapper, scorer.chains, genes, 0, placement)
     score = np.array(open_ledger(scorer.work, placement, current.counts))
-    trail = Trail(np.empty(steps, np.int64), np.empty(steps, MOVE), np.empty((steps, 4)))
-    _walk(scorer.work, scorer.mapper, (current, trial), len(genes), score, goal, climb, rng, NO_ARRIVALS, trail)
+    trail = Trail(np.empty(len(moves), np.int64), moves, np.empty((len(moves), 4)))
+    _walk(scorer.work, scorer.mapper, (current, trial), len(genes), score, course, NO_ARRIVALS, trail)
     return trail
 
 
@@ -60,17 +81,18 @@ def _walk(
     drafts: tuple[_Draft, _Draft],
     size: int,
     score: Floats,
-    goal: Goal,
-    climb: bool,
-    rng: Stream,
+    course: _Course,
     no_arrivals: Floats,
     trail: Trail,
 ) -> None:
-    current, trial = drafts
+    (current, trial), goal = drafts, course.goal
     parent, key = NONE, rank(goal, score)
     for step, move in enumerate(trail.moves):
-        removed, added = draw_move(current.genes[:size], len(mapper.free), len(current.counts), rng)
-        trail.parents[step], move.removed, move.added = parent, removed, added
+        if course.draws:
+            move.removed, move.added = draw_move(
+                current.genes[:size], len(mapper.free), len(current.counts), course.rng
+            )
+        trail.parents[step], removed, added = parent, move.removed, move.added
         copy(trial.genes, current.genes[:size])
         trial_size, inserted = apply_move(trial.genes, size, removed, added)
         before, after = _first(current.placement, size), _first(trial.placement, trial_size)
@@ -87,7 +109,7 @@ def _walk(
         for k, value in enumerate(exact_score(work, after, trial.counts, missing, no_arrivals)):
             trail.scores[step, k] = value
 
-        accepted = climb and rank(goal, trail.scores[step]) <= key
+        accepted = course.keep[step] if len(course.keep) else rank(goal, trail.scores[step]) <= key
         close(work.ledger, accepted)
         if accepted:
             current, trial, size, parent, key = trial, current, trial_size, step, rank(goal, trail.scores[step])

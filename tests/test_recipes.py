@@ -1,0 +1,30 @@
+"""The recipes of docs/architecture.md, run as they are written."""
+
+import re
+import sys
+import types
+
+from conftest import ROOT
+
+import vnfpp
+from vnfpp.models import catalogue
+from vnfpp.network import builders
+from vnfpp.search import registry
+
+
+def test_a_new_topology_model_and_algorithm_work_together(monkeypatch):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL)
+    monkeypatch.setitem(sys.modules, "vnfpp.search.sample", sample := types.ModuleType("sample"))
+    for table, key in (
+        (builders.TOPOLOGIES, "star"),
+        (catalogue.MODELS, "thinned_utilisation"),
+        (registry.ALGORITHMS, "sample"),
+    ):
+        monkeypatch.setitem(table, key, None)  # so that it is removed afterwards
+    for block, names in zip(blocks, (dict(vars(builders)), vars(catalogue), vars(sample), vars(registry)), strict=True):
+        exec(block, names)
+    result = vnfpp.solve(
+        vnfpp.generate_problem(vnfpp.load_network("star:20")), "sample", "thinned_utilisation", evaluations=50
+    )
+    assert (result.problem.network.servers, result.evaluations) == (20, 50)
+    assert len(result.front) > 1
