@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import resource
 import shlex
 import shutil
@@ -31,7 +32,7 @@ def test_the_readme_commands_work(tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     readme = (ROOT / "README.md").read_text()
-    commands = [shlex.split(line, comments=True)[1:] for line in readme.splitlines() if line.startswith("vnfpp ")]
+    commands = [shlex.split(line) for line in re.findall(r"^vnfpp (\w+ .*--.*)", readme, re.MULTILINE)]
     assert {arguments[0] for arguments in commands} == {"solve", "export", "evaluate"}
     for arguments in commands:
         invoke(*arguments)
