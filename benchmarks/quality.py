@@ -50,7 +50,7 @@ def _duel(network: Network, workload: Workload = DEFAULTS.workload, own_scale: b
 
 
 def dominance() -> Rows:
-    """allocate against epoch at the scales where the published grid has few seeds."""
+    """allocate against epoch at the scales that the default grid leaves out."""
     for scale in (4000, 8000, 16000):
         for kind in KINDS:
             yield {"topology": kind, "scale": scale, **_duel(at_scale(kind, scale))}

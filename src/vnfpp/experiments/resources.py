@@ -7,7 +7,7 @@ from vnfpp.limits import BASE_BYTES
 from vnfpp.network.distance import table_length
 from vnfpp.search.footprint import run_bytes
 
-_CORE_SECONDS_PER_SERVER_EVALUATION = 150e-9  # the serial rivals, which score every child from nothing
+_CORE_SECONDS_PER_SERVER_EVALUATION = 250e-9  # the serial rivals, which score every child from nothing
 _CORE_SECONDS_PER_SERVER_SOLUTION = 150e-9  # RQ1, both kinds of table
 _SAFETY = 3  # for slower and busier nodes
 _START_MINUTES = 5  # which covers compiling on a node of another kind
