@@ -2,6 +2,7 @@ import json
 from decimal import Decimal, localcontext
 
 import networkx as nx
+import numba
 import numpy as np
 import plain
 import pytest
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 
 import vnfpp
 from vnfpp.models.catalogue import MODELS
-from vnfpp.models.queues import mm1k
+from vnfpp.models.queues import finite_queue
 from vnfpp.network.tables import build_tables
 from vnfpp.problem.mapping import make_mapper, map_genotype, server_of, service_of, to_genes
 from vnfpp.search.operators import initial_genotype
@@ -38,6 +39,17 @@ def test_reference_cases(path):
                 assert list(from_tables[: len(expected)]) == list(report.objectives.values())
 
 
+@numba.njit
+def compiled_queue(arrival, rate, room):
+    return finite_queue(arrival, rate, room)
+
+
+def test_calling_a_subroutine_from_python_is_an_error():
+    compiled_queue(1.0, 2.0, 3)
+    with pytest.raises(TypeError, match="only compiled code can call finite_queue"):
+        finite_queue(1.0, 2.0, 3)
+
+
 @pytest.mark.parametrize("room", [1, 2, 20, 240, 15_000])
 @pytest.mark.parametrize(
     "rho", [0, 1e-9, 0.3, 0.8, 0.98, 0.99, 0.997, 0.99998, 1 - 1e-12, 1, 1 + 1e-12, 1.00002, 1.3, 1e6]
@@ -50,7 +62,7 @@ def test_queue_formulas_against_exact_sums(rho, room):
         total, admitted = sum(weights), sum(weights[:-1])
         wait = sum(n * w for n, w in enumerate(weights)) / (Decimal(2 * rho) * admitted) if rho else 0.5
         expected = [float(x) for x in (wait, weights[-1] / total, admitted / total, 1 / total)]
-    assert mm1k(2.0 * rho, 2.0, room) == pytest.approx(expected, rel=1e-10, abs=1e-19)
+    assert compiled_queue(2.0 * rho, 2.0, room) == pytest.approx(expected, rel=1e-10, abs=1e-19)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -12,12 +12,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import llvmlite.binding
 import numba
 from numba.core import cgutils, config, types
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from vnfpp.sources import source_hash
@@ -42,17 +43,28 @@ def kernel(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """A function that only compiled code may call."""
-    return _dispatcher(function, no_cpython_wrapper=True)
+    return _internal(function)
 
 
 def inline(function: F) -> F:
     """A subroutine for inner loops, where passing tuples of arrays would cost more than the work."""
-    return _dispatcher(function, no_cpython_wrapper=True, forceinline=True)
+    return _internal(function, forceinline=True)
 
 
 def view(function: F) -> F:
     """A subroutine that returns a slice or a record. It is pasted into its caller, as a return would copy it."""
-    return _dispatcher(function, no_cpython_wrapper=True, inline="always")
+    return _internal(function, inline="always")
+
+
+class _Internal(CPUDispatcher):
+    def __call__(self, *args: Any, **keywords: Any) -> NoReturn:  # without a wrapper, numba would crash here
+        raise TypeError(f"only compiled code can call {self.py_func.__name__}. Call it from a @kernel.")
+
+
+def _internal(function: F, **options: bool | str) -> F:
+    dispatcher = _dispatcher(function, no_cpython_wrapper=True, **options)
+    dispatcher.__class__ = _Internal
+    return dispatcher
 
 
 def _dispatcher(function: F, **options: bool | str) -> Any:

@@ -6,11 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from vnfpp.arrays import Floats, Ints
-from vnfpp.models.catalogue import get_model
 from vnfpp.models.costs import VIOLATION
 from vnfpp.models.scoring import score_placement
-from vnfpp.models.workspace import make_workspace
-from vnfpp.network.forwarding import no_forwarding
+from vnfpp.models.workspace import accurate_workspace
 from vnfpp.network.symmetry import fold
 from vnfpp.problem.mapping import Placement, empty_placement, used_capacity
 from vnfpp.problem.problem import Problem
@@ -39,7 +37,7 @@ def exact_front(problem: Problem) -> Floats:
         for i in (first + np.flatnonzero((usage[first:] <= free).all(axis=1))).tolist():
             yield from multisets([*chosen, i], i, free - usage[i])
 
-    work = make_workspace(get_model("accurate"), chains, fold(problem.network), no_forwarding())
+    work = accurate_workspace(chains, fold(problem.network))
     scores = np.array([score_placement(work, pick(chosen)) for chosen in multisets([], 0, problem.network.capacity)])
     scores = scores[scores[:, VIOLATION] == 0]
     return scores[non_dominated(scores), :3]

@@ -4,8 +4,7 @@ import math
 
 from vnfpp.experiments.grid import Grid, Site, algorithm_of
 from vnfpp.limits import BASE_BYTES
-from vnfpp.network.distance import table_length
-from vnfpp.search.footprint import run_bytes
+from vnfpp.search.footprint import most_table_bytes, run_bytes
 
 _CORE_SECONDS_PER_SERVER_EVALUATION = 250e-9  # the serial rivals, which score every child from nothing
 _CORE_SECONDS_PER_SERVER_SOLUTION = 150e-9  # RQ1, both kinds of table
@@ -27,9 +26,7 @@ def table_threads(grid: Grid, site: Site) -> int:
 
 def tables_bytes(grid: Grid, site: Site) -> float:
     """Reading or writing Parquet holds a table up to three times over."""
-    settings = grid.config.tables
-    forwarding = min(settings.forwarding_mb * 2**20, 8 * site.servers**2)
-    return 3 * (4 * site.servers * table_length(site.servers, settings) + forwarding) + 1000 * site.servers
+    return 3 * most_table_bytes(site.servers, grid.config.tables) + 1000 * site.servers
 
 
 def tables_seconds(site: Site) -> float:

@@ -25,10 +25,9 @@ from vnfpp.io.placements import is_export
 from vnfpp.io.provenance import describe_run
 from vnfpp.io.services import load_services
 from vnfpp.io.table_cache import read_network, save_network
-from vnfpp.models.catalogue import OBJECTIVES, get_model
+from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.scoring import score_placement
-from vnfpp.models.workspace import make_workspace
-from vnfpp.network.forwarding import no_forwarding
+from vnfpp.models.workspace import accurate_workspace
 from vnfpp.network.symmetry import fold
 from vnfpp.problem.mapping import Placement, check_placement
 from vnfpp.problem.problem import Problem
@@ -169,7 +168,7 @@ def verified_placement(result: Result, solution: int) -> Placement:
     """A stored solution's placement, once it has been shown to score what the front says."""
     problem, placement = result.problem, result.placement(solution)
     check_placement(problem, placement)
-    work = make_workspace(get_model("accurate"), problem.services.chains, fold(problem.network), no_forwarding())
+    work = accurate_workspace(problem.services.chains, fold(problem.network))
     if not np.allclose(score_placement(work, placement), (*result.objectives[solution], 0), rtol=1e-7, atol=1e-12):
         raise InputError(f"solution {solution} does not score what was stored, so a file has been changed. {_CURE}")
     return placement

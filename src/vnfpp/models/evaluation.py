@@ -10,7 +10,7 @@ from vnfpp.errors import InputError
 from vnfpp.models.catalogue import MODELS, get_model
 from vnfpp.models.costs import VIOLATION
 from vnfpp.models.scoring import score_placement
-from vnfpp.models.workspace import Workspace, make_workspace
+from vnfpp.models.workspace import Workspace, accurate_workspace, make_workspace
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.symmetry import Folded, fold
 from vnfpp.problem.mapping import Placement, check_placement, in_chain, vnf_cells
@@ -54,10 +54,7 @@ def evaluate(
         name: value if feasible else None for name, value in zip(MODELS[model].objectives, score, strict=False)
     }
 
-    work, arrivals = (
-        make_workspace(get_model("accurate"), chains, folded, no_forwarding()),
-        np.zeros(placement.hosts.shape),
-    )
+    work, arrivals = accurate_workspace(chains, folded), np.zeros(placement.hosts.shape)
     counts = np.bincount(placement.service, minlength=len(problem.services))
     if score_placement(work, placement, arrivals)[VIOLATION] > np.count_nonzero(counts == 0):
         raise InputError(

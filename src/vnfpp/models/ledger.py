@@ -107,7 +107,7 @@ def book_hop(work: Workspace, a: int, b: int, load: float, weight: float, sign: 
 
 @inline
 def balance(work: Workspace, missing: int) -> Score:
-    """Bring the touched nodes' costs into the totals. The score is exact unless `congested`."""
+    """Bring the touched nodes' costs into the totals. The score is exact while no node is `lossy`."""
     ledger, totals = work.ledger, work.ledger.totals[NOW]
     delay = loss = energy = 0.0
     for node in ledger.touched[: totals.touched]:

@@ -2,7 +2,7 @@
 
 import math
 
-from vnfpp.jit import inline, kernel
+from vnfpp.jit import inline
 
 # ρ^K <= exp(-K(1 - ρ)), so beyond this the queue is M/M/1 to double precision.
 _UNBOUNDED = 45.0
@@ -42,9 +42,3 @@ def _bernoulli(t: float) -> float:
     """1/(e^t - 1) - 1/t for |t| < 0.3."""
     s = t * t
     return -1 / 2 + t * (1 / 12 - s * (1 / 720 - s * (1 / 30240 - s * (1 / 1209600 - s / 47900160))))
-
-
-@kernel
-def mm1k(arrival: float, rate: float, room: int) -> tuple[float, float, float, float]:
-    """`finite_queue`, for Python."""
-    return finite_queue(arrival, rate, room)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.arrays import Ints, Records, record
-from vnfpp.models.catalogue import Model
-from vnfpp.network.forwarding import Forwarding
+from vnfpp.models.catalogue import Model, get_model
+from vnfpp.network.forwarding import Forwarding, no_forwarding
 from vnfpp.network.routes import STEP, Router, make_router
 from vnfpp.network.symmetry import Folded
 from vnfpp.problem.services import Chains
@@ -82,3 +82,8 @@ def make_workspace(model: Model, chains: Chains, folded: Folded, forwarding: For
     steps = np.zeros(len(folded.graph.target) // 2 + 3, STEP)
     traffic = Traffic(np.zeros(classes, FLOW), steps, np.zeros(services, OUTCOME))
     return Workspace(model, chains, folded.nodes, folded.members, make_router(folded, forwarding), ledger, traffic)
+
+
+def accurate_workspace(chains: Chains, folded: Folded) -> Workspace:
+    """For scoring outside a search, where too few routes are needed to repay forwarding tables."""
+    return make_workspace(get_model("accurate"), chains, folded, no_forwarding())

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from vnfpp.arrays import Floats, Ints
+from vnfpp.models.costs import VIOLATION
 from vnfpp.rng import generator, stream
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.operators import breed
@@ -13,6 +14,15 @@ from vnfpp.search.solutions import Genotypes, Lineage
 
 # From (n, 4) scores, the indices of the survivors, fittest first.
 Selection = Callable[[Floats], Ints]
+
+
+def feasible_first(scores: Floats, ranking: Callable[[Ints], Ints]) -> Ints:
+    """The feasible solutions in the order that `ranking` gives them, and then the others by violation."""
+    order = np.argsort(scores[:, VIOLATION], kind="stable")
+    feasible = order[: np.count_nonzero(scores[:, VIOLATION] == 0)]
+    if len(feasible) > 1:
+        feasible[:] = feasible[ranking(feasible)]
+    return order
 
 
 def evolve(run: Run, size: int, survivors: Selection) -> Outcome:

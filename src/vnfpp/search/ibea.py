@@ -3,9 +3,8 @@
 import numpy as np
 
 from vnfpp.arrays import Floats, Ints
-from vnfpp.models.costs import VIOLATION
 from vnfpp.search.decomposition import ideal_and_range
-from vnfpp.search.generational import evolve
+from vnfpp.search.generational import evolve, feasible_first
 from vnfpp.search.run import Outcome, Run
 
 
@@ -17,10 +16,9 @@ def search(run: Run) -> Outcome:
 
 
 def survivors(scores: Floats, objectives: int, size: int, kappa: float) -> Ints:
-    """Remove the least fit one at a time. Infeasible solutions go first, by violation."""
-    order = np.argsort(scores[:, VIOLATION], kind="stable")
-    feasible = order[: np.count_nonzero(scores[:, VIOLATION] == 0)]
-    if len(feasible) > 1:
+    """Remove the least fit one at a time."""
+
+    def ranking(feasible: Ints) -> Ints:
         ideal, spread = ideal_and_range(scores, objectives)
         harm = _harm((scores[feasible, :objectives] - ideal) / spread, kappa)
         harmed = harm.sum(axis=0)  # minus the fitness
@@ -28,8 +26,9 @@ def survivors(scores: Floats, objectives: int, size: int, kappa: float) -> Ints:
             worst = harmed.argmax()
             harmed -= harm[worst]
             harmed[worst] = -np.inf
-        feasible[:] = feasible[np.argsort(np.where(harmed == -np.inf, np.inf, harmed), kind="stable")]
-    return order[:size]
+        return np.argsort(np.where(harmed == -np.inf, np.inf, harmed), kind="stable")
+
+    return feasible_first(scores, ranking)[:size]
 
 
 def _harm(points: Floats, kappa: float) -> Floats:

@@ -1,11 +1,9 @@
 """NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002)."""
 
-import numpy as np
 import pygmo
 
 from vnfpp.arrays import Floats, Ints
-from vnfpp.models.costs import VIOLATION
-from vnfpp.search.generational import evolve
+from vnfpp.search.generational import evolve, feasible_first
 from vnfpp.search.run import Outcome, Run
 
 
@@ -15,9 +13,5 @@ def search(run: Run) -> Outcome:
 
 
 def survivors(scores: Floats, objectives: int, size: int) -> Ints:
-    """Feasible solutions by front and then by crowding distance; infeasible ones after them, by violation."""
-    order = np.argsort(scores[:, VIOLATION], kind="stable")
-    feasible = order[: np.count_nonzero(scores[:, VIOLATION] == 0)]
-    if len(feasible) > 1:
-        feasible[:] = feasible[pygmo.sort_population_mo(scores[feasible, :objectives])]
-    return order[:size]
+    """By front, and then by crowding distance."""
+    return feasible_first(scores, lambda feasible: pygmo.sort_population_mo(scores[feasible, :objectives]))[:size]
