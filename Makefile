@@ -1,7 +1,7 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: setup quick test lint format test-slurm benchmark
+.PHONY: setup quick test lint format test-slurm benchmark snapshot
 
 setup: .venv/installed
 
@@ -34,3 +34,8 @@ test-slurm: setup
 benchmark: setup
 	.venv/bin/python benchmarks/speed.py
 	.venv/bin/python benchmarks/quality.py
+
+snapshot: setup
+	.venv/bin/snakemake --cores all --configfile config/snapshot.yaml
+	.venv/bin/python benchmarks/cost.py
+	cd results/snapshot && cp -r figures tables comparison.csv config.json jobs.csv report.html ../published/

@@ -1,30 +1,19 @@
-"""The figures of docs/allocate.md that the pipeline does not make, and epoch against Fig. 10."""
+"""The figures of docs/allocate.md that the pipeline does not make."""
 
 import networkx as nx
 import numpy as np
-from harness import KINDS, Rows, at_scale, main, run
+from harness import Rows, main, run
 
 import vnfpp
 from vnfpp.analysis.bound import hypervolume_bound
 from vnfpp.analysis.enumeration import exact_front
 from vnfpp.analysis.hypervolume import Normalisation, hypervolume
-from vnfpp.analysis.published import published
 from vnfpp.analysis.subsets import energy_saved
 from vnfpp.network.graph import Network, arc_sources
-from vnfpp.settings import DEFAULTS, Hardware, Normal, Workload
+from vnfpp.settings import Hardware, Normal, Workload
 
 
-def figure_10() -> Rows:
-    """Median hypervolume of epoch on accurate at scale 1000, over 30 seeds."""
-    theirs = published().query("source == 'fig10' and scale == 1000 and series == 'epoch'").set_index("topology")
-    for kind in KINDS:
-        network = at_scale(kind, 1000)
-        results = (run(vnfpp.generate_problem(network, seed), "epoch", seed=seed) for seed in range(30))
-        ours = np.median([hypervolume(result.objectives, len(result.problem.services)) for result in results])
-        yield {"topology": kind, "ours": ours, "published": theirs["value"][kind]}
-
-
-def _duel(network: Network, workload: Workload = DEFAULTS.workload, own_scale: bool = False) -> dict[str, object]:
+def _duel(network: Network, workload: Workload) -> dict[str, object]:
     """allocate against epoch on 10 problems."""
     ratios, dominated, saved, times, solved = [], [], [], [], np.zeros(2, int)
     for seed in range(10):
@@ -34,7 +23,7 @@ def _duel(network: Network, workload: Workload = DEFAULTS.workload, own_scale: b
         solved += [len(front) > 0 for front in fronts]
         times.append(ours.seconds / theirs.seconds)
         if len(theirs.objectives):
-            scale = Normalisation.spanning(fronts, services) if own_scale else Normalisation()
+            scale = Normalisation.spanning(fronts, services)
             ratios.append(hypervolume(fronts[0], services, scale) / hypervolume(fronts[1], services, scale))
             savings = energy_saved(*fronts)
             dominated.append(100 * np.mean(savings >= 0))
@@ -47,13 +36,6 @@ def _duel(network: Network, workload: Workload = DEFAULTS.workload, own_scale: b
         "energy saved %": np.median(saved) if ratios else "",
         "time ratio": np.median(times),
     }
-
-
-def dominance() -> Rows:
-    """allocate against epoch at the scales that the default grid leaves out."""
-    for scale in (4000, 8000, 16000):
-        for kind in KINDS:
-            yield {"topology": kind, "scale": scale, **_duel(at_scale(kind, scale))}
 
 
 def _shuffled(network: Network) -> Network:
@@ -94,7 +76,7 @@ def unusual() -> Rows:
         ),
     }
     for name, (network, workload) in cases.items():
-        yield {"setting": name, **_duel(network, workload, own_scale=True)}
+        yield {"setting": name, **_duel(network, workload)}
 
 
 def exact() -> Rows:
@@ -129,4 +111,4 @@ def exact() -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, [figure_10, unusual, exact], [dominance])
+    main(__doc__, [unusual, exact], [])

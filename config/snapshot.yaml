@@ -5,6 +5,5 @@ scales: [500, 1000, 2000, 4000, 8000, 16000, 32000, 64000]
 seeds: 30
 fewer_seeds:
   - {from_scale: 4000, seeds: 10}
-  - {from_scale: 8000, seeds: 3}
-  - {from_scale: 16000, seeds: 1}
+  - {from_scale: 8000, seeds: 1}
 rq1: {problems: 100, solutions: 100}

@@ -16,6 +16,7 @@ from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_frame
 from vnfpp.io.parquet import FORMAT_VERSION
 from vnfpp.io.provenance import library_versions
+from vnfpp.search.registry import ALGORITHMS, run_source_hash
 
 
 def write_report(folder: str | Path, config: Config) -> None:
@@ -29,7 +30,12 @@ def write_report(folder: str | Path, config: Config) -> None:
     }
     comparison = compare(data, list(config.topologies), grid.comparable)
     write_frame(folder / "comparison.csv", comparison)
-    stamp = {"format_version": FORMAT_VERSION, "versions": library_versions(), "config": config.model_dump(mode="json")}
+    stamp = {
+        "format_version": FORMAT_VERSION,
+        "versions": library_versions(),
+        "source_hashes": {algorithm: run_source_hash(algorithm) for algorithm in ALGORITHMS},
+        "config": config.model_dump(mode="json"),
+    }
     write_text(folder / "config.json", json.dumps(stamp, indent=2) + "\n")
 
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
