@@ -1,3 +1,4 @@
+import gc
 import itertools
 from collections import Counter
 
@@ -54,6 +55,21 @@ def test_every_replayed_score_is_that_of_its_solution(algorithm):
     scorer = Scorer(PROBLEM, build_tables(PROBLEM.network), "accurate", DEFAULTS)
     expected = np.array([scorer(result.placement(i))[:3] for i in range(len(result.objectives))])
     assert result.objectives == pytest.approx(expected, rel=1e-9, abs=1e-12)
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_finished_run_leaves_nothing_for_the_cycle_collector(algorithm):
+    """Otherwise the memory of a batch grows with its seeds."""
+    vnfpp.solve(PROBLEM, algorithm, evaluations=200)
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        vnfpp.solve(PROBLEM, algorithm, evaluations=200)
+        gc.collect()
+        assert not {type(item) for item in gc.garbage if str(type(item).__module__).startswith("vnfpp")}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
 
 
 def test_a_neighbour_adds_removes_or_moves_equally_often():

@@ -98,14 +98,15 @@ def build_forwarding(graph: Graph, threads: int = 1) -> Forwarding:
 
 class _Sweep:
     def __init__(self, graph: Graph) -> None:
-        self.graph, self.nodes = graph, len(graph.start) - 1
+        self.graph = graph
+        self.nodes = nodes = len(graph.start) - 1
         reverse = np.lexsort((arc_sources(graph), graph.target)).astype(np.int32)
         self.search = per_thread(
             lambda: _Search(
                 reverse,
                 np.zeros(len(reverse), np.uint64),
-                np.zeros(self.nodes, _WAVE),
-                np.zeros((2, self.nodes + 1), np.int32),
+                np.zeros(nodes, _WAVE),
+                np.zeros((2, nodes + 1), np.int32),
             )
         )
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +61,8 @@ class Run:
     @cached_property
     def scorer(self) -> Callable[[], Scorer]:
         """Call it for the current thread's scorer."""
-        return per_thread(lambda: Scorer(self.problem, self.tables, self.model, self.settings))
+        # No closure over self: that cycle would keep a finished run's arrays until the next full collection.
+        return per_thread(partial(Scorer, self.problem, self.tables, self.model, self.settings))
 
     def initial_population(self, size: int) -> tuple[list[Ints], Floats]:
         """Genotypes and their (n, 4) scores. There are fewer than `size` only if the budget is smaller."""
