@@ -1,4 +1,6 @@
+import json
 import os
+import re
 import shutil
 import signal
 import time
@@ -10,6 +12,7 @@ from conftest import ROOT
 
 import vnfpp
 from vnfpp import InputError
+from vnfpp.experiments.batches import read_run
 from vnfpp.experiments.config import load_config
 from vnfpp.experiments.grid import Grid
 from workflow import Workflow
@@ -42,6 +45,28 @@ def test_a_run_equals_the_same_call_of_solve(finished):
     problem = vnfpp.generate_problem(vnfpp.load_network("dcell:2"), 1)
     expected = vnfpp.solve(problem, "epoch", "utilisation", evaluations=300, seed=1).objectives.tolist()
     assert finished.fronts()["runs/dcell/42/utilisation/epoch/seed-1.parquet"] == expected
+
+
+def test_the_figures_and_their_runs_name_the_same_code(finished):
+    stamp = json.loads((finished.results / "config.json").read_text())
+    runs = [read_run(path)[1] for path in finished.stamps()]
+    assert {run["algorithm"]: run["source_hash"] for run in runs}.items() <= stamp["source_hashes"].items()
+    assert len({run["source_hash"] for run in runs}) == 4
+
+
+def test_the_generic_profile_submits_jobs_with_their_resources(copy):
+    """The scheduler is a stand-in, which notes its arguments and runs the job from another folder."""
+    (copy.folder / "bin").mkdir()
+    (qsub := copy.folder / "bin/qsub").write_text(
+        '#!/bin/sh\necho "$@" >> "$0.log"\nfor script; do :; done\ncd / && sh "$script" >&2 && echo 1.server\n'
+    )
+    qsub.chmod(0o755)
+    copy.environment["PATH"] = f"{qsub.parent}:{copy.environment['PATH']}"
+    fronts, batch = copy.fronts(), "results/tiny/runs/dcell/42/accurate/epoch"
+    shutil.rmtree(copy.folder / batch)
+    copy.run(f"{batch}/batch.json", "--profile", "profiles/generic", "--seconds-between-status-checks", "1")
+    assert copy.fronts() == fronts
+    assert re.fullmatch(r".* select=1:ncpus=1:mem=5\d\dmb -l walltime=360 \S+\n", qsub.with_suffix(".log").read_text())
 
 
 def test_snakemakes_own_report(copy):
