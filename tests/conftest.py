@@ -18,6 +18,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest file goes first, so that the other process of `make test` does the rest meanwhile."""
+    items.sort(key=lambda item: item.path.name != "test_pipeline.py")
+
+
 def random_network(seed, rate_per_port=20, varied=False):
     """A connected graph with leaves, servers that forward, and twin switches that can fold."""
     rng = np.random.default_rng(seed)
