@@ -7,7 +7,7 @@ from harness import KINDS, Rows, at_scale, main, run
 
 import vnfpp
 from vnfpp.analysis.hypervolume import hypervolume
-from vnfpp.analysis.published import published
+from vnfpp.experiments.published import published
 from vnfpp.network.graph import Network
 from vnfpp.search import epoch, ibea
 from vnfpp.search.decomposition import make_weights

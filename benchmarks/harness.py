@@ -6,12 +6,12 @@ from functools import lru_cache
 from typing import Any
 
 import vnfpp
-from vnfpp.io.provenance import library_versions
 from vnfpp.network.builders import ports_at_scale
 from vnfpp.network.graph import Network
 from vnfpp.network.tables import Tables, build_tables
 from vnfpp.search.solve import check_request, solve_with
 from vnfpp.settings import DEFAULTS
+from vnfpp.storage.provenance import library_versions
 
 KINDS = ("fat_tree", "leaf_spine", "dcell")
 Rows = Iterator[dict[str, Any]]

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from vnfpp.errors import InputError
     from vnfpp.io.networks import load_network
     from vnfpp.io.placements import load_placement, save_placement
-    from vnfpp.io.results import load_result, save_result
     from vnfpp.io.services import load_services
     from vnfpp.models.evaluation import evaluate
     from vnfpp.problem.generator import generate_problem
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from vnfpp.search.result import Result
     from vnfpp.search.solve import solve
     from vnfpp.settings import Settings
+    from vnfpp.storage.results import load_result, save_result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -50,10 +50,10 @@ _HOMES = {
     "generate_problem": "problem.generator",
     "load_network": "io.networks",
     "load_placement": "io.placements",
-    "load_result": "io.results",
+    "load_result": "storage.results",
     "load_services": "io.services",
     "save_placement": "io.placements",
-    "save_result": "io.results",
+    "save_result": "storage.results",
     "solve": "search.solve",
 }
 

@@ -7,7 +7,7 @@ from vnfpp.experiments.config import QUESTIONS, load_config
 from vnfpp.experiments.grid import Grid, algorithm_of
 from vnfpp.experiments.outputs import OUTPUTS, PUBLISHED, TEMPLATE
 from vnfpp.search.registry import run_source_hash
-from vnfpp.sources import source_hash
+from vnfpp.runtime.sources import source_hash
 
 try:
     CONFIG = load_config(config)

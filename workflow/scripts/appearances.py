@@ -1,8 +1,8 @@
 from vnfpp.experiments.jobs import logged
 from vnfpp.experiments.table_measures import count_appearances
-from vnfpp.io.parquet import save_measures
-from vnfpp.io.table_cache import read_network
 from vnfpp.settings import TableSettings
+from vnfpp.storage.parquet import save_measures
+from vnfpp.storage.table_cache import read_network
 
 with logged(snakemake.log[0]):
     counts = count_appearances(read_network(snakemake.input[0]), TableSettings(**snakemake.params.settings))

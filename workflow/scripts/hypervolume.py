@@ -1,7 +1,7 @@
 from vnfpp.experiments.jobs import logged
 from vnfpp.experiments.run_measures import Comparison, measure_runs
-from vnfpp.io.parquet import save_measures
 from vnfpp.settings import Workload
+from vnfpp.storage.parquet import save_measures
 
 with logged(snakemake.log[0]):
     params = snakemake.params

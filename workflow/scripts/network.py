@@ -1,7 +1,7 @@
 from vnfpp.experiments.jobs import logged
 from vnfpp.io.networks import load_network
-from vnfpp.io.table_cache import save_network
 from vnfpp.settings import Hardware
+from vnfpp.storage.table_cache import save_network
 
 with logged(snakemake.log[0]):
     params = snakemake.params

@@ -1,9 +1,9 @@
 from vnfpp.analysis.table_length import MonteCarlo
 from vnfpp.experiments.jobs import logged
 from vnfpp.experiments.table_measures import measure_tables
-from vnfpp.io.parquet import save_measures
-from vnfpp.io.table_cache import read_network
 from vnfpp.settings import Workload
+from vnfpp.storage.parquet import save_measures
+from vnfpp.storage.table_cache import read_network
 
 with logged(snakemake.log[0]):
     trial, workload = MonteCarlo(**snakemake.params.trial), Workload(**snakemake.params.chain_length)

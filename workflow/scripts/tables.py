@@ -1,7 +1,7 @@
 from vnfpp.experiments.jobs import logged
-from vnfpp.io.table_cache import read_network, save_tables
 from vnfpp.network.tables import build_tables
 from vnfpp.settings import TableSettings
+from vnfpp.storage.table_cache import read_network, save_tables
 
 with logged(snakemake.log[0]):
     network, settings = read_network(snakemake.input[0]), TableSettings(**snakemake.params.settings)

@@ -1,1 +1,1 @@
-"""Hypervolume, statistics, the comparison with the paper, and plots."""
+"""Numbers only: indicators, subsets, statistics and bounds."""

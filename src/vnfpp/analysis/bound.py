@@ -3,12 +3,12 @@
 import numpy as np
 
 from vnfpp.analysis.hypervolume import PAPER, REFERENCE, Normalisation
-from vnfpp.arrays import Floats, Ints
-from vnfpp.jit import kernel
 from vnfpp.models.queues import finite_queue
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import Chains
+from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.jit import kernel
 
 _MOST_COUNTED = 16  # larger numbers of instances share one option
 # Edges of the ranges in which the share of an instance's packets that the switches pass may lie.

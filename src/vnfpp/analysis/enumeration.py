@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vnfpp.arrays import Floats, Ints
 from vnfpp.models.costs import VIOLATION
 from vnfpp.models.scoring import score_placement
 from vnfpp.models.workspace import accurate_workspace
 from vnfpp.network.symmetry import fold
 from vnfpp.problem.mapping import Placement, empty_placement, used_capacity
 from vnfpp.problem.problem import Problem
+from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.search.archive import non_dominated
 
 

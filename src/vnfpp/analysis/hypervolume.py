@@ -6,7 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from vnfpp.arrays import Floats
+from vnfpp.runtime.arrays import Floats
 from vnfpp.validation import Number, Strict
 
 REFERENCE = 1.000001

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from vnfpp.arrays import Floats
+from vnfpp.runtime.arrays import Floats
 
 SITE = ["topology", "scale"]
 

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from vnfpp.arrays import Floats, Ints
+from vnfpp.runtime.arrays import Floats, Ints
 
 
 def kmeans_subset(points: Floats, size: int, seed: int = 0) -> Ints:

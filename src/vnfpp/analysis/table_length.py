@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Flags, Ints
 from vnfpp.errors import InputError
-from vnfpp.jit import inline, kernel, zero
 from vnfpp.network.distance import bfs_order, distance_table, table_length
 from vnfpp.network.graph import Network, anchors
 from vnfpp.network.symmetry import fold
-from vnfpp.parallel import run_all
 from vnfpp.problem.generator import draw_lengths, service_count
-from vnfpp.rng import Stream, below, generator, stream
+from vnfpp.runtime.arrays import Flags, Ints
+from vnfpp.runtime.jit import inline, kernel, zero
+from vnfpp.runtime.parallel import run_all
+from vnfpp.runtime.rng import Stream, below, generator, stream
 from vnfpp.settings import DEFAULTS, Workload
 from vnfpp.validation import Count, Share, Strict
 

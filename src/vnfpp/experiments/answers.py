@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from vnfpp.analysis.plots import appearances, by_scale, fronts, paper_style
-from vnfpp.analysis.published import with_published
 from vnfpp.analysis.statistics import SITE, paired_tests, quartiles, time_ratios
+from vnfpp.experiments.published import with_published
+from vnfpp.figures.plots import appearances, by_scale, fronts, paper_style
 from vnfpp.io.atomic import atomic
 from vnfpp.io.delimited import write_frame
 

@@ -11,20 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from vnfpp.arrays import Floats
 from vnfpp.errors import InputError
 from vnfpp.io.atomic import write_text
-from vnfpp.io.parquet import FORMAT_VERSION, REBUILD, read_table, to_numpy, write_table
-from vnfpp.io.provenance import describe_run
 from vnfpp.io.services import load_services
-from vnfpp.io.table_cache import read_network, read_tables
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.network.graph import Network
 from vnfpp.problem.generator import generate_problem
 from vnfpp.problem.problem import Problem
-from vnfpp.progress import log
+from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.progress import log
 from vnfpp.search.solve import check_request, solve_with
 from vnfpp.settings import Settings, Workload
+from vnfpp.storage.parquet import FORMAT_VERSION, REBUILD, read_table, to_numpy, write_table
+from vnfpp.storage.provenance import describe_run
+from vnfpp.storage.table_cache import read_network, read_tables
 
 
 def run_path(record: str | Path, seed: int) -> Path:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from vnfpp.errors import InputError
-from vnfpp.progress import log
+from vnfpp.runtime.progress import log
 
 
 @contextmanager

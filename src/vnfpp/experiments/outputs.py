@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 TEMPLATE = Path(__file__).with_name("report.html.jinja")
-PUBLISHED = Path(__file__).parents[1] / "analysis" / "published.csv"
+PUBLISHED = Path(__file__).with_name("published.csv")
 
 
 class Outputs(NamedTuple):

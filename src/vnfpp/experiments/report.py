@@ -8,15 +8,15 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from vnfpp.analysis.comparison import DIFFERS, REPRODUCED, TOO_FEW, compare
+from vnfpp.experiments.comparison import DIFFERS, REPRODUCED, TOO_FEW, compare
 from vnfpp.experiments.config import Config
 from vnfpp.experiments.grid import Grid
 from vnfpp.experiments.outputs import OUTPUTS, TEMPLATE
 from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_frame
-from vnfpp.io.parquet import FORMAT_VERSION
-from vnfpp.io.provenance import library_versions
 from vnfpp.search.registry import ALGORITHMS, run_source_hash
+from vnfpp.storage.parquet import FORMAT_VERSION
+from vnfpp.storage.provenance import library_versions
 
 
 def write_report(folder: str | Path, config: Config) -> None:

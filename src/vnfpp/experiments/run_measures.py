@@ -9,10 +9,10 @@ import pandas as pd
 from vnfpp.analysis.bound import hypervolume_bound
 from vnfpp.analysis.hypervolume import PAPER, Normalisation, hypervolume
 from vnfpp.analysis.subsets import energy_saved, kmeans_subset
-from vnfpp.arrays import Floats
 from vnfpp.experiments.batches import make_problem, read_run, run_path
-from vnfpp.io.table_cache import read_network
+from vnfpp.runtime.arrays import Floats
 from vnfpp.settings import Workload
+from vnfpp.storage.table_cache import read_network
 
 
 class Comparison(NamedTuple):

@@ -1,1 +1,1 @@
-"""Users' files in; Parquet, result folders and exports out."""
+"""Users' files, in and out."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from vnfpp.errors import InputError
 from vnfpp.io.atomic import atomic
 from vnfpp.io.text import read_text
-from vnfpp.progress import log
+from vnfpp.runtime.progress import log
 
 _SAMPLED_LINES = 200
 _HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's way to name the delimiter

@@ -6,7 +6,7 @@ from pathlib import Path
 from vnfpp.errors import InputError
 from vnfpp.io.delimited import Row, header_key, read_rows
 from vnfpp.io.graph_formats import Drawing
-from vnfpp.progress import log
+from vnfpp.runtime.progress import log
 
 _HEADERS = [
     *(("source", "target"), ("source", "destination"), ("source", "dest"), ("src", "dst"), ("src", "dest")),

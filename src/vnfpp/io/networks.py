@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from vnfpp.arrays import Records
 from vnfpp.errors import InputError, suggest
 from vnfpp.io.delimited import header_key
 from vnfpp.io.edge_list import read_edge_list
@@ -17,7 +16,8 @@ from vnfpp.io.graph_formats import Drawing, from_networkx, read_gml, read_graphm
 from vnfpp.limits import MAX_LINKS, MAX_SERVERS
 from vnfpp.network.builders import TOPOLOGIES, build_network
 from vnfpp.network.graph import Network, make_graph, to_units, uniform_nodes
-from vnfpp.progress import log
+from vnfpp.runtime.arrays import Records
+from vnfpp.runtime.progress import log
 from vnfpp.settings import DEFAULTS, Hardware, Queue, Rate, Size
 from vnfpp.validation import Count, NonNegative, Strict, validate
 

@@ -11,7 +11,7 @@ from vnfpp.errors import InputError, suggest
 from vnfpp.io.delimited import Numbers, Row, header_key, read_rows
 from vnfpp.io.documents import read_document
 from vnfpp.problem.services import Services, ServicesDocument
-from vnfpp.progress import log
+from vnfpp.runtime.progress import log
 from vnfpp.validation import first_fault, validate
 
 _COLUMNS = {

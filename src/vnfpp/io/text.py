@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 
 from vnfpp.errors import InputError
-from vnfpp.progress import log
+from vnfpp.runtime.progress import log
 
 MAX_BYTES = 128 * 2**20
 MAX_DEPTH = 32

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from vnfpp.jit import inline, subroutine
 from vnfpp.models.catalogue import CONSTANT, HOPS, RHO, USED_SHARE, WAIT, Model
 from vnfpp.models.queues import finite_queue
+from vnfpp.runtime.jit import inline, subroutine
 
 # Three objectives, of which the last is 0 where a model has two, and the violation.
 Score = tuple[float, float, float, float]

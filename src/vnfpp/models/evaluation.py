@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vnfpp.arrays import Floats
 from vnfpp.errors import InputError
 from vnfpp.models.catalogue import MODELS, get_model
 from vnfpp.models.costs import VIOLATION
@@ -15,6 +14,7 @@ from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.symmetry import Folded, fold
 from vnfpp.problem.mapping import Placement, check_placement, in_chain, vnf_cells
 from vnfpp.problem.problem import Problem
+from vnfpp.runtime.arrays import Floats
 from vnfpp.settings import DEFAULTS, Settings
 
 if TYPE_CHECKING:

@@ -7,14 +7,14 @@ its own. The ledger counts the nodes that do lose packets; `traffic.py` takes ov
 
 import numpy as np
 
-from vnfpp.arrays import Ints, Records
-from vnfpp.jit import inline, subroutine, view, zero
 from vnfpp.models.catalogue import Model
 from vnfpp.models.costs import Score, node_cost, objectives, vnf_cost
 from vnfpp.models.workspace import CACHED_COUNTS, Ledger, Workspace
 from vnfpp.network.routes import between_anchors
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.services import Chains
+from vnfpp.runtime.arrays import Ints, Records
+from vnfpp.runtime.jit import inline, subroutine, view, zero
 
 # A smaller loss still counts towards the objective, but changes no arrival rate by 1e-9.
 NEGLIGIBLE_LOSS = 1e-11

@@ -2,7 +2,7 @@
 
 import math
 
-from vnfpp.jit import inline
+from vnfpp.runtime.jit import inline
 
 # ρ^K <= exp(-K(1 - ρ)), so beyond this the queue is M/M/1 to double precision.
 _UNBOUNDED = 45.0

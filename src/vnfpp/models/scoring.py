@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from vnfpp.arrays import Flags, Floats, Ints
-from vnfpp.jit import inline, kernel, subroutine, zero
 from vnfpp.models.catalogue import WAIT
 from vnfpp.models.costs import Score
 from vnfpp.models.ledger import NOW, balance, book, clear, close
 from vnfpp.models.traffic import follow_traffic
 from vnfpp.models.workspace import Workspace
 from vnfpp.problem.mapping import UNPLACED, Placement
+from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.runtime.jit import inline, kernel, subroutine, zero
 
 
 @inline

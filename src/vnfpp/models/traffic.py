@@ -1,12 +1,12 @@
 """Scoring where switches lose packets: follow every instance's traffic, until the nodes' loads settle."""
 
-from vnfpp.arrays import Floats, Ints
-from vnfpp.jit import inline, subroutine, zero
 from vnfpp.models.costs import Score, node_cost, objectives, queue, vnf_cost
 from vnfpp.models.ledger import NOW
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.routes import whole_route
 from vnfpp.problem.mapping import UNPLACED, Placement, vnfs_of
+from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.jit import inline, subroutine, zero
 
 _TOLERANCE = 1e-11
 _MAX_ROUNDS = 4000

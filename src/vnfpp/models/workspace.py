@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Ints, Records, record
 from vnfpp.models.catalogue import Model, get_model
 from vnfpp.network.forwarding import Forwarding, no_forwarding
 from vnfpp.network.routes import STEP, Router, make_router
 from vnfpp.network.symmetry import Folded
 from vnfpp.problem.services import Chains
+from vnfpp.runtime.arrays import Ints, Records, record
 
 # Per class of nodes. An instance's visits count for 1/m, where its service has m instances.
 ACCOUNT = record(

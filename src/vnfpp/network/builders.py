@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Ints
 from vnfpp.errors import InputError, require_choice
 from vnfpp.limits import MAX_SERVERS, gigabytes, require_memory
 from vnfpp.network.graph import Network, make_graph, uniform_nodes
+from vnfpp.runtime.arrays import Ints
 from vnfpp.settings import DEFAULTS, Hardware
 
 _BYTES_PER_SERVER = 600  # at the peak of building and folding a fat tree

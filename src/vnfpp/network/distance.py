@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from vnfpp.arrays import Ints, offsets
-from vnfpp.jit import copy, inline, kernel
 from vnfpp.network.graph import Graph, anchors
-from vnfpp.parallel import chunks, per_thread, run_all
-from vnfpp.rng import Stream, below, stream
+from vnfpp.runtime.arrays import Ints, offsets
+from vnfpp.runtime.jit import copy, inline, kernel
+from vnfpp.runtime.parallel import chunks, per_thread, run_all
+from vnfpp.runtime.rng import Stream, below, stream
 from vnfpp.settings import TableSettings
 
 _ANCHORS_PER_TASK = 64

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Ints, Records, offsets, record
-from vnfpp.jit import inline, kernel
 from vnfpp.network.graph import Graph, Network, arc_sources
 from vnfpp.network.symmetry import Folded, fold
-from vnfpp.parallel import chunks, per_thread, run_all
+from vnfpp.runtime.arrays import Ints, Records, offsets, record
+from vnfpp.runtime.jit import inline, kernel
+from vnfpp.runtime.parallel import chunks, per_thread, run_all
 
 _PER_WORD = 63
 _WORDS_PER_TASK = 16

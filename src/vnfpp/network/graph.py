@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Floats, Ints, Records, offsets, record
 from vnfpp.limits import MAX_QUEUE, UNITS
+from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record
 from vnfpp.settings import Hardware
 
 # `capacity` is in millionths, and 0 on a switch. `rate` and `queue` describe a switch, or a server's virtual switch.

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Ints, Records, record
-from vnfpp.jit import inline, kernel, subroutine, view
 from vnfpp.network.forwarding import Forwarding
 from vnfpp.network.graph import Graph, anchors
 from vnfpp.network.symmetry import Folded
+from vnfpp.runtime.arrays import Ints, Records, record
+from vnfpp.runtime.jit import inline, kernel, subroutine, view
 
 # A route is a list of steps, each after all those that feed it. `share` of the packets reach `node` from `previous`,
 # which is -1 at the start.

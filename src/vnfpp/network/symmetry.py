@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Ints, Records, offsets
 from vnfpp.network.graph import Graph, Network, arc_sources
+from vnfpp.runtime.arrays import Ints, Records, offsets
 
 
 class Folded(NamedTuple):

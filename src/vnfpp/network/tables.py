@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from vnfpp.arrays import Ints
 from vnfpp.network.distance import distance_table, table_length
 from vnfpp.network.forwarding import Forwarding, build_forwarding, estimate_bytes, no_forwarding, word_count
 from vnfpp.network.graph import Network
 from vnfpp.network.symmetry import Folded, fold
-from vnfpp.progress import log
+from vnfpp.runtime.arrays import Ints
+from vnfpp.runtime.progress import log
 from vnfpp.settings import DEFAULTS, TableSettings
 
 # Building visits every arc once per word. Past this many visits it takes longer than searching ever would.

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from vnfpp.arrays import Floats, Ints
 from vnfpp.errors import InputError
 from vnfpp.network.graph import Network, to_units
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import VNF, Services, instance_sizes, make_chains
-from vnfpp.rng import generator
+from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.rng import generator
 from vnfpp.settings import DEFAULTS, Normal, Workload
 
 _ATTEMPTS = 1000

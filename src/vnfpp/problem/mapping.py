@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Ints
 from vnfpp.errors import InputError
-from vnfpp.jit import copy, inline, kernel, view
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import Chains, longest_chain
+from vnfpp.runtime.arrays import Ints
+from vnfpp.runtime.jit import copy, inline, kernel, view
 
 UNPLACED = -1
 _SERVER_SHIFT = 32

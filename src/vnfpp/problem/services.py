@@ -7,9 +7,9 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from vnfpp.arrays import Floats, Ints, Records, offsets, record
 from vnfpp.limits import MAX_CHAIN_LENGTH, UNITS
 from vnfpp.network.graph import to_units
+from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record
 from vnfpp.settings import DEFAULTS, Queue, Rate, Size
 from vnfpp.validation import Strict
 

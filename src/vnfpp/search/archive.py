@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vnfpp.arrays import Flags, Floats, Ints
-from vnfpp.jit import copy, kernel
 from vnfpp.models.costs import VIOLATION
+from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.runtime.jit import copy, kernel
 
 
 def non_dominated(scores: Floats) -> Ints:

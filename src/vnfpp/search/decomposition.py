@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Floats
-from vnfpp.jit import inline, kernel
 from vnfpp.models.costs import VIOLATION
+from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.jit import inline, kernel
 
 
 class Goal(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vnfpp.parallel import chunks
-from vnfpp.rng import stream
+from vnfpp.runtime.parallel import chunks
+from vnfpp.runtime.rng import stream
 from vnfpp.search.archive import Archive
 from vnfpp.search.decomposition import Goal, best_for, ideal_and_range, make_weights, share_budget
 from vnfpp.search.run import Outcome, Run

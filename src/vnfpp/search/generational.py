@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vnfpp.arrays import Floats, Ints
 from vnfpp.models.costs import VIOLATION
-from vnfpp.rng import generator, stream
+from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.rng import generator, stream
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.operators import breed
 from vnfpp.search.run import Outcome, Run

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vnfpp.arrays import Floats, Ints
+from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.search.decomposition import ideal_and_range
 from vnfpp.search.generational import evolve, feasible_first
 from vnfpp.search.run import Outcome, Run

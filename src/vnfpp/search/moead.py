@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from vnfpp.arrays import Floats, Ints
-from vnfpp.jit import copy, kernel
 from vnfpp.models.costs import VIOLATION
-from vnfpp.rng import generator, stream
+from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.jit import copy, kernel
+from vnfpp.runtime.rng import generator, stream
 from vnfpp.search.archive import Archive
 from vnfpp.search.decomposition import Goal, best_for, ideal_and_range, make_weights, rank
 from vnfpp.search.operators import breed

@@ -2,7 +2,7 @@
 
 import pygmo
 
-from vnfpp.arrays import Floats, Ints
+from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.search.generational import evolve, feasible_first
 from vnfpp.search.run import Outcome, Run
 

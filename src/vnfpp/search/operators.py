@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from vnfpp.arrays import Ints, record
-from vnfpp.jit import copy, inline, kernel
 from vnfpp.problem.mapping import gene_server, gene_service, make_gene, to_genes
 from vnfpp.problem.problem import Problem
-from vnfpp.rng import Stream, below, generator, mix
+from vnfpp.runtime.arrays import Ints, record
+from vnfpp.runtime.jit import copy, inline, kernel
+from vnfpp.runtime.rng import Stream, below, generator, mix
 
 # A neighbour step takes out the gene at one index, puts a gene in, or both.
 MOVE = record(removed=np.int64, added=np.int64)

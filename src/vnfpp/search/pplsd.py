@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Flags, Floats, Ints
-from vnfpp.jit import inline, kernel
 from vnfpp.models.costs import VIOLATION
-from vnfpp.rng import stream
+from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.runtime.jit import inline, kernel
+from vnfpp.runtime.rng import stream
 from vnfpp.search.archive import Archive
 from vnfpp.search.decomposition import Goal, best_for, ideal_and_range, make_weights, rank, share_budget
 from vnfpp.search.operators import NONE

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from vnfpp.sources import source_hash
+from vnfpp.runtime.sources import source_hash
 
 DEFAULT_ALGORITHM = "allocate"
 EVALUATIONS = 12_000

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Floats, Ints
-from vnfpp.parallel import run_all
+from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.parallel import run_all
 from vnfpp.search.operators import NONE
 from vnfpp.search.run import Scorer
 from vnfpp.search.solutions import Genotypes, Lineage, Solutions

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vnfpp.arrays import Floats, Ints
 from vnfpp.errors import InputError
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import nearest_servers
-from vnfpp.parallel import available_threads
 from vnfpp.problem.mapping import Placement, make_mapper, map_genotype
 from vnfpp.problem.problem import Problem
+from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.parallel import available_threads
 from vnfpp.search.solutions import Solutions
 from vnfpp.settings import Settings
 

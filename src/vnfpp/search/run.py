@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Floats, Ints
 from vnfpp.models.catalogue import MODELS, get_model
 from vnfpp.models.costs import Score
 from vnfpp.models.scoring import score_placement
 from vnfpp.models.workspace import make_workspace
 from vnfpp.network.tables import Tables
-from vnfpp.parallel import per_thread
 from vnfpp.problem.mapping import Placement, empty_placement, make_mapper, map_from
 from vnfpp.problem.problem import Problem
-from vnfpp.progress import Advance
+from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.parallel import per_thread
+from vnfpp.runtime.progress import Advance
 from vnfpp.search.operators import initial_genotype
 from vnfpp.search.solutions import Solutions
 from vnfpp.settings import Settings

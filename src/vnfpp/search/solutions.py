@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from vnfpp.arrays import Ints, Records
-from vnfpp.jit import kernel
 from vnfpp.problem.mapping import Placement
+from vnfpp.runtime.arrays import Ints, Records
+from vnfpp.runtime.jit import kernel
 from vnfpp.search.operators import MOVE, NONE, apply_moves
 
 

@@ -14,10 +14,10 @@ from vnfpp.network.builders import build_network
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import Tables, build_tables
-from vnfpp.parallel import available_threads, per_thread, thread_pool
 from vnfpp.problem.generator import generate_problem
 from vnfpp.problem.problem import Problem
-from vnfpp.progress import progress
+from vnfpp.runtime.parallel import available_threads, per_thread, thread_pool
+from vnfpp.runtime.progress import progress
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.footprint import run_bytes
 from vnfpp.search.registry import ALGORITHMS, DEFAULT_ALGORITHM, EVALUATIONS

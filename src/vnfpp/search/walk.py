@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Flags, Floats, Ints, Records
-from vnfpp.jit import copy, inline, kernel
 from vnfpp.models.ledger import close
 from vnfpp.models.scoring import NO_ARRIVALS, book_all, count_instances, exact_score, open_ledger
 from vnfpp.models.workspace import Workspace
 from vnfpp.problem.mapping import UNPLACED, Mapper, Placement, empty_placement, map_from
 from vnfpp.problem.services import Chains
-from vnfpp.rng import Stream
+from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
+from vnfpp.runtime.jit import copy, inline, kernel
+from vnfpp.runtime.rng import Stream
 from vnfpp.search.decomposition import Goal, rank
 from vnfpp.search.operators import MOVE, NONE, apply_move, draw_move
 from vnfpp.search.run import Scorer

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Flags, Floats, Ints
 from vnfpp.models.costs import VIOLATION, Score
 from vnfpp.problem.mapping import Placement, empty_placement, free_capacity, placed_only
-from vnfpp.rng import stream
+from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.runtime.rng import stream
 from vnfpp.search.allocate.pack import Layout, pack
 from vnfpp.search.allocate.polish import Effort, polish
 from vnfpp.search.run import Run, Scorer

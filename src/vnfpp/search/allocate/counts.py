@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Floats, Ints, Records
-from vnfpp.jit import kernel
 from vnfpp.models.catalogue import MODELS, Model, get_model
 from vnfpp.models.costs import VIOLATION, objectives
 from vnfpp.models.ledger import follow_chain
@@ -18,7 +16,9 @@ from vnfpp.models.workspace import STAGE
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import Chains, instance_sizes, longest_chain
-from vnfpp.rng import generator
+from vnfpp.runtime.arrays import Floats, Ints, Records
+from vnfpp.runtime.jit import kernel
+from vnfpp.runtime.rng import generator
 from vnfpp.search.run import Run
 
 _STRETCHES, _POINTS_PER_STRETCH = 3, 15  # for each weight

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vnfpp.problem.mapping import Placement
-from vnfpp.rng import generator
+from vnfpp.runtime.rng import generator
 from vnfpp.search.allocate.builder import Builder, Candidate, scores_of
 from vnfpp.search.allocate.pack import Layout
 from vnfpp.search.decomposition import ideal_and_range

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Floats, Ints, Records, record
-from vnfpp.jit import inline, kernel, subroutine
+from vnfpp.network.racks import Regions
 from vnfpp.problem.mapping import UNPLACED, Mapper, Placement, empty_placement, first_fit, vnfs_of
 from vnfpp.problem.services import Chains, instance_sizes
-from vnfpp.rng import Stream, below
-from vnfpp.search.allocate.racks import Regions
+from vnfpp.runtime.arrays import Floats, Ints, Records, record
+from vnfpp.runtime.jit import inline, kernel, subroutine
+from vnfpp.runtime.rng import Stream, below
 
 _ITEM = record(size=np.int64, instance=np.int32, position=np.int32, bin=np.int64)
 _LOOKAHEAD = 32  # instances from which the last one of a region is chosen

@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Flags, Floats, Ints, Records, offsets, record
-from vnfpp.jit import inline, kernel, subroutine
 from vnfpp.models.costs import VIOLATION, Score
 from vnfpp.models.ledger import NOW, balance, book_hop, book_vnf, chain_figures, close
 from vnfpp.models.scoring import book_all, open_ledger
@@ -23,7 +21,9 @@ from vnfpp.problem.mapping import (
     release,
     vnfs_of,
 )
-from vnfpp.rng import Stream, below
+from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, offsets, record
+from vnfpp.runtime.jit import inline, kernel, subroutine
+from vnfpp.runtime.rng import Stream, below
 from vnfpp.search.run import Scorer
 
 _NEARBY = 10  # servers tried for each VNF

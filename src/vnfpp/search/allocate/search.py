@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from vnfpp.network.racks import find_racks, regroup
 from vnfpp.problem.services import instance_sizes
 from vnfpp.search.allocate.builder import Builder, Candidate, scores_of
 from vnfpp.search.allocate.counts import Point, plan_stretches
 from vnfpp.search.allocate.explore import explore
 from vnfpp.search.allocate.pack import Layout
-from vnfpp.search.allocate.racks import find_racks, regroup
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.decomposition import share_budget
 from vnfpp.search.run import Outcome, Run

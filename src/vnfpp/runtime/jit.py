@@ -21,7 +21,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
-from vnfpp.sources import source_hash
+from vnfpp.runtime.sources import source_hash
 
 F = TypeVar("F", bound=Callable[..., Any])
 

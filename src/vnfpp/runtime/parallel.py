@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
-from vnfpp.progress import progress
+from vnfpp.runtime.progress import progress
 
 A = TypeVar("A")
 B = TypeVar("B")

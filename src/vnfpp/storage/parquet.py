@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from vnfpp.arrays import Ints, offsets
 from vnfpp.errors import InputError
 from vnfpp.io.atomic import atomic
+from vnfpp.runtime.arrays import Ints, offsets
 
 FORMAT_VERSION = 1
 REBUILD = "Delete it and run again: it will be rebuilt."

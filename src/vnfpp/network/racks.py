@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.arrays import Flags, Ints
-from vnfpp.jit import inline, kernel
 from vnfpp.network.graph import Graph
 from vnfpp.network.tables import Tables
+from vnfpp.runtime.arrays import Flags, Ints
+from vnfpp.runtime.jit import inline, kernel
 
 
 class Regions(NamedTuple):

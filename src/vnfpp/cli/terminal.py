@@ -11,7 +11,7 @@ from typing import Any
 
 from vnfpp.errors import InputError
 from vnfpp.io.atomic import discard_unfinished
-from vnfpp.progress import show_on_stderr
+from vnfpp.runtime.progress import show_on_stderr
 
 _SHOW_CURSOR = "\x1b[?25h"
 

@@ -6,11 +6,11 @@ import pytest
 from conftest import random_network
 
 import vnfpp
-from vnfpp.analysis.comparison import compare
 from vnfpp.analysis.hypervolume import PAPER, Normalisation, hypervolume
 from vnfpp.analysis.statistics import compare_samples, time_ratios
 from vnfpp.analysis.subsets import energy_saved, kmeans_subset
 from vnfpp.analysis.table_length import MonteCarlo, deepest_probe, make_rows, needed_length
+from vnfpp.experiments.comparison import compare
 from vnfpp.network.distance import distance_table
 from vnfpp.network.symmetry import fold
 from vnfpp.settings import Workload

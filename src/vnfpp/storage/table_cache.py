@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from vnfpp.arrays import offsets
 from vnfpp.errors import InputError
-from vnfpp.io.parquet import REBUILD, from_list_column, list_column, read_table, to_numpy, write_table
 from vnfpp.network.forwarding import Forwarding, no_forwarding
 from vnfpp.network.graph import NODE, Graph, Network
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import Tables
+from vnfpp.runtime.arrays import offsets
 from vnfpp.settings import TableSettings
+from vnfpp.storage.parquet import REBUILD, from_list_column, list_column, read_table, to_numpy, write_table
 
 _ENTRIES_PER_GROUP = 2**22
 

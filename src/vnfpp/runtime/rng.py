@@ -4,8 +4,8 @@ import zlib
 
 import numpy as np
 
-from vnfpp.arrays import Ints
-from vnfpp.jit import inline
+from vnfpp.runtime.arrays import Ints
+from vnfpp.runtime.jit import inline
 
 # The state of a SplitMix64 generator: one uint64, in an array so that kernels can advance it.
 Stream = Ints

@@ -15,7 +15,7 @@ from vnfpp.io.placements import describe_placement
 from vnfpp.models.catalogue import MODELS
 from vnfpp.network.tables import build_tables
 from vnfpp.problem.mapping import server_of, service_of, to_genes
-from vnfpp.rng import stream
+from vnfpp.runtime.rng import stream
 from vnfpp.search import ibea, moead, nsga2, pplsd
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.decomposition import Goal, ideal_and_range, make_weights

@@ -13,12 +13,12 @@ from vnfpp.analysis.hypervolume import Normalisation, hypervolume
 from vnfpp.analysis.subsets import energy_saved
 from vnfpp.models.catalogue import get_model
 from vnfpp.models.ledger import NOW
+from vnfpp.network.racks import find_racks
 from vnfpp.network.tables import build_tables
 from vnfpp.problem.mapping import check_placement, map_genotype, placed_only, used_capacity
-from vnfpp.rng import stream
+from vnfpp.runtime.rng import stream
 from vnfpp.search.allocate.counts import build_ladder, tabulate
 from vnfpp.search.allocate.polish import Effort, polish
-from vnfpp.search.allocate.racks import find_racks
 from vnfpp.search.operators import initial_genotype
 from vnfpp.search.run import Scorer
 from vnfpp.settings import DEFAULTS, Hardware, Workload

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from vnfpp.analysis.published import published
 from vnfpp.analysis.statistics import SITE
+from vnfpp.experiments.published import published
 
 REPRODUCED, DIFFERS, TOO_FEW = "reproduced", "differs", "too few runs to say"
 MIN_SEEDS, MIN_SOLUTIONS = 10, 10_000

@@ -10,10 +10,10 @@ from vnfpp import InputError
 from vnfpp.experiments.batches import read_run
 from vnfpp.experiments.config import load_config
 from vnfpp.io.placements import describe_placement
-from vnfpp.io.results import verified_placement
-from vnfpp.io.table_cache import read_network, read_tables, save_tables
 from vnfpp.network.tables import build_tables
 from vnfpp.settings import TableSettings
+from vnfpp.storage.results import verified_placement
+from vnfpp.storage.table_cache import read_network, read_tables, save_tables
 
 STORED = ROOT / "tests/data/format-1"
 

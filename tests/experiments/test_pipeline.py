@@ -94,7 +94,7 @@ def test_a_changed_parameter_or_a_lost_file_redoes_just_those_runs(copy):
 
 
 @pytest.mark.parametrize(
-    ("module", "batches"), [("analysis/plots.py", 0), ("search/nsga2.py", 1), ("models/queues.py", 10)]
+    ("module", "batches"), [("figures/plots.py", 0), ("search/nsga2.py", 1), ("models/queues.py", 10)]
 )
 def test_changed_code_redoes_the_runs_that_use_it(copy, module, batches):
     package = shutil.copytree(ROOT / "src/vnfpp", copy.folder / "src/vnfpp")

@@ -12,19 +12,8 @@ from vnfpp.errors import InputError
 from vnfpp.io.atomic import staging, write_text
 from vnfpp.io.delimited import write_csv
 from vnfpp.io.documents import read_document
-from vnfpp.io.parquet import (
-    FORMAT_VERSION,
-    from_list_column,
-    ragged_column,
-    read_table,
-    require_known_version,
-    to_numpy,
-    write_table,
-)
 from vnfpp.io.placements import is_export
-from vnfpp.io.provenance import describe_run
 from vnfpp.io.services import load_services
-from vnfpp.io.table_cache import read_network, save_network
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.scoring import score_placement
 from vnfpp.models.workspace import accurate_workspace
@@ -35,6 +24,17 @@ from vnfpp.search.operators import MOVE
 from vnfpp.search.result import Result
 from vnfpp.search.solutions import Genotypes, Lineage, Solutions
 from vnfpp.settings import Settings
+from vnfpp.storage.parquet import (
+    FORMAT_VERSION,
+    from_list_column,
+    ragged_column,
+    read_table,
+    require_known_version,
+    to_numpy,
+    write_table,
+)
+from vnfpp.storage.provenance import describe_run
+from vnfpp.storage.table_cache import read_network, save_network
 from vnfpp.validation import validate
 
 _CURE = "Restore the folder, or run vnfpp solve again."
@@ -72,7 +72,7 @@ def save_result(result: Result, folder: str | Path, overwrite: bool = False) -> 
 
 
 def _write(result: Result, folder: Path) -> None:
-    from vnfpp.analysis.pictures import plot_front
+    from vnfpp.figures.pictures import plot_front
 
     problem, front = result.problem, result.objectives
     write_csv(folder / "front.csv", ["solution", *OBJECTIVES], ([i, *row] for i, row in enumerate(front.tolist())))

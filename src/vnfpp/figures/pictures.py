@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from vnfpp.arrays import Floats
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.graph import arc_sources
 from vnfpp.network.routes import make_router, route
 from vnfpp.network.symmetry import unfolded
 from vnfpp.problem.mapping import UNPLACED, Placement, used_capacity
 from vnfpp.problem.problem import Problem
+from vnfpp.runtime.arrays import Floats
 
 _MOST_DRAWN, _MOST_NAMED = 700, 120  # nodes
 _OFF, _ON = "#d9d9d9", "#d55e00"

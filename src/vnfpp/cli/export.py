@@ -1,0 +1,49 @@
+"""`vnfpp export`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import vnfpp
+from vnfpp.cli.options import Force
+from vnfpp.cli.terminal import say
+from vnfpp.errors import InputError
+
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+def export(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder that vnfpp solve wrote.")],
+    out: Annotated[Path, Option(help="A .json or .csv file, or a .png, .pdf or .svg picture.")],
+    solution: Annotated[int | None, Option(help="A solution's number in front.csv.")] = None,
+    max_latency: Annotated[float | None, Option(help="Take the least energy within this mean latency.")] = None,
+    max_loss: Annotated[float | None, Option(help="Take the least energy within this mean loss, from 0 to 1.")] = None,
+    routes: Annotated[bool, Option("--routes", help="Add each link's share of the traffic between VNFs.")] = False,
+    force: Force = False,
+) -> None:
+    """Write or draw one solution's placement."""
+    from vnfpp.storage.results import check_export_path, verified_placement
+
+    if (solution is None) == (max_latency is None and max_loss is None):
+        raise InputError("choose a solution either by --solution, or by --max-latency and --max-loss.")
+    if out.suffix.lower() not in (".json", ".csv", *_PICTURES):
+        raise InputError(f"{out}: cannot tell the format. End the name in .json, .csv, {', '.join(_PICTURES)}.")
+    check_export_path(folder, out, force)
+    result = vnfpp.load_result(folder)
+    try:
+        if solution is None:
+            solution = result.choose(*(math.inf if limit is None else limit for limit in (max_latency, max_loss)))
+        placement = verified_placement(result, solution)
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
+    if out.suffix.lower() in _PICTURES:
+        from vnfpp.figures.pictures import plot_placement
+        from vnfpp.io.atomic import atomic
+
+        with atomic(out) as draft:
+            plot_placement(result.problem, placement, result.describe(solution)).savefig(draft)
+    else:
+        vnfpp.save_placement(out, result.problem, placement, routes)
+    say(f"Wrote {out}: {result.describe(solution)}")

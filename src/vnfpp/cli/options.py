@@ -1,0 +1,69 @@
+"""The arguments that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import vnfpp
+
+if TYPE_CHECKING:
+    from vnfpp.network.graph import Network
+    from vnfpp.settings import Settings
+
+SERVICES_HELP = "Service chains, as JSON, YAML or CSV."
+ServicesFile = Annotated[Path, Option(help=SERVICES_HELP)]
+PlacementFile = Annotated[Path, Option(help="A placement, as JSON.")]
+Folder = Annotated[Path, Option(help="The folder to write.")]
+Model = Annotated[str, Option(help="accurate, mm1k, mm1, utilisation, cwtpl, ru or plus.")]
+Seed = Annotated[int, Option(min=0)]
+Threads = Annotated[int | None, Option(min=1, help="[default: all cores]")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Force = Annotated[bool, Option("--force", help="Overwrite what is at --out.")]
+
+
+@dataclass
+class Source:
+    """A network, and how to read it. Each field is an argument of the commands that take one."""
+
+    topology: Annotated[str, Argument(help="fat_tree:PORTS, leaf_spine:PORTS, dcell:PORTS, or a network file.")]
+    servers: Annotated[str | None, Option(help="In a network file, take 'all' nodes or the 'leaves' as servers.")] = (
+        None
+    )
+    servers_per_node: Annotated[int | None, Option(help="In a network file, hang this many servers on every node.")] = (
+        None
+    )
+    largest_component: Annotated[bool, Option("--largest-component", help="Accept a disconnected network file.")] = (
+        False
+    )
+    ports: Annotated[
+        int | None, Option(help="Sets a network file's default rates and queues. [default: largest degree]")
+    ] = None
+    settings: Annotated[Path | None, Option(help="YAML or JSON that changes parameters.")] = None
+
+    def open(self) -> tuple["Network", "Settings"]:
+        from vnfpp.io.documents import read_document
+        from vnfpp.validation import validate
+
+        settings = validate(vnfpp.Settings, read_document(self.settings) if self.settings else {}, str(self.settings))
+        reading = {name: value for name, value in vars(self).items() if name not in ("topology", "settings")}
+        return vnfpp.load_network(self.topology, hardware=settings.hardware, **reading), settings
+
+
+def takes_source(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `Source` in place of a command's first parameter."""
+    topology, *reading = inspect.signature(Source).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+
+    @functools.wraps(command)
+    def wrapper(**given: Any) -> None:
+        command(Source(**{field.name: given.pop(field.name) for field in (topology, *reading)}), **given)
+
+    parameters = [topology, *own, *reading]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

@@ -1,0 +1,1 @@
+"""Everything that draws: plots, pictures and pages."""

@@ -1,0 +1,1 @@
+"""The files that vnfpp keeps for itself: Parquet, stamps, caches and result folders."""
