@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import vnfpp
 from vnfpp.cli import app
+from vnfpp.network.graph import arc_sources
 from vnfpp.settings import Hardware, Normal, Workload
 
 ROOT = Path(__file__).parent.parent
@@ -69,3 +70,46 @@ def write(tmp_path):
         return tmp_path / name
 
     return write
+
+
+def random_site(seed, rules=True):
+    """A small network, services that use every key, and replicas that fit but may break any rule."""
+    rng = np.random.default_rng(seed)
+    shape, graph = random_network(seed), nx.Graph()
+    names = [f"n{node:02}" for node in range(len(shape.nodes))]
+    servers, fast = names[: shape.servers], rng.choice([30, 300])
+    for name in names:
+        graph.add_node(name, role="switch", rate=float(fast), queue=12, busy_power=40, idle_power=25)
+        if name in servers:
+            graph.nodes[name].update(role="server", cpu=99, memory=200, zone=str(rng.choice(["a", "b"])))
+            graph.nodes[name].update(rate=float(fast * rng.uniform(1, 2)), busy_power=rng.uniform(30, 60))
+        if seed % 2 and rng.random() < 0.6:
+            graph.nodes[name]["rack"] = f"r{rng.integers(3)}"
+    kinds = [{}, {"rate": fast / 2}, {"delay": 0.02}, {"rate": fast, "queue": 3, "delay": 0.01}][: 1 + seed % 4]
+    for a, b in zip(arc_sources(shape.graph).tolist(), shape.graph.target.tolist(), strict=True):
+        graph.add_edge(names[a], names[b], **(kinds[rng.integers(len(kinds))] if a < b and rng.random() < 0.7 else {}))
+
+    def sometimes(**keys):
+        return {key: value for key, value in keys.items() if rng.random() < 0.4}
+
+    services, replicas = [], {}
+    for s in range(rng.integers(1, 4)):
+        vnfs = [
+            {"name": f"f{j}", "size": {"cpu": 1, "memory": j} if rules else {"cpu": 30}, "rate": rng.uniform(5, 30)}
+            | sometimes(queue=5)
+            | (sometimes(where={"zone": ["a", "b"][: 1 + seed % 2]}, min_replicas=2, max_replicas=3) if rules else {})
+            for j in range(rng.integers(1, 4))
+        ]
+        service = {"name": f"s{s}", "rate": rng.uniform(2, 20), "vnfs": vnfs}
+        service |= sometimes(
+            ingress=str(rng.choice(names)), egress=str(rng.choice(names)), max_latency=0.9, max_loss=0.1
+        )
+        survive = [str(rng.choice(["server", "switch", "rack", "zone"][: 2 if len(servers) == len(names) else 4]))]
+        services.append(service | (sometimes(survive=survive, exclusive=True) if rules else {}))
+        replicas[f"s{s}"] = [rng.choice(servers, rng.integers(1, 6)).tolist() for _ in vnfs]
+    document = {"first_vnf_is_source": seed % 3 == 0, "services": services}
+    return graph, document | (sometimes(licences={"f0": 6}) if rules else {}), replicas
+
+
+def problem_of(graph, document):
+    return vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document))

@@ -16,8 +16,11 @@ if TYPE_CHECKING:
     from vnfpp.io.placements import load_placement, save_placement
     from vnfpp.io.services import load_services
     from vnfpp.models.evaluation import evaluate
+    from vnfpp.models.simulation import simulate
     from vnfpp.problem.generator import generate_problem
+    from vnfpp.problem.placement import Placement
     from vnfpp.problem.problem import Problem
+    from vnfpp.problem.services import Services
     from vnfpp.search.result import Result
     from vnfpp.search.solve import solve
     from vnfpp.settings import Settings
@@ -26,8 +29,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
+    "Placement",
     "Problem",
     "Result",
+    "Services",
     "Settings",
     "evaluate",
     "generate_problem",
@@ -37,12 +42,16 @@ __all__ = [
     "load_services",
     "save_placement",
     "save_result",
+    "simulate",
     "solve",
 ]
 
 # Loaded on first use, so that `vnfpp --help` does not wait for numba.
 _HOMES = {
     "InputError": "errors",
+    "Placement": "problem.placement",
+    "Services": "problem.services",
+    "simulate": "models.simulation",
     "Problem": "problem.problem",
     "Result": "search.result",
     "Settings": "settings",

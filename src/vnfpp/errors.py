@@ -8,11 +8,16 @@ class InputError(ValueError):
     """Bad input. The message names the place and the cure."""
 
 
+class NoRoom(InputError):
+    """The servers cannot hold the services, which for `plan` is an answer and no fault of the files."""
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """Name the valid choice nearest to `word`, and list them all if they are few."""
     options = list(choices)
-    nearest = difflib.get_close_matches(str(word).lower(), options, n=1, cutoff=0.5)
-    parts = [f"Did you mean {nearest[0]!r}?"] if nearest else []
+    folded = {option.casefold(): option for option in options}
+    nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1, cutoff=0.5)
+    parts = [f"Did you mean {folded[nearest[0]]!r}?"] if nearest else []
     if len(options) <= 20:
         parts.append(f"Choose from: {', '.join(options)}.")
     return " ".join(parts) or "Check its spelling."

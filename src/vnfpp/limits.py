@@ -10,10 +10,14 @@ from vnfpp.errors import InputError
 MAX_SERVERS = 2_000_000
 MAX_LINKS = 20_000_000
 MAX_CHAIN_LENGTH = 64
+MAX_REPLICAS = 1_000_000  # of one VNF
+MAX_FAILURE_KINDS = 60
 MAX_QUEUE = 10**9
 # Capacities and sizes are counted in millionths, so that sums are exact and 0.1 + 0.2 fits in 0.3.
 UNITS = 1_000_000
 MAX_CAPACITY = 1e12
+
+PACKETS = 2_000_000  # that a simulation sends, unless told otherwise
 
 # The interpreter, the libraries and the compiler.
 BASE_BYTES = 500 * 2**20

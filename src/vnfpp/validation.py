@@ -1,5 +1,6 @@
 """Strict pydantic models, and their errors as one plain message."""
 
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any, TypeVar
 
@@ -8,6 +9,20 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from vnfpp.errors import InputError, suggest
 
 M = TypeVar("M", bound=BaseModel)
+# Names for the sides of a union, which messages leave out.
+NUMBER_TAG, MAPPING_TAG = "<number>", "<mapping>"
+
+
+def plain_key(cell: str) -> str:
+    """A column's or attribute's name without case, spacing or a unit in brackets."""
+    return re.sub(r"[\W_]+", "_", re.sub(r"[(\[].*[)\]]", "", cell).casefold()).strip("_")
+
+
+def as_word(value: Any) -> str:
+    """An attribute's value as text, alike whichever format it came from."""
+    if isinstance(value, bool) or str(value).lower() in ("true", "false"):
+        return str(value).lower()
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -51,6 +66,7 @@ def validate(model: type[M], data: Any, source: str) -> M:
 
 def first_fault(error: ValidationError) -> tuple[Sequence[int | str], str]:
     fault = error.errors()[0]
+    fault["loc"] = tuple(part for part in fault["loc"] if part not in (NUMBER_TAG, MAPPING_TAG, "[key]"))
     if fault["type"] == "value_error":
         return fault["loc"], str(fault["ctx"]["error"])
     if fault["type"] == "missing":

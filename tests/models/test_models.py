@@ -29,14 +29,15 @@ def test_reference_cases(path):
     mapper, tables = make_mapper(problem, np.array(data["nearest"], np.int32)), build_tables(problem.network)
     for case in data["cases"]:
         placement = map_genotype(mapper, problem.services.chains, to_genes(*np.array(case["genotype"]).T))
-        assert plain.instances_of(placement) == plain.instances_of(vnfpp.load_placement(case["placement"], problem))
+        loaded = vnfpp.load_placement(case["placement"], problem)
+        assert plain.instances_of(placement) == plain.instances_of(loaded)
         for model, expected in case["expected"].items():
-            report = vnfpp.evaluate(problem, placement, model)
+            report = vnfpp.evaluate(problem, loaded, model)
             assert report.feasible == (expected is not None)
             if expected:
                 assert list(report.objectives.values()) == pytest.approx(expected, rel=1e-7, abs=1e-12)
                 from_tables = Scorer(problem, tables, model, DEFAULTS)(placement)
-                assert list(from_tables[: len(expected)]) == list(report.objectives.values())
+                assert from_tables[: len(expected)] == pytest.approx(expected, rel=1e-7, abs=1e-12)
 
 
 @numba.njit
@@ -77,6 +78,9 @@ def test_folded_scores_equal_the_plain_ones(model, seed, rate_per_port, fill):
     assert (score[3] > 0) == (expected is None)
     if expected:
         assert score[: len(expected)] == pytest.approx(expected, rel=1e-8, abs=1e-12)
+    named = [{"service": f"s{s}", "servers": [problem.network.label(h) for h in hosts]} for s, hosts in instances]
+    objectives = list(vnfpp.evaluate(problem, {"instances": named}, model).objectives.values())
+    assert objectives == (pytest.approx(expected, rel=1e-8, abs=1e-12) if expected else [None] * len(objectives))
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,8 @@ from vnfpp.models.catalogue import get_model
 from vnfpp.models.ledger import NOW
 from vnfpp.network.racks import find_racks
 from vnfpp.network.tables import build_tables
-from vnfpp.problem.mapping import check_placement, map_genotype, placed_only, used_capacity
+from vnfpp.problem.mapping import map_genotype, placed_only
+from vnfpp.problem.placement import replicas_of, usage
 from vnfpp.runtime.rng import stream
 from vnfpp.search.allocate.counts import build_ladder, tabulate
 from vnfpp.search.allocate.polish import Effort, polish
@@ -55,8 +56,11 @@ def test_polishing_keeps_the_ledger_exact_and_never_loses(seed):
     everything = np.ones(len(problem.services), bool)
     polished, before, moved = polish(scorer, start, everything, prices, Effort(3, 400, True), stream(seed, "test"))
     polished, booked = placed_only(scorer.chains, polished), scorer.work.ledger.totals[NOW].copy()
-    check_placement(problem, polished)
-    assert scorer.mapper.free.tolist() == (problem.network.capacity - used_capacity(problem, polished)).tolist()
+    assert scorer.mapper.free.min() >= 0
+    assert (
+        scorer.mapper.free.tolist()
+        == (problem.network.capacity - usage(problem, replicas_of(scorer.chains, polished))[:, 0]).tolist()
+    )
     after = scorer(polished)
     assert (booked["delay"] / len(everything), booked["energy"]) == pytest.approx((after[0], after[2]), rel=1e-9)
     assert prices @ after[:3] <= prices @ before[:3] * (1 + 1e-12)

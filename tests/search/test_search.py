@@ -53,7 +53,7 @@ def test_incremental_scores_equal_scores_from_nothing(model, seed, rate_per_port
 def test_every_replayed_score_is_that_of_its_solution(algorithm):
     result = vnfpp.solve(PROBLEM, algorithm, "utilisation", evaluations=3000)
     scorer = Scorer(PROBLEM, build_tables(PROBLEM.network), "accurate", DEFAULTS)
-    expected = np.array([scorer(result.placement(i))[:3] for i in range(len(result.objectives))])
+    expected = np.array([scorer(result._instances(i))[:3] for i in range(len(result.objectives))])
     assert result.objectives == pytest.approx(expected, rel=1e-9, abs=1e-12)
 
 

@@ -25,7 +25,7 @@ def hypervolume_bound(problem: Problem, normalisation: Normalisation = PAPER) ->
     # Each direction gives a plane that no placement lies below: weight · objectives >= level.
     share, price = np.meshgrid(np.linspace(0, 1, 7), np.geomspace(0.004, 8, 36))
     weights = np.column_stack((share.ravel(), 1 - share.ravel(), price.ravel()))
-    room = problem.network.capacity.sum(dtype=float) / services
+    room = problem.capacity.sum(dtype=float) / services
     options[:, :, :3] = (options[:, :, :3] - normalisation.utopia) / span
     options[:, :, 3] = options[:, :, 3] / room - 1
     levels = np.full(len(weights), -np.inf)
@@ -53,7 +53,7 @@ def relaxed_options(problem: Problem) -> Floats:
     """(services, options, 4): lower bounds on a service's latency, loss, energy and size under each option."""
     nodes, servers = problem.network.nodes, problem.network.nodes[: problem.network.servers]
     hardware = (
-        float(servers["capacity"].max()),
+        float(problem.capacity.max()),
         float(servers["idle_power"].min()),
         float((servers["busy_power"] - servers["idle_power"]).min()),
         float((nodes["queue"] / nodes["rate"]).min()),

@@ -8,8 +8,8 @@ import numpy as np
 from vnfpp.models.costs import VIOLATION
 from vnfpp.models.scoring import score_placement
 from vnfpp.models.workspace import accurate_workspace
-from vnfpp.network.symmetry import fold
-from vnfpp.problem.mapping import Placement, empty_placement, used_capacity
+from vnfpp.problem.mapping import Instances, empty_instances
+from vnfpp.problem.placement import replicas_of, usage
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.search.archive import non_dominated
@@ -23,21 +23,21 @@ def exact_front(problem: Problem) -> Floats:
         for s, length in enumerate(chains.services["length"])
         for hosts in itertools.product(servers, repeat=length)
     ]
-    every = empty_placement(chains, len(kinds))
+    every = empty_instances(chains, len(kinds))
     for i, (service, hosts) in enumerate(kinds):
         every.service[i], every.hosts[i, : len(hosts)] = service, hosts
 
-    def pick(chosen: list[int]) -> Placement:
-        return Placement(every.service[chosen], every.hosts[chosen])
+    def pick(chosen: list[int]) -> Instances:
+        return Instances(every.service[chosen], every.hosts[chosen])
 
-    usage = np.array([used_capacity(problem, pick([i])) for i in range(len(kinds))])
+    sizes = np.array([usage(problem, replicas_of(chains, pick([i])))[:, 0] for i in range(len(kinds))])
 
     def multisets(chosen: list[int], first: int, free: Ints) -> Iterator[list[int]]:
         yield chosen
-        for i in (first + np.flatnonzero((usage[first:] <= free).all(axis=1))).tolist():
-            yield from multisets([*chosen, i], i, free - usage[i])
+        for i in (first + np.flatnonzero((sizes[first:] <= free).all(axis=1))).tolist():
+            yield from multisets([*chosen, i], i, free - sizes[i])
 
-    work = accurate_workspace(chains, fold(problem.network))
-    scores = np.array([score_placement(work, pick(chosen)) for chosen in multisets([], 0, problem.network.capacity)])
+    work = accurate_workspace(problem)
+    scores = np.array([score_placement(work, pick(chosen)) for chosen in multisets([], 0, problem.capacity)])
     scores = scores[scores[:, VIOLATION] == 0]
     return scores[non_dominated(scores), :3]

@@ -5,13 +5,16 @@ import json
 import vnfpp
 from vnfpp.cli.options import (
     Json,
+    MaxLatency,
+    MaxLoss,
     Model,
     PlacementFile,
     ServicesFile,
     Source,
+    Without,
     takes_source,
 )
-from vnfpp.cli.terminal import print_table, say
+from vnfpp.cli.terminal import json_rows, print_list, print_table, say
 
 
 @takes_source
@@ -20,20 +23,32 @@ def evaluate(
     services: ServicesFile,
     placement: PlacementFile,
     model: Model = "accurate",
+    without: Without = None,
+    max_latency: MaxLatency = None,
+    max_loss: MaxLoss = None,
     as_json: Json = False,
 ) -> None:
-    """Score a placement, and report on its services and its busiest queues."""
+    """Score a placement, and check every limit, rule and failure."""
     network, settings = source.open()
-    problem = vnfpp.Problem(network, vnfpp.load_services(services))
-    report = vnfpp.evaluate(problem, vnfpp.load_placement(placement, problem), model, settings)
+    problem = vnfpp.Problem(network, vnfpp.load_services(services).with_limits(max_latency, max_loss))
+    report = vnfpp.evaluate(problem, vnfpp.load_placement(placement, problem), model, settings, without=without or ())
     if as_json:
-        tables = {"services": report.services, "busiest_queues": report.queues.head(10)}
-        records = {
-            key: frame.astype(object).where(frame.notna(), None).to_dict("records") for key, frame in tables.items()
-        }
-        print(json.dumps({"feasible": report.feasible, "objectives": report.objectives, **records}))
+        fields = {key: getattr(report, key) for key in ("feasible", "objectives", "energy", "within_limits", "broken")}
+        tables = {"services": json_rows(report.services), "busiest_queues": json_rows(report.queues.head(10))}
+        print(json.dumps(fields | tables))
         return
     say(f"{model}: {report!r}")
-    slowest = report.services.sort_values("latency", ascending=False, na_position="first")
-    print_table("Services under accurate, slowest first", slowest, 20)
+    if report.broken:
+        print_list(f"Not within limits, at an energy of {report.energy:,.6g}:", report.broken, 20)
+    else:
+        say(
+            "Every limit and rule holds"
+            + (", and so does every failure that is named." if problem.survived and not without else ".")
+        )
+    table = report.services.assign(strain=report._state.strain(problem.services.rules))
+    table = table.sort_values(["strain", "latency"], ascending=False, na_position="first")
+    columns = ["service", "replicas", "latency", "max_latency", "loss", "max_loss"]
+    columns += ["worst_failure", "failure_latency", "failure_loss"]
+    shown = [column for column in columns if column in ("latency", "loss") or table[column].notna().any()]
+    print_table("Services under accurate, tightest or slowest first", table[shown], 20)
     print_table("Busiest queues under accurate", report.queues, 10)

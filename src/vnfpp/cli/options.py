@@ -22,6 +22,11 @@ Folder = Annotated[Path, Option(help="The folder to write.")]
 Model = Annotated[str, Option(help="accurate, mm1k, mm1, utilisation, cwtpl, ru or plus.")]
 Seed = Annotated[int, Option(min=0)]
 Threads = Annotated[int | None, Option(min=1, help="[default: all cores]")]
+Without = Annotated[
+    list[str] | None, Option(metavar="NODE", help="Leave out a node, or all with ATTRIBUTE=VALUE. Can be repeated.")
+]
+MaxLatency = Annotated[float | None, Option(help="The limit of each service that states no max_latency.")]
+MaxLoss = Annotated[float | None, Option(help="The limit of each service that states no max_loss, from 0 to 1.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Force = Annotated[bool, Option("--force", help="Overwrite what is at --out.")]
 
@@ -42,6 +47,15 @@ class Source:
     )
     ports: Annotated[
         int | None, Option(help="Sets a network file's default rates and queues. [default: largest degree]")
+    ] = None
+    attributes: Annotated[
+        list[str] | None,
+        Option(
+            "--attribute",
+            metavar="OURS=THEIRS[*FACTOR]",
+            help="Read a network file's own names and units, as in capacity=cpu or 'link.rate=bandwidth*83000'. "
+            "Can be repeated.",
+        ),
     ] = None
     settings: Annotated[Path | None, Option(help="YAML or JSON that changes parameters.")] = None
 

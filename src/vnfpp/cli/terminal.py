@@ -27,6 +27,16 @@ def print_table(title: str, frame: Any, most: int) -> None:
         say(f"\n{title}{shown}\n" + frame.head(most).to_string(index=False, na_rep="-", float_format="{:.4g}".format))
 
 
+def json_rows(frame: Any) -> list[dict[str, Any]]:
+    """A DataFrame's rows, with null for what is missing."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
+def print_list(title: str, lines: list[str], most: int) -> None:
+    more = [f"and {len(lines) - most:,} more"] if len(lines) > most else []
+    say(f"\n{title}\n" + "\n".join(f"  {line}" for line in lines[:most] + more))
+
+
 def run_interruptibly(command: Callable[[], object]) -> None:
     """Run a command, and exit with its status.
 

@@ -11,7 +11,8 @@ from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.graph import arc_sources
 from vnfpp.network.routes import make_router, route
 from vnfpp.network.symmetry import unfolded
-from vnfpp.problem.mapping import UNPLACED, Placement, used_capacity
+from vnfpp.problem.mapping import UNPLACED
+from vnfpp.problem.placement import Placement, usage
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats
 
@@ -47,7 +48,7 @@ def plot_placement(problem: Problem, placement: Placement, title: str) -> Figure
     figure = Figure(figsize=(11, 8), dpi=120, layout="constrained")
     axes = figure.subplots()
     axes.set_title(title, parse_math=False)
-    fill = 100 * used_capacity(problem, placement) / problem.network.capacity
+    fill = 100 * usage(problem, placement._replicas)[:, 0] / np.maximum(problem.capacity, 1)
     fill[fill == 0] = np.nan
     shown = (_graph if len(problem.network.nodes) <= _MOST_DRAWN else _grid)(axes, problem, placement, fill)
     shown.set_cmap(shown.get_cmap().with_extremes(bad=_OFF))

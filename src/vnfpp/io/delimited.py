@@ -88,11 +88,6 @@ def _split(lines: list[str], delimiter: str, path: str | Path) -> Iterator[Row]:
         ) from None
 
 
-def header_key(cell: str) -> str:
-    """A column's or attribute's name without case, spacing or a unit in brackets."""
-    return re.sub(r"[\W_]+", "_", re.sub(r"[(\[].*[)\]]", "", cell).casefold()).strip("_")
-
-
 class Numbers:
     """Reads a file's numbers by the decimal mark that its unambiguous ones use."""
 

@@ -1,12 +1,16 @@
 """Edge lists: two node names a row, with or without a title, a header, comments and a weight."""
 
+import ast
 import re
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from vnfpp.errors import InputError
-from vnfpp.io.delimited import Row, header_key, read_rows
+from vnfpp.io.delimited import Numbers, Row, read_rows
 from vnfpp.io.graph_formats import Drawing
 from vnfpp.runtime.progress import log
+from vnfpp.validation import plain_key
 
 _HEADERS = [
     *(("source", "target"), ("source", "destination"), ("source", "dest"), ("src", "dst"), ("src", "dest")),
@@ -14,6 +18,7 @@ _HEADERS = [
 ]
 # These are headers only if no link names them.
 _LIKELY_HEADERS = [("node1", "node2"), ("node_1", "node_2"), ("node_a", "node_b"), ("u", "v"), ("a", "b")]
+_NUMBER = re.compile(r"[+\u2212-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _WEIGHT = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?|\{.*", re.IGNORECASE)
 
 
@@ -42,15 +47,34 @@ def read_edge_list(path: str | Path) -> Drawing:
         log.warning(
             "%s: line %d: taking %r and %r as the ends. Otherwise, name them source and target", path, line, *cells[:2]
         )
-    links = [(cells[a], cells[b]) for _, cells in body]
+    header = rows[start - 1].cells if has_header else ["", "", "weight"]
+    named = {k: name for k, name in enumerate(header) if name and k not in (a, b)}
+    numbers = Numbers((cell for _, cells in body for cell in cells[2:] if _NUMBER.fullmatch(cell)), delimiter)
+    links = [(cells[a], cells[b], _attributes(cells, named, numbers, f"{path}: line {line}")) for line, cells in body]
     doubt = "" if has_header else f" If line {body[0].line} is a title or header, start it with #."
-    return Drawing({name: {} for link in links for name in link}, links, any(len(row.cells) > 2 for row in body), doubt)
+    return Drawing({name: {} for link in links for name in link[:2]}, links, doubt=doubt)
+
+
+def _attributes(cells: list[str], named: dict[int, str], numbers: Numbers, place: str) -> dict[str, Any]:
+    """A link's other cells. An ambiguous number is an error only if it is used, so the error stands in its place."""
+    if len(cells) > 2 and cells[2].startswith("{"):  # as networkx writes them
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return dict(ast.literal_eval(",".join(cells[2:])))
+    attributes: dict[str, Any] = {}
+    for k, name in named.items():
+        if k < len(cells) and cells[k]:
+            try:
+                is_number = _NUMBER.fullmatch(cells[k])
+                attributes[name] = numbers.read(cells[k], f"{place}, {name}") if is_number else cells[k]
+            except InputError as error:
+                attributes[name] = error
+    return attributes
 
 
 def _find_body(rows: list[Row]) -> tuple[int, tuple[int, int], bool]:
     """The first row that is a link, the columns of its ends, and whether a header names them."""
     for i, row in enumerate(rows[:10]):
-        keys = [re.sub("_(node|id|name|device)$", "", header_key(cell)) for cell in row.cells]
+        keys = [re.sub("_(node|id|name|device)$", "", plain_key(cell)) for cell in row.cells]
         for a, b in _HEADERS + _LIKELY_HEADERS:
             if a in keys and b in keys:
                 ends = keys.index(a), keys.index(b)

@@ -11,7 +11,6 @@ from vnfpp.errors import InputError
 from vnfpp.io.documents import read_document
 from vnfpp.io.text import MAX_DEPTH, read_text, too_deep
 
-_WEIGHTS = ("weight", "cost", "metric", "distance", "length", "delay", "latency")
 _GML_TOKEN = re.compile(r'"[^"]*"|#[^\n]*|\bgraph\s*\[|\b(?:key|multigraph)\b|[\[\]]')
 
 
@@ -19,8 +18,8 @@ class Drawing(NamedTuple):
     """A network as a file draws it."""
 
     nodes: dict[str, dict[str, Any]]  # attributes by name
-    links: list[tuple[str, str]]
-    weighted: bool
+    links: list[tuple[str, str, dict[str, Any]]]
+    directed: bool = False
     doubt: str = ""  # what else could explain a stray component
 
 
@@ -29,13 +28,8 @@ def from_networkx(graph: Any, source: str, use_labels: bool = False) -> Drawing:
     if len(nodes) < len(graph):
         twice = Counter(map(str, graph)).most_common(1)[0][0]
         raise InputError(f"{source}: two nodes are both written {twice!r}. Rename one.")
-    edges = list(graph.edges(data=True))
-    drawing = Drawing(nodes, [(str(a), str(b)) for a, b, _ in edges], any(_has_weight(data) for *_, data in edges))
+    drawing = Drawing(nodes, [(str(a), str(b), data) for a, b, data in graph.edges(data=True)], graph.is_directed())
     return _labelled(drawing) if use_labels else drawing
-
-
-def _has_weight(data: dict[str, Any]) -> bool:
-    return any(str(key).lower() in _WEIGHTS for key in data)
 
 
 def _labelled(drawing: Drawing) -> Drawing:
@@ -50,7 +44,7 @@ def _labelled(drawing: Drawing) -> Drawing:
     if len(set(names.values())) < len(names):
         return drawing
     nodes = {names[node]: data for node, data in drawing.nodes.items()}
-    return Drawing(nodes, [(names[a], names[b]) for a, b in drawing.links], drawing.weighted)
+    return Drawing(nodes, [(names[a], names[b], data) for a, b, data in drawing.links], drawing.directed)
 
 
 def _parse(parser: str, text: str, path: str | Path, **options: Any) -> Any:
@@ -90,6 +84,8 @@ def read_graphml(path: str | Path) -> Drawing:
     graph = _parse("parse_graphml", text, path, force_multigraph=True)
     for _, data in graph.nodes(data=True):
         data |= graph.graph.get("node_default", {}) | data
+    for *_, data in graph.edges(data=True):
+        data |= graph.graph.get("edge_default", {}) | data
     return from_networkx(graph, str(path), True)
 
 
@@ -153,7 +149,7 @@ def read_node_link(path: str | Path) -> Drawing:
         nodes[name] = attributes
     # Where nodes have no ids, links may give their positions, as D3 does.
     by_position = {} if any("id" in node for node in nodes.values()) else {str(i): name for i, name in enumerate(nodes)}
-    links, weighted = [], False
+    links = []
     for i, link in enumerate(data[key]):
         link = _lower(link) if isinstance(link, dict) else {}
         if "source" not in link or "target" not in link:
@@ -165,9 +161,8 @@ def read_node_link(path: str | Path) -> Drawing:
         for end in (a, b):
             if end not in nodes:
                 raise InputError(f'{path}: {key}[{i}]: unknown node {end!r}. Add it to "nodes", or mend the link.')
-        links.append((a, b))
-        weighted |= _has_weight(link)
-    return _labelled(Drawing(nodes, links, weighted))
+        links.append((a, b, {key: value for key, value in link.items() if key not in ("source", "target")}))
+    return _labelled(Drawing(nodes, links, data.get("directed") is True))
 
 
 def _lower(mapping: dict[str, Any]) -> dict[str, Any]:

@@ -3,32 +3,36 @@
 import difflib
 import re
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from vnfpp.errors import InputError, suggest
-from vnfpp.io.delimited import header_key
 from vnfpp.io.edge_list import read_edge_list
 from vnfpp.io.graph_formats import Drawing, from_networkx, read_gml, read_graphml, read_node_link
+from vnfpp.io.links import link_table
+from vnfpp.io.translation import parse_renamings, translate
 from vnfpp.limits import MAX_LINKS, MAX_SERVERS
 from vnfpp.network.builders import TOPOLOGIES, build_network
 from vnfpp.network.graph import Network, make_graph, to_units, uniform_nodes
 from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.progress import log
 from vnfpp.settings import DEFAULTS, Hardware, Queue, Rate, Size
-from vnfpp.validation import Count, NonNegative, Strict, validate
+from vnfpp.validation import Count, NonNegative, Strict, as_word, validate
 
 _READERS = {".gml": read_gml, ".graphml": read_graphml, ".xml": read_graphml, ".json": read_node_link}
-_ALIASES = {
-    "service_rate": "rate",
-    "queue_length": "queue",
-    "queue_size": "queue",
-    "power_busy": "busy_power",
-    "power_idle": "idle_power",
-}
+_WEIGHTS = ("weight", "cost", "metric", "distance", "length", "latency")
+# What a node is, and so what the servers that `servers_per_node` hangs on it do not take over.
+_OWN = ("id", "name", "label", "role", "type", "rate", "queue", "busy_power", "idle_power")
+
+
+def _as_renamings(given: Any) -> Any:
+    if isinstance(given, Mapping):
+        return [f"{ours}={theirs}" for ours, theirs in given.items()]
+    return [given] if isinstance(given, str) else given or ()
 
 
 class Reading(Strict):
@@ -38,6 +42,7 @@ class Reading(Strict):
     servers_per_node: Annotated[Count, Field(le=MAX_SERVERS)] | None = None
     largest_component: bool = False
     ports: Annotated[Count, Field(le=10**6)] | None = None
+    attributes: Annotated[tuple[str, ...], BeforeValidator(_as_renamings)] = ()
 
 
 class _NodeHardware(Strict):
@@ -56,18 +61,21 @@ def load_network(
     largest_component: bool = False,
     ports: int | None = None,
     hardware: Hardware = DEFAULTS.hardware,
+    attributes: Iterable[str] | Mapping[str, str] = (),
 ) -> Network:
     """Make a network from a name such as "fat_tree:12", a file's path, or a networkx graph.
 
     In a file or graph, servers are the nodes whose `role` or `type` is server or host, unless `servers` is "all" or
     "leaves", or `servers_per_node` hangs new ones on every node. `ports` sets the default rate and queue of each
-    node, and defaults to the largest degree.
+    node, and defaults to the largest degree. `attributes` reads other names and units, as in ["capacity=cpu",
+    "link.rate=bandwidth*83000"].
     """
     fields = {
         "servers": servers,
         "servers_per_node": servers_per_node,
         "largest_component": largest_component,
         "ports": ports,
+        "attributes": attributes,
     }
     reading = validate(Reading, fields, "")
     if servers and servers_per_node:
@@ -80,9 +88,9 @@ def load_network(
         return _assemble(from_networkx(source, "graph"), "graph", reading, hardware)
     name = str(source)
     if built_in := _built_in(name):
-        if servers or servers_per_node or ports:
+        if servers or servers_per_node or ports or reading.attributes:
             raise InputError(
-                f"{name}: --servers, --servers-per-node and --ports are for network files. Leave them out."
+                f"{name}: --servers, --servers-per-node, --ports and --attribute are for network files. Leave them out."
             )
         return build_network(*built_in, hardware)
     if Path(name).suffix.lower() in (".yaml", ".yml", ".dot", ".gv", ".gexf", ".net"):
@@ -108,12 +116,18 @@ def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardwar
         )
     if not drawing.nodes:
         raise InputError(f"{source}: the network has no nodes. Check that the file is complete.")
-    if drawing.weighted:
-        log.warning("%s: link weights are ignored, as routes count hops", source)
-    links = {(min(a, b), max(a, b)) for a, b in drawing.links if a != b}
+    renamings = parse_renamings(reading.attributes)
+    links = {(min(a, b), max(a, b)) for a, b, _ in drawing.links if a != b}
     kept = _one_component(drawing, links, source, reading.largest_component)
-    nodes = {name: {_attribute(key): value for key, value in drawing.nodes[name].items()} for name in kept}
+    described = translate(((f"node {name!r}", data) for name, data in drawing.nodes.items()), renamings, source, False)
+    nodes = {name: data for name, data in zip(drawing.nodes, described, strict=True) if name in kept}
     links = {link for link in links if link[0] in nodes}
+    described = translate(
+        ((f"link from {a!r} to {b!r}", data) for a, b, data in drawing.links), renamings, source, True
+    )
+    wires = [(a, b, data) for (a, b, _), data in zip(drawing.links, described, strict=True) if a != b and a in kept]
+    if any(key in _WEIGHTS for data in described for key in data.keys() - {r.theirs for r in renamings}):
+        log.warning("%s: link weights are ignored, as routes count hops", source)
     servers = _choose_servers(nodes, links, source, reading)
 
     _warn_of_near_misses(nodes, servers, source)
@@ -127,11 +141,20 @@ def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardwar
     table = uniform_nodes(graph, reading.ports or max(1, int(np.diff(graph.start).max())), hardware)
     for i, name in enumerate(names):
         _set_hardware(table, i, nodes[name], name in servers, f"{source}: node {name!r}")
-    return Network(source, graph, table, tuple(names))
+    wires += [(a, b, {}) for a, b in links if a not in kept]  # of the servers that were added
+    return Network(
+        source,
+        graph,
+        table,
+        tuple(names),
+        link_table(wires, drawing.directed, index, graph, table, source),
+        _attribute_columns([nodes[name] for name in names]),
+    )
 
 
-def _attribute(key: Any) -> str:
-    return _ALIASES.get(header_key(str(key)), header_key(str(key)))
+def _attribute_columns(nodes: list[dict[str, Any]]) -> dict[str, tuple[str | None, ...]]:
+    keys = sorted({key for data in nodes for key in data} - {"id", "", *_NodeHardware.model_fields})
+    return {key: tuple(as_word(data[key]) if key in data else None for data in nodes) for key in keys}
 
 
 def _warn_of_near_misses(nodes: dict[str, dict[str, Any]], servers: set[str], source: str) -> None:
@@ -184,7 +207,7 @@ def _choose_servers(
         added = {f"{name}/{k + 1}": name for name in nodes for k in range(reading.servers_per_node)}
         if taken := added.keys() & nodes.keys():
             raise InputError(f"{source}: node {min(taken)!r} has the name that a new server would get. Rename it.")
-        nodes |= {server: {"capacity": nodes[name].get("capacity")} for server, name in added.items()}
+        nodes |= {server: {k: v for k, v in nodes[name].items() if k not in _OWN} for server, name in added.items()}
         links.update(added.items())
         return set(added)
     if reading.servers == "all":

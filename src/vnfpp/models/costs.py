@@ -48,26 +48,26 @@ def vnf_cost(
 
 @inline
 def node_cost(
-    model: Model, node: np.record, members: int, account: np.record, load: float, log_idle: float
+    model: Model, node: np.record, account: np.record, load: float, log_idle: float
 ) -> tuple[float, float, float]:
-    """Returns the delay that a class of nodes adds over all services, its loss per visit, and its energy."""
+    """Returns the delay that a station adds over all services, its loss per visit, and its energy."""
     if model.delay == HOPS:
-        return account.visits, 0.0, 1.0 if account.used else 0.0
+        return account.visits * node.hop, 0.0, 1.0 if account.used else 0.0
     if account.users == 0:
         return 0.0, 0.0, 0.0
-    arrival = max(load, 0.0) / members
+    arrival = max(load, 0.0) / node.members
     wait, lost, _, idle = queue(model, arrival, node.rate, node.queue)
     if model.delay == WAIT:
-        delay = account.visits * wait
+        delay = account.visits * (wait + node.delay)
     elif model.delay == RHO:
         delay = account.visits * arrival / node.rate
     else:
-        delay = account.visits
+        delay = account.visits * node.hop
         if model.delay == USED_SHARE and account.used:
             delay += account.vnf_visits * account.used / node.capacity
     if log_idle:
         idle *= math.exp(log_idle)
-    return delay, lost, members * (node.busy_power - (node.busy_power - node.idle_power) * idle)
+    return delay, lost, node.members * (node.busy_power - (node.busy_power - node.idle_power) * idle)
 
 
 @inline

@@ -1,106 +1,153 @@
 """One placement, scored and explained."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vnfpp.errors import InputError
+from vnfpp.models.audit import Audit, audit
 from vnfpp.models.catalogue import MODELS, get_model
 from vnfpp.models.costs import VIOLATION
-from vnfpp.models.scoring import score_placement
-from vnfpp.models.workspace import Workspace, accurate_workspace, make_workspace
-from vnfpp.network.forwarding import no_forwarding
-from vnfpp.network.symmetry import Folded, fold
-from vnfpp.problem.mapping import Placement, check_placement, in_chain, vnf_cells
+from vnfpp.models.failures import list_failures
+from vnfpp.models.state import State, assess
+from vnfpp.network.attributes import remove
+from vnfpp.network.graph import arc_sources
+from vnfpp.network.symmetry import PLAIN
+from vnfpp.problem.placement import Placement, resolve, vnf_of_each
 from vnfpp.problem.problem import Problem
-from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.parallel import available_threads
 from vnfpp.settings import DEFAULTS, Settings
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Without = str | int | Iterable[str | int]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """`objectives` are the chosen model's, and None if the placement is infeasible. The tables use `accurate`."""
+    """`objectives` are the chosen model's, and None if the placement is infeasible. All the rest uses `accurate`."""
 
     feasible: bool
     objectives: dict[str, float | None]
-    services: "pd.DataFrame"  # service, instances, latency, loss
-    queues: "pd.DataFrame"  # node, kind, service, vnf, arrival, rate, utilisation: all with traffic, busiest first
+    _placement: Placement = field(kw_only=True)
+    _state: State = field(kw_only=True)
+    _audit: Audit = field(kw_only=True)
+
+    @property
+    def energy(self) -> float:
+        return self._state.energy
+
+    @property
+    def broken(self) -> list[str]:
+        """A sentence for each limit, rule and failure that does not hold."""
+        return self._audit.broken
+
+    @property
+    def within_limits(self) -> bool:
+        return not self.broken
+
+    @cached_property
+    def services(self) -> "pd.DataFrame":
+        """A row per service: instances (its slices), latency, loss, replicas, its limits, and its worst failure."""
+        import pandas as pd
+
+        return pd.DataFrame(self._service_columns())
+
+    @cached_property
+    def queues(self) -> "pd.DataFrame":
+        """Every queue with traffic, busiest first: node, kind, service, vnf, arrival, rate, utilisation."""
+        import pandas as pd
+
+        return pd.DataFrame(queue_columns(self._placement.problem, self._state))
+
+    def _service_columns(self) -> dict[str, Any]:
+        services, state, checked = self._placement.problem.services, self._state, self._audit
+        first, counts = services.chains.services["first"], state.replicas.counts.tolist()
+        placed = np.add.reduceat(self._placement._replicas.counts, first) > 0
+        return {
+            "service": services.names,
+            "instances": [_count_slices(counts[a : a + n]) for _, a, n in services.chains.services.tolist()],
+            "latency": state.latency,
+            "loss": np.where(placed, state.loss, np.nan),
+            "replicas": np.add.reduceat(state.replicas.counts, first),
+            "max_latency": np.where(np.isinf(services.rules.max_latency), np.nan, services.rules.max_latency),
+            "max_loss": np.where(np.isinf(services.rules.max_loss), np.nan, services.rules.max_loss),
+            "worst_failure": checked.worst_failure,
+            "failure_latency": checked.failure_latency,
+            "failure_loss": checked.failure_loss,
+        }
 
     def __repr__(self) -> str:
         if not self.feasible:
-            absent = self.services["service"][self.services["instances"] == 0].tolist()
+            down = [self._placement.problem.services.names[s] for s in np.flatnonzero(~self._state.up)]
             return "infeasible: " + (
-                f"{len(absent)} services have no instance, {absent[0]!r} first" if absent else "a queue is overloaded"
+                f"{len(down)} services have no instance, {down[0]!r} first" if down else "a queue is overloaded"
             )
         return ", ".join(f"{name} {value:.6g}" for name, value in self.objectives.items())
 
 
 def evaluate(
-    problem: Problem, placement: Placement, model: str = "accurate", settings: Settings = DEFAULTS
+    problem: Problem,
+    placement: Placement | Mapping[str, Any],
+    model: str = "accurate",
+    settings: Settings = DEFAULTS,
+    *,
+    without: Without = (),
 ) -> Evaluation:
-    """Score a placement under a model, and report on each service and queue."""
-    import pandas as pd
+    """Score a placement under a model, report on each service and queue, and check every limit, rule and failure.
 
-    check_placement(problem, placement)
-    folded, chains = fold(problem.network), problem.services.chains
-    work = make_workspace(get_model(model, settings.models), chains, folded, no_forwarding())
-    score = score_placement(work, placement)
+    `without` leaves out nodes, each given by its name or as ATTRIBUTE=VALUE. That one state is then scored, and no
+    further failure is tried.
+    """
+    chosen, placement = get_model(model, settings.models), resolve(placement, problem)
+    network, replicas = remove(problem.network, without), placement._replicas
+    state = assess(problem, network, replicas)
+    score = state.score if model == "accurate" else assess(problem, network, replicas, chosen).score
     feasible = score[VIOLATION] == 0
     objectives = {
         name: value if feasible else None for name, value in zip(MODELS[model].objectives, score, strict=False)
     }
-
-    work, arrivals = accurate_workspace(chains, folded), np.zeros(placement.hosts.shape)
-    counts = np.bincount(placement.service, minlength=len(problem.services))
-    if score_placement(work, placement, arrivals)[VIOLATION] > np.count_nonzero(counts == 0):
-        raise InputError(
-            f"{problem.network.name}: the traffic of this placement does not settle. Lighten its busiest switches."
-        )
-    totals = work.traffic.services
-    services = {
-        "service": problem.services.names,
-        "instances": counts,
-        "latency": np.where(counts, totals["delay"] + totals["waited"], np.nan),
-        "loss": np.where(counts, totals["loss"], np.nan),
-    }
-    return Evaluation(
-        bool(feasible), objectives, pd.DataFrame(services), _queues(problem, placement, folded, work, arrivals)
-    )
+    failures = list_failures(problem, network, problem.survived if network is problem.network else ())
+    checked = audit(problem, replicas, state, failures, available_threads())
+    return Evaluation(feasible, objectives, _placement=placement, _state=state, _audit=checked)
 
 
-def _queues(
-    problem: Problem, placement: Placement, folded: Folded, work: Workspace, arrivals: Floats
-) -> "pd.DataFrame":
-    import pandas as pd
+def _count_slices(counts: list[int]) -> int:
+    distinct = set(counts)
+    return counts[0] if len(distinct) == 1 else len({i / count for count in distinct for i in range(count)})
 
-    network, services = problem.network, problem.services
+
+def queue_columns(problem: Problem, state: State) -> dict[str, np.ndarray]:
+    """Every queue with traffic, busiest first. A link is named by its direction."""
+    network, services, folded = state.network, problem.services, state.folded
     labels = np.array([network.label(node) for node in range(len(network.nodes))], object)
-    switches = {
-        "node": labels,
-        "kind": np.where(np.arange(len(labels)) < network.servers, "virtual switch", "switch"),
-        "service": "",
-        "vnf": "",
-        "arrival": (work.traffic.flows["load"] / folded.members)[folded.class_of],
-        "rate": network.nodes["rate"],
+    loads = state.flows["load"] / state.stations["members"]
+    kinds = np.where(np.arange(len(labels)) < network.servers, "virtual switch", "switch")
+    groups: list[tuple[Any, ...]] = [(labels, kinds, "", "", loads[folded.class_of], network.nodes["rate"])]
+
+    vnf = vnf_of_each(state.replicas)
+    names = np.array(services.names, object)[services.owner]
+    vnf_names = np.array([services.vnf_label(v) for v in range(len(names))], object)
+    queueing = np.ones(len(names), bool)
+    queueing[services.chains.services["first"]] = not services.chains.first_vnf_is_source
+    arrivals, rates = state.arrivals * queueing[vnf], services.chains.vnfs["rate"][vnf]
+    groups.append((labels[state.replicas.server], "VNF", names[vnf], vnf_names[vnf], arrivals, rates))
+
+    arcs = np.flatnonzero(folded.wires.of_arc != PLAIN)
+    wires = len(folded.nodes) + folded.wires.of_arc[arcs]
+    ends = zip(labels[arc_sources(network.graph)[arcs]], labels[network.graph.target[arcs]], strict=True)
+    ways = np.array([f"{a} -> {b}" for a, b in ends], object)
+    groups.append((ways, "link", "", "", loads[wires], state.stations["rate"][wires]))
+
+    columns = {
+        name: np.concatenate([np.broadcast_to(np.asarray(group[k], kind), len(group[0])) for group in groups])
+        for k, (name, kind) in enumerate(
+            {"node": object, "kind": object, "service": object, "vnf": object, "arrival": float, "rate": float}.items()
+        )
     }
-    cells = in_chain(services.chains, placement)
-    cells[:, 0] &= not services.chains.first_vnf_is_source
-    instance, position = np.nonzero(cells)
-    vnfs = {
-        "node": labels[placement.hosts[cells]],
-        "kind": "VNF",
-        "service": np.array(services.names, object)[placement.service[instance]],
-        "vnf": [
-            services.vnf_name(s, j)
-            for s, j in zip(placement.service[instance].tolist(), position.tolist(), strict=True)
-        ],
-        "arrival": arrivals[cells],
-        "rate": services.chains.vnfs["rate"][vnf_cells(services.chains, placement)[cells]],
-    }
-    queues = pd.concat([pd.DataFrame(switches), pd.DataFrame(vnfs)])
-    queues["utilisation"] = queues["arrival"] / queues["rate"]
-    return queues[queues["arrival"] > 0].sort_values("utilisation", ascending=False, kind="stable", ignore_index=True)
+    columns["utilisation"] = columns["arrival"] / columns["rate"]
+    order = np.argsort(-columns["utilisation"], kind="stable")[: np.count_nonzero(columns["utilisation"] > 0)]
+    return {name: column[order] for name, column in columns.items()}

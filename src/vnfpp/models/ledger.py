@@ -11,7 +11,9 @@ from vnfpp.models.catalogue import Model
 from vnfpp.models.costs import Score, node_cost, objectives, vnf_cost
 from vnfpp.models.workspace import CACHED_COUNTS, Ledger, Workspace
 from vnfpp.network.routes import between_anchors
+from vnfpp.network.symmetry import PLAIN
 from vnfpp.problem.mapping import vnfs_of
+from vnfpp.problem.problem import NO_END
 from vnfpp.problem.services import Chains
 from vnfpp.runtime.arrays import Ints, Records
 from vnfpp.runtime.jit import inline, subroutine, view, zero
@@ -76,6 +78,19 @@ def book(work: Workspace, service: int, hosts: Ints, count: int, sign: int) -> N
         book_vnf(work, hosts[j], j, vnf.size, stages[j].log_idle, weight, sign)
         if j:
             book_hop(work, hosts[j - 1], hosts[j], sign * stages[j - 1].departure, weight, sign)
+    if len(work.ends):
+        book_ends(work, service, hosts, count, stages[work.chains.services[service].length - 1].departure, sign)
+
+
+@subroutine
+def book_ends(work: Workspace, service: int, hosts: Ints, count: int, departure: float, sign: int) -> None:
+    """Book an instance's ways in from the ingress and out to the egress."""
+    entry = work.chains.services[service]
+    for side in range(2):
+        end, host = work.ends[service, side], hosts[side * (entry.length - 1)]
+        a, b, load = (host, end, departure) if side else (end, host, entry.rate / count)
+        if end != NO_END:
+            book_hop(work, a, b, sign * load, sign / count, sign)
 
 
 @inline
@@ -90,7 +105,7 @@ def book_vnf(work: Workspace, host: int, position: int, size: int, log_idle: flo
 
 @inline
 def book_hop(work: Workspace, a: int, b: int, load: float, weight: float, sign: int) -> None:
-    """Book the traffic from a VNF on server a to the next, on server b. `load` and `weight` carry the sign."""
+    """Book the traffic from node a to node b. `load` and `weight` carry the sign."""
     ledger, anchor = work.ledger, work.router.anchor
     if a == b or anchor[b] != b:
         _visit(_touch(ledger, b), load, weight, sign)
@@ -98,6 +113,10 @@ def book_hop(work: Workspace, a: int, b: int, load: float, weight: float, sign: 
         return
     if anchor[a] != a:
         _visit(_touch(ledger, a), load, weight, sign)
+    if len(work.router.access):
+        for wire in (work.router.access[a, 0], work.router.access[b, 1]):
+            if wire != PLAIN:
+                _visit(_touch(ledger, wire), load, weight, sign)
     if anchor[a] == anchor[b]:
         _visit(_touch(ledger, anchor[a]), load, weight, sign)
     else:
@@ -114,9 +133,7 @@ def balance(work: Workspace, missing: int) -> Score:
         account = ledger.accounts[NOW, node]
         if account.users == 0:  # leave no rounding residue behind
             account.load = account.visits = account.log_idle = account.vnf_visits = 0.0
-        waited, lost, power = node_cost(
-            work.model, work.nodes[node], work.members[node], account, account.load, account.log_idle
-        )
+        waited, lost, power = node_cost(work.model, work.stations[node], account, account.load, account.log_idle)
         lossy, lost = lost > NEGLIGIBLE_LOSS, account.visits * lost if work.model.bounded else 0.0
         delay += waited - account.delay
         loss += lost - account.loss
@@ -126,7 +143,7 @@ def balance(work: Workspace, missing: int) -> Score:
     totals.delay += delay
     totals.loss += loss
     totals.energy += energy
-    services, servers = len(work.chains.services), len(work.router.anchor)
+    services, servers = len(work.chains.services), work.router.finder.graph.servers
     # Under M/M/1 a chain's loss is 0 or 1, so the sum counts the overloaded services.
     violation = missing + (0 if work.model.bounded else round(totals.loss))
     return objectives(work.model, totals.delay / services, totals.loss / services, totals.energy, servers, violation)

@@ -1,19 +1,20 @@
-"""The exact score of a placement: from the ledger where that suffices, by iteration where it does not."""
+"""The exact score of whole chains: from the ledger where that suffices, by iteration where it does not."""
 
 import numpy as np
 
 from vnfpp.models.catalogue import WAIT
 from vnfpp.models.costs import Score
 from vnfpp.models.ledger import NOW, balance, book, clear, close
-from vnfpp.models.traffic import follow_traffic
+from vnfpp.models.traffic import Copies, follow_traffic
 from vnfpp.models.workspace import Workspace
-from vnfpp.problem.mapping import UNPLACED, Placement
+from vnfpp.problem.mapping import UNPLACED, Instances
+from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 from vnfpp.runtime.jit import inline, kernel, subroutine, zero
 
 
 @inline
-def count_instances(placement: Placement, counts: Ints) -> int:
+def count_instances(placement: Instances, counts: Ints) -> int:
     """Fill in each service's number of instances, and return how many services have none."""
     zero(counts)
     for i, service in enumerate(placement.service):
@@ -25,7 +26,7 @@ def count_instances(placement: Placement, counts: Ints) -> int:
 
 
 @subroutine
-def book_all(work: Workspace, placement: Placement, counts: Ints, skip: Flags, sign: int) -> None:
+def book_all(work: Workspace, placement: Instances, counts: Ints, skip: Flags, sign: int) -> None:
     """Book instances in or out, except those marked in `skip`, which may be empty."""
     for i, service in enumerate(placement.service):
         if not (len(skip) and skip[i]) and placement.hosts[i, 0] != UNPLACED:
@@ -33,36 +34,37 @@ def book_all(work: Workspace, placement: Placement, counts: Ints, skip: Flags, s
 
 
 @subroutine
-def exact_score(work: Workspace, placement: Placement, counts: Ints, missing: int, arrivals: Floats) -> Score:
-    """Score the placement that has been booked. `arrivals` is as in `follow_traffic`."""
+def exact_score(work: Workspace, placement: Instances, counts: Ints, missing: int, no_arrivals: Floats) -> Score:
+    """Score the instances that have been booked."""
     score = balance(work, missing)
-    congested = work.ledger.totals[NOW].lossy > 0 and (work.model.thinning or work.model.delay == WAIT)
-    if congested or len(arrivals):
-        return follow_traffic(work, placement, counts, missing, arrivals)
+    if work.ledger.totals[NOW].lossy > 0 and (work.model.thinning or work.model.delay == WAIT):
+        rows = Replicas(work.traffic.position, work.traffic.ones, placement.hosts.reshape(placement.hosts.size))
+        copies = Copies(placement.service, counts, rows, placement.hosts.shape[1])
+        return follow_traffic(work, copies, missing, no_arrivals)
     return score
 
 
 @kernel
-def _score(work: Workspace, placement: Placement, counts: Ints, skip: Flags, arrivals: Floats, keep: bool) -> Score:
+def _score(work: Workspace, placement: Instances, counts: Ints, skip: Flags, no_arrivals: Floats, keep: bool) -> Score:
     clear(work.ledger)
     missing = count_instances(placement, counts)
     book_all(work, placement, counts, skip, 1)
-    score = exact_score(work, placement, counts, missing, arrivals)
+    score = exact_score(work, placement, counts, missing, no_arrivals)
     if keep:
         close(work.ledger, True)
     return score
 
 
-NO_ARRIVALS = np.zeros((0, 0))
+NO_ARRIVALS = np.zeros(0)
 _SKIP_NONE = np.zeros(0, bool)
 
 
-def score_placement(work: Workspace, placement: Placement, arrivals: Floats = NO_ARRIVALS) -> Score:
-    """Score a placement from nothing."""
+def score_placement(work: Workspace, placement: Instances) -> Score:
+    """Score whole chains from nothing."""
     counts = np.empty(len(work.chains.services), np.int32)
-    return _score(work, placement, counts, _SKIP_NONE, arrivals, False)
+    return _score(work, placement, counts, _SKIP_NONE, NO_ARRIVALS, False)
 
 
-def open_ledger(work: Workspace, placement: Placement, counts: Ints) -> Score:
-    """Score a placement, fill in `counts`, and leave the ledger ready for changes to it."""
+def open_ledger(work: Workspace, placement: Instances, counts: Ints) -> Score:
+    """Score whole chains, fill in `counts`, and leave the ledger ready for changes to them."""
     return _score(work, placement, counts, _SKIP_NONE, NO_ARRIVALS, True)

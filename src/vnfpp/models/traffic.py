@@ -1,11 +1,15 @@
-"""Scoring where switches lose packets: follow every instance's traffic, until the nodes' loads settle."""
+"""The general scorer: follow every slice of every service's traffic, until the stations' loads settle."""
+
+from typing import NamedTuple
 
 from vnfpp.models.costs import Score, node_cost, objectives, queue, vnf_cost
 from vnfpp.models.ledger import NOW
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.routes import whole_route
-from vnfpp.problem.mapping import UNPLACED, Placement, vnfs_of
-from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.problem.mapping import UNPLACED
+from vnfpp.problem.placement import Replicas
+from vnfpp.problem.problem import NO_END
+from vnfpp.runtime.arrays import Floats, Ints, Records
 from vnfpp.runtime.jit import inline, subroutine, zero
 
 _TOLERANCE = 1e-11
@@ -13,11 +17,24 @@ _MAX_ROUNDS = 4000
 _ROUNDS_PER_HALVING = 250
 
 
-@subroutine
-def follow_traffic(work: Workspace, placement: Placement, counts: Ints, missing: int, arrivals: Floats) -> Score:
-    """Score the placement that the ledger holds, exactly.
+class Copies(NamedTuple):
+    """Copies of chains, each with replicas of its own. A service's traffic is shared equally among its copies.
 
-    `arrivals`, unless it has no rows, receives each VNF's arrival rate. Loads that never settle are no result:
+    Copy i's servers lie `i * stride` further on than `replicas` says. Whole chains are many copies with one replica a
+    VNF, and a list of replicas is one copy of each service.
+    """
+
+    service: Ints
+    per_service: Ints
+    replicas: Replicas
+    stride: int
+
+
+@subroutine
+def follow_traffic(work: Workspace, copies: Copies, missing: int, arrivals: Floats) -> Score:
+    """Score a placement exactly, with the ledger's loads as a first guess.
+
+    `arrivals`, unless it is empty, receives each replica's arrival rate. Loads that never settle are no result:
     they count as a violation.
     """
     flows, accounts = work.traffic.flows, work.ledger.accounts[NOW]
@@ -25,7 +42,7 @@ def follow_traffic(work: Workspace, placement: Placement, counts: Ints, missing:
         flow.guess, flow.residual = max(accounts[node].load, 0.0), 0.0
     step, violation = 1.0, missing + 1
     for attempt in range(_MAX_ROUNDS):
-        _carry(work, placement, counts, arrivals)
+        _carry_all(work, copies, arrivals)
         settled, along, change = True, 0.0, 0.0
         for flow in flows:
             residual = flow.load - flow.guess
@@ -33,7 +50,7 @@ def follow_traffic(work: Workspace, placement: Placement, counts: Ints, missing:
             along += flow.residual * (flow.residual - residual)
             change += (flow.residual - residual) ** 2
             flow.residual = residual
-        if settled or not work.model.thinning:
+        if settled:
             violation = missing
             break
         # Plain iteration oscillates for ever under congestion. Aitken's rule picks the damping, and a falling
@@ -45,67 +62,129 @@ def follow_traffic(work: Workspace, placement: Placement, counts: Ints, missing:
 
     delay = loss = energy = 0.0
     for node, flow in enumerate(flows):
-        waited, _, power = node_cost(
-            work.model, work.nodes[node], work.members[node], accounts[node], flow.load, flow.log_idle
-        )
+        waited, _, power = node_cost(work.model, work.stations[node], flow, flow.load, flow.log_idle)
         delay += waited
         energy += power
     for service in work.traffic.services:
         delay += service.delay
         loss += service.loss
         violation += not work.model.bounded and service.loss > 0
-    return objectives(work.model, delay / len(counts), loss / len(counts), energy, len(work.router.anchor), violation)
+    services = len(work.chains.services)
+    return objectives(
+        work.model, delay / services, loss / services, energy, work.router.finder.graph.servers, violation
+    )
 
 
 @inline
-def _carry(work: Workspace, placement: Placement, counts: Ints, arrivals: Floats) -> None:
-    """Send all traffic through nodes that lose what they would at their guessed loads."""
-    model, flows = work.model, work.traffic.flows
-    for node, flow in enumerate(flows):
-        hardware = work.nodes[node]
-        flow.wait, flow.lost, flow.passed, _ = queue(
-            model, flow.guess / work.members[node], hardware.rate, hardware.queue
-        )
-        flow.load = flow.log_idle = 0.0
+def _carry_all(work: Workspace, copies: Copies, arrivals: Floats) -> None:
+    """Send all traffic through stations that lose what they would at their guessed loads."""
+    for node, flow in enumerate(work.traffic.flows):
+        station = work.stations[node]
+        wait, flow.lost, flow.passed, _ = queue(work.model, flow.guess / station.members, station.rate, station.queue)
+        flow.wait = wait + station.delay
+        flow.load = flow.log_idle = flow.visits = flow.vnf_visits = 0.0
+        flow.users = flow.used = 0
     zero(work.traffic.services)
-    for i, service in enumerate(placement.service):
-        hosts = placement.hosts[i]
-        if hosts[0] == UNPLACED:
-            continue
-        offered = work.chains.services[service].rate / counts[service]
-        alive, weight, totals = 1.0, 1 / counts[service], work.traffic.services[service]
-        for j, vnf in enumerate(vnfs_of(work.chains, service)):
-            if j:
-                alive, lost, wait = _cross(work, hosts[j - 1], hosts[j], offered, alive)
-                totals.loss += weight * lost
-                totals.waited += weight * wait
-            arrival = offered * alive if model.thinning else offered
-            wait, lost, passed, log_idle = vnf_cost(model, vnf, j, work.chains.first_vnf_is_source, arrival)
-            flows[hosts[j]].log_idle += log_idle
-            totals.delay += weight * wait
-            totals.loss += weight * alive * lost
-            alive *= passed
-            if len(arrivals):
-                arrivals[i, j] = arrival
+    first, count, server = copies.replicas
+    for i, service in enumerate(copies.service):
+        vnf, offset = work.chains.services[service].first, i * copies.stride
+        if count[vnf] and server[offset + first[vnf]] != UNPLACED:
+            _carry(work, service, 1 / copies.per_service[service], Replicas(first, count, server[offset:]), arrivals)
 
 
 @inline
-def _cross(work: Workspace, a: int, b: int, offered: float, alive: float) -> tuple[float, float, float]:
-    """Load the route from a to b. Returns the shares of `offered` that come out and are lost, and the wait."""
+def _carry(work: Workspace, service: int, weight: float, replicas: Replicas, arrivals: Floats) -> None:
+    """Follow one copy of a chain, which takes the share `weight` of its service's traffic."""
+    model, entry, totals = work.model, work.chains.services[service], work.traffic.services[service]
+    ingress, egress = (work.ends[service, 0], work.ends[service, 1]) if len(work.ends) else (NO_END, NO_END)
+    slices = work.traffic.slices[: _cut(replicas.counts[entry.first : entry.first + entry.length], work.traffic.slices)]
+    for part in slices:
+        part.alive, part.node = 1.0, ingress
+    for j in range(entry.length + (egress != NO_END)):  # the egress is a last stage with one replica and no queue
+        vnf, stop = entry.first + j, 0
+        count = replicas.counts[vnf] if j < entry.length else 1
+        for i in range(count):
+            host = replicas.server[replicas.first[vnf] + i] if j < entry.length else egress
+            start, stop = stop, stop + 1
+            while stop < len(slices) and slices[stop].end <= (i + 1) / count:
+                stop += 1
+            share, alive = weight / count, _gather(work, slices[start:stop], host, service, weight)
+            if j == entry.length:
+                break
+            arrival = entry.rate * (alive if model.thinning else share)
+            is_source, hardware = j == 0 and work.chains.first_vnf_is_source, work.chains.vnfs[vnf]
+            wait, lost, passed, log_idle = vnf_cost(model, hardware, j, work.chains.first_vnf_is_source, arrival)
+            totals.delay += share * wait
+            totals.loss += alive * lost
+            for part in slices[start:stop]:
+                part.alive *= passed
+            flow = work.traffic.flows[host]
+            flow.used += hardware.size
+            if not is_source:
+                flow.log_idle += log_idle
+                flow.vnf_visits += share
+                flow.users = 1
+            if len(arrivals):
+                arrivals[replicas.first[vnf] + i] = arrival
+
+
+@inline
+def _cut(counts: Ints, slices: Records) -> int:
+    """Cut the hashes at every stage's boundaries, and return the number of slices. Equal fractions round alike."""
+    size, start = 0, 0.0
+    while start < 1.0:
+        end = 1.0
+        for count in counts:
+            if count > 1:
+                boundary = int(start * count + 0.5)
+                end = min(end, (boundary + (boundary / count <= start)) / count)
+        slices[size].end, slices[size].share = end, end - start
+        size, start = size + 1, end
+    return size
+
+
+@inline
+def _gather(work: Workspace, slices: Records, host: int, service: int, weight: float) -> float:
+    """Bring some slices to a node. Returns the share of the service's packets that arrives."""
+    totals, rate = work.traffic.services[service], work.chains.services[service].rate
+    arrived, k = 0.0, 0
+    while k < len(slices):
+        origin, start, share, alive = slices[k].node, k, 0.0, 0.0
+        while k < len(slices) and slices[k].node == origin:  # those that come from one node travel together
+            share += weight * slices[k].share
+            alive += weight * slices[k].share * slices[k].alive
+            k += 1
+        passed = 1.0
+        if origin != NO_END:
+            passed, lost, wait = _cross(work, origin, host, rate * (alive if work.model.thinning else share), share)
+            totals.loss += alive * lost
+            totals.waited += share * wait
+        arrived += alive * passed
+        for part in slices[start:k]:
+            part.alive *= passed
+            part.node = host
+    return arrived
+
+
+@inline
+def _cross(work: Workspace, a: int, b: int, load: float, visits: float) -> tuple[float, float, float]:
+    """Load the route from a to b. Returns the shares of the packets that come out and are lost, and the wait."""
     flows = work.traffic.flows
     steps = work.traffic.steps[: whole_route(work.router, a, b, work.traffic.steps)]
     for step in steps:
         flows[step.node].share = flows[step.node].alive = 0.0
     loss = wait = 0.0
     for step in steps:
-        arriving = alive
+        arriving = 1.0
         if step.previous >= 0:
             before = flows[step.previous]
             arriving = before.alive * before.passed * (step.share / before.share) if step.share else 0.0
         flow = flows[step.node]
         flow.share += step.share
         flow.alive += arriving
-        flow.load += offered * (arriving if work.model.thinning else step.share)
+        flow.load += load * (arriving if work.model.thinning else step.share)
+        flow.visits += visits * step.share
+        flow.users = 1
         loss += arriving * flow.lost
         wait += step.share * flow.wait
     return flows[b].alive * flows[b].passed, loss, wait

@@ -6,12 +6,24 @@ import numpy as np
 
 from vnfpp.models.catalogue import Model, get_model
 from vnfpp.network.forwarding import Forwarding, no_forwarding
-from vnfpp.network.routes import STEP, Router, make_router
-from vnfpp.network.symmetry import Folded
+from vnfpp.network.routes import STEP, Router, longest_route, make_router
+from vnfpp.network.symmetry import Folded, fold
+from vnfpp.problem.problem import NO_END, Problem
 from vnfpp.problem.services import Chains
 from vnfpp.runtime.arrays import Ints, Records, record
 
-# Per class of nodes. An instance's visits count for 1/m, where its service has m instances.
+# A class of nodes, or of links that queue or delay. `hop` is 1 for the first and 0 for the second.
+STATION = record(
+    rate=np.float64,
+    queue=np.int64,
+    members=np.float64,
+    delay=np.float64,
+    busy_power=np.float64,
+    idle_power=np.float64,
+    capacity=np.int64,
+    hop=np.float64,
+)
+# Per station. An instance's visits count for 1/m, where its service has m instances.
 ACCOUNT = record(
     load=np.float64,
     visits=np.float64,
@@ -30,7 +42,7 @@ TOTALS = record(delay=np.float64, loss=np.float64, energy=np.float64, lossy=np.i
 CHAIN = record(count=np.int64, delay=np.float64, loss=np.float64)
 STAGE = record(departure=np.float64, log_idle=np.float64)
 CACHED_COUNTS = 8
-# Per class of nodes, in the iteration for congested networks.
+# Per station, while the traffic is followed.
 FLOW = record(
     guess=np.float64,
     load=np.float64,
@@ -41,7 +53,13 @@ FLOW = record(
     passed=np.float64,
     share=np.float64,  # of the route being followed: what would arrive without loss
     alive=np.float64,  # and what does
+    visits=np.float64,  # these four are as in an ACCOUNT
+    users=np.int64,
+    vnf_visits=np.float64,
+    used=np.int64,
 )
+# The packets whose hashes lie below `end` and in no earlier slice: where they are, and the share that is not lost.
+SLICE = record(end=np.float64, share=np.float64, alive=np.float64, node=np.int64)
 # Per service: the delay at its VNFs, the wait between them, and its loss.
 OUTCOME = record(delay=np.float64, waited=np.float64, loss=np.float64)
 
@@ -58,32 +76,58 @@ class Traffic(NamedTuple):
     flows: Records
     steps: Records
     services: Records
+    slices: Records
+    position: Ints  # per VNF: its place in its chain
+    ones: Ints  # per VNF
 
 
 class Workspace(NamedTuple):
     model: Model
     chains: Chains
-    nodes: Records
-    members: Ints
+    ends: Ints  # (services, 2) stations or NO_END; no rows where no service has an end
+    stations: Records
     router: Router
     ledger: Ledger
     traffic: Traffic
 
 
-def make_workspace(model: Model, chains: Chains, folded: Folded, forwarding: Forwarding) -> Workspace:
-    classes, services = len(folded.nodes), len(chains.services)
+def make_stations(folded: Folded, capacity: Ints) -> Records:
+    stations = np.zeros(len(folded.nodes) + len(folded.wires.links), STATION)
+    nodes, links = stations[: len(folded.nodes)], stations[len(folded.nodes) :]
+    for part, hardware in ((nodes, folded.nodes), (links, folded.wires.links)):
+        for field in hardware.dtype.names or ():
+            part[field] = hardware[field]
+    nodes["members"], links["members"], nodes["hop"] = folded.members, folded.wires.members, 1
+    nodes["capacity"][: len(capacity)] = capacity
+    return stations
+
+
+def make_workspace(
+    model: Model, problem: Problem, folded: Folded, forwarding: Forwarding, slices: int = 1, routes: int | None = None
+) -> Workspace:
+    """`slices` is the most replicas that one service will have, unless all are whole chains."""
+    chains, stations = problem.services.chains, make_stations(folded, problem.capacity)
+    services, vnfs = len(chains.services), len(chains.vnfs)
     ledger = Ledger(
-        np.zeros((2, classes), ACCOUNT),
+        np.zeros((2, len(stations)), ACCOUNT),
         np.zeros(2, TOTALS),
-        np.zeros(classes + 1, np.int32),
+        np.zeros(len(stations) + 1, np.int32),
         np.zeros((services, CACHED_COUNTS), CHAIN),
-        np.zeros((CACHED_COUNTS, len(chains.vnfs)), STAGE),
+        np.zeros((CACHED_COUNTS, vnfs), STAGE),
     )
-    steps = np.zeros(len(folded.graph.target) // 2 + 3, STEP)
-    traffic = Traffic(np.zeros(classes, FLOW), steps, np.zeros(services, OUTCOME))
-    return Workspace(model, chains, folded.nodes, folded.members, make_router(folded, forwarding), ledger, traffic)
+    traffic = Traffic(
+        np.zeros(len(stations), FLOW),
+        np.zeros(longest_route(folded.graph), STEP),
+        np.zeros(services, OUTCOME),
+        np.zeros(slices, SLICE),
+        np.arange(vnfs) - chains.services["first"][problem.services.owner],
+        np.ones(vnfs, np.int64),
+    )
+    ends = np.where(problem.ends == NO_END, NO_END, folded.class_of[problem.ends])
+    ends = ends[: services if (ends != NO_END).any() else 0]
+    return Workspace(model, chains, ends, stations, make_router(folded, forwarding, routes), ledger, traffic)
 
 
-def accurate_workspace(chains: Chains, folded: Folded) -> Workspace:
-    """For scoring outside a search, where too few routes are needed to repay forwarding tables."""
-    return make_workspace(get_model("accurate"), chains, folded, no_forwarding())
+def accurate_workspace(problem: Problem) -> Workspace:
+    """For scoring whole chains outside a search, where too few routes are needed to repay forwarding tables."""
+    return make_workspace(get_model("accurate"), problem, fold(problem.network, problem.end_nodes), no_forwarding())

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.network.graph import Graph, Network, arc_sources
+from vnfpp.network.graph import Graph, Network, reverse_arcs
 from vnfpp.network.symmetry import Folded, fold
 from vnfpp.runtime.arrays import Ints, Records, offsets, record
-from vnfpp.runtime.jit import inline, kernel
+from vnfpp.runtime.jit import inline, kernel, view
 from vnfpp.runtime.parallel import chunks, per_thread, run_all
 
 _PER_WORD = 63
@@ -41,6 +41,16 @@ class _Search(NamedTuple):
 
 def no_forwarding() -> Forwarding:
     return Forwarding(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(1, np.int64), np.zeros(0, np.int32))
+
+
+@view
+def next_ports(table: Forwarding, node: int, server: int) -> Ints:
+    """The ports on which a node forwards to a server."""
+    low, high = table.start[node], table.start[node + 1]
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if table.first[middle] <= server else (low, middle)
+    return table.ports[table.port_start[low] : table.port_start[low + 1]]
 
 
 def table_bytes(rows: float, ports: float) -> float:
@@ -100,7 +110,7 @@ class _Sweep:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.nodes = nodes = len(graph.start) - 1
-        reverse = np.lexsort((arc_sources(graph), graph.target)).astype(np.int32)
+        reverse = reverse_arcs(graph)
         self.search = per_thread(
             lambda: _Search(
                 reverse,

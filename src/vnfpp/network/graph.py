@@ -1,18 +1,21 @@
 """Networks as flat arrays."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from vnfpp.limits import MAX_QUEUE, UNITS
-from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record
+from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, offsets, record
 from vnfpp.settings import Hardware
 
 # `capacity` is in millionths, and 0 on a switch. `rate` and `queue` describe a switch, or a server's virtual switch.
 NODE = record(capacity=np.int64, rate=np.float64, queue=np.int64, busy_power=np.float64, idle_power=np.float64)
+# One direction of a link. With an infinite `rate` it never queues.
+LINK = record(rate=np.float64, queue=np.int64, delay=np.float64)
 
 
 class Graph(NamedTuple):
@@ -25,12 +28,15 @@ class Graph(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """A connected data centre. `names` holds a file's own node names; built-in topologies use numbers."""
+    """A data centre. `names` holds a file's own node names; built-in topologies use numbers."""
 
     name: str
     graph: Graph
     nodes: Records
     names: tuple[str, ...] | None = None
+    links: Records | None = None  # per arc, if any link has a rate or a delay
+    attributes: Mapping[str, tuple[str | None, ...]] = field(default_factory=dict)  # a file's own, as text, per node
+    gone: Flags | None = None  # nodes that have failed or are drained. They keep their numbers and lose their links
 
     @property
     def servers(self) -> int:
@@ -43,12 +49,30 @@ class Network:
     @cached_property
     def fingerprint(self) -> str:
         digest = hashlib.sha256(str(self.servers).encode())
-        for array in (self.graph.start, self.graph.target, self.nodes):
+        for array in (self.graph.start, self.graph.target, self.nodes, *(() if self.links is None else (self.links,))):
             digest.update(array.tobytes())
         return digest.hexdigest()[:16]
 
     def label(self, node: int) -> str | int:
         return self.names[node] if self.names else int(node)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        """Each node's number, by its name."""
+        return {str(self.label(node)): node for node in range(len(self.nodes))}
+
+    @property
+    def present(self) -> Flags:
+        return np.ones(len(self.nodes), bool) if self.gone is None else ~self.gone
+
+    def without(self, nodes: Ints) -> Self:
+        if not len(nodes):
+            return self
+        present, source = self.present, arc_sources(self.graph)
+        present[nodes] = False
+        kept = present[source] & present[self.graph.target]
+        graph = Graph(self.servers, offsets(np.bincount(source[kept], minlength=len(present))), self.graph.target[kept])
+        return replace(self, graph=graph, links=None if self.links is None else self.links[kept], gone=~present)
 
     def __repr__(self) -> str:
         return f"Network({self.name!r}, {self.servers:,} servers, {len(self.nodes) - self.servers:,} switches)"
@@ -64,6 +88,15 @@ def make_graph(servers: int, nodes: int, links: Ints) -> Graph:
 
 def arc_sources(graph: Graph) -> Ints:
     return np.repeat(np.arange(len(graph.start) - 1), np.diff(graph.start))
+
+
+def reverse_arcs(graph: Graph) -> Ints:
+    """For each arc, the one that runs the other way."""
+    return np.lexsort((arc_sources(graph), graph.target)).astype(np.int32)
+
+
+def neighbours(graph: Graph, node: int) -> Ints:
+    return graph.target[graph.start[node] : graph.start[node + 1]]
 
 
 def anchors(graph: Graph) -> Ints:

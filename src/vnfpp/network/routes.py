@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.network.forwarding import Forwarding
-from vnfpp.network.graph import Graph, anchors
-from vnfpp.network.symmetry import Folded
+from vnfpp.network.forwarding import Forwarding, next_ports
+from vnfpp.network.graph import Graph, anchors, reverse_arcs
+from vnfpp.network.symmetry import PLAIN, Folded
 from vnfpp.runtime.arrays import Ints, Records, record
 from vnfpp.runtime.jit import inline, kernel, subroutine, view
 
 # A route is a list of steps, each after all those that feed it. `share` of the packets reach `node` from `previous`,
-# which is -1 at the start.
+# which is -1 at the start. A link that queues or delays is a step of its own, numbered after the nodes.
 STEP = record(node=np.int32, previous=np.int32, share=np.float64)
 _SLOT = record(key=np.int64, first=np.int32, stop=np.int32)
 # A node's distance from either end of a search is valid while its stamp is that search's.
@@ -25,6 +25,7 @@ _STEPS_PER_ROUTE = 8
 class _Finder(NamedTuple):
     graph: Graph
     links: Ints
+    wires: Ints  # per arc: the number of its link's step, or PLAIN. Empty where all links are
     forwarding: Forwarding  # empty: search instead
     marks: Records  # (2, nodes)
     queues: Ints  # (3, nodes)
@@ -34,7 +35,8 @@ class _Finder(NamedTuple):
 class Router(NamedTuple):
     """One thread's routes. They are kept per pair of anchors, which many pairs of servers share."""
 
-    anchor: Ints
+    anchor: Ints  # per node
+    access: Ints  # (nodes, 2): the steps of the link up to the anchor and down from it, or PLAIN. Empty like `wires`
     slots: Records
     steps: Records
     memo: Records
@@ -54,22 +56,30 @@ def make_router(folded: Folded, forwarding: Forwarding, routes: int | None = Non
     graph, nodes = folded.graph, len(folded.nodes)
     routes = routes or _memo_routes(graph.servers)
     marks, queues = np.zeros((2, nodes), _MARK), np.zeros((3, nodes), np.int32)
+    anchor = np.append(anchors(graph), np.arange(graph.servers, nodes)).astype(np.int32)
+    wires = np.where(folded.wires.of_folded_arc == PLAIN, PLAIN, nodes + folded.wires.of_folded_arc).astype(np.int32)
+    access = np.full((nodes if len(wires) else 0, 2), PLAIN, np.int32)
+    if len(wires):
+        hanging = np.flatnonzero(anchor != np.arange(nodes))
+        up = graph.start[hanging]
+        access[hanging] = np.column_stack((wires[up], wires[reverse_arcs(graph)[up]]))
     return Router(
-        anchors(graph),
+        anchor,
+        access,
         np.zeros(2 * routes, _SLOT),
-        np.zeros(_STEPS_PER_ROUTE * routes + _longest_route(graph), STEP),
+        np.zeros(_STEPS_PER_ROUTE * routes + longest_route(graph), STEP),
         np.zeros(1, _MEMO),
-        _Finder(graph, folded.links, forwarding, marks, queues, np.zeros(nodes)),
+        _Finder(graph, folded.links, wires, forwarding, marks, queues, np.zeros(nodes)),
     )
 
 
-def _longest_route(graph: Graph) -> int:
-    return len(graph.target) // 2 + 1
+def longest_route(graph: Graph) -> int:
+    return len(graph.target) + 5
 
 
 def route(router: Router, a: int, b: int) -> Records:
     """The steps from server a to server b, both included."""
-    steps = np.zeros(_longest_route(router.finder.graph) + 2, STEP)
+    steps = np.zeros(longest_route(router.finder.graph), STEP)
     return steps[: _route(router, a, b, steps)].copy()
 
 
@@ -80,21 +90,29 @@ def _route(router: Router, a: int, b: int, steps: Records) -> int:
 
 @inline
 def whole_route(router: Router, a: int, b: int, steps: Records) -> int:
-    """Write the steps from server a to server b, and return their number."""
+    """Write the steps from node a to node b, and return their number."""
     _set(steps[0], a, -1, 1.0)
     count = 1
     if a != b:
         if router.anchor[a] != a:
-            _set(steps[count], router.anchor[a], a, 1.0)
-            count += 1
+            count = _hop(steps, count, a, router.access[a, 0] if len(router.access) else PLAIN, router.anchor[a], 1.0)
         if router.anchor[a] != router.anchor[b]:
             for step in between_anchors(router, a, b)[1:]:
                 steps[count] = step
                 count += 1
         if router.anchor[b] != b:
-            _set(steps[count], b, router.anchor[b], 1.0)
-            count += 1
+            count = _hop(steps, count, router.anchor[b], router.access[b, 1] if len(router.access) else PLAIN, b, 1.0)
     return count
+
+
+@inline
+def _hop(steps: Records, count: int, node: int, wire: int, other: int, share: float) -> int:
+    """Add the way from a node to its neighbour, and return the new number of steps."""
+    if wire != PLAIN:
+        _set(steps[count], wire, node, share)
+        count, node = count + 1, wire
+    _set(steps[count], other, node, share)
+    return count + 1
 
 
 @inline
@@ -110,7 +128,7 @@ def between_anchors(router: Router, a: int, b: int) -> Records:
     if slot.key != key:
         memo = router.memo[0]
         room = len(router.steps) - memo.steps
-        if 2 * memo.routes >= len(router.slots) or room <= len(router.finder.graph.target) // 2:
+        if 2 * memo.routes >= len(router.slots) or room <= len(router.finder.graph.target):
             for stale in router.slots:
                 stale.key = 0
             memo.routes = memo.steps = 0
@@ -137,7 +155,7 @@ def _slot(slots: Records, key: int | np.int64) -> np.record:
 def _trace(finder: _Finder, start: int, end: int, server: int, stamp: int, steps: Records) -> int:
     """Split one unit of flow over next hops from `start` to `end`, which is the anchor of `server`."""
     graph, queue, hops, shares = finder.graph, finder.queues[0], finder.queues[2], finder.shares
-    tabled = len(finder.forwarding.first) > 0
+    tabled = len(finder.forwarding.first) > 0 and server < graph.servers  # tables have no rows for switches
     if not tabled:
         _search(finder, start, end, stamp)
     _set(steps[0], start, -1, 1.0)
@@ -146,30 +164,20 @@ def _trace(finder: _Finder, start: int, end: int, server: int, stamp: int, steps
     while queue[head] != end:
         node = queue[head]
         head += 1
-        ports = _look_up(finder.forwarding, node, server) if tabled else _downhill(finder, node, stamp, hops)
+        ports = next_ports(finder.forwarding, node, server) if tabled else _downhill(finder, node, stamp, hops)
         links = 0
         for port in ports:
             links += finder.links[graph.start[node] + port]
         for port in ports:
             arc = graph.start[node] + port
             other, share = graph.target[arc], shares[node] * finder.links[arc] / links
-            _set(steps[count], other, node, share)
-            count += 1
+            count = _hop(steps, count, node, finder.wires[arc] if len(finder.wires) else PLAIN, other, share)
             visit = finder.marks[_FORWARD, other]
             if visit.stamp != -stamp:
                 visit.stamp, shares[other], queue[tail] = -stamp, 0.0, other
                 tail += 1
             shares[other] += share
     return count
-
-
-@view
-def _look_up(table: Forwarding, node: int, server: int) -> Ints:
-    low, high = table.start[node], table.start[node + 1]
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if table.first[middle] <= server else (low, middle)
-    return table.ports[table.port_start[low] : table.port_start[low + 1]]
 
 
 @view

@@ -24,6 +24,12 @@ class Tables:
     def router(self) -> str:
         return "tables" if len(self.forwarding.first) else "search"
 
+    def for_ends(self, network: Network, ends: Ints) -> "Tables":
+        """The same, where traffic also starts and ends at some nodes."""
+        if (self.folded.members[self.folded.class_of[ends]] == 1).all():
+            return self
+        return Tables(fold(network, ends), self.nearest, no_forwarding())
+
 
 def build_tables(network: Network, settings: TableSettings = DEFAULTS.tables, threads: int = 1) -> Tables:
     folded = fold(network)

@@ -1,4 +1,4 @@
-"""Genotypes, placements, and the first-fit mapping from one to the other.
+"""Genotypes, and the first-fit mapping from them to instances of whole chains.
 
 A genotype is an int64 array with one gene per instance, in mapping order: by start server, and in stored
 order within a server.
@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vnfpp.errors import InputError
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import Chains, longest_chain
 from vnfpp.runtime.arrays import Ints
@@ -19,7 +18,7 @@ _SERVER_SHIFT = 32
 _HEAD = 32
 
 
-class Placement(NamedTuple):
+class Instances(NamedTuple):
     """Instance i belongs to `service[i]`, and its VNF j runs on `hosts[i, j]`.
 
     Rows are as wide as the longest chain. In work arrays, a row that starts with UNPLACED is no instance.
@@ -37,52 +36,25 @@ class Mapper(NamedTuple):
 
 
 def make_mapper(problem: Problem, nearest: Ints) -> Mapper:
-    capacity = problem.network.capacity
+    capacity = problem.capacity
     return Mapper(nearest, nearest[:, :_HEAD].copy(), capacity, capacity.copy())
 
 
-def empty_placement(chains: Chains, instances: int) -> Placement:
-    return Placement(np.zeros(instances, np.int32), np.full((instances, longest_chain(chains)), UNPLACED, np.int32))
+def empty_instances(chains: Chains, instances: int) -> Instances:
+    return Instances(np.zeros(instances, np.int32), np.full((instances, longest_chain(chains)), UNPLACED, np.int32))
 
 
-def placed_only(chains: Chains, placement: Placement) -> Placement:
+def placed_only(chains: Chains, placement: Instances) -> Instances:
     """A copy without dropped instances, and with UNPLACED after the end of each chain."""
     kept = placement.hosts[:, 0] != UNPLACED
     service, hosts = placement.service[kept], placement.hosts[kept]
-    hosts[~in_chain(chains, Placement(service, hosts))] = UNPLACED
-    return Placement(service, hosts)
+    hosts[~in_chain(chains, Instances(service, hosts))] = UNPLACED
+    return Instances(service, hosts)
 
 
-def in_chain(chains: Chains, placement: Placement) -> np.ndarray:
+def in_chain(chains: Chains, placement: Instances) -> np.ndarray:
     """Which cells of `hosts` stand for a VNF."""
     return np.arange(placement.hosts.shape[1]) < chains.services["length"][placement.service, None]
-
-
-def vnf_cells(chains: Chains, placement: Placement) -> Ints:
-    """For each cell of `hosts` that stands for a VNF, its index in `chains.vnfs`."""
-    return chains.services["first"][placement.service, None] + np.arange(placement.hosts.shape[1])
-
-
-def used_capacity(problem: Problem, placement: Placement) -> np.ndarray:
-    """Per server, in millionths."""
-    chains = problem.services.chains
-    cells = in_chain(chains, placement)
-    return np.bincount(
-        placement.hosts[cells], chains.vnfs["size"][vnf_cells(chains, placement)[cells]], problem.network.servers
-    )
-
-
-def check_placement(problem: Problem, placement: Placement) -> None:
-    """Kernels check no bounds, so a placement from outside must prove that it belongs to this problem."""
-    chains, network = problem.services.chains, problem.network
-    fits = placement.hosts.shape[1] == longest_chain(chains) and placement.service.max(initial=0) < len(chains.services)
-    if fits:
-        hosts = placement.hosts[in_chain(chains, placement)]
-        fits = bool(((hosts >= 0) & (hosts < network.servers)).all())
-    if not fits or (used_capacity(problem, placement) > network.capacity).any():
-        raise InputError(
-            f"the placement does not fit these services on {network.name}. Use the problem that it was made for."
-        )
 
 
 def to_genes(server: Any, service: Any) -> Any:
@@ -100,23 +72,23 @@ def service_of(genes: Any) -> Any:
 make_gene, gene_server, gene_service = inline(to_genes), inline(server_of), inline(service_of)
 
 
-def map_genotype(mapper: Mapper, chains: Chains, genes: Ints) -> Placement:
-    placement = empty_placement(chains, len(genes))
+def map_genotype(mapper: Mapper, chains: Chains, genes: Ints) -> Instances:
+    placement = empty_instances(chains, len(genes))
     map_from(mapper, chains, genes, 0, placement)
     return placed_only(chains, placement)
 
 
 @kernel
-def map_from(mapper: Mapper, chains: Chains, genes: Ints, first: int, placement: Placement) -> None:
+def map_from(mapper: Mapper, chains: Chains, genes: Ints, first: int, placement: Instances) -> None:
     """Map `genes[first:]` into `placement`, which already holds the instances before them."""
-    free_capacity(mapper, chains, Placement(placement.service[:first], placement.hosts[:first]))
+    free_capacity(mapper, chains, Instances(placement.service[:first], placement.hosts[:first]))
     for i in range(first, len(genes)):
         placement.service[i] = service = gene_service(genes[i])
         first_fit(mapper, vnfs_of(chains, service), gene_server(genes[i]), placement.hosts[i])
 
 
 @kernel
-def free_capacity(mapper: Mapper, chains: Chains, placement: Placement) -> None:
+def free_capacity(mapper: Mapper, chains: Chains, placement: Instances) -> None:
     """Set `mapper.free` to what a placement leaves."""
     copy(mapper.free, mapper.capacity)
     for i, service in enumerate(placement.service):

@@ -1,42 +1,125 @@
-"""A problem: services to place on a network."""
+"""A problem: services, with their names resolved on a network."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.errors import InputError
-from vnfpp.limits import UNITS
+from vnfpp.errors import InputError, NoRoom, suggest
+from vnfpp.limits import MAX_FAILURE_KINDS, UNITS, require_memory
+from vnfpp.network.attributes import amounts, attribute, failure_kinds, having, node_named
 from vnfpp.network.graph import Network
 from vnfpp.problem.services import Services, instance_sizes
+from vnfpp.runtime.arrays import Flags, Ints
+from vnfpp.runtime.progress import log
+
+NO_END = -1
+
+
+class Zones(NamedTuple):
+    """VNF v may run on the servers marked in `allowed[of_vnf[v]]`."""
+
+    of_vnf: Ints
+    allowed: Flags
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Services and a network that has room for them. `generated` marks the paper's kind of workload."""
+    """Services and the network on which to place them. `generated` marks the paper's kind of workload."""
 
     network: Network
     services: Services
     generated: bool = False
 
     def __post_init__(self) -> None:
-        chains, capacity = self.services.chains, self.network.capacity
-        vnf = int(chains.vnfs["size"].argmax())
-        if chains.vnfs["size"][vnf] > capacity.max():
-            service = int(np.searchsorted(chains.services["first"], vnf, side="right")) - 1
-            name = self.services.vnf_name(service, vnf - chains.services["first"][service])
-            raise InputError(
-                f"{self.services.source}: service {self.services.names[service]!r}, VNF {name!r}: its size "
-                f"{chains.vnfs['size'][vnf] / UNITS:g} exceeds the largest server of {self.network.name} "
-                f"({capacity.max() / UNITS:g}). Shrink or split the VNF, or raise a server's capacity."
-            )
-        if self.headroom < 1:
-            raise InputError(
-                f"{self.services.source}: one instance of every service needs a capacity of "
-                f"{instance_sizes(chains).sum() / UNITS:g}, and the servers of {self.network.name} have "
-                f"{capacity.sum(dtype=float) / UNITS:g} in all. Remove services, or add servers or capacity."
-            )
+        if not isinstance(self.network, Network) or not isinstance(self.services, Services):
+            raise InputError("a Problem takes what load_network and load_services return, in that order.")
+        _ = self.capacities, self.ends, self.zones, self.survived  # an unknown name is refused now
+        if self.services.rules.resources == ("capacity",):
+            self.require_room()
+
+    @cached_property
+    def capacities(self) -> Ints:
+        """(servers, resources), in millionths."""
+        services, rules = self.services, self.services.rules
+        places = (f"{services.place(int(sizes.argmax()))}, size" for sizes in rules.sizes.T > 0)
+        return np.column_stack([amounts(self.network, *each) for each in zip(rules.resources, places, strict=True)])
 
     @property
+    def capacity(self) -> Ints:
+        """Each server's amount of the first resource. Searches over whole chains have no other."""
+        return np.ascontiguousarray(self.capacities[:, 0])
+
+    @cached_property
+    def ends(self) -> Ints:
+        """(services, 2): the nodes at which each enters and leaves, or NO_END."""
+        services, ends = self.services, np.full((len(self.services), 2), NO_END)
+        for s, names in enumerate(services.rules.ends):
+            for side, name in enumerate(names if names != (None, None) else ()):
+                if name is not None:
+                    place = f"{services.source}: service {services.names[s]!r}, {('ingress', 'egress')[side]}"
+                    ends[s, side] = node_named(self.network, name.strip(), place)
+        return ends
+
+    @property
+    def end_nodes(self) -> Ints:
+        return np.unique(self.ends[self.ends != NO_END])
+
+    @cached_property
+    def zones(self) -> Zones:
+        network, wheres = self.network, self.services.rules.where
+        numbers = {where: number for number, where in enumerate(dict.fromkeys(wheres))}
+        if len(numbers) > 1000:
+            require_memory(len(numbers) * network.servers, f"{len(numbers):,} different `where` rules", "Use fewer.")
+        zones = Zones(np.array([numbers[where] for where in wheres]), np.ones((len(numbers), network.servers), bool))
+        for allowed, where, vnf in zip(
+            zones.allowed, numbers, np.unique(zones.of_vnf, return_index=True)[1], strict=True
+        ):
+            for key, values in where:
+                place = f"{self.services.place(vnf)}, where"
+                allowed &= having(network, key, values, place)[: network.servers]
+                for value in values if len(values) > 1 and key != "id" else ():
+                    if not having(network, key, [value], place)[: network.servers].any():
+                        known = sorted(filter(None, set(attribute(network, key)[: network.servers])))
+                        log.warning("%s: no server has the %s %r. %s", place, key, value, suggest(value, known))
+        return zones
+
+    @cached_property
+    def survived(self) -> list[str]:
+        """The kinds of failure that any service must survive."""
+        services, known = self.services, failure_kinds(self.network)
+        kinds = list(dict.fromkeys(kind for own in services.rules.survive for kind in own))
+        for kind in kinds:
+            if kind not in known:
+                name = next(
+                    name for name, own in zip(services.names, services.rules.survive, strict=True) if kind in own
+                )
+                raise InputError(
+                    f"{services.source}: service {name!r}, survive: unknown kind of failure {kind!r}, as no node of "
+                    f"{self.network.name} has this attribute. {suggest(kind, known)}"
+                )
+        if len(kinds) > MAX_FAILURE_KINDS:
+            raise InputError(f"{services.source}: survive names more than {MAX_FAILURE_KINDS} kinds. Use fewer.")
+        return kinds
+
+    def require_room(self) -> None:
+        """Refuse services that cannot have even one instance each, going by the first resource."""
+        sizes, capacity, resource = self.services.rules.sizes[:, 0], self.capacity, self.services.rules.resources[0]
+        if sizes.max() > capacity.max():
+            raise NoRoom(
+                f"{self.services.place(int(sizes.argmax()))}: its size {sizes.max() / UNITS:g} exceeds the largest "
+                f"server of {self.network.name} ({capacity.max() / UNITS:g}). "
+                f"Shrink or split the VNF, or raise a server's {resource}."
+            )
+        if sizes.sum(dtype=float) > capacity.sum(dtype=float):
+            raise NoRoom(
+                f"{self.services.source}: one instance of every service needs a {resource} of "
+                f"{sizes.sum(dtype=float) / UNITS:g}, and the servers of {self.network.name} have "
+                f"{capacity.sum(dtype=float) / UNITS:g} in all. Remove services, or add servers or {resource}."
+            )
+
+    @cached_property
     def headroom(self) -> float:
         """How many instances of every service the total capacity would hold."""
-        return float(self.network.capacity.sum(dtype=float) / instance_sizes(self.services.chains).sum())
+        return max(1.0, float(self.capacity.sum(dtype=float) / instance_sizes(self.services.chains).sum()))

@@ -1,5 +1,6 @@
 """Random numbers. Each task derives its own stream from the seed, so threads never change a result."""
 
+import math
 import zlib
 
 import numpy as np
@@ -35,7 +36,19 @@ def mix(z: np.uint64) -> np.uint64:
 
 
 @inline
+def uniform(rng: Stream) -> float:
+    """A number in [0, 1)."""
+    rng[0] += np.uint64(1)
+    return np.int64(mix(rng[0]) >> np.uint64(11)) * 2.0**-53
+
+
+@inline
 def below(rng: Stream, limit: int) -> int:
     """A uniform integer in [0, limit)."""
-    rng[0] += np.uint64(1)
-    return int(np.int64(mix(rng[0]) >> np.uint64(11)) * 2.0**-53 * limit)
+    return int(uniform(rng) * limit)
+
+
+@inline
+def exponential(rng: Stream) -> float:
+    """With a mean of 1."""
+    return -math.log(1.0 - uniform(rng))

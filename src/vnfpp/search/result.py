@@ -10,7 +10,8 @@ from vnfpp.errors import InputError
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import nearest_servers
-from vnfpp.problem.mapping import Placement, make_mapper, map_genotype
+from vnfpp.problem.mapping import Instances, make_mapper, map_genotype
+from vnfpp.problem.placement import Placement
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.parallel import available_threads
@@ -48,10 +49,13 @@ class Result:
         return pd.DataFrame({"solution": np.arange(len(self.objectives)), **columns})
 
     def placement(self, solution: int) -> Placement:
+        return Placement._from_instances(self.problem, self._instances(solution))
+
+    def _instances(self, solution: int) -> Instances:
         if not 0 <= solution < len(self.objectives):
             raise InputError(f"there is no solution {solution}. Choose one from 0 to {len(self.objectives) - 1}.")
         found = self._solutions[solution]
-        if isinstance(found, Placement):
+        if isinstance(found, Instances):
             return found
         if self._nearest is None:
             network = self.problem.network

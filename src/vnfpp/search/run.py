@@ -13,7 +13,7 @@ from vnfpp.models.costs import Score
 from vnfpp.models.scoring import score_placement
 from vnfpp.models.workspace import make_workspace
 from vnfpp.network.tables import Tables
-from vnfpp.problem.mapping import Placement, empty_placement, make_mapper, map_from
+from vnfpp.problem.mapping import Instances, empty_instances, make_mapper, map_from
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.parallel import per_thread
@@ -29,16 +29,16 @@ class Scorer:
     def __init__(self, problem: Problem, tables: Tables, model: str, settings: Settings) -> None:
         self.chains = problem.services.chains
         self.mapper = make_mapper(problem, tables.nearest)
-        self.work = make_workspace(get_model(model, settings.models), self.chains, tables.folded, tables.forwarding)
-        self._buffer = empty_placement(self.chains, 0)
+        self.work = make_workspace(get_model(model, settings.models), problem, tables.folded, tables.forwarding)
+        self._buffer = empty_instances(self.chains, 0)
 
-    def __call__(self, solution: Ints | Placement) -> Score:
-        return score_placement(self.work, solution if isinstance(solution, Placement) else self._map(solution))
+    def __call__(self, solution: Ints | Instances) -> Score:
+        return score_placement(self.work, solution if isinstance(solution, Instances) else self._map(solution))
 
-    def _map(self, genes: Ints) -> Placement:
+    def _map(self, genes: Ints) -> Instances:
         if len(genes) > len(self._buffer.service):
-            self._buffer = empty_placement(self.chains, len(genes) * 5 // 4)
-        placement = Placement(self._buffer.service[: len(genes)], self._buffer.hosts[: len(genes)])
+            self._buffer = empty_instances(self.chains, len(genes) * 5 // 4)
+        placement = Instances(self._buffer.service[: len(genes)], self._buffer.hosts[: len(genes)])
         map_from(self.mapper, self.chains, genes, 0, placement)
         return placement
 

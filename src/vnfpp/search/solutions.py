@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from vnfpp.problem.mapping import Placement
+from vnfpp.problem.mapping import Instances
 from vnfpp.runtime.arrays import Ints, Records
 from vnfpp.runtime.jit import kernel
 from vnfpp.search.operators import MOVE, NONE, apply_moves
@@ -62,7 +62,7 @@ class Genotypes:
         return len(self.ids)
 
 
-Solutions = Genotypes | list[Placement]
+Solutions = Genotypes | list[Instances]
 
 
 def select(solutions: Solutions, indices: Ints) -> Solutions:

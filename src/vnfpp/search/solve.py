@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from vnfpp.errors import require_choice
+from vnfpp.errors import InputError, require_choice
 from vnfpp.limits import require_memory
 from vnfpp.models.catalogue import MODELS
 from vnfpp.models.costs import VIOLATION
@@ -53,6 +53,12 @@ def check_request(
     problem: Problem, algorithm: str, model: str, evaluations: int, seed: int, threads: int | None, settings: Settings
 ) -> Request:
     """Refuse what is invalid or cannot fit in memory, before any long work."""
+    if rules := problem.services.rules.beyond_whole_chains:
+        raise InputError(
+            f"{problem.services.source}: solve places whole chains, and cannot keep these rules: {', '.join(rules)}. "
+            "Use vnfpp plan, or remove them."
+        )
+    problem.require_room()
     fields = {
         "algorithm": require_choice("algorithm", algorithm, ALGORITHMS),
         "model": require_choice("model", model, MODELS),
@@ -74,6 +80,7 @@ def check_request(
 def solve_with(problem: Problem, tables: Tables, request: Request, settings: Settings) -> Result:
     """`solve`, on tables that are already built."""
     warm_up(request.algorithm)
+    tables = tables.for_ends(problem.network, problem.end_nodes)
     threads = request.threads if ALGORITHMS[request.algorithm].parallel else 1
     wall, cpu = time.perf_counter(), time.process_time()
     solutions, scores, spent = _search(problem, tables, request, threads, settings)

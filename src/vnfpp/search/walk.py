@@ -11,7 +11,7 @@ import numpy as np
 from vnfpp.models.ledger import close
 from vnfpp.models.scoring import NO_ARRIVALS, book_all, count_instances, exact_score, open_ledger
 from vnfpp.models.workspace import Workspace
-from vnfpp.problem.mapping import UNPLACED, Mapper, Placement, empty_placement, map_from
+from vnfpp.problem.mapping import UNPLACED, Instances, Mapper, empty_instances, map_from
 from vnfpp.problem.services import Chains
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
 from vnfpp.runtime.jit import copy, inline, kernel
@@ -31,7 +31,7 @@ class Trail(NamedTuple):
 
 class _Draft(NamedTuple):
     genes: Ints
-    placement: Placement
+    placement: Instances
     counts: Ints
     unchanged: Flags
 
@@ -61,7 +61,7 @@ def replay(scorer: Scorer, genes: Ints, moves: Records, keep: Flags) -> Floats:
 def _follow(scorer: Scorer, genes: Ints, moves: Records, course: _Course) -> Trail:
     current, trial = (_draft(scorer.chains, len(genes) + len(moves)) for _ in range(2))
     current.genes[: len(genes)] = genes
-    placement = Placement(current.placement.service[: len(genes)], current.placement.hosts[: len(genes)])
+    placement = Instances(current.placement.service[: len(genes)], current.placement.hosts[: len(genes)])
     map_from(scorer.mapper, scorer.chains, genes, 0, placement)
     score = np.array(open_ledger(scorer.work, placement, current.counts))
     trail = Trail(np.empty(len(moves), np.int64), moves, np.empty((len(moves), 4)))
@@ -71,7 +71,7 @@ def _follow(scorer: Scorer, genes: Ints, moves: Records, course: _Course) -> Tra
 
 def _draft(chains: Chains, room: int) -> _Draft:
     counts = np.empty(len(chains.services), np.int32)
-    return _Draft(np.empty(room, np.int64), empty_placement(chains, room), counts, np.empty(room, bool))
+    return _Draft(np.empty(room, np.int64), empty_instances(chains, room), counts, np.empty(room, bool))
 
 
 @kernel
@@ -116,8 +116,8 @@ def _walk(
 
 
 @inline
-def _first(placement: Placement, count: int) -> Placement:
-    return Placement(placement.service[:count], placement.hosts[:count])
+def _first(placement: Instances, count: int) -> Instances:
+    return Instances(placement.service[:count], placement.hosts[:count])
 
 
 @inline

@@ -13,7 +13,8 @@ from vnfpp.errors import InputError
 from vnfpp.io.atomic import atomic
 from vnfpp.runtime.arrays import Ints, offsets
 
-FORMAT_VERSION = 1
+# A file bears the lowest version that can hold it. Version 2 added the links and attributes of a network.
+FORMAT_VERSION, NEWEST_VERSION = 1, 2
 REBUILD = "Delete it and run again: it will be rebuilt."
 _KEY = b"vnfpp"
 
@@ -86,7 +87,7 @@ def read_table(path: str | Path, kind: str, cure: str) -> tuple[pa.Table, dict[s
 
 
 def require_known_version(about: dict[str, Any], path: str | Path) -> None:
-    if about.get("format_version") != FORMAT_VERSION:
+    if about.get("format_version") not in range(1, NEWEST_VERSION + 1):
         raise InputError(
             f"{path}: format version {about.get('format_version')} is unknown to this release. Upgrade vnfpp."
         )

@@ -15,12 +15,11 @@ from vnfpp.io.documents import read_document
 from vnfpp.io.placements import is_export
 from vnfpp.io.services import load_services
 from vnfpp.models.catalogue import OBJECTIVES
-from vnfpp.models.scoring import score_placement
-from vnfpp.models.workspace import accurate_workspace
-from vnfpp.network.symmetry import fold
-from vnfpp.problem.mapping import Placement, check_placement
+from vnfpp.models.state import assess
+from vnfpp.problem.mapping import UNPLACED, Instances, service_of
+from vnfpp.problem.placement import Placement, overfill
 from vnfpp.problem.problem import Problem
-from vnfpp.search.operators import MOVE
+from vnfpp.search.operators import MOVE, NONE
 from vnfpp.search.result import Result
 from vnfpp.search.solutions import Genotypes, Lineage, Solutions
 from vnfpp.settings import Settings
@@ -126,6 +125,7 @@ def load_result(folder: str | Path) -> Result:
     table, about = read_table(folder / "solutions.parquet", "solutions", _CURE)
     if about["network"] != network.fingerprint:
         raise InputError(f"{folder}: solutions.parquet and network.parquet come from different runs. {_CURE}")
+    problem = Problem(network, load_services(folder / "services.json"), run["generated"])
     solutions: Solutions
     if "member" in table.column_names:
         solutions = Genotypes(_read_lineage(folder / "lineage.parquet"), to_numpy(table["member"]))
@@ -135,14 +135,30 @@ def load_result(folder: str | Path) -> Result:
             for start, values in map(from_list_column, (table["service"], table["hosts"]))
         )
         solutions = [
-            Placement(service, row.reshape(len(service), -1)) for service, row in zip(services, hosts, strict=True)
+            Instances(service, row.reshape(len(service), -1)) for service, row in zip(services, hosts, strict=True)
         ]
+    if not _fit(solutions, problem):
+        raise InputError(f"{folder}: services.json and the solutions come from different runs. {_CURE}")
     return Result(
-        problem=Problem(network, load_services(folder / "services.json"), run["generated"]),
+        problem=problem,
         settings=validate(Settings, run["settings"], str(folder / "run.json")),
         objectives=np.column_stack([to_numpy(table[name]) for name in OBJECTIVES]),
         _solutions=solutions,
         **{name: run[name] for name in names},
+    )
+
+
+def _fit(solutions: Solutions, problem: Problem) -> bool:
+    """Kernels check no bounds, so stored solutions must prove that they belong to these services."""
+    chains = problem.services.chains
+    if isinstance(solutions, Genotypes):
+        added = solutions.lineage.moves["added"]
+        genes = (*solutions.lineage.roots, added[added != NONE])
+        return all(service_of(some).max(initial=0) < len(chains.services) for some in genes)
+    return all(
+        service.max(initial=0) < len(chains.services)
+        and np.array_equal((hosts != UNPLACED).sum(axis=1), chains.services["length"][service])
+        for service, hosts in solutions
     )
 
 
@@ -167,8 +183,9 @@ def check_export_path(folder: Path, out: Path, overwrite: bool) -> None:
 def verified_placement(result: Result, solution: int) -> Placement:
     """A stored solution's placement, once it has been shown to score what the front says."""
     problem, placement = result.problem, result.placement(solution)
-    check_placement(problem, placement)
-    work = accurate_workspace(problem.services.chains, fold(problem.network))
-    if not np.allclose(score_placement(work, placement), (*result.objectives[solution], 0), rtol=1e-7, atol=1e-12):
+    stored = (*result.objectives[solution], 0)
+    if overfill(problem, placement._replicas) or not np.allclose(
+        assess(problem, problem.network, placement._replicas).score, stored, rtol=1e-7, atol=(0, 1e-12, 0, 0)
+    ):
         raise InputError(f"solution {solution} does not score what was stored, so a file has been changed. {_CURE}")
     return placement

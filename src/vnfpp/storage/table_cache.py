@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from vnfpp.errors import InputError
 from vnfpp.network.forwarding import Forwarding, no_forwarding
-from vnfpp.network.graph import NODE, Graph, Network
+from vnfpp.network.graph import LINK, NODE, Graph, Network
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import Tables
 from vnfpp.runtime.arrays import offsets
@@ -16,6 +16,7 @@ from vnfpp.settings import TableSettings
 from vnfpp.storage.parquet import REBUILD, from_list_column, list_column, read_table, to_numpy, write_table
 
 _ENTRIES_PER_GROUP = 2**22
+_ATTRIBUTE = "attribute."
 
 
 def save_network(path: str | Path, network: Network) -> None:
@@ -23,7 +24,11 @@ def save_network(path: str | Path, network: Network) -> None:
     columns["neighbours"] = list_column(network.graph.start, network.graph.target)
     if network.names:
         columns["name"] = pa.array(network.names)
-    write_table(path, "network", columns, {"name": network.name, "servers": network.servers})
+    more = {_ATTRIBUTE + key: pa.array(values, pa.string()) for key, values in network.attributes.items()}
+    if network.links is not None:
+        more |= {f"link.{key}": list_column(network.graph.start, network.links[key]) for key in LINK.names or ()}
+    about = {"name": network.name, "servers": network.servers, "format_version": 2 if more else 1}
+    write_table(path, "network", columns | more, about)
 
 
 def read_network(path: str | Path, cure: str = REBUILD) -> Network:
@@ -32,7 +37,17 @@ def read_network(path: str | Path, cure: str = REBUILD) -> Network:
     for field in NODE.names or ():
         nodes[field] = to_numpy(table[field])
     names = tuple(table["name"].to_pylist()) if "name" in table.column_names else None
-    return Network(about["name"], Graph(about["servers"], *from_list_column(table["neighbours"])), nodes, names)
+    graph, links = Graph(about["servers"], *from_list_column(table["neighbours"])), None
+    if "link.rate" in table.column_names:
+        links = np.zeros(len(graph.target), LINK)
+        for key in LINK.names or ():
+            links[key] = from_list_column(table[f"link.{key}"])[1]
+    attributes = {
+        name.removeprefix(_ATTRIBUTE): tuple(table[name].to_pylist())
+        for name in table.column_names
+        if name.startswith(_ATTRIBUTE)
+    }
+    return Network(about["name"], graph, nodes, names, links, attributes)
 
 
 def _origin(network: Network, settings: TableSettings) -> dict[str, Any]:

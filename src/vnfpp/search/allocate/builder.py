@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.costs import VIOLATION, Score
-from vnfpp.problem.mapping import Placement, empty_placement, free_capacity, placed_only
+from vnfpp.problem.mapping import Instances, empty_instances, free_capacity, placed_only
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 from vnfpp.runtime.rng import stream
 from vnfpp.search.allocate.pack import Layout, pack
@@ -15,7 +15,7 @@ from vnfpp.search.run import Run, Scorer
 
 
 class Candidate(NamedTuple):
-    placement: Placement
+    placement: Instances
     score: Score
 
     def rank(self, prices: Floats) -> tuple[float, float]:
@@ -41,22 +41,22 @@ class Builder:
     def left(self) -> int:
         return self.budget - self.spent
 
-    def score(self, placement: Placement) -> Candidate:
+    def score(self, placement: Instances) -> Candidate:
         self.spent += 1
         return Candidate(placement, self.scorer(placement))
 
-    def extend(self, placement: Placement | None, extra: Ints, layout: Layout, region: int) -> tuple[Placement, int]:
+    def extend(self, placement: Instances | None, extra: Ints, layout: Layout, region: int) -> tuple[Instances, int]:
         """Add `extra[s]` instances of service s, from a region on. Every service's first comes before any second."""
-        old = placement or empty_placement(self.chains, 0)
+        old = placement or empty_instances(self.chains, 0)
         service = np.repeat(np.arange(len(extra), dtype=np.int32), extra)
         service = service[np.argsort(np.diff(service, prepend=-1) == 0, kind="stable")]
         free_capacity(self.scorer.mapper, self.chains, old)
         new, region = pack(self.scorer.mapper, self.chains, service, layout, region, self.rng)
-        both = Placement(np.append(old.service, new.service), np.concatenate((old.hosts, new.hosts)))
+        both = Instances(np.append(old.service, new.service), np.concatenate((old.hosts, new.hosts)))
         return placed_only(self.chains, both), region
 
     def finish(
-        self, placement: Placement, changed: Flags, prices: Floats, sweeps: int, resize: bool, most: int
+        self, placement: Instances, changed: Flags, prices: Floats, sweeps: int, resize: bool, most: int
     ) -> Candidate:
         """Polish and score a placement with at most `most` evaluations, 1 or more."""
         if not self.run.settings.allocate.polish or most < 3:

@@ -68,7 +68,7 @@ def plan_stretches(run: Run) -> list[list[Point]]:
     for number, weight in enumerate(weights):
         quality = weight / scale
         ladder = build_ladder(problem, options, quality, cost_axis)
-        growth = max(1.0, min(ladder.size[-1], problem.network.capacity.sum(dtype=float)) / ladder.size[0])
+        growth = max(1.0, min(ladder.size[-1], problem.capacity.sum(dtype=float)) / ladder.size[0])
         along = np.minimum((np.arange(count) + number / len(weights)) / (count - 1), 1)  # the weights interleave
         points = []
         for rung in np.unique(np.searchsorted(ladder.size, ladder.size[0] * growth**along**_CROWDING + 0.5) - 1):
@@ -93,7 +93,7 @@ def tabulate(problem: Problem, model: Model) -> Options:
     counts = np.unique(np.geomspace(1, most, math.ceil(math.log(most, 1.1)) + 1).round().astype(np.int64))
     servers = network.nodes[: network.servers]
     server = (
-        float(np.average(servers["capacity"], weights=servers["capacity"].astype(float))),
+        float(np.average(problem.capacity, weights=problem.capacity.astype(float))),
         float(network.nodes["idle_power"].sum() / network.servers),  # with its share of the switches
         float(np.mean(servers["busy_power"] - servers["idle_power"])),
     )

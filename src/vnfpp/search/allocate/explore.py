@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vnfpp.problem.mapping import Placement
+from vnfpp.problem.mapping import Instances
 from vnfpp.runtime.rng import generator
 from vnfpp.search.allocate.builder import Builder, Candidate, scores_of
 from vnfpp.search.allocate.pack import Layout
@@ -35,7 +35,7 @@ def explore(builder: Builder, front: list[Candidate], layouts: list[Layout]) -> 
             kept = np.arange(len(service)) != rng.choice(np.flatnonzero(service == chosen))
             service, hosts = service[kept], hosts[kept]
         changed, layout = np.arange(services) == chosen, layouts[rng.integers(len(layouts))]
-        placement, _ = builder.extend(Placement(service, hosts), changed * int(kind != _DROP), layout, 0)
+        placement, _ = builder.extend(Instances(service, hosts), changed * int(kind != _DROP), layout, 0)
         changed |= rng.random(services) < _SERVICES_STIRRED / services
         found.append(builder.finish(placement, changed, prices, _SWEEPS, rng.random() < _RESIZING, builder.left))
     return found

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.network.racks import Regions
-from vnfpp.problem.mapping import UNPLACED, Mapper, Placement, empty_placement, first_fit, vnfs_of
+from vnfpp.problem.mapping import UNPLACED, Instances, Mapper, empty_instances, first_fit, vnfs_of
 from vnfpp.problem.services import Chains, instance_sizes
 from vnfpp.runtime.arrays import Floats, Ints, Records, record
 from vnfpp.runtime.jit import inline, kernel, subroutine
@@ -34,12 +34,12 @@ class _Bench(NamedTuple):
 
 def pack(
     mapper: Mapper, chains: Chains, service: Ints, layout: Layout, first: int, rng: Stream
-) -> tuple[Placement, int]:
+) -> tuple[Instances, int]:
     """Place new instances in `mapper.free`, from region `first` on. Those that find no room stay UNPLACED.
 
     Also returns the region at which to go on.
     """
-    new = empty_placement(chains, len(service))
+    new = empty_instances(chains, len(service))
     new.service[:] = service
     if layout.tight:
         widest = np.diff(layout.regions.start).max()
@@ -51,7 +51,7 @@ def pack(
 
 
 @kernel
-def _pack_regions(free: Ints, chains: Chains, regions: Regions, first: int, bench: _Bench, new: Placement) -> int:
+def _pack_regions(free: Ints, chains: Chains, regions: Regions, first: int, bench: _Bench, new: Instances) -> int:
     waiting = bench.queue
     for region in range(first, len(regions.start) - 1):
         servers = regions.servers[regions.start[region] : regions.start[region + 1]]
@@ -92,7 +92,7 @@ def _choose(waiting: Ints, service: Ints, sizes: Floats, room: float) -> tuple[i
 
 @subroutine
 def _fit(
-    free: Ints, chains: Chains, servers: Ints, instances: Ints, size: float, bench: _Bench, new: Placement
+    free: Ints, chains: Chains, servers: Ints, instances: Ints, size: float, bench: _Bench, new: Instances
 ) -> bool:
     """Put the instances' VNFs on as few of the first `servers` as will take them, or change nothing."""
     count = 0
@@ -165,7 +165,7 @@ def _emptiest(slack: Ints) -> int:
 
 
 @kernel
-def _fit_the_rest(mapper: Mapper, chains: Chains, tour: Ints, scattered: bool, rng: Stream, new: Placement) -> None:
+def _fit_the_rest(mapper: Mapper, chains: Chains, tour: Ints, scattered: bool, rng: Stream, new: Instances) -> None:
     cursor = failures = 0
     for i, service in enumerate(new.service):
         if new.hosts[i, 0] != UNPLACED:

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.costs import VIOLATION, Score
-from vnfpp.models.ledger import NOW, balance, book_hop, book_vnf, chain_figures, close
+from vnfpp.models.ledger import NOW, balance, book_ends, book_hop, book_vnf, chain_figures, close
 from vnfpp.models.scoring import book_all, open_ledger
 from vnfpp.models.workspace import Workspace
 from vnfpp.problem.mapping import (
     UNPLACED,
+    Instances,
     Mapper,
-    Placement,
-    empty_placement,
+    empty_instances,
     first_fit,
     free_capacity,
     release,
@@ -42,7 +42,7 @@ class Effort(NamedTuple):
 
 
 class _State(NamedTuple):
-    placement: Placement  # by service, with a spare row for each
+    placement: Instances  # by service, with a spare row for each
     rows: Ints  # service s has rows[s]:rows[s + 1]
     counts: Ints
     active: Flags  # instances that are worth another look
@@ -54,8 +54,8 @@ class _State(NamedTuple):
 
 
 def polish(
-    scorer: Scorer, placement: Placement, changed: Flags, prices: Floats, effort: Effort, rng: Stream
-) -> tuple[Placement, Score, int]:
+    scorer: Scorer, placement: Instances, changed: Flags, prices: Floats, effort: Effort, rng: Stream
+) -> tuple[Instances, Score, int]:
     """Lower `prices` · objectives, starting from the services marked in `changed`.
 
     Returns the new placement, with unplaced rows, the exact score of the old, and the number of VNFs moved on trial.
@@ -63,9 +63,9 @@ def polish(
     services = len(changed)
     service = np.append(placement.service, np.arange(services, dtype=np.int32))
     order = np.argsort(service, kind="stable")
-    hosts = np.concatenate((placement.hosts, empty_placement(scorer.chains, services).hosts))
+    hosts = np.concatenate((placement.hosts, empty_instances(scorer.chains, services).hosts))
     state = _State(
-        Placement(service[order], hosts[order]),
+        Instances(service[order], hosts[order]),
         offsets(np.bincount(service)),
         np.empty(services, np.int32),
         changed[service[order]],
@@ -173,6 +173,9 @@ def _attempt(work: Workspace, free: Ints, state: _State, count: int) -> bool:
             book_vnf(work, hosts[j], j, size, stages[j].log_idle, sign * weight, sign)
             for k in range(max(j, 1), min(j + 2, work.chains.services[service].length)):
                 book_hop(work, hosts[k - 1], hosts[k], sign * stages[k - 1].departure, sign * weight, sign)
+            if len(work.ends):
+                departure = stages[work.chains.services[service].length - 1].departure
+                book_ends(work, service, hosts, state.counts[service], departure, sign)
     better = _settle(work, state)
     for shift in state.plan[:count]:
         entry = state.cells[shift.cell]
@@ -192,7 +195,7 @@ def _resize(work: Workspace, mapper: Mapper, state: _State, spare: int, rng: Str
     """Try one more instance of a service, in its spare row; failing that, try one fewer."""
     service, hosts = state.placement.service[spare], state.placement.hosts
     vnfs, rows = vnfs_of(work.chains, service), slice(state.rows[service], state.rows[service + 1])
-    own, everything = Placement(state.placement.service[rows], hosts[rows]), state.active[:0]
+    own, everything = Instances(state.placement.service[rows], hosts[rows]), state.active[:0]
     sibling = state.rows[service] + below(rng, len(own.service) - 1)
     if hosts[sibling, 0] == UNPLACED:
         return

@@ -54,7 +54,7 @@ def _layouts(run: Run) -> list[Layout]:
     scattered = Layout(racks, tight=False, scattered=True)
     if not run.settings.allocate.pack:
         return [scattered]
-    two_instances = 2 * instance_sizes(run.problem.services.chains).mean() / network.capacity.mean()
+    two_instances = 2 * instance_sizes(run.problem.services.chains).mean() / run.problem.capacity.mean()
     whole = min(network.servers, _MOST_SERVERS_IN_ONE_REGION)
     return [
         Layout(regroup(racks, int(np.ceil(two_instances)), _WIDEST_REGION)),

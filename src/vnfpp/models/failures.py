@@ -1,0 +1,93 @@
+"""Failures, one at a time: what each removes and strands, and how the services fare after it."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.models.state import Assessor, State, assess
+from vnfpp.network.attributes import domains
+from vnfpp.network.graph import Network
+from vnfpp.network.parts import GONE, MAIN, cut_nodes, find_parts
+from vnfpp.problem.placement import Replicas
+from vnfpp.problem.problem import NO_END, Problem
+from vnfpp.runtime.arrays import Flags, Ints
+from vnfpp.runtime.parallel import chunks, per_thread, thread_pool
+from vnfpp.runtime.progress import progress
+
+_HELD_AT_ONCE = 32  # states, each with arrays as long as the network
+
+
+class Failure(NamedTuple):
+    kind: str
+    name: str
+    nodes: Ints
+    stranded: Ints  # the nodes, these among them, that are then not in the main part
+    parts: Ints  # of the stranded nodes
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name}"
+
+    def all_parts(self, nodes: int) -> Ints:
+        parts = np.full(nodes, MAIN, np.int32)
+        parts[self.stranded] = self.parts
+        return parts
+
+
+def list_failures(problem: Problem, network: Network, kinds: Sequence[str]) -> list[Failure]:
+    """`network` is the problem's, perhaps without some nodes."""
+    if not kinds:
+        return []
+    present, failures = network.present, []
+    before = find_parts(network.graph, present)
+    apart = np.flatnonzero(before != MAIN)
+    # Losing one node that splits nothing leaves the parts as they were, unless another could become the largest.
+    harmless = ~cut_nodes(network.graph) & (before == MAIN) & (np.sum(before == MAIN) > np.sum(before > MAIN) + 1)
+    for kind in kinds:
+        for name, nodes in domains(problem.network, kind).items():
+            nodes = nodes[present[nodes]]
+            if len(nodes) == 1 and harmless[nodes[0]]:
+                failures.append(Failure(kind, name, nodes, np.append(apart, nodes), np.append(before[apart], GONE)))
+            elif len(nodes):
+                left = present.copy()
+                left[nodes] = False
+                parts = find_parts(network.graph, left)
+                stranded = np.flatnonzero(parts != MAIN)
+                failures.append(Failure(kind, name, nodes, stranded, parts[stranded]))
+    return failures
+
+
+def askers(problem: Problem) -> dict[str, Flags]:
+    """For each kind of failure, the services that must survive it."""
+    return {kind: np.array([kind in own for own in problem.services.rules.survive]) for kind in problem.survived}
+
+
+def keeps_ends(problem: Problem, failure: Failure) -> Flags:
+    """The services against which a failure can count: it removes neither of their ends."""
+    return ~(np.isin(problem.ends, failure.nodes) & (problem.ends != NO_END)).any(axis=1)
+
+
+def after_each(
+    problem: Problem, replicas: Replicas, base: State, failures: Sequence[Failure], threads: int
+) -> Iterator[tuple[Failure, State]]:
+    """The exact state after each failure. It is `base` itself, the state before any, where nothing changes."""
+    network, degree = base.network, np.diff(base.network.graph.start)
+    in_use = base.flows["users"][base.folded.class_of] > 0
+    in_use[replicas.server] = True
+    whole = bool((find_parts(network.graph, network.present) <= MAIN).all())
+    unchanged_routes = per_thread(lambda: Assessor(problem, network, replicas))
+
+    def after(failure: Failure) -> State:
+        # A node that carries nothing lies on no shortest path that is in use, and one with a single link on none.
+        idle, dead_ends = not in_use[failure.nodes].any(), (degree[failure.nodes] <= 1).all()
+        if idle and whole and not in_use[failure.stranded].any():
+            return base
+        if not idle and not dead_ends:
+            return assess(problem, network.without(failure.nodes), replicas)
+        return unchanged_routes()(replicas, parts=failure.all_parts(len(degree)))
+
+    with thread_pool(threads) as pool, progress("checking failures", len(failures)) as advance:
+        for batch in chunks(len(failures), _HELD_AT_ONCE):
+            some = failures[batch.start : batch.stop]
+            yield from zip(some, pool.map(after, some), strict=True)
+            advance(len(some))
