@@ -51,7 +51,7 @@ def chain_figures(work: Workspace, service: int, count: int) -> tuple[np.record,
 
 
 @view
-def _touch(ledger: Ledger, node: int) -> np.record:
+def touch(ledger: Ledger, node: int) -> np.record:
     account, totals = ledger.accounts[NOW, np.uint32(node)], ledger.totals[NOW]
     ledger.touched[np.uint32(totals.touched)] = node
     totals.touched += 1 - account.touched  # no branch: it would be unpredictable
@@ -60,7 +60,7 @@ def _touch(ledger: Ledger, node: int) -> np.record:
 
 
 @inline
-def _visit(account: np.record, load: float, visits: float, sign: int) -> None:
+def visit(account: np.record, load: float, visits: float, sign: int) -> None:
     account.load += load
     account.visits += visits
     account.users += sign
@@ -95,7 +95,7 @@ def book_ends(work: Workspace, service: int, hosts: Ints, count: int, departure:
 
 @inline
 def book_vnf(work: Workspace, host: int, position: int, size: int, log_idle: float, weight: float, sign: int) -> None:
-    account = _touch(work.ledger, host)
+    account = touch(work.ledger, host)
     account.used += sign * size
     if position or not work.chains.first_vnf_is_source:
         account.log_idle += sign * log_idle
@@ -108,20 +108,20 @@ def book_hop(work: Workspace, a: int, b: int, load: float, weight: float, sign: 
     """Book the traffic from node a to node b. `load` and `weight` carry the sign."""
     ledger, anchor = work.ledger, work.router.anchor
     if a == b or anchor[b] != b:
-        _visit(_touch(ledger, b), load, weight, sign)
+        visit(touch(ledger, b), load, weight, sign)
     if a == b:
         return
     if anchor[a] != a:
-        _visit(_touch(ledger, a), load, weight, sign)
+        visit(touch(ledger, a), load, weight, sign)
     if len(work.router.access):
         for wire in (work.router.access[a, 0], work.router.access[b, 1]):
             if wire != PLAIN:
-                _visit(_touch(ledger, wire), load, weight, sign)
+                visit(touch(ledger, wire), load, weight, sign)
     if anchor[a] == anchor[b]:
-        _visit(_touch(ledger, anchor[a]), load, weight, sign)
+        visit(touch(ledger, anchor[a]), load, weight, sign)
     else:
         for step in between_anchors(work.router, a, b):
-            _visit(_touch(ledger, step.node), load * step.share, weight * step.share, sign)
+            visit(touch(ledger, step.node), load * step.share, weight * step.share, sign)
 
 
 @inline

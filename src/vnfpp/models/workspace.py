@@ -11,6 +11,7 @@ from vnfpp.network.symmetry import Folded, fold
 from vnfpp.problem.problem import NO_END, Problem
 from vnfpp.problem.services import Chains
 from vnfpp.runtime.arrays import Ints, Records, record
+from vnfpp.runtime.references import by_reference
 
 # A class of nodes, or of links that queue or delay. `hop` is 1 for the first and 0 for the second.
 STATION = record(
@@ -64,6 +65,7 @@ SLICE = record(end=np.float64, share=np.float64, alive=np.float64, node=np.int64
 OUTCOME = record(delay=np.float64, waited=np.float64, loss=np.float64)
 
 
+@by_reference
 class Ledger(NamedTuple):
     accounts: Records  # (2, classes): as they are, and as they were at the last commit
     totals: Records  # (2,) likewise
@@ -72,6 +74,7 @@ class Ledger(NamedTuple):
     stages: Records  # (CACHED_COUNTS, VNFs)
 
 
+@by_reference
 class Traffic(NamedTuple):
     flows: Records
     steps: Records
@@ -81,6 +84,7 @@ class Traffic(NamedTuple):
     ones: Ints  # per VNF
 
 
+@by_reference
 class Workspace(NamedTuple):
     model: Model
     chains: Chains

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.network.graph import Graph
+from vnfpp.network.graph import Graph, arc_sources
 from vnfpp.network.tables import Tables
 from vnfpp.runtime.arrays import Flags, Ints
 from vnfpp.runtime.jit import inline, kernel
@@ -75,3 +75,36 @@ def _hub(graph: Graph, server: int, visited: Flags) -> int:
             if waiting > most:
                 hub, most = switch, waiting
     return hub
+
+
+def hubs(graph: Graph) -> Ints:
+    """For each server, the switch of its rack: the one with the most servers among its own, or else itself."""
+    source, target = (ends[: graph.start[graph.servers]] for ends in (arc_sources(graph), graph.target))
+    source, target = source[target >= graph.servers], target[target >= graph.servers]
+    best_last = np.lexsort((-target, np.bincount(target, minlength=len(graph.start))[target]))
+    hub = np.arange(graph.servers)
+    hub[source[best_last]] = target[best_last]
+    return hub
+
+
+def nearest_racks(graph: Graph, hub: Ints, roots: Ints, length: int) -> Ints:
+    """The first racks that a search meets from each root, where rack r hangs on `hub[r]`. Short rows end in -1."""
+    rack_at, table = np.full(len(graph.start), -1), np.full((len(roots), length), -1, np.int32)
+    rack_at[hub] = np.arange(len(hub))
+    _meet_racks(graph, rack_at, roots.astype(np.int64), np.full((2, len(rack_at)), -1), table)
+    return table
+
+
+@kernel
+def _meet_racks(graph: Graph, rack_at: Ints, roots: Ints, scratch: Ints, table: Ints) -> None:
+    seen, queue = scratch[0], scratch[1]
+    for i, root in enumerate(roots):
+        seen[root], queue[0], table[i, 0] = i, root, rack_at[root]
+        head, tail, found = 0, 1, 0 + (rack_at[root] >= 0)
+        while head < tail and found < table.shape[1]:
+            for other in graph.target[graph.start[queue[head]] : graph.start[queue[head] + 1]]:
+                if seen[other] != i and found < table.shape[1]:
+                    seen[other], queue[tail], table[i, found] = i, other, rack_at[other]
+                    tail += 1
+                    found += rack_at[other] >= 0
+            head += 1

@@ -9,6 +9,7 @@ from vnfpp.network.graph import Graph, anchors, reverse_arcs
 from vnfpp.network.symmetry import PLAIN, Folded
 from vnfpp.runtime.arrays import Ints, Records, record
 from vnfpp.runtime.jit import inline, kernel, subroutine, view
+from vnfpp.runtime.references import by_reference
 
 # A route is a list of steps, each after all those that feed it. `share` of the packets reach `node` from `previous`,
 # which is -1 at the start. A link that queues or delays is a step of its own, numbered after the nodes.
@@ -22,6 +23,7 @@ _MAX_ROUTES = 2**20
 _STEPS_PER_ROUTE = 8
 
 
+@by_reference
 class _Finder(NamedTuple):
     graph: Graph
     links: Ints
@@ -32,6 +34,7 @@ class _Finder(NamedTuple):
     shares: np.ndarray
 
 
+@by_reference
 class Router(NamedTuple):
     """One thread's routes. They are kept per pair of anchors, which many pairs of servers share."""
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Replicas(NamedTuple):
-    """VNF v, numbered over all services, runs on `server[first[v]:first[v] + counts[v]]`, in the order of the hashes."""
+    """VNF v, numbered over all services, runs on `server[first[v]:first[v] + counts[v]]`, in order of hash."""
 
     first: Ints
     counts: Ints

@@ -10,6 +10,7 @@ import numpy as np
 from vnfpp.problem.entries import FORMAT_VERSION, Limits, ServicesDocument, tidy
 from vnfpp.problem.rules import Rules
 from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record
+from vnfpp.runtime.references import by_reference
 from vnfpp.validation import validate
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ SERVICE = record(rate=np.float64, first=np.int32, length=np.int32)
 VNF = record(size=np.int64, rate=np.float64, queue=np.int64)
 
 
+@by_reference
 class Chains(NamedTuple):
     """Service s has the VNFs `vnfs[first:first + length]`."""
 

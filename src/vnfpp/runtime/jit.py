@@ -12,11 +12,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NoReturn, TypeVar
 
 import llvmlite.binding
 import numba
 from numba.core import cgutils, config, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
@@ -61,13 +64,30 @@ class _Internal(CPUDispatcher):
         raise TypeError(f"only compiled code can call {self.py_func.__name__}. Call it from a @kernel.")
 
 
+class _Fragment(JITCodeLibrary):
+    """A subroutine's code. numba would optimise it and make machine code of it, and again in each of its callers."""
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _FragmentCompiler(Compiler):
+    def __init__(self, typing_context: Any, target_context: Any, library: None, *more: Any) -> None:
+        super().__init__(typing_context, target_context, _Fragment(target_context.codegen(), "subroutine"), *more)
+
+
 def _internal(function: F, **options: bool | str) -> F:
-    dispatcher = _dispatcher(function, no_cpython_wrapper=True, **options)
+    dispatcher = _dispatcher(function, no_cpython_wrapper=True, pipeline_class=_FragmentCompiler, **options)
     dispatcher.__class__ = _Internal
     return dispatcher
 
 
-def _dispatcher(function: F, **options: bool | str) -> Any:
+def _dispatcher(function: F, **options: Any) -> Any:
     dispatcher: Any = numba.jit(nopython=True, **_OPTIONS, **options)(function)  # type: ignore[call-overload]
     resolve = dispatcher.get_call_template
     # Left alone, numba compiles a callee again for each integer width and each literal argument.

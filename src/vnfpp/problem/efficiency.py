@@ -1,0 +1,32 @@
+"""The order in which to fill servers: the most room for their power first, rack by rack."""
+
+import numpy as np
+
+from vnfpp.runtime.arrays import Floats, Ints
+
+
+def nominal_power(nodes: np.ndarray, busy: float) -> Floats:
+    """What each node draws when it is busy for some share of the time."""
+    return nodes["idle_power"] + busy * (nodes["busy_power"] - nodes["idle_power"])
+
+
+def cost_of_room(power: Floats, room: Floats, rack: Ints, rack_power: Floats) -> Floats:
+    """Each server's power per unit of room, with its rack's switch paid for.
+
+    The switch is shared among the rack's best servers, as many of them as makes their joint cost least. They all get
+    that cost, so that they are opened together, and the others keep their own. Servers with no room come last.
+    """
+    own = np.where(room > 0, power / np.where(room > 0, room, 1), np.inf)
+    order = np.lexsort((own, rack))
+    first = np.searchsorted(rack[order], rack[order])
+
+    def so_far(values: Floats) -> Floats:
+        sums = np.cumsum(values[order])
+        return sums - (sums - values[order])[first]
+
+    joint = np.full(len(rack_power), np.inf)
+    usable = np.isfinite(own[order])
+    costs = (so_far(power) + rack_power[rack[order]])[usable] / so_far(room.astype(float))[usable]
+    np.minimum.at(joint, rack[order][usable], costs)
+    cost = np.maximum(own, joint[rack])
+    return cost.astype(np.float32).astype(float)  # so that rounding does not tell equal racks apart

@@ -1,0 +1,73 @@
+"""Named tuples that compiled code passes by reference.
+
+numba copies a tuple, field by field, into every call and variable. With dozens of arrays, that takes most of the
+time to compile and much of the time to run.
+"""
+
+import hashlib
+from typing import Any, TypeVar
+
+from numba.core import cgutils, types
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import NativeValue, lower_getattr_generic, models, register_model, typeof_impl, unbox
+
+T = TypeVar("T", bound=type)
+
+
+def by_reference(cls: T) -> T:
+    """Kernels can then read the fields of such a tuple and pass it on, but not make, unpack or return one."""
+
+    @typeof_impl.register(cls)
+    def _(value: Any, context: Any) -> Any:
+        return _Reference(types.NamedTuple([typeof_impl(field, context) for field in value], cls))
+
+    return cls
+
+
+class _Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        digest = hashlib.sha256(f"{target.instance_class.__module__} {target}".encode()).hexdigest()[:12]
+        super().__init__(f"{target.instance_class.__name__}_{digest}")
+
+
+@register_model(_Reference)
+class _Pointer(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Reference) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+
+
+@unbox(_Reference)
+def _unbox(kind: _Reference, value: Any, unboxing: Any) -> NativeValue:
+    # The fields lie on the stack of the wrapper that Python calls. They are invariant only in what it calls, so
+    # nothing may be inlined into it.
+    for attribute in ("noinline", "optnone"):
+        unboxing.builder.function.attributes.add(attribute)
+    fields = unboxing.unbox(kind.target, value)
+    return NativeValue(cgutils.alloca_once_value(unboxing.builder, fields.value), fields.is_error, fields.cleanup)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, kind: _Reference, name: str) -> Any:
+        return dict(zip(kind.target.fields, kind.target.types, strict=True)).get(name)
+
+
+@lower_getattr_generic(_Reference)
+def _field(context: Any, builder: Any, kind: _Reference, pointer: Any, name: str) -> Any:
+    return _load(builder, cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name)))
+
+
+def _load(builder: Any, address: Any) -> Any:
+    """Load scalar by scalar, each marked as invariant, so that LLVM drops the unused ones and hoists the rest."""
+    kind = address.type.pointee
+    if not hasattr(kind, "elements"):
+        value = builder.load(address)
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+    value = kind(None)
+    for k in range(len(kind.elements)):
+        value = builder.insert_value(value, _load(builder, cgutils.gep_inbounds(builder, address, 0, k)), k)
+    return value
