@@ -1,6 +1,10 @@
 """What the benchmarks share: running a solver, and printing sections as Markdown tables."""
 
 import argparse
+import os
+import subprocess
+import sys
+import time
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any
@@ -11,7 +15,7 @@ from vnfpp.network.graph import Network
 from vnfpp.network.tables import Tables, build_tables
 from vnfpp.search.solve import check_request, solve_with
 from vnfpp.settings import DEFAULTS
-from vnfpp.storage.provenance import library_versions
+from vnfpp.storage.versions import library_versions
 
 KINDS = ("fat_tree", "leaf_spine", "dcell")
 Rows = Iterator[dict[str, Any]]
@@ -34,6 +38,16 @@ def run(
     return solve_with(problem, _tables(problem.network), request, DEFAULTS)
 
 
+def timed(*arguments: object, environment: dict[str, str] | None = None) -> tuple[float, float]:
+    """The wall time and the peak memory, in GB, of a vnfpp command."""
+    start, command = time.perf_counter(), [sys.executable, "-m", "vnfpp", *map(str, arguments)]
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment)
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"{' '.join(command[2:])} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / 2**20
+
+
 def main(description: str | None, usual: list[Callable[[], Rows]], long: list[Callable[[], Rows]]) -> None:
     sections = {section.__name__: section for section in usual + long}
     parser = argparse.ArgumentParser(description=description)
@@ -50,7 +64,10 @@ def main(description: str | None, usual: list[Callable[[], Rows]], long: list[Ca
             for cells in ([row.keys(), ["---"] * len(row)] if i == 0 else []) + [row.values()]:
                 print(
                     "|",
-                    " | ".join(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in cells),
+                    " | ".join(
+                        f"{cell:.{4 if cell < 1000 else 7}g}" if isinstance(cell, float) else str(cell)
+                        for cell in cells
+                    ),
                     "|",
                     flush=True,
                 )

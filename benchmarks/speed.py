@@ -2,14 +2,11 @@
 
 import csv
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 from statistics import median
 
-from harness import KINDS, Rows, at_scale, main, run
+from harness import KINDS, Rows, at_scale, main, run, timed
 
 import vnfpp
 from vnfpp.network.graph import Network
@@ -26,23 +23,14 @@ def process(command: str, runs: int = 1, cold: bool = False) -> dict[str, object
         with tempfile.TemporaryDirectory() as folder:
             out = ["--out", f"{folder}/out"] if command.startswith("solve") else []
             environment = os.environ | ({"VNFPP_CACHE": f"{folder}/cache"} if cold else {})
-            start = time.perf_counter()
-            child = subprocess.Popen(
-                [sys.executable, "-m", "vnfpp", *command.split(), *out],
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                env=environment,
-            )
-            _, status, usage = os.wait4(child.pid, 0)
-            if status:
-                raise SystemExit(f"vnfpp {command} failed")
-            times.append(time.perf_counter() - start)
-            peak = max(peak, usage.ru_maxrss)
+            seconds, gigabytes = timed(*command.split(), *out, environment=environment)
+            times.append(seconds)
+            peak = max(peak, gigabytes)
     return {
         "command": f"`{command}`" + ", cold cache" * cold,
         "runs": runs,
         "seconds": median(times),
-        "GB": peak / 2**20,
+        "GB": peak,
     }
 
 

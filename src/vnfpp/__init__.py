@@ -11,12 +11,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from vnfpp.errors import InputError
+    from vnfpp.errors import InputError, NoPlan
     from vnfpp.io.networks import load_network
     from vnfpp.io.placements import load_placement, save_placement
     from vnfpp.io.services import load_services
     from vnfpp.models.evaluation import evaluate
     from vnfpp.models.simulation import simulate
+    from vnfpp.planning.plan import plan
+    from vnfpp.planning.result import Plan
     from vnfpp.problem.generator import generate_problem
     from vnfpp.problem.placement import Placement
     from vnfpp.problem.problem import Problem
@@ -24,12 +26,15 @@ if TYPE_CHECKING:
     from vnfpp.search.result import Result
     from vnfpp.search.solve import solve
     from vnfpp.settings import Settings
+    from vnfpp.storage.plans import save_plan
     from vnfpp.storage.results import load_result, save_result
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
+    "NoPlan",
     "Placement",
+    "Plan",
     "Problem",
     "Result",
     "Services",
@@ -40,7 +45,9 @@ __all__ = [
     "load_placement",
     "load_result",
     "load_services",
+    "plan",
     "save_placement",
+    "save_plan",
     "save_result",
     "simulate",
     "solve",
@@ -49,6 +56,10 @@ __all__ = [
 # Loaded on first use, so that `vnfpp --help` does not wait for numba.
 _HOMES = {
     "InputError": "errors",
+    "NoPlan": "errors",
+    "Plan": "planning.result",
+    "plan": "planning.plan",
+    "save_plan": "storage.plans",
     "Placement": "problem.placement",
     "Services": "problem.services",
     "simulate": "models.simulation",

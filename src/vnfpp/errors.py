@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_MOST_REASONS = 12
+
 
 class InputError(ValueError):
     """Bad input. The message names the place and the cure."""
@@ -10,6 +12,24 @@ class InputError(ValueError):
 
 class NoRoom(InputError):
     """The servers cannot hold the services, which for `plan` is an answer and no fault of the files."""
+
+
+class NoPlan(Exception):
+    """No placement keeps every limit and rule. `reasons` name the causes and cures; `proved` if none can exist."""
+
+    def __init__(self, reasons: list[str], proved: bool) -> None:
+        super().__init__(reasons, proved)
+        self.reasons, self.proved = reasons, proved
+
+    def __str__(self) -> str:
+        shown, more = self.reasons[:_MOST_REASONS], len(self.reasons) - _MOST_REASONS
+        lines = "".join(f"\n  {line}" for line in shown + [f"And {more:,} more."] * (more > 0))
+        if self.proved:
+            return f"there is no plan, and that is proved.{lines}"
+        return (
+            f"the search gave up, though a plan may exist. In its closest attempt:{lines}\n"
+            "Relax these limits or rules, add servers or faster links, or try a higher --effort."
+        )
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

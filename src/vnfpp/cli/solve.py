@@ -25,7 +25,7 @@ def solve(
     force: Force = False,
 ) -> None:
     """Find the front of placements, and write it to a folder."""
-    from vnfpp.storage.results import check_destination
+    from vnfpp.io.folders import check_destination
 
     check_destination(out, force)
     network, settings = source.open()

@@ -5,18 +5,18 @@ import json
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 
 from vnfpp.experiments.comparison import DIFFERS, REPRODUCED, TOO_FEW, compare
 from vnfpp.experiments.config import Config
 from vnfpp.experiments.grid import Grid
 from vnfpp.experiments.outputs import OUTPUTS, TEMPLATE
+from vnfpp.figures.pages import render
 from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_frame
 from vnfpp.search.registry import ALGORITHMS, run_source_hash
 from vnfpp.storage.parquet import FORMAT_VERSION
-from vnfpp.storage.provenance import library_versions
+from vnfpp.storage.versions import library_versions
 
 
 def write_report(folder: str | Path, config: Config) -> None:
@@ -38,9 +38,8 @@ def write_report(folder: str | Path, config: Config) -> None:
     }
     write_text(folder / "config.json", json.dumps(stamp, indent=2) + "\n")
 
-    pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    pages.filters["cell"] = _cell
-    page = pages.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
+    page = render(
+        TEMPLATE,
         config=config,
         comparable=grid.comparable,
         grid=_grid_rows(grid),
@@ -54,12 +53,6 @@ def write_report(folder: str | Path, config: Config) -> None:
         versions=library_versions(),
     )
     write_text(folder / "report.html", page)
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if value != value else f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return str(value)
 
 
 def _grid_rows(grid: Grid) -> dict[str, str]:

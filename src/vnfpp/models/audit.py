@@ -1,6 +1,6 @@
 """Whether a placement keeps every limit and rule, and a sentence for each that it breaks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from vnfpp.models.failures import Failure, after_each, askers, keeps_ends
 from vnfpp.models.state import State
 from vnfpp.problem.placement import Replicas, overfill, vnf_of_each
 from vnfpp.problem.problem import Problem
-from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +22,15 @@ class Audit:
     failure_loss: Floats
 
 
-def audit(problem: Problem, replicas: Replicas, state: State, failures: Sequence[Failure], threads: int) -> Audit:
-    """`state` is that of `replicas` before any of `failures`."""
+def audit(
+    problem: Problem,
+    replicas: Replicas,
+    state: State,
+    failures: Sequence[Failure],
+    threads: int,
+    watch: Callable[[State, Flags], None] | None = None,
+) -> Audit:
+    """`state` is that of `replicas` before any of `failures`. `watch` sees each later one, and for whom it counts."""
     rules, count = problem.services.rules, len(problem.services)
     before = state.strain(rules)
     broken = [sentence for s in np.flatnonzero(before > 1).tolist() for sentence in misses(problem, state, s)]
@@ -33,7 +40,10 @@ def audit(problem: Problem, replicas: Replicas, state: State, failures: Sequence
     for number, (failure, after) in enumerate(after_each(problem, replicas, state, failures, threads)):
         if after is state and (worst[asking[failure.kind]] >= 0).all():
             continue
-        strain = np.where(asking[failure.kind] & keeps_ends(problem, failure), after.strain(rules), -np.inf)
+        counts = asking[failure.kind] & keeps_ends(problem, failure)
+        strain = np.where(counts, after.strain(rules), -np.inf)
+        if watch:
+            watch(after, counts)
         # A limit that is missed with nothing failed is not reported again for every failure.
         for s in np.flatnonzero((strain > 1) & ((before <= 1) | (state.up & ~after.up))).tolist():
             broken += misses(problem, after, s, f" when {failure} fails")

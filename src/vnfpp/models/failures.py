@@ -10,7 +10,7 @@ from vnfpp.network.attributes import domains
 from vnfpp.network.graph import Network
 from vnfpp.network.parts import GONE, MAIN, cut_nodes, find_parts
 from vnfpp.problem.placement import Replicas
-from vnfpp.problem.problem import NO_END, Problem
+from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Flags, Ints
 from vnfpp.runtime.parallel import chunks, per_thread, thread_pool
 from vnfpp.runtime.progress import progress
@@ -64,7 +64,9 @@ def askers(problem: Problem) -> dict[str, Flags]:
 
 def keeps_ends(problem: Problem, failure: Failure) -> Flags:
     """The services against which a failure can count: it removes neither of their ends."""
-    return ~(np.isin(problem.ends, failure.nodes) & (problem.ends != NO_END)).any(axis=1)
+    removed = np.zeros(len(problem.network.nodes) + 1, bool)  # NO_END reads the last
+    removed[failure.nodes] = True
+    return ~(removed[problem.ends[:, 0]] | removed[problem.ends[:, 1]])
 
 
 def after_each(

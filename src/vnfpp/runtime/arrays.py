@@ -19,3 +19,8 @@ def record(**fields: type) -> np.dtype[Any]:
 def offsets(lengths: Ints) -> Ints:
     """Where each of some consecutive runs starts, followed by their total length."""
     return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
+
+
+def runs(first: Ints, lengths: Ints) -> Ints:
+    """The indices of some runs, one after another."""
+    return np.repeat(first - offsets(lengths)[:-1], lengths) + np.arange(lengths.sum())

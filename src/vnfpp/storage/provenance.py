@@ -1,20 +1,10 @@
 """What every stored result says about how it was made."""
 
-import platform
-from functools import cache
-from importlib import metadata
 from typing import Any
 
 from vnfpp.search.registry import run_source_hash
 from vnfpp.search.result import Result
-
-
-@cache
-def library_versions() -> dict[str, str]:
-    import vnfpp
-
-    libraries = {name: metadata.version(name) for name in ("numba", "numpy", "pandas", "pyarrow", "pygmo", "scipy")}
-    return {"vnfpp": vnfpp.__version__, "python": platform.python_version(), **libraries}
+from vnfpp.storage.versions import library_versions
 
 
 def describe_run(result: Result) -> dict[str, Any]:

@@ -9,9 +9,10 @@ import numpy as np
 
 from vnfpp.analysis.hypervolume import PAPER, Normalisation, hypervolume
 from vnfpp.errors import InputError
-from vnfpp.io.atomic import staging, write_text
+from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_csv
 from vnfpp.io.documents import read_document
+from vnfpp.io.folders import atomic_folder
 from vnfpp.io.placements import is_export
 from vnfpp.io.services import load_services
 from vnfpp.models.catalogue import OBJECTIVES
@@ -39,35 +40,10 @@ from vnfpp.validation import validate
 _CURE = "Restore the folder, or run vnfpp solve again."
 
 
-def check_destination(folder: str | Path, overwrite: bool) -> None:
-    """Refuse, before any long work, a place where the result cannot or should not go."""
-    path = Path(folder).absolute()
-    try:
-        existing = next(place for place in (path, *path.parents) if place.exists())
-        occupied = path.is_dir() and any(path.iterdir())
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}. Choose another --out.") from None
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"{folder}: {existing} is not a folder that can be written to. Choose another --out.")
-    if occupied and not overwrite:
-        raise InputError(
-            f"{folder}: the folder exists and is not empty. Choose another --out, or pass --force to overwrite."
-        )
-
-
 def save_result(result: Result, folder: str | Path, overwrite: bool = False) -> None:
     """Write a result folder. Overwriting replaces the result's own files and leaves any others."""
-    check_destination(folder, overwrite)
-    folder = Path(folder)
-    with staging(folder / "result" if folder.exists() else folder) as draft:
-        draft.mkdir()
+    with atomic_folder(folder, overwrite, "run.json") as draft:
         _write(result, draft)
-        if not folder.exists():
-            draft.rename(folder)
-            return
-        (folder / "run.json").unlink(missing_ok=True)  # it goes first and comes last, so a mixture never opens
-        for file in sorted(draft.iterdir(), key=lambda file: file.name == "run.json"):
-            file.replace(folder / file.name)
 
 
 def _write(result: Result, folder: Path) -> None:

@@ -1,0 +1,174 @@
+"""The figures of docs/planning.md. Run it on an idle machine.
+
+`given` and `packing` read problems from the folder that $VNFPP_PROBLEMS names: plans/*/ with plans/energy.csv, and
+packing/*.vbp with packing/optima.csv.
+"""
+
+import csv
+import json
+import math
+import os
+import tempfile
+from pathlib import Path
+
+import fleets
+import networkx as nx
+import numpy as np
+from exhaustive import least_energy
+from harness import Rows, main, timed
+
+import vnfpp
+
+
+def problem_of(graph, document):
+    return vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document))
+
+
+def command(network, services, *options):
+    """Plan in a process of its own. Each of the two is a path, or data to write to one."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = {"network.json": network, "services.json": services}
+        for name, data in files.items():
+            if not isinstance(data, Path):
+                files[name] = Path(folder, name)
+                files[name].write_text(json.dumps(nx.node_link_data(data) if isinstance(data, nx.Graph) else data))
+        network, services = files.values()
+        seconds, peak = timed("plan", network, "--services", services, "--out", f"{folder}/out", *options)
+        plan = json.loads(Path(folder, "out/plan.json").read_text())
+        return {
+            "energy": round(plan["energy"], 1),
+            "bound (%)": round(100 * plan["lower_bound"] / plan["energy"]),
+            "servers on": plan["servers_on"],
+            "starts": plan["starts"],
+            "seconds": round(seconds, 1),
+            "GB": round(peak, 2),
+            "report (MB)": round(Path(folder, "out/report.html").stat().st_size / 1e6, 2),
+        }
+
+
+def _table(name):
+    path = Path(os.environ["VNFPP_PROBLEMS"], name)
+    return path.parent, list(csv.DictReader(path.read_text().splitlines()))
+
+
+def given() -> Rows:
+    """Problems that come with a known plan."""
+    folder, rows = _table("plans/energy.csv")
+    for row in rows:
+        found = command(folder / row["problem"] / "network.json", folder / row["problem"] / "services.json")
+        yield {"problem": row["problem"], "of the known plan": found["energy"] / float(row["energy"]), **found}
+
+
+def packing() -> Rows:
+    """Vector packing: each item is a service of one VNF, and each server has a power of 1."""
+    folder, rows = _table("packing/optima.csv")
+    for row in rows:
+        _, capacities, _, *items = (
+            list(map(int, line.split())) for line in (folder / row["file"]).read_text().strip().splitlines()
+        )
+        sizes = [{f"r{r}": size for r, size in enumerate(item[:-1])} for item in items for _ in range(item[-1])]
+        graph = nx.star_graph(len(sizes))
+        server = {"role": "server", "idle_power": 1, "busy_power": 1} | {f"r{r}": x for r, x in enumerate(capacities)}
+        nx.set_node_attributes(graph, dict.fromkeys(graph, server) | {0: {"idle_power": 0, "busy_power": 0}})
+        services = [
+            {"name": k, "rate": 1, "max_loss": 0.1, "vnfs": [{"size": size, "rate": 100}]}
+            for k, size in enumerate(sizes)
+        ]
+        found = command(graph, services)
+        yield row | {"servers on": found["servers on"], "seconds": found["seconds"]}
+
+
+def exact() -> Rows:
+    """Tiny problems with every rule in use, against trying every placement, until 50 have had a plan."""
+    tally, seed = dict.fromkeys(["with a plan", "found", "optimal", "bound holds", "without", "proved"], 0), 0
+    while tally["with a plan"] < 50:
+        problem, seed = problem_of(*fleets.tiny(seed)), seed + 1
+        best = least_energy(problem)
+        tally["with a plan" if best < math.inf else "without"] += 1
+        try:
+            plan = vnfpp.plan(problem)
+        except vnfpp.NoPlan as error:
+            tally["proved"] += error.proved
+            assert best == math.inf or not error.proved
+        else:
+            tally["found"] += 1
+            tally["optimal"] += plan.energy <= best * (1 + 1e-6)
+            tally["bound holds"] += plan.lower_bound <= best
+    yield tally
+
+
+def scaling() -> Rows:
+    """Generated fleets, whole processes."""
+    for racks, per_rack, services in ((8, 20, 60), (50, 40, 1000), (160, 40, 3000), (1600, 40, 30_000)):
+        found = command(fleets.data_centre(racks, per_rack), fleets.workload(services))
+        yield {"servers": racks * per_rack, "services": services, **found}
+
+
+def _every_other_survives(document):
+    for service in document["services"][::2]:
+        service["survive"] = ["server", "switch", "rack"]
+    return document
+
+
+def failures() -> Rows:
+    """Every other service survives any server, switch or rack."""
+    for racks, per_rack, services in ((10, 16, 40), (50, 40, 1000)):
+        found = command(fleets.data_centre(racks, per_rack), _every_other_survives(fleets.workload(services)))
+        yield {"servers": racks * per_rack, "services": services, **found}
+
+
+def changes() -> Rows:
+    """Re-planning 1,000 services on 2,000 servers."""
+    graph, document = fleets.data_centre(50, 40), fleets.workload(1000)
+    problem, services = problem_of(graph, document), document["services"]
+    old, largest = vnfpp.plan(problem), max(services, key=lambda service: service["rate"])
+    rack = old.placement.to_frame()["server"].str.partition("s")[0].value_counts()
+
+    def scaled(factor, some):
+        return [service | {"rate": service["rate"] * factor} if service in some else service for service in services]
+
+    with tempfile.TemporaryDirectory() as folder:
+        vnfpp.save_placement(path := Path(folder, "old.json"), problem, old.placement)
+        for name, changed, *options in (
+            ("nothing", services),
+            ("the largest service grows by 30%", scaled(1.3, [largest])),
+            (f"a rack with {rack.iloc[0]} replicas is drained", services, "--without", f"rack={rack.index[0]}"),
+            ("all demand halves", scaled(0.5, services)),
+            ("the same, with 100 starts", scaled(0.5, services), "--max-starts", 100),
+            ("the same, with 1,000 starts", scaled(0.5, services), "--max-starts", 1000),
+            ("the same, with any number", scaled(0.5, services), "--max-starts", 10**6),
+        ):
+            found = command(graph, changed, "--from", path, *options)
+            yield {
+                "change": name,
+                "starts": found["starts"],
+                "energy": found["energy"] / old.energy,
+                "seconds": found["seconds"],
+            }
+
+
+def renaming() -> Rows:
+    """How far the energy moves over five namings of the nodes (%)."""
+    for seed, (racks, per_rack, services, uplink) in enumerate(
+        [
+            (4, 12, 15, None),
+            (8, 20, 60, None),
+            (8, 20, 60, None),
+            (12, 12, 40, 3.5e6),
+            (20, 20, 200, None),
+            (50, 40, 1000, None),
+        ]
+    ):
+        graph = fleets.data_centre(racks, per_rack, seed, uplink)
+        document = fleets.workload(services, seed, **({"ingress": "gateway", "egress": "gateway"} if uplink else {}))
+        energy = [vnfpp.plan(problem_of(fleets.renamed(graph, k), document)).energy for k in range(5)]
+        yield {
+            "servers": racks * per_rack,
+            "slow uplinks": bool(uplink),
+            "least": min(energy),
+            "range": 100 * np.ptp(energy) / min(energy),
+        }
+
+
+if __name__ == "__main__":
+    main(__doc__, [scaling, failures, changes, renaming, exact], [given, packing])

@@ -1,0 +1,76 @@
+"""`vnfpp plan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import vnfpp
+from vnfpp.cli.options import (
+    Folder,
+    Force,
+    MaxLatency,
+    MaxLoss,
+    Seed,
+    ServicesFile,
+    Source,
+    Threads,
+    Without,
+    takes_source,
+)
+from vnfpp.cli.terminal import print_list, say
+from vnfpp.errors import InputError, NoPlan, NoRoom
+
+_WRITTEN = ("placement.json", "plan.json", "services.csv", "steps.csv", "report.html")
+
+
+@takes_source
+def plan(
+    source: Source,
+    services: ServicesFile,
+    out: Folder,
+    max_latency: MaxLatency = None,
+    max_loss: MaxLoss = None,
+    previous: Annotated[Path | None, Option("--from", help="The placement that is running, to change least.")] = None,
+    max_starts: Annotated[
+        int | None, Option(min=0, help="With --from: the least energy within this many starts.")
+    ] = None,
+    without: Without = None,
+    effort: Annotated[float, Option(help="Multiplies the work.")] = 1.0,
+    seed: Seed = 0,
+    threads: Threads = None,
+    force: Force = False,
+) -> None:
+    """Find the placement of least energy that keeps every service inside its own limits."""
+    from vnfpp.io.folders import check_destination
+    from vnfpp.io.placements import read_placement
+    from vnfpp.problem.listing import read_listing
+
+    check_destination(out, force)
+    for given in (services, Path(source.topology)):
+        if given.resolve().parent == out.resolve() and given.name in _WRITTEN:
+            raise InputError(f"{given}: the plan would overwrite this file. Choose another --out.")
+    network, chains = source.open()[0], vnfpp.load_services(services)
+    running = None
+    if previous:
+        read_listing(running := read_placement(previous), str(previous))  # so that a fault is named with its file
+    try:
+        found = vnfpp.plan(
+            vnfpp.Problem(network, chains),
+            max_latency=max_latency,
+            max_loss=max_loss,
+            effort=effort,
+            seed=seed,
+            threads=threads,
+            previous=running,
+            max_starts=max_starts,
+            without=without or (),
+        )
+    except (NoPlan, NoRoom) as error:
+        say(f"error: {error if isinstance(error, NoPlan) else NoPlan([str(error)], True)}", error=True)
+        raise typer.Exit(1) from None
+    vnfpp.save_plan(found, out, force)
+    say(f"{found!r}\nWrote {out}. Open report.html there.")
+    if found.notes:
+        print_list("Note:", found.notes, 10)

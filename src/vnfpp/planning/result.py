@@ -1,0 +1,112 @@
+"""The result of planning."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vnfpp.models.evaluation import Evaluation
+from vnfpp.planning.steps import Schedule, Step
+from vnfpp.problem.placement import Placement
+from vnfpp.problem.problem import Problem
+from vnfpp.runtime.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_HEAVY_LOSS = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """A placement that keeps every limit and rule. No placement that does uses less energy than `lower_bound`."""
+
+    placement: Placement
+    lower_bound: float
+    seconds: float
+    settings: dict[str, Any]
+    _evaluation: Evaluation = field(kw_only=True)
+    _headroom: Floats = field(kw_only=True)
+    _single_points: dict[int, list[str]] = field(kw_only=True)
+    _schedule: Schedule | None = field(kw_only=True)  # None unless something was running
+
+    @property
+    def problem(self) -> Problem:
+        """With the limits that were given as defaults."""
+        return self.placement.problem
+
+    @property
+    def energy(self) -> float:
+        return self._evaluation.energy
+
+    @property
+    def servers_on(self) -> int:
+        """Those that draw power: they host a queue, or forward traffic."""
+        return int(np.count_nonzero(self._evaluation._state.flows["users"][: self.problem.network.servers]))
+
+    @property
+    def replicas(self) -> int:
+        return len(self.placement._replicas.server)
+
+    @property
+    def starts(self) -> int:
+        """With nothing running before, every replica is one."""
+        return sum(step.action == "start" for step in self._schedule.steps) if self._schedule else self.replicas
+
+    @property
+    def stops(self) -> int:
+        return len(self._schedule.steps) - self.starts if self._schedule else 0
+
+    @cached_property
+    def services(self) -> "pd.DataFrame":
+        """A row per service, as in services.csv."""
+        import pandas as pd
+
+        return pd.DataFrame(self._service_columns())
+
+    @cached_property
+    def steps(self) -> "pd.DataFrame":
+        """step, action, service, vnf and server, as in steps.csv. Empty unless something was running."""
+        import pandas as pd
+
+        return pd.DataFrame(self._schedule.steps if self._schedule else [], columns=list(Step._fields))
+
+    def _service_columns(self) -> dict[str, Any]:
+        own = self._evaluation._service_columns() | {"headroom": self._headroom - 1}
+        first = ("service", "replicas", "latency", "max_latency", "loss", "max_loss", "headroom")
+        return {name: own[name] for name in (*first, "worst_failure", "failure_latency", "failure_loss")}
+
+    @property
+    def notes(self) -> list[str]:
+        """What to know before carrying the plan out."""
+        services, loss, notes = self.problem.services, self._evaluation._state.loss, []
+        for s in np.flatnonzero((loss > _HEAVY_LOSS) & np.isinf(services.rules.max_loss)).tolist():
+            notes.append(f"{services.names[s]} loses {loss[s]:.1%} of its packets, as it has no max_loss.")
+        for step in self._schedule.early_stops if self._schedule else ():
+            notes.append(
+                f"Step {step.step} stops VNF {step.vnf} of {step.service} on {step.server} before its new replicas "
+                "have all started, as there is no room for both."
+            )
+        return notes
+
+    @property
+    def summary(self) -> str:
+        """The answer in a sentence."""
+        energy, bound = self.energy, self.lower_bound
+        gap = (
+            f"{energy / bound - 1:.0%} above the lower bound of {_figure(bound)}"
+            if bound
+            else "with a lower bound of 0"
+        )
+        return (
+            f"Energy {_figure(energy)}, {gap}: {self.replicas:,} replicas on {self.servers_on:,} of "
+            f"{self.problem.network.servers:,} servers keep every service inside its limits."
+        )
+
+    def __repr__(self) -> str:
+        return self.summary + (f"\n{self.starts:,} starts and {self.stops:,} stops." if self._schedule else "")
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"

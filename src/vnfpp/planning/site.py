@@ -1,0 +1,108 @@
+"""All that stays fixed while a plan is searched for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vnfpp.limits import MAX_REPLICAS
+from vnfpp.models.failures import Failure, list_failures
+from vnfpp.models.state import homes
+from vnfpp.network.graph import Network
+from vnfpp.network.parts import GONE, find_parts
+from vnfpp.network.racks import hubs, nearest_racks
+from vnfpp.network.symmetry import Folded, fold
+from vnfpp.planning.board import NONE, Risks
+from vnfpp.planning.spreading import make_risks
+from vnfpp.problem.problem import NO_END, Problem, Zones
+from vnfpp.runtime.arrays import Flags, Floats, Ints
+
+_NEAR = 8  # racks
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    problem: Problem
+    network: Network  # the problem's, perhaps without some nodes
+
+    @cached_property
+    def folded(self) -> Folded:
+        return fold(self.network, self.problem.end_nodes)
+
+    @cached_property
+    def parts(self) -> Ints:
+        return find_parts(self.network.graph, self.network.present)
+
+    @cached_property
+    def zones(self) -> Zones:
+        """The servers that `where` allows and that a service can reach."""
+        problem = self.problem
+        home = homes(problem, self.parts)[problem.services.owner]
+        kinds, of_vnf = np.unique(np.column_stack((problem.zones.of_vnf, home)), axis=0, return_inverse=True)
+        reached = (self.parts[: self.network.servers] == kinds[:, 1:]) & (kinds[:, 1:] != GONE)
+        return Zones(of_vnf.ravel(), problem.zones.allowed[kinds[:, 0]] & reached)
+
+    @cached_property
+    def usable(self) -> Flags:
+        return np.any(self.zones.allowed, axis=0)
+
+    @cached_property
+    def scale(self) -> Floats:
+        """Per resource: one over the mean amount of the servers that have any."""
+        capacities = self.problem.capacities
+        return np.count_nonzero(capacities, axis=0).clip(min=1) / capacities.sum(axis=0, dtype=float).clip(min=1)
+
+    @cached_property
+    def most(self) -> Ints:
+        """Per VNF: no plan has more replicas, as they would not fit."""
+        rules, room = self.problem.services.rules, self.problem.capacities.sum(axis=0, dtype=float)
+        fitting = np.where(rules.sizes > 0, room / rules.sizes.clip(min=1), MAX_REPLICAS).min(axis=1)
+        return np.minimum(rules.max_replicas, fitting).astype(np.int64).clip(min=rules.min_replicas)
+
+    @cached_property
+    def licence(self) -> Ints:
+        """Per VNF: the number of its licence, or NONE."""
+        numbers = {name: number for number, name in enumerate(self.problem.services.rules.licences)}
+        return np.array([numbers.get(name or "", NONE) for name in self.problem.services.vnf_names])
+
+    @property
+    def licences(self) -> Ints:
+        return np.array(list(self.problem.services.rules.licences.values()), np.int64)
+
+    @cached_property
+    def _racks(self) -> tuple[Ints, Ints]:
+        hub, rack = np.unique(hubs(self.network.graph), return_inverse=True)
+        return hub, rack
+
+    @property
+    def hub(self) -> Ints:
+        """Per rack: its switch, or its one server."""
+        return self._racks[0]
+
+    @property
+    def rack(self) -> Ints:
+        """Per server."""
+        return self._racks[1]
+
+    @cached_property
+    def near(self) -> tuple[Ints, Ints]:
+        """The racks nearest to each rack and then to each pair of ends, and each service's first row, or NONE."""
+        ends = self.problem.ends
+        ends = np.where(ends == NO_END, ends[:, ::-1], ends)
+        pairs, number = np.unique(ends, axis=0, return_inverse=True)
+        table = nearest_racks(self.network.graph, self.hub, np.append(self.hub, pairs.clip(min=0)), _NEAR)
+        return table, np.where(ends[:, 0] == NO_END, NONE, len(self.hub) + 2 * number.ravel())
+
+    @cached_property
+    def failures(self) -> list[Failure]:
+        return list_failures(self.problem, self.network, self.problem.survived)
+
+    @cached_property
+    def kinds(self) -> Ints:
+        """Per service: a bit for each kind of failure that it must survive."""
+        known = self.problem.survived
+        return np.array([sum(1 << known.index(kind) for kind in own) for own in self.problem.services.rules.survive])
+
+    @cached_property
+    def risks(self) -> Risks:
+        return make_risks(self.problem, self.folded, self.failures, self.problem.survived)
