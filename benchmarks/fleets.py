@@ -104,7 +104,7 @@ def tiny(seed):
     for s, length in enumerate([(2, 1), (2, 2), (1, 1, 1), (3,), (1, 2, 1)][rng.integers(5)]):
         vnfs = [
             {"name": f"f{j}", "size": {"cpu": int(rng.integers(1, 4)), "memory": int(rng.integers(1, 6))}}
-            | {"rate": rng.uniform(6, 20), "queue": 12, "max_replicas": int(rng.integers(2, 4))}
+            | {"rate": rng.uniform(6, 20), "queue": 12, "max_replicas": 3 if j == 0 and s < 2 else 2}
             | sometimes(0.15, where={"zone": [str(rng.choice(["a", "b"]))]}, min_replicas=2)
             for j in range(length)
         ]

@@ -39,11 +39,11 @@ def export(
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
     if out.suffix.lower() in _PICTURES:
-        from vnfpp.figures.pictures import plot_placement
+        from vnfpp.figures.placement import plot_placement
         from vnfpp.io.atomic import atomic
 
         with atomic(out) as draft:
-            plot_placement(result.problem, placement, result.describe(solution)).savefig(draft)
+            plot_placement(placement, result.describe(solution)).savefig(draft)
     else:
         vnfpp.save_placement(out, result.problem, placement, routes)
     say(f"Wrote {out}: {result.describe(solution)}")

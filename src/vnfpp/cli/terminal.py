@@ -1,5 +1,6 @@
 """The process around a command: its output, its errors and Ctrl-C."""
 
+import gc
 import os
 import re
 import signal
@@ -68,8 +69,12 @@ def run_interruptibly(command: Callable[[], object]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
     show_on_stderr()
+    gc.set_threshold(
+        100_000, 50, 50
+    )  # most objects here are modules' and stay, so collecting them wastes a third of a second
     worker = threading.Thread(target=work, daemon=True)
     worker.start()
     while worker.is_alive():
         worker.join(0.1)
+    gc.freeze()  # likewise on the way out
     sys.exit(status[0])

@@ -18,6 +18,7 @@ from vnfpp.io.translation import parse_renamings, translate
 from vnfpp.limits import MAX_LINKS, MAX_SERVERS
 from vnfpp.network.builders import TOPOLOGIES, build_network
 from vnfpp.network.graph import Network, make_graph, to_units, uniform_nodes
+from vnfpp.network.parts import find_parts
 from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.progress import log
 from vnfpp.settings import DEFAULTS, Hardware, Queue, Rate, Size
@@ -181,11 +182,14 @@ def _natural(name: str) -> tuple[str, str]:
 
 
 def _one_component(drawing: Drawing, links: set[tuple[str, str]], source: str, allowed: bool) -> set[str]:
-    import networkx
-
-    graph = networkx.Graph(list(links))
-    graph.add_nodes_from(drawing.nodes)
-    largest, *others = sorted(networkx.connected_components(graph), key=lambda part: (-len(part), min(part)))
+    number = {name: i for i, name in enumerate(sorted(drawing.nodes))}
+    pairs = np.array([(number[a], number[b]) for a, b in links], np.int64).reshape(-1, 2)
+    parts: dict[int, set[str]] = {}
+    for name, part in zip(
+        number, find_parts(make_graph(0, len(number), pairs), np.ones(len(number), bool)).tolist(), strict=True
+    ):
+        parts.setdefault(part, set()).add(name)
+    largest, *others = sorted(parts.values(), key=lambda part: -len(part))
     if others and not allowed:
         stray = min(others[0])
         doubt = drawing.doubt if drawing.links and drawing.links[0][0] not in largest else ""

@@ -12,7 +12,7 @@ from vnfpp.planning.booking import Best, decide, finish, lift, move, refresh, re
 from vnfpp.planning.packing import fill_rack
 from vnfpp.planning.squeezing import off_server
 from vnfpp.problem.mapping import UNPLACED
-from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.arrays import Floats, wide
 from vnfpp.runtime.jit import inline, kernel, subroutine
 from vnfpp.runtime.rng import Stream, below, exponential, uniform
 
@@ -99,7 +99,7 @@ def _choose_target(work: Workspace, board: Board, slot: int, opening: float, rng
         return board.old[vnf.old_first + below(rng, vnf.old_stop - vnf.old_first)]
     other = min(max(v + below(rng, 3) - 1, entry.first), entry.first + entry.length - 1)
     position = (slot - replicas.first[v] + uniform(rng)) / replicas.counts[v] if other != v else uniform(rng)
-    beside = np.int64(
+    beside = wide(
         replicas.server[replicas.first[other] + min(int(position * replicas.counts[other]), replicas.counts[other] - 1)]
     )
     anywhere = board.lists[ACTIVE, below(rng, board.dials[0].active)]
@@ -113,7 +113,7 @@ def _choose_target(work: Workspace, board: Board, slot: int, opening: float, rng
             if work.ledger.accounts[NOW, rival].log_idle > work.ledger.accounts[NOW, anywhere].log_idle:
                 anywhere = rival
         return anywhere
-    rack = np.int64(board.servers[beside if draw > 0.3 else anywhere].rack)
+    rack = wide(board.servers[beside if draw > 0.3 else anywhere].rack)
     if draw > 0.85 or racks.start[rack + 1] - racks.start[rack] == 1:
         row = own.near + below(rng, 2) if own.near != NONE and below(rng, 2) else rack
         nearby = racks.near[row, int(uniform(rng) ** 2 * racks.near.shape[1])]
@@ -136,7 +136,7 @@ def _opening(board: Board, slot: int, soft: bool) -> float:
 @inline
 def _exchange(work: Workspace, board: Board, slot: int, soft: bool, ceiling: float, rng: Stream) -> bool:
     """Move a replica, and as many others either way between the two servers as make everything fit."""
-    a, chosen = np.int64(board.replicas.server[slot]), board.lists[CHOSEN]
+    a, chosen = wide(board.replicas.server[slot]), board.lists[CHOSEN]
     b = _choose_target(work, board, slot, _opening(board, slot, soft), rng)
     if b in (NONE, a) or not admits(board, board.slots[slot].vnf, b):
         return False
@@ -177,7 +177,7 @@ def _cross_over(work: Workspace, board: Board, count: int, a: int, b: int, ceili
 @inline
 def _swap_servers(work: Workspace, board: Board, slot: int, ceiling: float, rng: Stream) -> bool:
     """Move all that a server holds to another, and perhaps all of that one's back."""
-    a, chosen, count = np.int64(board.replicas.server[slot]), board.lists[CHOSEN], 0
+    a, chosen, count = wide(board.replicas.server[slot]), board.lists[CHOSEN], 0
     b = _choose_target(work, board, slot, 0.6, rng)
     if b in (NONE, a) or not board.servers[b].mine:
         return False
@@ -225,7 +225,7 @@ def _rehouse(work: Workspace, board: Board, slot: int, ceiling: float, rng: Stre
 def _resize(work: Workspace, board: Board, slot: int, soft: bool, ceiling: float, rng: Stream) -> bool:
     """Drop a replica, add one, or both: within a chain, or to pass a licence on."""
     replicas, kind = board.replicas, below(rng, 3)
-    v = np.int64(board.slots[slot].vnf)
+    v = wide(board.slots[slot].vnf)
     entry = work.chains.services[board.vnfs[v].service]
     fewer, more = (v, NONE) if kind == 0 else (NONE, v) if kind == 1 else (v, entry.first + below(rng, entry.length))
     if kind == 1 and board.vnfs[v].licence != NONE and board.licences[board.vnfs[v].licence] <= 0:

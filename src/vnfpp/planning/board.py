@@ -11,7 +11,7 @@ import numpy as np
 
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas
-from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, record
+from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, record, wide
 from vnfpp.runtime.jit import inline, subroutine
 from vnfpp.runtime.references import by_reference
 from vnfpp.runtime.rng import Stream, below
@@ -26,7 +26,7 @@ VNF = record(
     tenant=np.int32,  # its service if that is exclusive, and otherwise NONE
     least=np.int32,
     most=np.int32,  # no more than it has slots for
-    quota=np.int32,  # how many replicas one failure may take, when they are first placed; 0 for any number
+    quota=np.int32,  # how many replicas one failure may take, when they are first placed
     old_first=np.int32,  # the servers on which it is running are `old[old_first:old_stop]`, in ascending order
     old_stop=np.int32,
     value=np.float64,  # of the resources that a replica takes, in units of power
@@ -199,7 +199,7 @@ def seat(board: Board, slot: int, server: int, sign: int) -> None:
         board.free[server, r] -= sign * board.sizes[own.vnf, r]
     after = overfill(board, server)
     totals.overfill += after - before
-    totals.overfull += np.int64(after > 0) - np.int64(before > 0)
+    totals.overfull += wide(after > 0) - wide(before > 0)
     # Concave in the fill, so that it pays both to drop a replica and to move it to a fuller server.
     totals.crowding += math.sqrt(host.worth * value) - math.sqrt(host.worth * host.value)
     totals.replicas += sign

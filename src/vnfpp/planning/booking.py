@@ -18,7 +18,7 @@ from vnfpp.planning.board import CHANGED, MISSING, TOUCHED, Board, seat
 from vnfpp.planning.sizing import excess
 from vnfpp.planning.spreading import stress
 from vnfpp.problem.mapping import UNPLACED, vnfs_of
-from vnfpp.runtime.arrays import Floats, Ints, Records, record
+from vnfpp.runtime.arrays import Floats, Ints, Records, record, wide
 from vnfpp.runtime.jit import copy, inline, kernel, subroutine, view
 
 ANY_MISS = 0.02  # what the least miss counts for
@@ -54,7 +54,7 @@ def move(work: Workspace, board: Board, slot: int, server: int) -> None:
     if not own.changed:
         own.changed, own.origin, board.lists[CHANGED, totals.changed] = True, board.replicas.server[slot], slot
         totals.changed += 1
-    sign, host = (-1, np.int64(board.replicas.server[slot])) if server == UNPLACED else (1, server)
+    sign, host = (-1, wide(board.replicas.server[slot])) if server == UNPLACED else (1, server)
     seat(board, slot, host, sign)
     _book(work, board, slot, host, sign, True)
 
@@ -219,6 +219,7 @@ def refresh(work: Workspace, board: Board, copies: Copies, no_arrivals: Floats, 
 def _note(board: Board, best: Best, fault: float, energy: float) -> None:
     rank, dials = best.rank[0], board.dials[0]
     starts = board.totals[NOW].starts if dials.start_price >= dials.unit else 0  # otherwise they are only capped
+    fault += max(board.totals[NOW].starts - dials.max_starts, 0)
     if (fault, starts, energy) < (rank.fault, rank.starts, rank.energy):
         rank.fault, rank.starts, rank.energy = fault, starts, energy
         copy(best.counts, board.replicas.counts)

@@ -33,7 +33,8 @@ def slow_links(site: Site, floors: Floors) -> Iterator[str]:
                     more = f" and {len(cut) - 4} more" if len(cut) > 4 else ""
                     yield (
                         f"A rate of {needed:.4g} must {verb} at {site.network.label(end)}, and at most {most:.4g} can "
-                        f"pass {way} there: all of it crosses {', '.join(cut[:4])}{more}. Raise their rates, or add links."
+                        f"pass {way} there: all of it crosses {', '.join(cut[:4])}{more}. "
+                        "Raise their rates, or add links."
                     )
                     break
 
@@ -57,9 +58,11 @@ def _narrowest(network: Network, end: int, servers: Flags, leaving: bool, needed
         return np.inf, []
     reached = np.isin(np.arange(sink + 1), csgraph.breadth_first_order(graph - flow.flow > 0, end)[0])
     cut, label = np.flatnonzero(reached[tails] & ~reached[heads]), network.label
-    names = [
-        f"{'switch' if k >= network.servers else 'the virtual switch of'} {label(k)}" if k < nodes
-        else "the link " + " -> ".join(str(label(node)) for node in (source[k - nodes], target[k - nodes])[:: 1 - 2 * leaving])
-        for k in cut.tolist()
-    ]  # fmt: skip
-    return float(rates[cut].sum()), names
+
+    def name(k: int) -> str:
+        if k < nodes:
+            return f"{'switch' if k >= network.servers else 'the virtual switch of'} {label(k)}"
+        a, b = (target[k - nodes], source[k - nodes]) if leaving else (source[k - nodes], target[k - nodes])
+        return f"the link {label(a)} -> {label(b)}"
+
+    return float(rates[cut].sum()), [name(k) for k in cut.tolist()]

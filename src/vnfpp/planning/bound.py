@@ -24,7 +24,7 @@ _OPTIONS = 10  # ranges of a VNF's number of replicas; the last has no upper end
 class _Kinds(NamedTuple):
     """Groups of servers, each taken to be as large and as frugal as any of its members."""
 
-    count: Ints
+    servers: Ints
     capacity: Floats  # (kinds, resources)
     idle: Floats
     extra: Floats  # when busy
@@ -53,7 +53,7 @@ def lower_bound(site: Site, floors: Floors) -> float:
     market = _Market(kinds, rent, weights, sizes, site.zones.of_vnf, floors.replicas)
     slack = services.rules.max_latency - floors.at_vnfs - floors.in_network
     paid = _pay(chains, market, slack, floors.max_loss, np.empty((2, longest_chain(chains), _OPTIONS)))
-    earned = kinds.count @ np.maximum(rent.sum(axis=1) - kinds.idle, 0)
+    earned = kinds.servers @ np.maximum(rent.sum(axis=1) - kinds.idle, 0)
     ends = problem.end_nodes[problem.end_nodes >= site.network.servers]
     return float(max(paid - earned, 0) + site.network.nodes["idle_power"][ends].sum()) * (1 - 1e-9)
 
@@ -108,7 +108,7 @@ def _prices(kinds: _Kinds, sizes: Floats, zone: Ints, counts: Ints, busy: Floats
         float((kinds.idle + kinds.extra).max()) or 1.0,
     )
     placed = sparse.kron(sparse.eye_array(len(example)), np.ones((1, count)))
-    upper = np.concatenate((np.where(fitting, np.inf, 0).ravel(), kinds.count, np.full(count, np.inf)))
+    upper = np.concatenate((np.where(fitting, np.inf, 0).ravel(), kinds.servers, np.full(count, np.inf)))
     solution = optimize.linprog(
         np.concatenate((np.zeros(fitting.size), kinds.idle, kinds.extra)) / unit,
         A_ub=sparse.block_array([[rows(share), each, None], [rows(busy_share), None, each]]),
@@ -149,7 +149,7 @@ def _pay(chains: Chains, market: _Market, slack: Floats, max_loss: Floats, optio
 def _cheapest(market: _Market, vnf: int, busy: float) -> tuple[float, float]:
     """The least that one replica pays on any kind of server: if it is never busy, and if it is for some share."""
     kinds, idle, full = market.kinds, np.inf, np.inf
-    for k in range(len(kinds.count)):
+    for k in range(len(kinds.servers)):
         rent = power = 0.0
         for r, size in enumerate(market.sizes[vnf]):
             if size > kinds.capacity[k, r] or not kinds.hosts[market.zone[vnf], k]:

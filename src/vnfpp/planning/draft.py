@@ -15,6 +15,7 @@ from vnfpp.planning.annealing import Schedule, anneal
 from vnfpp.planning.board import ACTIVE, CHOSEN, DIALS, NONE, SERVER, SERVICE, SLOT, TOTALS, VNF, Board, Racks
 from vnfpp.planning.booking import RANK, Best, lay_out
 from vnfpp.planning.fleet import Fleet
+from vnfpp.planning.floors import Floors
 from vnfpp.planning.packing import Order, pack
 from vnfpp.planning.site import Site
 from vnfpp.planning.squeezing import make_press, squeeze
@@ -34,6 +35,7 @@ class Terms:
     """What a search must keep to, beyond the problem itself."""
 
     site: Site
+    floors: Floors
     running: Replicas | None = None  # when re-planning: what counts as no start, each VNF's in ascending order
     max_starts: int | None = None  # None: as few as can be
     # What checks of failures have taught:
@@ -56,7 +58,7 @@ class Draft:
         problem, counts = site.problem, replicas.counts
         room = np.maximum(counts, np.minimum(site.most, counts + counts // 8 + (6 if counts.sum() < 100 else 3)))
         own = Replicas(offsets(room)[:-1], counts.copy(), np.full(room.sum(), UNPLACED, np.int32))
-        self.board = _empty_board(terms, fleet, own, room)
+        self.board = _empty_board(terms, fleet, own, room, bool((replicas.server == UNPLACED).all()))
         self.work = work or make_workspace(ACCURATE, problem, site.folded, no_forwarding())
         longest = np.add.reduceat(room, problem.services.chains.services["first"]).max() + 1
         self.work = self.work._replace(traffic=self.work.traffic._replace(slices=np.zeros(longest, SLICE)))
@@ -86,16 +88,25 @@ class Draft:
         rank, counts, server = self._best
         return Found(rank[0].item(), make_replicas(counts, server[runs(self.board.replicas.first, counts)]))
 
-    def pack(self, services: Ints, quotas: Ints, confined: bool) -> bool:
-        """Fill the gaps, taking the services in this order."""
+    def pack(self, quotas: Ints, confined: bool = False, noise: Floats | tuple[float, float] = (1.0, 1.0)) -> bool:
+        """Fill the gaps: first for the services with the fewest servers to choose from, and then for the largest.
+
+        `noise` multiplies those two measures.
+        """
         site, servers = self.terms.site, self.fleet.order
+        first = site.problem.services.chains.services["first"]
+        choice = np.minimum.reduceat(site.zones.allowed.sum(axis=1)[site.zones.of_vnf], first)
+        value = np.add.reduceat(self.board.vnfs["value"] * self.board.replicas.counts, first)
+        services = np.lexsort((-value * noise[1], site.kinds == 0, choice * noise[0]))
         racks = site.rack[servers][np.sort(np.unique(site.rack[servers], return_index=True)[1])]
         on = self.board.servers["held"][servers] > 0
         servers = np.concatenate((servers[on], servers[~on]))
-        self.board.vnfs["quota"] = quotas
+        self.board.vnfs["quota"] = np.maximum(quotas, 1)
         cursors, refused = np.zeros(len(site.zones.allowed), np.int64), np.full((2, len(site.hub)), np.inf)
         whole = pack(self.work, self.board, Order(services, servers, racks, confined, cursors, refused))
         self.board.servers["wanted"] = False
+        if whole:
+            self.refresh()
         return whole
 
     def anneal(self, schedule: Schedule, rng: Stream) -> None:
@@ -147,11 +158,10 @@ class Draft:
             draft.board.services[name] = self.services[name]
         for name in ("charge", "toll", "overfill_price"):
             draft.dials[name] = self.dials[name]
-        draft.board.servers["wanted"] = False
         return draft
 
 
-def _empty_board(terms: Terms, fleet: Fleet, replicas: Replicas, room: Ints) -> Board:
+def _empty_board(terms: Terms, fleet: Fleet, replicas: Replicas, room: Ints, fresh: bool) -> Board:
     site = terms.site
     problem, rules, owner = site.problem, site.problem.services.rules, site.problem.services.owner
     vnfs = np.zeros(len(owner), VNF)
@@ -167,7 +177,7 @@ def _empty_board(terms: Terms, fleet: Fleet, replicas: Replicas, room: Ints) -> 
     slots["vnf"] = vnf_of_each(replicas._replace(counts=room))
 
     servers = np.zeros(site.network.servers, SERVER)
-    servers["rack"], servers["mine"], servers["wanted"] = site.rack, site.usable, fleet.wanted
+    servers["rack"], servers["mine"], servers["wanted"] = site.rack, site.usable, fleet.wanted & fresh
     servers["power"], servers["worth"] = fleet.power, problem.capacities @ fleet.prices
     by_rack = np.lexsort((fleet.cost, ~fleet.wanted, site.rack))
     racks = Racks(offsets(np.bincount(site.rack)), by_rack, site.near[0])
@@ -184,8 +194,6 @@ def _empty_board(terms: Terms, fleet: Fleet, replicas: Replicas, room: Ints) -> 
     dials["loss_price"] = 100 * np.median(1 / problem.services.chains.vnfs["rate"])
     dials["start_price"] = fleet.unit * (_START_PRICE if fewest_starts else 0.01 if running else 0)
     dials["max_starts"] = UNLIMITED if terms.max_starts is None else min(terms.max_starts, UNLIMITED)
-    licensed = site.licence != NONE
-    used = np.bincount(site.licence[licensed], replicas.counts[licensed], len(site.licences)).astype(np.int64)
     return Board(
         replicas,
         slots,
@@ -196,7 +204,7 @@ def _empty_board(terms: Terms, fleet: Fleet, replicas: Replicas, room: Ints) -> 
         problem.capacities.copy(),
         site.scale,
         site.zones.allowed,
-        site.licences - used,
+        site.licences_left(replicas.counts),
         old,
         racks,
         site.risks._replace(failures=site.risks.failures.copy(), tally=np.empty_like(site.risks.tally)),

@@ -13,7 +13,7 @@ from vnfpp.runtime.arrays import Flags, Floats, Ints
 
 BUSY = 0.9  # the share of the time for which a full server is taken to be busy
 _MOST_ZONES = 12  # the others are left to the search
-_MOST_CELLS, _MOST_WHOLE_CELLS = 8000, 64
+_MOST_CELLS = 8000
 _LEAST_PRICE = 0.05  # of a resource that is not scarce, as a share of the dearest one's
 
 
@@ -88,19 +88,15 @@ def _cheapest_cover(site: Site, sizes: Floats, power: Floats, rack_power: Floats
     supply = (areas[:, None, first] * mean_room).reshape(-1, cells)
     need = np.minimum(np.concatenate(needs), supply @ members * (1 - 1e-9))
     opened = sparse.csr_array((-members.astype(float), (np.arange(cells), site.rack[first])), shape=(cells, racks))
-    program = {
-        "c": np.append(np.bincount(cell, power) / members, rack_power),
-        "A_ub": sparse.block_array([[sparse.csr_array(-supply), None], [sparse.eye_array(cells), opened]]),
-        "b_ub": np.append(-need, np.zeros(cells)),
-        "bounds": np.column_stack((np.zeros(cells + racks), np.append(members, np.ones(racks)))),
-    }
-    solution = optimize.linprog(**program)
+    solution = optimize.linprog(
+        np.append(np.bincount(cell, power) / members, rack_power),
+        A_ub=sparse.block_array([[sparse.csr_array(-supply), None], [sparse.eye_array(cells), opened]]),
+        b_ub=np.append(-need, np.zeros(cells)),
+        bounds=np.column_stack((np.zeros(cells + racks), np.append(members, np.ones(racks)))),
+    )
     if not solution.success:
         return np.ones(len(site.scale)), site.usable
     prices = -solution.ineqlin.marginals[: len(need)].reshape(len(areas), -1).sum(axis=0)
-    if cells <= _MOST_WHOLE_CELLS:
-        whole = optimize.linprog(**program, integrality=1, options={"mip_max_nodes": 50, "mip_rel_gap": 0.005})
-        solution = solution if whole.x is None else whole
     by_cell = np.lexsort((power, cell))
     place = np.arange(len(cell)) - np.searchsorted(cell[by_cell], cell[by_cell])
     wanted = np.zeros(len(cell), bool)

@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 from vnfpp.limits import MAX_REPLICAS
 from vnfpp.models.queues import finite_queue
-from vnfpp.network.attributes import domains
+from vnfpp.network.attributes import domains as failure_domains
 from vnfpp.planning.site import Site
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.problem import NO_END
@@ -25,6 +25,7 @@ class Floors(NamedTuple):
     max_loss: Floats  # per service: the most that it can lose, from 0 to 1
     working: Ints  # per VNF: the fewest replicas that keep its service inside its limits, or above MAX_REPLICAS
     replicas: Ints  # the same, with min_replicas and the spares for failures
+    domains: Ints  # per VNF: the most failure domains over which it can be spread, or 0 where that is not known
 
 
 def find_floors(site: Site) -> Floors:
@@ -35,8 +36,9 @@ def find_floors(site: Site) -> Floors:
     at_vnfs, in_network = np.add.reduceat(times, chains.services["first"]), _network_floor(site)
     working, max_loss = np.ones(len(times), np.int64), rules.max_loss.clip(max=1)
     _fewest(chains, rules.max_latency - in_network - at_vnfs, max_loss, site.problem.ends, working)
-    replicas = np.maximum(_with_spares(site, working), rules.min_replicas)
-    return Floors(at_vnfs, in_network, max_loss, working, replicas)
+    domains = _count_domains(site)
+    replicas = np.maximum(working + np.where(domains > 0, spares(working, domains), 0), rules.min_replicas)
+    return Floors(at_vnfs, in_network, max_loss, working, replicas, domains)
 
 
 def _network_floor(site: Site) -> Floats:
@@ -96,22 +98,18 @@ def _fewest(chains: Chains, slack: Floats, max_loss: Floats, ends: Ints, counts:
             counts[entry.first + j] = low
 
 
-def count_domains(site: Site) -> Ints:
+def _count_domains(site: Site) -> Ints:
     """Per VNF: the fewest failures of one kind, of those that count, that between them take all of its zone.
 
     It is 0 where no kind does.
     """
     problem, fewest = site.problem, np.zeros(len(site.zones.of_vnf), np.int64)
-    owner = problem.services.owner
+    owner, ends_in_use = problem.services.owner, set(problem.end_nodes.tolist())
     for bit, kind in enumerate(problem.survived):
-        domain, holds_end = np.full(len(site.network.nodes), -1), set()
-        for number, nodes in enumerate(domains(problem.network, kind).values()):
+        domain, holds_end = np.full(len(site.network.nodes), -1), []
+        for number, nodes in enumerate(failure_domains(problem.network, kind).values()):
             domain[nodes] = number
-            holds_end |= (
-                {(end, number) for end in np.intersect1d(nodes, problem.end_nodes).tolist()}
-                if len(problem.end_nodes)
-                else set()
-            )
+            holds_end += [(end, number) for end in ends_in_use.intersection(nodes.tolist())]
         asking = np.flatnonzero(site.kinds[owner] >> bit & 1)
         keys = np.column_stack((site.zones.of_vnf[asking], problem.ends[owner[asking]]))
         cases, case = np.unique(keys, axis=0, return_inverse=True)
@@ -128,8 +126,3 @@ def count_domains(site: Site) -> Ints:
 def spares(working: Ints, domains: Ints) -> Ints:
     """How many more replicas it takes for `working` to be left, when they are spread over some domains."""
     return -(-working // np.maximum(domains - 1, 1))
-
-
-def _with_spares(site: Site, working: Ints) -> Ints:
-    count = count_domains(site)
-    return working + np.where(count > 0, spares(working, count), 0)

@@ -9,7 +9,6 @@ from vnfpp.models.state import State, assess
 from vnfpp.network.symmetry import PLAIN
 from vnfpp.planning.draft import Draft, Terms
 from vnfpp.planning.fleet import Fleet
-from vnfpp.planning.floors import Floors
 from vnfpp.planning.headroom import estimates
 from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Flags, Floats
@@ -43,9 +42,9 @@ class Inspection:
             wired = (old != PLAIN) & (new != PLAIN)
             np.maximum.at(self.load, len(before.folded.nodes) + old[wired], loads[len(after.folded.nodes) + new[wired]])
 
-    def lesson(self, fleet: Fleet, floors: Floors) -> Terms:
+    def lesson(self, fleet: Fleet) -> Terms:
         """Terms under which the search sees trouble where this placement has it, and nowhere else."""
-        terms, rules = self.terms, self.terms.site.problem.services.rules
+        terms, floors, rules = self.terms, self.terms.floors, self.terms.site.problem.services.rules
         terms = replace(terms, derating=self._derating())
         latency, loss = estimates(Draft(terms, fleet, self.replicas))
         late, lossy = self.latency > rules.max_latency, self.loss > rules.max_loss

@@ -11,7 +11,7 @@ from vnfpp.planning.board import NONE, Board, admits, fits, is_start
 from vnfpp.planning.booking import cost, finish, move
 from vnfpp.planning.spreading import exposures_of, mark_homes
 from vnfpp.problem.mapping import UNPLACED
-from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.arrays import Floats, Ints, wide
 from vnfpp.runtime.jit import inline, kernel, subroutine
 from vnfpp.runtime.references import by_reference
 
@@ -69,11 +69,11 @@ def _choose_rack(work: Workspace, board: Board, order: Order, service: int, valu
             rack = ANYWHERE
             if kind != _FIRST_FIT:
                 rack = ends[k % 2, k // 2] if kind == _NEAR_ENDS else order.racks[k]
-                if rack == NONE or value >= order.refused[np.int64(spill), rack]:
+                if rack == NONE or value >= order.refused[wide(spill), rack]:
                     continue
                 room = _room(board, rack, spill)
                 if room < value:
-                    order.refused[np.int64(spill), rack] = room
+                    order.refused[wide(spill), rack] = room
                     continue
             miss = _try(work, board, order, service, rack, spill)
             if miss <= 0:
@@ -81,7 +81,7 @@ def _choose_rack(work: Workspace, board: Board, order: Order, service: int, valu
             if miss < 0.9 * best:
                 best, chosen, spills = miss, rack, spill
             if kind == _WANTED or (kind != _FIRST_FIT and miss == np.inf):
-                order.refused[np.int64(spill), rack] = 0.9 * value
+                order.refused[wide(spill), rack] = 0.9 * value
             tries += 1
             if tries == _RACKS_TRIED:
                 break

@@ -10,7 +10,7 @@ from vnfpp.models.failures import askers, keeps_ends
 from vnfpp.models.state import homes
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.planning.bottlenecks import slow_links
-from vnfpp.planning.floors import Floors, count_domains, find_floors
+from vnfpp.planning.floors import Floors, find_floors
 from vnfpp.planning.site import Site
 from vnfpp.problem.problem import NO_END
 
@@ -80,8 +80,9 @@ def _single_points(site: Site) -> Iterator[str]:
                 if part == GONE:
                     yield f"{start}: it is on every path from its ingress to its egress. Add a way round it."
                 elif removed:
+                    limited = "that `where` allows" if services.rules.where[v] else "there is"
                     yield (
-                        f"{start}: it is the only {failure.kind} that {'`where` allows' if services.rules.where[v] else 'there is'} "
+                        f"{start}: it is the only {failure.kind} {limited} "
                         f"for {services.vnf_label(v)}. Allow or add a second {failure.kind}."
                     )
                 else:
@@ -109,10 +110,10 @@ def _latency(site: Site, floors: Floors) -> Iterator[str]:
 
 
 def _replica_counts(site: Site, floors: Floors) -> Iterator[str]:
-    rules, domains = site.problem.services.rules, count_domains(site)
+    rules, domains = site.problem.services.rules, floors.domains
     for v in np.flatnonzero(floors.replicas > rules.max_replicas).tolist():
         if floors.working[v] > MAX_REPLICAS:
-            yield f"{_named(site, v)} misses its limits even with {MAX_REPLICAS:,} replicas. Check the units of the rates."
+            yield f"{_named(site, v)} needs over {MAX_REPLICAS:,} replicas. Check the units of the rates."
             continue
         why = f"for {floors.working[v]} to be left after a failure" if domains[v] else "to keep its limits"
         yield (
@@ -142,10 +143,11 @@ def _room(site: Site, floors: Floors) -> Iterator[str]:
             problem.capacities[area].sum(axis=0, dtype=float),
         )
         whole = area.sum() == site.network.present[: len(area)].sum()
+        which = "" if whole else " that `where` allows" if any(rules.where) else " within reach"
         for r in np.flatnonzero(needed > room):
             yield (
                 f"The services need {_amount(needed[r])} {rules.resources[r]} and the servers"
-                f"{'' if whole else ' that `where` allows' if any(rules.where) else ' within reach'} have {_amount(room[r])}. "
+                f"{which} have {_amount(room[r])}. "
                 f"{'Add servers' if whole else 'Allow or add more servers'}, or relax the limits."
             )
 
@@ -160,9 +162,9 @@ def _exclusive(site: Site, floors: Floors) -> Iterator[str]:
     groups = np.vstack((needs[exclusive], *([needs[~exclusive].sum(axis=0)] if not exclusive.all() else [])))
     servers = np.ceil(groups / capacities.max(axis=0).clip(min=1) - 1e-9).max(axis=1).clip(min=1)
     if servers.sum() > len(capacities):
-        own = int(servers[: exclusive.sum()].sum())
+        own, names = int(servers[: exclusive.sum()].sum()), ", ".join(np.array(services.names)[exclusive][:5])
         yield (
-            f"The `exclusive` services ({', '.join(np.array(services.names)[exclusive][:5])}) need at least {own} servers "
+            f"The `exclusive` services ({names}) need at least {own} servers "
             f"of their own and the others {int(servers.sum()) - own}, but there are {len(capacities)}. "
             "Add servers, or let services share."
         )

@@ -58,8 +58,7 @@ def first_guess(site: Site, running: Running, fresh: Ints) -> Replicas:
     rules, owner = site.problem.services.rules, site.problem.services.owner
     counts = np.array([len(stage) for stage in running.stages])
     counts = np.where(counts == 0, fresh, counts).clip(rules.min_replicas, site.most)
-    over = np.bincount(site.licence + 1, counts, len(site.licences) + 1)[1:] > site.licences
-    counts = np.where(np.isin(owner, owner[np.append(over, False)[site.licence]]), fresh, counts)
+    counts = np.where(np.isin(owner, owner[site.over_licence(counts)]), fresh, counts)
     stages = []
     for stage, count in zip(running.stages, counts.tolist(), strict=True):
         stage = [server for server in stage if server != UNPLACED] if len(stage) > count else stage

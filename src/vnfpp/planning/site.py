@@ -65,9 +65,14 @@ class Site:
         numbers = {name: number for number, name in enumerate(self.problem.services.rules.licences)}
         return np.array([numbers.get(name or "", NONE) for name in self.problem.services.vnf_names])
 
-    @property
-    def licences(self) -> Ints:
-        return np.array(list(self.problem.services.rules.licences.values()), np.int64)
+    def licences_left(self, counts: Ints) -> Ints:
+        """Of each licence, where the VNFs have these numbers of replicas. Below 0 where too many are used."""
+        allowed = np.array(list(self.problem.services.rules.licences.values()), np.int64)
+        return allowed - np.bincount(self.licence + 1, counts, len(allowed) + 1)[1:].astype(np.int64)
+
+    def over_licence(self, counts: Ints) -> Flags:
+        """The VNFs of whose licence too many are used."""
+        return np.append(self.licences_left(counts) < 0, False)[self.licence]
 
     @cached_property
     def _racks(self) -> tuple[Ints, Ints]:

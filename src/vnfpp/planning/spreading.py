@@ -1,5 +1,7 @@
 """Spreading: what each failure would leave of a service, and whether that is enough."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from vnfpp.models.failures import Failure
@@ -17,7 +19,7 @@ from vnfpp.runtime.jit import inline, subroutine, view
 _DOWN = 3.0  # the miss of a VNF with no replica left
 
 
-def make_risks(problem: Problem, folded: Folded, failures: list[Failure], kinds: list[str]) -> Risks:
+def make_risks(problem: Problem, folded: Folded, failures: list[Failure], kinds: Sequence[str]) -> Risks:
     """Only servers and ends are looked up, and each of those is a station of its own."""
     table = np.zeros(len(failures), FAILURE)
     table["kind"] = [1 << kinds.index(failure.kind) for failure in failures]

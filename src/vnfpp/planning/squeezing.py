@@ -12,15 +12,19 @@ from vnfpp.models.workspace import Workspace
 from vnfpp.planning.board import ACTIVE, CHOSEN, MOVED, NONE, Board, admits, is_start, overfill
 from vnfpp.planning.booking import cost, decide, finish, move
 from vnfpp.problem.mapping import UNPLACED
-from vnfpp.runtime.arrays import Floats, Ints, Records, record
+from vnfpp.runtime.arrays import Floats, Ints, Records, record, wide
 from vnfpp.runtime.jit import inline, kernel, subroutine
 from vnfpp.runtime.references import by_reference
 from vnfpp.runtime.rng import Stream, below, uniform
 
-BENCH = record(moved=np.int64, overfull=np.int64, closing=np.int64, opening=np.int64, looked=np.int64)
+BENCH = record(
+    moved=np.int64, overfull=np.int64, closing=np.int64, opening=np.int64, looked=np.int64, increment=np.float64
+)
 _LOOKS_PER_STEP = 24  # pairs of replicas compared in the time of one step
 _TARGETS = 48  # servers considered for a replica at once
 _MOST_COMPARED = 32  # replicas of one server
+_ANY = 0.02  # what any overfill counts for, as a share of a server
+_FORGETTING = 1.001  # new weights grow, so that old ones fade
 _DRAWS = 300
 _LEAST_PATIENCE = 3000
 
@@ -35,7 +39,7 @@ class Press(NamedTuple):
 
 def make_press(board: Board) -> Press:
     return Press(
-        np.ones(board.free.shape),
+        np.zeros(board.free.shape),
         np.zeros(len(board.scale)),
         np.zeros(len(board.servers), np.int64),
         np.zeros(1, BENCH),
@@ -155,7 +159,9 @@ def _excess(board: Board, press: Press, server: int, leaving: int, joining: int)
     for r in range(len(board.scale)):
         over = (board.sizes[joining, r] if joining != NONE else 0) - board.free[server, r]
         over -= board.sizes[leaving, r] if leaving != NONE else 0
-        total += press.weights[server, r] * (over * board.scale[r] + 0.02) if over > 0 else 0.0
+        total += (
+            (press.bench[0].increment + press.weights[server, r]) * (over * board.scale[r] + _ANY) if over > 0 else 0.0
+        )
     return total
 
 
@@ -185,6 +191,7 @@ def _targets(board: Board, press: Press, server: int) -> int:
 def _evict(work: Workspace, board: Board, press: Press, ceiling: float, rng: Stream) -> bool:
     """Empty the closed servers, each replica to where it overfills least without raising the cost much."""
     dials = board.dials[0]
+    _rescale(board, press, 0.0)
     for server in board.lists[CHOSEN, : press.bench[0].closing]:
         while board.servers[server].held:
             slot, floor = board.servers[server].head, -1.0
@@ -216,7 +223,7 @@ def _evict(work: Workspace, board: Board, press: Press, ceiling: float, rng: Str
 @subroutine
 def _exchange(work: Workspace, board: Board, press: Press, slot: int, other: int, target: int, ceiling: float) -> bool:
     """Move a replica to a server, and perhaps one of that server's the other way, unless it costs too much."""
-    origin, bench = np.int64(board.replicas.server[slot]), press.bench[0]
+    origin, bench = wide(board.replicas.server[slot]), press.bench[0]
     for own, server in ((slot, UNPLACED), (other, UNPLACED), (slot, target), (other, origin)):
         if own != NONE:
             if not board.slots[own].moved:
@@ -232,9 +239,8 @@ def _relieve(work: Workspace, board: Board, press: Press, ceiling: float, stop: 
     """Move and swap replicas until no server is overfull, or the steps run out."""
     dials, bench = board.dials[0], press.bench[0]
     bench.overfull = 0
+    _rescale(board, press, 0.0)
     for server in board.lists[ACTIVE, : dials.active]:
-        for r in range(len(board.scale)):
-            press.weights[server, r] = 1.0
         if overfill(board, server) > 0:
             bench.overfull = _choose(press.overfull, bench.overfull, server)
     dials.steps += dials.active // 8
@@ -247,10 +253,21 @@ def _relieve(work: Workspace, board: Board, press: Press, ceiling: float, stop: 
             press.overfull[k] = press.overfull[bench.overfull]
         elif not _ease(work, board, press, server, ceiling, rng):
             for r in range(len(board.scale)):
-                press.weights[server, r] += board.free[server, r] < 0
+                press.weights[server, r] += bench.increment * (board.free[server, r] < 0)
+            bench.increment *= _FORGETTING
+            if bench.increment > 1e3:
+                _rescale(board, press, 1 / bench.increment)
         dials.steps += 1 + bench.looked // _LOOKS_PER_STEP
         bench.looked = 0
     return board.totals[NOW].overfull <= elsewhere
+
+
+@inline
+def _rescale(board: Board, press: Press, factor: float) -> None:
+    press.bench[0].increment = 1.0
+    for server in board.lists[ACTIVE, : board.dials[0].active]:
+        for r in range(len(board.scale)):
+            press.weights[server, r] *= factor
 
 
 @inline
@@ -278,7 +295,7 @@ def _ease(work: Workspace, board: Board, press: Press, server: int, ceiling: flo
                 if after < here:
                     after += _excess(board, press, target, theirs, vnf)
                     if after < best and (n == 0 or board.allowed[board.vnfs[theirs].zone, server]):
-                        best, pair = after, (np.int64(slot), np.int64(other) if n else NONE)
+                        best, pair = after, (wide(slot), wide(other) if n else NONE)
         board.servers[server].head = slot
         if pair[0] == NONE:
             continue

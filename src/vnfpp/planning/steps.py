@@ -30,7 +30,7 @@ def multiset(placement: Placement) -> Counter[Key]:
 
 
 def schedule(old: Counter[Key], placement: Placement) -> Schedule:
-    """A VNF's new replicas start before its old ones stop, unless they all wait for room that such a stop would make."""
+    """A VNF's new replicas start before its old ones stop, unless nothing can start until such a stop makes room."""
     change = _Change(old, placement)
     for stage in [stage for stage in change.to_stop if not change.to_start[stage]]:
         change.retire(stage)

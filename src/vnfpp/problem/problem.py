@@ -1,5 +1,6 @@
 """A problem: services, with their names resolved on a network."""
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from vnfpp.errors import InputError, NoRoom, suggest
 from vnfpp.limits import MAX_FAILURE_KINDS, UNITS, require_memory
 from vnfpp.network.attributes import amounts, attribute, failure_kinds, having, node_named
+from vnfpp.network.canonical import canonical_order, renumbered
 from vnfpp.network.graph import Network
 from vnfpp.problem.services import Services, instance_sizes
 from vnfpp.runtime.arrays import Flags, Ints
@@ -102,6 +104,23 @@ class Problem:
         if len(kinds) > MAX_FAILURE_KINDS:
             raise InputError(f"{services.source}: survive names more than {MAX_FAILURE_KINDS} kinds. Use fewer.")
         return kinds
+
+    def in_canonical_order(self, gone: Flags | None = None) -> tuple["Problem", Ints]:
+        """The same problem, numbered in a way that names do not affect, and what each node's number is here."""
+        servers, nodes = self.network.servers, len(self.network.nodes)
+        marks = np.zeros((nodes, 3 + self.capacities.shape[1]))
+        marks[:servers, 3:] = self.capacities
+        marks[:servers, 2] = np.sqrt(2 + np.arange(len(self.zones.allowed[:1000]))) @ self.zones.allowed[:1000]
+        marks[:, 1] = np.bincount(self.ends.ravel() + 1, np.sqrt(2 + np.arange(self.ends.size)), nodes + 1)[1:]
+        marks[:, 0] = 0 if gone is None else gone
+        order = canonical_order(self.network, marks.round(6))
+        twin = copy.copy(self)  # all is checked already
+        zones = Zones(self.zones.of_vnf, np.ascontiguousarray(self.zones.allowed[:, order[:servers]]))
+        ends = np.where(self.ends == NO_END, NO_END, np.argsort(order)[self.ends])
+        vars(twin).update(
+            network=renumbered(self.network, order), capacities=self.capacities[order[:servers]], ends=ends, zones=zones
+        )
+        return twin, order
 
     def require_room(self) -> None:
         """Refuse services that cannot have even one instance each, going by the first resource."""

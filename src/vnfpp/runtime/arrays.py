@@ -1,5 +1,6 @@
 """Names for the kinds of array in signatures."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,3 +25,7 @@ def offsets(lengths: Ints) -> Ints:
 def runs(first: Ints, lengths: Ints) -> Ints:
     """The indices of some runs, one after another."""
     return np.repeat(first - offsets(lengths)[:-1], lengths) + np.arange(lengths.sum())
+
+
+# For kernels, where the two sides of a tuple or a branch must be integers of one width.
+wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]

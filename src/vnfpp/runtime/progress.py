@@ -38,7 +38,7 @@ def _lines(label: str, total: int) -> Iterator[Advance]:
         done += amount
         if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
             last = time.monotonic()
-            log.info("%s: %d%%", label, 100 * done // total)
+            log.info("%s: %d%%", label, min(100 * done // total, 100))
 
     yield advance
 

@@ -47,7 +47,7 @@ def save_result(result: Result, folder: str | Path, overwrite: bool = False) -> 
 
 
 def _write(result: Result, folder: Path) -> None:
-    from vnfpp.figures.pictures import plot_front
+    from vnfpp.figures.front import plot_front
 
     problem, front = result.problem, result.objectives
     write_csv(folder / "front.csv", ["solution", *OBJECTIVES], ([i, *row] for i, row in enumerate(front.tolist())))
