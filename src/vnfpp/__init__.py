@@ -10,6 +10,8 @@ The names in `__all__` are the public interface. Submodules may change between r
 import importlib
 from typing import TYPE_CHECKING, Any
 
+import vnfpp.runtime.sources  # noqa: F401  # it notes the sources as they are now, to tell later edits
+
 if TYPE_CHECKING:
     from vnfpp.errors import InputError, NoPlan
     from vnfpp.io.networks import load_network

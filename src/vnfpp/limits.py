@@ -1,7 +1,7 @@
 """Stated size limits, and the check that a request fits in memory."""
 
 import os
-import resource
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,10 +25,16 @@ BASE_BYTES = 500 * 2**20
 
 def available_memory() -> int:
     """The tightest of the machine's memory, the control group's limit and `ulimit -v`, in bytes."""
+    if sys.platform == "win32":
+        import psutil
+
+        return int(psutil.virtual_memory().total)
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            limits.append(limit)
+    with suppress(ImportError):
+        import resource
+
+        soft = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [limit for limit in soft if limit != resource.RLIM_INFINITY]
     for path in _control_group_files():
         with suppress(OSError, ValueError):
             limits.append(int(path.read_text()))

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.pareto import dominated_volume
 from vnfpp.validation import Number, Strict
 
 REFERENCE = 1.000001
@@ -44,8 +45,4 @@ PAPER = Normalisation()
 
 def hypervolume(front: Floats, services: int, normalisation: Normalisation = PAPER) -> float:
     """Points beyond the reference add nothing, points better than the utopia count in full, and no point is 0."""
-    import pygmo
-
-    points = normalisation.apply(front, services)
-    points = points[(points < REFERENCE).all(axis=1)]
-    return float(pygmo.hypervolume(points).compute([REFERENCE] * 3)) if len(points) else 0.0
+    return dominated_volume(normalisation.apply(front, services), REFERENCE)

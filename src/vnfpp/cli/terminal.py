@@ -1,6 +1,7 @@
 """The process around a command: its output, its errors and Ctrl-C."""
 
 import gc
+import io
 import os
 import re
 import signal
@@ -69,6 +70,8 @@ def run_interruptibly(command: Callable[[], object]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
     show_on_stderr()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a Windows pipe cannot take every name
     gc.set_threshold(
         100_000, 50, 50
     )  # most objects here are modules' and stay, so collecting them wastes a third of a second

@@ -135,7 +135,8 @@ def _tiers(placement: Placement) -> Figure:
             text.set_parse_math(False)
     axes.set(xlim=(0, len(leaves)), ylim=(-rows - 0.6, at[:, 1].max() + 0.8))
     axes.set_title(
-        f"Bars are each server's {services.rules.resources[0]}. Orange switches are on, and links are as wide as their traffic.",
+        f"Bars are each server's {services.rules.resources[0]}. "
+        "Orange switches are on, and links are as wide as their traffic.",
         fontsize=8,
         color="#5b6670",
         parse_math=False,
@@ -167,7 +168,14 @@ def _graph(placement: Placement) -> Figure:
         )
     fill = np.where(np.isin(np.arange(network.servers), list(running)), 100 * _fill(placement), np.nan)
     dots = axes.scatter(
-        *at[: network.servers].T, s=130, c=fill, plotnonfinite=True, edgecolors=_INK, linewidths=0.5, zorder=2
+        at[: network.servers, 0],
+        at[: network.servers, 1],
+        s=130,
+        c=fill,
+        plotnonfinite=True,
+        edgecolors=_INK,
+        linewidths=0.5,
+        zorder=2,
     )
     for server in range(network.servers):
         names = ", ".join(services.names[s] for s, _ in running.get(server, ()))
@@ -197,7 +205,7 @@ def _map(placement: Placement) -> Figure:
     )
     names = [_short(name, 20) for name in racks][::every]
     axes.set_xticks(range(0, len(racks), every), names, rotation=90, fontsize=7.5, parse_math=False)
-    axes.yaxis.get_major_locator().set_params(integer=True)
+    axes.locator_params(axis="y", integer=True)
     axes.set(xlabel="Rack", ylabel="Server in its rack")
     return _with_scale(figure, shown)
 

@@ -20,6 +20,12 @@ def plan_page(plan: Plan) -> str:
     problem, state = plan.problem, plan._evaluation._state
     queues = queue_columns(problem, state)
     kinds = {"VNF": "Replicas", "link": "Links", "switch": "Switches", "virtual switch": "Virtual switches"}
+    # A VNF's replicas are about equally busy, so each is shown by its busiest.
+    shown = np.ones(len(queues["kind"]), bool)
+    seen: set[tuple[str, str]] = set()
+    for i in np.flatnonzero(queues["kind"] == "VNF").tolist():
+        shown[i] = len(seen) < _MOST_QUEUES and (queues["service"][i], queues["vnf"][i]) not in seen
+        seen.update([(queues["service"][i], queues["vnf"][i])] * bool(shown[i]))
     racks = _racks(plan)
     return render(
         Path(__file__).with_name("plan.html.jinja"),
@@ -39,7 +45,7 @@ def plan_page(plan: Plan) -> str:
         queues={
             title: rows
             for kind, title in kinds.items()
-            if (rows := _rows(queues, np.flatnonzero(queues["kind"] == kind)[:_MOST_QUEUES]))
+            if (rows := _rows(queues, np.flatnonzero(shown & (queues["kind"] == kind))[:_MOST_QUEUES]))
         },
         steps=plan._schedule.steps[:_MOST_STEPS] if plan._schedule else None,
         most_growth=0.99 * MOST_GROWTH,

@@ -33,14 +33,14 @@ def atomic(path: str | Path) -> Iterator[Path]:
     """Yields the name to write to. The file takes the place of `path` once it is complete and on disk."""
     with staging(Path(path)) as draft:
         yield draft
-        with open(draft, "rb") as written:
-            os.fsync(written.fileno())  # a full disk may only show now
+        with open(draft, "rb+") as written:
+            os.fsync(written.fileno())  # a full disk may only show now. Windows syncs only what is open for writing
         os.replace(draft, path)
 
 
 def write_text(path: str | Path, text: str) -> None:
     with atomic(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+        draft.write_text(text, encoding="utf-8", newline="\n")
 
 
 def discard_unfinished() -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,8 +14,23 @@ Flags = NDArray[np.bool_]
 Records = NDArray[Any]
 
 
+# NUMBA_DISABLE_JIT=1 runs the kernels as plain Python, for a debugger.
+INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+
+
+class _Record(np.void):
+    """What numba makes of a record. numpy's own kind would hide fields with names such as `size`."""
+
+    def __getattribute__(self, name: str) -> Any:
+        return self[name] if name in super().__getattribute__("dtype").fields else super().__getattribute__(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+
 def record(**fields: type) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
+    dtype = np.dtype(list(fields.items()), align=True)
+    return np.dtype((_Record, dtype)) if INTERPRETED else dtype
 
 
 def offsets(lengths: Ints) -> Ints:

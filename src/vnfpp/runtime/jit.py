@@ -1,30 +1,23 @@
-"""The ways in which a function is compiled, and the cache that keeps the result.
+"""The ways in which a function is compiled.
 
 Compiled code releases the GIL and runs without numba's runtime. So it cannot allocate, and threads that share
 an array do not fight over its reference count. Python allocates; kernels fill.
 """
 
-import fcntl
-import hashlib
-import os
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any, NoReturn, TypeVar
 
-import llvmlite.binding
 import numba
-from numba.core import cgutils, config, types
+import numpy as np
+from numba.core import cgutils, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
-from vnfpp.runtime.sources import source_hash
+from vnfpp.runtime.arrays import INTERPRETED
+from vnfpp.runtime.cache import attach_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -33,14 +26,10 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_n
 
 def kernel(function: F) -> F:
     """An entry point: Python calls it, and its machine code is cached on disk."""
-    # numba only notices edits to the function's own file, so the folder is keyed on all that the file imports.
-    folder = cache_folder() / source_hash(function.__module__)
-    theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-    try:
-        dispatcher = _dispatcher(function, cache=True)
-    finally:
-        config.CACHE_DIR = theirs  # type: ignore[attr-defined]
-    dispatcher.compile = _one_process_at_a_time(folder, function.__name__)(dispatcher.compile)
+    if INTERPRETED:
+        return np.errstate(all="ignore")(function)  # integers wrap and floats overflow, as when compiled
+    dispatcher = _dispatcher(function)
+    attach_cache(dispatcher)
     return dispatcher
 
 
@@ -82,6 +71,8 @@ class _FragmentCompiler(Compiler):
 
 
 def _internal(function: F, **options: bool | str) -> F:
+    if INTERPRETED:
+        return function
     dispatcher = _dispatcher(function, no_cpython_wrapper=True, pipeline_class=_FragmentCompiler, **options)
     dispatcher.__class__ = _Internal
     return dispatcher
@@ -98,36 +89,6 @@ def _dispatcher(function: F, **options: Any) -> Any:
 def _widen(kind: Any) -> Any:
     kind = types.unliteral(kind)
     return types.int64 if isinstance(kind, types.Integer) and kind != types.uint64 else kind
-
-
-@contextmanager
-def _one_process_at_a_time(folder: Path, name: str) -> Iterator[None]:
-    """Jobs that start together on a cold cache wait for the first to fill it."""
-    with global_compiler_lock:
-        folder.mkdir(parents=True, exist_ok=True)
-        with open(folder / f"{name}.lock", "w") as lock:
-            with suppress(OSError):  # some cluster file systems have no locks
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            yield
-
-
-@cache
-def cache_folder() -> Path:
-    """The first writable place for compiled code, in a subfolder for this CPU and this numba."""
-    host = llvmlite.binding.get_host_cpu_name() + llvmlite.binding.get_host_cpu_features().flatten()
-    name = hashlib.sha256(f"{host} {numba.__version__}".encode()).hexdigest()[:12]
-    shared = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = Path(os.environ.get("VNFPP_CACHE") or Path(shared, "vnfpp"), name)
-    with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            return folder
-    private = Path(tempfile.gettempdir(), f"vnfpp-{os.getuid()}")
-    with suppress(OSError):
-        private.mkdir(mode=0o700, exist_ok=True)
-        if private.lstat().st_uid == os.getuid():  # the cache holds code, so never trust another user's
-            return private / name
-    return Path(tempfile.mkdtemp(prefix="vnfpp-"))
 
 
 @intrinsic
@@ -150,8 +111,16 @@ def _memset(typing_context: Any, target: Any) -> Any:
     return (types.void(target), generate) if target.layout == "C" else None
 
 
+def _clear(target: Any) -> None:
+    target[...] = 0
+
+
+def _overwrite(target: Any, source: Any) -> None:
+    target.reshape(-1)[: source.size] = source.reshape(-1).copy()
+
+
 # zero(target) clears an array of any kind, records included.
-zero: Callable[[Any], None] = _memset  # type: ignore[assignment]
+zero: Callable[[Any], None] = _clear if INTERPRETED else _memset  # type: ignore[assignment]
 # copy(target, source) writes `source` over the start of `target`. They may overlap.
 # numba's own slice assignment allocates.
-copy: Callable[[Any, Any], None] = _memmove  # type: ignore[assignment]
+copy: Callable[[Any, Any], None] = _overwrite if INTERPRETED else _memmove  # type: ignore[assignment]

@@ -8,6 +8,7 @@ import hashlib
 from typing import Any, TypeVar
 
 from numba.core import cgutils, types
+from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, lower_getattr_generic, models, register_model, typeof_impl, unbox
 
@@ -57,7 +58,10 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _field(context: Any, builder: Any, kind: _Reference, pointer: Any, name: str) -> Any:
-    return _load(builder, cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name)))
+    k = kind.target.fields.index(name)
+    return impl_ret_borrowed(
+        context, builder, kind.target[k], _load(builder, cgutils.gep_inbounds(builder, pointer, 0, k))
+    )
 
 
 def _load(builder: Any, address: Any) -> Any:
