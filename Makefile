@@ -14,7 +14,7 @@ quick: setup
 	.venv/bin/snakemake --cores all --configfile config/quick.yaml
 
 test: lint
-	.venv/bin/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	NUMBA_BOUNDSCHECK=1 .venv/bin/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: setup
 	.venv/bin/ruff check .

@@ -125,11 +125,16 @@ def test_nsga2_selects_by_rank_then_crowding(seed):
     ranks, crowding = moocore.pareto_rank(points), np.zeros(40)
     for rank, k in itertools.product(set(ranks), range(3)):
         order = sorted(np.flatnonzero(ranks == rank), key=lambda i: points[i, k])
-        crowding[[order[0], order[-1]]] = np.inf
+        crowding[[order[0], order[-1]]] = np.inf if len(order) > 1 else 0
         for before, i, after in zip(order, order[1:], order[2:], strict=False):
             crowding[i] += (points[after, k] - points[before, k]) / np.ptp(points[order, k])
     keys = list(zip(ranks, -crowding.round(9), strict=True))
     assert [keys[i] for i in nsga2.survivors(feasible(points), 3, 20)] == sorted(keys)[:20]
+
+
+def test_a_constant_objective_does_not_spoil_crowding():
+    points = np.array([[0, 0, 9], [1, 0, 8], [2, 0, 7], [5, 0, 4], [9, 0, 0.0]])
+    assert nsga2.survivors(feasible(points), 3, 4).tolist() == [0, 4, 3, 2]
 
 
 @given(seeds)

@@ -26,6 +26,7 @@ class Schedule(NamedTuple):
     cold: float
     interval: int  # kept moves between refreshes; 0 for none
     soft: bool  # whether servers may be overfilled, at a price
+    mending: bool = False  # whether to touch only the services that miss a limit, and stop when none does
 
 
 @kernel
@@ -41,12 +42,12 @@ def anneal(
         if schedule.interval and (kept >= schedule.interval or along >= 1 or (overdue and dials.missing)):
             refresh(work, board, copies, no_arrivals, best, overdue)
             kept, adapted = 0, dials.steps if overdue else adapted
-        if along >= 1 or dials.active == 0:
+        if along >= 1 or dials.active == 0 or (schedule.mending and not dials.missing):
             return
         temperature = dials.unit * schedule.hot * (schedule.cold / schedule.hot) ** along
         ceiling = dials.cost + temperature * exponential(rng)
         dials.steps += 1
-        slot = _choose_slot(work, board, rng)
+        slot = _choose_slot(work, board, schedule.mending, rng)
         if slot == NONE:
             continue
         service, kind = board.vnfs[board.slots[slot].vnf].service, uniform(rng)
@@ -71,15 +72,17 @@ def _size(work: Workspace, board: Board, service: int) -> int:
 
 
 @inline
-def _choose_slot(work: Workspace, board: Board, rng: Stream) -> int:
+def _choose_slot(work: Workspace, board: Board, mending: bool, rng: Stream) -> int:
     """Any replica, but often one of a service that misses a limit."""
     dials = board.dials[0]
-    if dials.missing and below(rng, 3) == 0:
+    if dials.missing and (mending or below(rng, 3) == 0):
         service = board.lists[MISSING, below(rng, dials.missing)]
         v = work.chains.services[service].first + below(rng, work.chains.services[service].length)
         slot = board.replicas.first[v] + below(rng, board.replicas.counts[v])
         if board.services[NOW, service].miss > 0 and board.servers[board.replicas.server[slot]].mine:
             return slot
+    if mending:
+        return NONE
     k = below(rng, dials.active)
     server = board.lists[ACTIVE, k]
     if board.servers[server].held:

@@ -21,6 +21,7 @@ from vnfpp.planning.site import Site
 from vnfpp.planning.squeezing import make_press, squeeze
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
+from vnfpp.problem.problem import Zones
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, offsets, runs
 from vnfpp.runtime.rng import Stream
 
@@ -36,6 +37,7 @@ class Terms:
 
     site: Site
     floors: Floors
+    preferred: Zones
     running: Replicas | None = None  # when re-planning: what counts as no start, each VNF's in ascending order
     max_starts: int | None = None  # None: as few as can be
     # What checks of failures have taught:
@@ -93,17 +95,22 @@ class Draft:
 
         `noise` multiplies those two measures.
         """
-        site, servers = self.terms.site, self.fleet.order
+        site, zones, servers = self.terms.site, self.terms.preferred, self.fleet.order
         first = site.problem.services.chains.services["first"]
-        choice = np.minimum.reduceat(site.zones.allowed.sum(axis=1)[site.zones.of_vnf], first)
+        choice = np.minimum.reduceat(zones.allowed.sum(axis=1)[zones.of_vnf], first)
         value = np.add.reduceat(self.board.vnfs["value"] * self.board.replicas.counts, first)
         services = np.lexsort((-value * noise[1], site.kinds == 0, choice * noise[0]))
         racks = site.rack[servers][np.sort(np.unique(site.rack[servers], return_index=True)[1])]
         on = self.board.servers["held"][servers] > 0
         servers = np.concatenate((servers[on], servers[~on]))
         self.board.vnfs["quota"] = np.maximum(quotas, 1)
-        cursors, refused = np.zeros(len(site.zones.allowed), np.int64), np.full((2, len(site.hub)), np.inf)
-        whole = pack(self.work, self.board, Order(services, servers, racks, confined, cursors, refused))
+        cursors, refused = np.zeros(len(zones.allowed), np.int64), np.full((2, len(site.hub)), np.inf)
+        order, self.board.vnfs["zone"] = Order(services, servers, racks, confined, cursors, refused), zones.of_vnf
+        whole = pack(self.work, self.board._replace(allowed=zones.allowed), order)
+        self.board.vnfs["zone"] = site.zones.of_vnf
+        if not whole and zones is not site.zones:
+            cursors[:] = 0
+            whole = pack(self.work, self.board, order)
         self.board.servers["wanted"] = False
         if whole:
             self.refresh()

@@ -3,8 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from vnfpp.limits import MAX_REPLICAS
 from vnfpp.models.queues import finite_queue
@@ -15,8 +13,6 @@ from vnfpp.problem.problem import NO_END
 from vnfpp.problem.services import Chains
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.jit import kernel, subroutine
-
-_MOST_SEARCHED = 2 * 10**7  # ends times nodes
 
 
 class Floors(NamedTuple):
@@ -46,16 +42,9 @@ def _network_floor(site: Site) -> Floats:
     problem, network = site.problem, site.network
     entries, times = problem.services.chains.services, 1 / network.nodes["rate"]
     floor = (entries["length"] - 1) * times[: network.servers].min()
-    ends = problem.end_nodes
-    if not 0 < len(ends) * len(times) <= _MOST_SEARCHED:
+    if site.ways is None:
         return floor
-    weights = times[network.graph.target]
-    if network.links is not None:
-        weights = weights + network.links["delay"] + 1 / network.links["rate"]
-    graph = sparse.csr_array((weights, network.graph.target, network.graph.start), shape=(len(times),) * 2)
-    # Both count the two nodes at the ends of a path.
-    inward = csgraph.dijkstra(graph, indices=ends) + times[ends, None]
-    outward = csgraph.dijkstra(graph.T, indices=ends) + times
+    ends, (inward, outward) = problem.end_nodes, site.ways
     zones = site.zones.of_vnf[np.column_stack((entries["first"], entries["first"] + entries["length"] - 1))]
     cases, case = np.unique(np.column_stack((problem.ends, zones)), axis=0, return_inverse=True)
     extra = np.zeros(len(cases))

@@ -51,6 +51,7 @@ def pack(work: Workspace, board: Board, order: Order) -> bool:
         if not (
             fill_rack(work, board, service, rack, spill) if rack != ANYWHERE else _fill(work, board, order, service)
         ):
+            finish(work, board, False)
             return False
         board.dials[0].cost = cost(work, board)
         finish(work, board, True)
@@ -70,6 +71,8 @@ def _choose_rack(work: Workspace, board: Board, order: Order, service: int, valu
             if kind != _FIRST_FIT:
                 rack = ends[k % 2, k // 2] if kind == _NEAR_ENDS else order.racks[k]
                 if rack == NONE or value >= order.refused[wide(spill), rack]:
+                    continue
+                if not _open_to(work, board, service, rack):
                     continue
                 room = _room(board, rack, spill)
                 if room < value:
@@ -96,6 +99,19 @@ def _try(work: Workspace, board: Board, order: Order, service: int, rack: int, s
     miss = board.services[NOW, service].miss + board.totals[NOW].overfill - board.totals[COMMITTED].overfill
     finish(work, board, False)
     return miss if whole else np.inf
+
+
+@inline
+def _open_to(work: Workspace, board: Board, service: int, rack: int) -> bool:
+    """Whether each of a service's VNFs may run somewhere in a rack."""
+    entry = work.chains.services[service]
+    for vnf in board.vnfs[entry.first : entry.first + entry.length]:
+        k = board.racks.start[rack]
+        while k < board.racks.start[rack + 1] and not board.allowed[vnf.zone, board.racks.servers[k]]:
+            k += 1
+        if k == board.racks.start[rack + 1]:
+            return False
+    return True
 
 
 @inline

@@ -18,6 +18,7 @@ from vnfpp.planning.bound import lower_bound
 from vnfpp.planning.draft import Draft, Terms
 from vnfpp.planning.exposure import single_points
 from vnfpp.planning.headroom import headroom
+from vnfpp.planning.nearness import preferred_zones
 from vnfpp.planning.reasons import require_possible
 from vnfpp.planning.replanning import plan_afresh, replan
 from vnfpp.planning.result import Plan
@@ -74,7 +75,7 @@ def plan(
 
     with thread_pool(request.threads) as pool, progress("planning", 1000) as advance:
         bound = pool.submit(lower_bound, site, floors)
-        terms = Terms(site, floors, running.usable if running else None)
+        terms = Terms(site, floors, preferred_zones(site, floors), running.usable if running else None)
         search = Search(terms, request.seed, request.effort, pool, advance)
         found = (
             replan(search, running, request.max_starts, request.threads)

@@ -18,7 +18,7 @@ from vnfpp.planning.steps import multiset
 from vnfpp.problem.placement import Placement
 from vnfpp.runtime.rng import stream
 
-_MOST_REPAIRS = 10
+_MOST_REPAIRS = 12
 _NO_SERVER = "The `exclusive` services left no server for some replica that `where` allows."
 
 
@@ -45,11 +45,16 @@ def plan_afresh(search: Search, threads: int) -> Checked:
 def _harden(search: Search, candidate: Candidate, threads: int) -> Checked:
     """Check a candidate as `evaluate` would, and repair it until it holds or the repairs run out."""
     closest = last = Checked(candidate, Inspection(search.terms, candidate.found.replicas, threads))
-    for _ in range(_MOST_REPAIRS if search.terms.site.failures else 1):
+    for attempt in range(_MOST_REPAIRS if search.terms.site.failures else 1):
         if not last.broken:
             break
         search.terms = last.inspection.lesson(candidate.fleet)
-        candidate = search.improve(candidate, _brief(search))
+        # Improving spends whatever slack the estimates show, and so makes new trouble where they are wrong.
+        repaired = search.repair(candidate, _brief(search) / 2)
+        thorough = attempt < _MOST_REPAIRS // 2 and (
+            repaired.found.rank[0] or repaired.found.rank[2] > 1.005 * candidate.found.rank[2]
+        )
+        candidate = search.improve(repaired, _brief(search)) if thorough else repaired
         last = Checked(candidate, Inspection(search.terms, candidate.found.replicas, threads))
         closest = min(closest, last, key=lambda checked: len(checked.broken))
     return closest

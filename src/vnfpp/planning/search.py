@@ -106,6 +106,17 @@ class Search:
         copies = 1 if self.size > _LARGE else 2
         return min(self._improve_all([candidate] * copies, steps / copies), key=lambda each: each.found.rank)
 
+    def repair(self, candidate: Candidate, steps: float) -> Candidate:
+        """Bring the services that miss a limit inside it, and leave the others as they are."""
+        draft, rng = (
+            Draft(self.terms, candidate.fleet, candidate.found.replicas),
+            stream(self.seed, "plan", self._numbers(1)[0]),
+        )
+        for _ in range(2):
+            draft.anneal(Schedule(int(steps / 2), 0.001, 0.001, 10**9, False, True), rng)
+            draft = mend(draft) if draft.best.rank[0] else draft
+        return candidate._replace(found=draft.best)
+
     def _improve_all(self, candidates: list[Candidate], steps: float) -> list[Candidate]:
         """Spend some steps on each. None gets worse."""
 
@@ -177,7 +188,9 @@ class Search:
             draft = draft.join(list(self.pool.map(one, range(parts), numbers, masks, [along] * parts, [size] * parts)))
             draft.refresh()
             if draft.best.rank[0]:  # each task was blind to what the others did to the queues that they share
-                draft.anneal(Schedule(int(size / 20), 0.0005, 0.0005, 10**9, False), stream(self.seed, "join", done))
+                draft.anneal(
+                    Schedule(int(size / 20), 0.0005, 0.0005, 10**9, False, True), stream(self.seed, "join", done)
+                )
             best = min(best, draft.best, key=lambda found: found.rank)
             self._spent(size)
         return best

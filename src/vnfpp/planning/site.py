@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from vnfpp.limits import MAX_REPLICAS
 from vnfpp.models.failures import Failure, list_failures
@@ -17,6 +19,7 @@ from vnfpp.planning.spreading import make_risks
 from vnfpp.problem.problem import NO_END, Problem, Zones
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 
+MOST_CELLS = 2 * 10**7  # of a table with a column per node
 _NEAR = 8  # racks
 
 
@@ -97,6 +100,21 @@ class Site:
         pairs, number = np.unique(ends, axis=0, return_inverse=True)
         table = nearest_racks(self.network.graph, self.hub, np.append(self.hub, pairs.clip(min=0)), _NEAR)
         return table, np.where(ends[:, 0] == NO_END, NONE, len(self.hub) + 2 * number.ravel())
+
+    @cached_property
+    def ways(self) -> tuple[Floats, Floats] | None:
+        """(ends, nodes): the least time from each end, and to it, with no load. None if there are none, or too many."""
+        network, ends = self.network, self.problem.end_nodes
+        times = 1 / network.nodes["rate"]
+        if not 0 < len(ends) * len(times) <= MOST_CELLS:
+            return None
+        weights = times[network.graph.target]
+        if network.links is not None:
+            weights = weights + network.links["delay"] + 1 / network.links["rate"]
+        graph = sparse.csr_array((weights, network.graph.target, network.graph.start), shape=(len(times),) * 2)
+        return csgraph.dijkstra(graph, indices=ends) + times[ends, None], csgraph.dijkstra(
+            graph.T, indices=ends
+        ) + times
 
     @cached_property
     def failures(self) -> list[Failure]:

@@ -38,6 +38,19 @@ def chain_alone(chains: Chains, service: int, counts: Ints, rate: float) -> tupl
     return delay, loss
 
 
+def alone(chains: Chains, counts: Ints) -> Floats:
+    """(2, services): `chain_alone` for each, at its own rate."""
+    figures = np.empty((2, len(chains.services)))
+    _all_alone(chains, counts, figures)
+    return figures
+
+
+@kernel
+def _all_alone(chains: Chains, counts: Ints, figures: Floats) -> None:
+    for service, entry in enumerate(chains.services):
+        figures[0, service], figures[1, service] = chain_alone(chains, service, counts[entry.first :], entry.rate)
+
+
 @inline
 def excess(latency: float, loss: float, max_latency: float, max_loss: float) -> float:
     """How far a service is outside its limits, in logarithms. It is 0 inside them."""

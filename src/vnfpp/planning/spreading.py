@@ -87,7 +87,12 @@ def stress(work: Workspace, board: Board, service: int, rate: float) -> tuple[fl
                 elif failure.home != GONE:
                     risks.tally[failure.row, j] += exposure.part == failure.home
     board.dials[0].steps += rows // 4
+    wait, lost = own.wait + own.extra_wait, own.lost + own.extra_lost
+    # A failure that takes no replica can still lengthen the routes.
     miss, worst_delay, worst_loss = 0.0, own.delay, own.loss
+    if own.kinds:
+        delay, loss = chain_alone(work.chains, service, counts, rate)
+        miss = excess(delay + wait, loss + lost, own.max_latency, own.max_loss)
     for left in risks.tally[:rows]:
         empty = 0
         for j in range(len(counts)):
@@ -97,7 +102,5 @@ def stress(work: Workspace, board: Board, service: int, rate: float) -> tuple[fl
             continue
         delay, loss = chain_alone(work.chains, service, left, rate)
         worst_delay, worst_loss = max(worst_delay, delay), max(worst_loss, loss)
-        miss += excess(
-            delay + own.wait + own.extra_wait, loss + own.lost + own.extra_lost, own.max_latency, own.max_loss
-        )
+        miss += excess(delay + wait, loss + lost, own.max_latency, own.max_loss)
     return miss, worst_delay, worst_loss

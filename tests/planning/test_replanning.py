@@ -1,0 +1,133 @@
+import copy
+from collections import Counter
+
+import fleets
+import numpy as np
+import plain_replicas as plain
+import pytest
+from conftest import problem_of, random_site
+from hypothesis import given
+from hypothesis import strategies as st
+
+import vnfpp
+from vnfpp.planning.steps import schedule
+
+GRAPH = fleets.data_centre(10, 16)
+QUICK = {"effort": 0.15}
+
+
+def keys(replicas):
+    return Counter(
+        (name, j + 1, str(x)) for name, stages in replicas.items() for j, own in enumerate(stages) for x in own
+    )
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["plain", "survive"])
+def running(request):
+    document = fleets.workload(40)
+    for service in document["services"][::2] if request.param else ():
+        service["survive"] = ["server", "switch", "rack"]
+    return document, vnfpp.plan(problem_of(GRAPH, document), **QUICK)
+
+
+def replan(running, factors=None, **options):
+    document, old = copy.deepcopy(running[0]), running[1]
+    for service in document["services"]:
+        service["rate"] *= factors(service) if factors else 1
+    plan = vnfpp.plan(problem_of(GRAPH, document), previous=old.placement, **QUICK, **options)
+    assert vnfpp.evaluate(plan.problem, plan.placement).within_limits
+    assert plan.starts == (keys(plan.placement.replicas) - keys(old.placement.replicas)).total()
+    return plan
+
+
+def test_nothing_changed_so_nothing_starts(running):
+    plan = replan(running)
+    assert plan.starts == 0
+    assert plan.energy <= running[1].energy * (1 + 1e-6)
+
+
+def test_only_the_extra_replicas_of_a_grown_service_start(running):
+    name = max(running[0]["services"], key=lambda service: service["rate"])["name"]
+    plan = replan(running, lambda service: 1.3 if service["name"] == name else 1)
+    assert set(plan.steps.query("action == 'start'")["service"]) == {name}
+    before, after = (each.placement.replicas[name] for each in (running[1], plan))
+    assert 0 < plan.starts == sum(max(len(new) - len(old), 0) for old, new in zip(before, after, strict=True))
+
+
+@pytest.mark.parametrize("whole_rack", [False, True])
+def test_draining_starts_no_more_than_was_there(running, whole_rack):
+    servers = running[1].placement.to_frame()["server"]
+    places = servers.str.partition("s")[0] if whole_rack else servers
+    place, held = next(iter(places.value_counts().items()))
+    plan = replan(running, without=f"rack={place}" if whole_rack else place)
+    assert 0 < plan.starts <= held
+    assert not {*plan.placement.to_frame()["server"]} & {*servers[places == place]}
+
+
+def test_when_demand_falls_replicas_stop_and_starts_buy_energy(running):
+    free, some, many = (replan(running, lambda service: 0.4, max_starts=starts) for starts in (None, 25, 10**6))
+    assert (free.starts, free.stops > 0) == (0, True)
+    assert some.starts <= 25
+    assert running[1].energy > free.energy > some.energy > many.energy
+
+
+def test_too_few_starts_are_named(running):
+    with pytest.raises(
+        vnfpp.NoPlan, match=r"takes at least \d+ starts, and --max-starts allows 1. Allow \d+"
+    ) as caught:
+        replan(running, lambda service: 1.5, max_starts=1)
+    assert caught.value.proved
+
+
+def replay(graph, document, old, steps):
+    """What runs afterwards. No start may overfill its server."""
+    sizes = {(s["name"], j + 1): vnf["size"] for s in document["services"] for j, vnf in enumerate(s["vnfs"])}
+    now = Counter(old)
+    for number, (step, action, service, vnf, server) in enumerate(steps, 1):
+        now[service, vnf, server] += 1 if action == "start" else -1
+        assert (step, now[service, vnf, server] >= 0) == (number, True)
+        for resource in ("cpu", "memory") if action == "start" else ():
+            used = sum(count * sizes[name, j][resource] for (name, j, x), count in (+now).items() if x == server)
+            assert used <= graph.nodes[server][resource]
+    return +now
+
+
+@given(st.integers(0, 10_000), st.sampled_from([None, 1000]))
+def test_the_steps_lead_from_any_placement_to_the_plan(seed, max_starts):
+    graph, document, old = random_site(seed)
+    for _, data in graph.nodes(data=True):
+        data |= {"cpu": 3, "memory": 5} if "cpu" in data else {}
+    old["retired"] = [[next(iter(graph)), "scrapped"]]
+    old["s0"][0].append("scrapped")
+    try:
+        plan = vnfpp.plan(
+            problem_of(graph, document), max_loss=0.2, effort=0.03, previous={"replicas": old}, max_starts=max_starts
+        )
+    except vnfpp.NoPlan:
+        return
+    assert plain.within_limits(graph, plan.problem.services.to_dict(), plan.placement.replicas)
+    assert replay(graph, document, keys(old), plan.steps.itertuples(index=False)) == keys(plan.placement.replicas)
+
+
+@given(st.integers(0, 10_000), st.sampled_from([0, 1, 99]))
+def test_new_replicas_start_first_wherever_there_is_room(seed, spare):
+    graph, document, old = random_site(seed)
+    rng, servers = np.random.default_rng(seed), [node for node, role in graph.nodes(data="role") if role == "server"]
+    new = {name: [rng.choice(servers, rng.integers(1, 6)).tolist() for _ in stages] for name, stages in old.items()}
+    for server in servers:
+        graph.nodes[server]["cpu"] = spare + max(
+            sum(n for key, n in keys(x).items() if key[2] == server) for x in (old, new)
+        )
+    steps, early = schedule(keys(old), vnfpp.Placement.from_dict({"replicas": new}, problem_of(graph, document)))
+    assert replay(graph, document, keys(old), steps) == keys(new)
+    last_start = {(step.service, step.vnf): step.step for step in steps if step.action == "start"}
+    assert early == [step for step in steps if step.action == "stop" and step.step < last_start.get(step[2:4], 0)]
+    assert spare < 99 or not early
+
+
+def test_whole_chains_are_taken_as_what_is_running():
+    problem = vnfpp.generate_problem(vnfpp.load_network("fat_tree:4"))
+    result = vnfpp.solve(problem, evaluations=200)
+    placement = result.placement(len(result.objectives) - 1)
+    plan = vnfpp.plan(problem, max_latency=1.2 * result.objectives[-1, 0], previous=placement.to_dict(), **QUICK)
+    assert plan.starts == 0

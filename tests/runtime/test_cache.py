@@ -1,0 +1,106 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from conftest import ROOT
+
+import vnfpp
+from vnfpp.runtime import pareto
+from vnfpp.search import nsga2
+
+PROBE = """
+from vnfpp.runtime.jit import kernel
+
+@kernel
+def probe(values, k):
+    return values[k] + 1
+"""
+CALL = """
+import numpy as np, vnfpp.probe as p
+print(p.probe(np.arange(9)[:2], {}), sum(p.probe.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Runs code on a copy of the package that has one more kernel, with a cache of its own."""
+    shutil.copytree(ROOT / "src/vnfpp", tmp_path / "vnfpp", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "vnfpp/probe.py").write_text(PROBE)
+
+    def python(code, **more):
+        environment = os.environ | {"VNFPP_CACHE": str(tmp_path / "cache"), "NUMBA_BOUNDSCHECK": "0"} | more
+        done = subprocess.run(
+            [sys.executable, "-B", "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        return done.stdout + done.stderr
+
+    return python
+
+
+def test_a_damaged_cache_is_rebuilt_quietly(python, tmp_path):
+    assert [python(CALL.format(1)) for _ in range(2)] == ["2 0\n", "2 1\n"]
+    (file,) = tmp_path.glob("cache/**/*.nbc")
+    whole = file.read_bytes()
+    for damaged in (b"", whole[:-99], whole[:900] + bytes([whole[900] ^ 1]) + whole[901:]):
+        file.write_bytes(damaged)
+        assert python(CALL.format(1)) == "2 0\n"
+    assert python(CALL.format(1)) == "2 1\n"
+
+
+def test_checked_and_unchecked_code_are_kept_apart(python):
+    assert python(CALL.format(5)) == "6 0\n"
+    assert "IndexError" in python(CALL.format(5), NUMBA_BOUNDSCHECK="1")
+    assert python(CALL.format(5), NUMBA_OPT="1") == "6 0\n"
+    assert python(CALL.format(5)) == "6 1\n"
+
+
+def test_code_that_is_edited_and_reloaded_never_passes_for_the_old(python, tmp_path):
+    edit = (
+        "import importlib, pathlib\nf = pathlib.Path(p.__file__)\nf.write_text(f.read_text().replace('+ 1', '+ 50'))\n"
+    )
+    assert python(CALL.format(1) + edit + "importlib.reload(p)\n" + CALL.format(1)) == "2 0\n51 0\n"
+    (tmp_path / "vnfpp/probe.py").write_text(PROBE)
+    assert python(CALL.format(1)) == "2 1\n"
+
+
+EVERYTHING = """
+import vnfpp
+problem = vnfpp.generate_problem(vnfpp.load_network("dcell:2"), 1)
+results = [vnfpp.solve(problem, name, evaluations=140) for name in ("allocate", "epoch", "nsga2")]
+figures = [result.objectives.sum() for result in results]
+figures.append(vnfpp.simulate(problem, results[0].placement(0), packets=200).visits)
+figures.append(vnfpp.plan(problem, max_latency=3, effort=0.001).lower_bound)
+"""
+
+
+def test_kernels_run_as_plain_python_and_without_what_only_linux_has():
+    hidden = "import sys; sys.modules.update(dict.fromkeys(['fcntl', 'resource', 'pygmo']))"
+    code = f"{hidden}\n{EVERYTHING}\nfrom vnfpp.storage.versions import *\nprint(*figures, *library_versions())"
+    words = subprocess.check_output(
+        [sys.executable, "-c", code], env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, text=True
+    ).split()
+    exec(EVERYTHING, compiled := {})
+    assert list(map(float, words[:5])) == pytest.approx(compiled["figures"], rel=1e-6)
+    assert "moocore" in words
+
+
+@pytest.mark.skipif(pareto.LIBRARY != "pygmo", reason="there is only one library here")
+@pytest.mark.parametrize("levels", [3, 10**6])
+def test_moocore_gives_what_pygmo_gives(levels, monkeypatch):
+    points = np.random.default_rng(0).integers(levels, size=(200, 4)) / levels * (1.3, 1.3, 1.3, 0)
+    problem = vnfpp.generate_problem(vnfpp.load_network("dcell:2"))
+
+    def figures():
+        front = vnfpp.solve(problem, "nsga2", evaluations=600).objectives
+        return (
+            nsga2.survivors(points, 3, 90).tolist(),
+            front.tolist(),
+            round(pareto.dominated_volume(points[:, :3], 1.0), 12),
+        )
+
+    expected = figures()
+    monkeypatch.setattr(pareto, "LIBRARY", "moocore")
+    assert figures() == expected
