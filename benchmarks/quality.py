@@ -1,10 +1,12 @@
 """The figures of docs/allocate.md that the pipeline does not make."""
 
+import fleets
 import networkx as nx
 import numpy as np
 from harness import Rows, main, run
 
 import vnfpp
+from vnfpp.analysis.baselines import whole_chains
 from vnfpp.analysis.bound import hypervolume_bound
 from vnfpp.analysis.enumeration import exact_front
 from vnfpp.analysis.hypervolume import Normalisation, hypervolume
@@ -110,5 +112,37 @@ def exact() -> Rows:
             }
 
 
+def fleet(racks: int, per_rack: int, services: int, seed: int, top: float = 1.5e7) -> tuple[nx.Graph, dict]:
+    """Four kinds of server, and rates over four decades. No service may lose more than 1e-7."""
+    document = fleets.workload(services, seed, 4, True, top)
+    for service in document["services"]:
+        service["max_loss"] = 1e-7
+    return fleets.data_centre(racks, per_rack, seed, one_resource=True), document
+
+
+def energy_at(front: np.ndarray, latency: float) -> float:
+    return front[(front[:, 0] <= latency) & (front[:, 1] < 1e-6), 2].min(initial=np.inf)
+
+
+def mixed() -> Rows:
+    """Fleets, 5 each: the least energy at the latency of greedy whole chains, as a share of theirs."""
+    for shape in ((4, 12, 20), (8, 20, 60), (20, 20, 200), (50, 40, 1000)):
+        ratios, ranges = [], []
+        for seed in range(5):
+            graph, document = fleet(*shape, seed)
+            services = vnfpp.Services.from_dict(document)
+            problems = [vnfpp.Problem(vnfpp.load_network(fleets.renamed(graph, k)), services) for k in range(3)]
+            latency, _, energy = vnfpp.evaluate(problems[0], whole_chains(problems[0])).objectives.values()
+            found = [energy_at(run(problem, "allocate").objectives, latency) for problem in problems]
+            ratios.append(max(found) / energy)
+            ranges.append(100 * np.ptp(found) / min(found))
+        yield {
+            "servers": shape[0] * shape[1],
+            "median": np.median(ratios),
+            "worst": max(ratios),
+            "widest range over 3 namings (%)": max(ranges),
+        }
+
+
 if __name__ == "__main__":
-    main(__doc__, [unusual, exact], [])
+    main(__doc__, [unusual, mixed, exact], [])

@@ -1,5 +1,7 @@
 """Every parameter of a run, with its default. The pipeline's config has the same keys."""
 
+import logging
+from collections.abc import Collection
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -116,7 +118,7 @@ class Allocate(Strict):
 
 
 class Settings(Strict):
-    """Each algorithm reads `operators` and the section that bears its name."""
+    """Each algorithm reads the section that bears its name."""
 
     hardware: Hardware = Hardware()
     workload: Workload = Workload()
@@ -130,6 +132,13 @@ class Settings(Strict):
     ibea: Ibea = Ibea()
     moead: Moead = Moead()
     allocate: Allocate = Allocate()
+
+    def only(self, sections: Collection[str], reader: str) -> "Settings":
+        """With the defaults in all other sections, so that a record holds what was used. It says which it drops."""
+        unused = [name for name in Settings.model_fields if name not in sections]
+        if changed := [name for name in unused if getattr(self, name) != getattr(DEFAULTS, name)]:
+            logging.getLogger("vnfpp").warning("%s does not use these settings: %s", reader, ", ".join(changed))
+        return self.model_copy(update={name: getattr(DEFAULTS, name) for name in unused})
 
 
 DEFAULTS = Settings()

@@ -69,8 +69,10 @@ def test_code_that_is_edited_and_reloaded_never_passes_for_the_old(python, tmp_p
 EVERYTHING = """
 import vnfpp
 problem = vnfpp.generate_problem(vnfpp.load_network("dcell:2"), 1)
-results = [vnfpp.solve(problem, name, evaluations=140) for name in ("allocate", "epoch", "nsga2")]
-figures = [result.objectives.sum() for result in results]
+results = [vnfpp.solve(problem, name, evaluations=140) for name in ("initial", "allocate", "epoch", "nsga2")]
+# A search may take another way where rounding breaks a tie, but its scores must be true.
+figures = [results[0].objectives.sum()]
+figures += [vnfpp.evaluate(problem, result.placement(0)).energy / result.objectives[0, 2] for result in results[1:]]
 figures.append(vnfpp.simulate(problem, results[0].placement(0), packets=200).visits)
 figures.append(vnfpp.plan(problem, max_latency=3, effort=0.001).lower_bound)
 """
@@ -83,7 +85,7 @@ def test_kernels_run_as_plain_python_and_without_what_only_linux_has():
         [sys.executable, "-c", code], env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, text=True
     ).split()
     exec(EVERYTHING, compiled := {})
-    assert list(map(float, words[:5])) == pytest.approx(compiled["figures"], rel=1e-6)
+    assert list(map(float, words[:6])) == pytest.approx(compiled["figures"], rel=1e-6)
     assert "moocore" in words
 
 

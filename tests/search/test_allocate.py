@@ -45,7 +45,7 @@ def test_the_ladder_gives_each_service_its_best_count_at_a_price():
     for rung in (1, 5, 20, 40):
         price = (ladder.gain[rung - 1] + ladder.gain[rung]) / 2
         best = (options.scores[:, :, :3] @ [1, 5, price]).argmin(axis=1)
-        assert ladder.counts(rung).tolist() == options.counts[best].tolist()
+        assert ladder.counts(rung).tolist() == options.counts[np.arange(len(best)), best].tolist()
 
 
 @given(st.integers(0, 10_000))

@@ -33,7 +33,7 @@ class Normalisation(Strict):
         if not len(points):
             return cls()
         best, spread = points.min(axis=0), np.ptp(points, axis=0)
-        spread = np.maximum(spread, 1e-9 * np.maximum(best, 1))  # rounding noise is no range
+        spread = np.maximum(spread, 1e-9 * np.where((best > 0) & (True, False, True), best, 1))  # noise is no range
         return cls(utopia=tuple(best.tolist()), nadir=tuple((best + 1.1 * spread).tolist()))
 
     def apply(self, front: Floats, services: int) -> Floats:

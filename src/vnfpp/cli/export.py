@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import vnfpp
 from vnfpp.cli.options import Force
-from vnfpp.cli.terminal import say
+from vnfpp.cli.terminal import print_list, say
 from vnfpp.errors import InputError
 
 _PICTURES = (".png", ".pdf", ".svg")
@@ -47,3 +47,23 @@ def export(
     else:
         vnfpp.save_placement(out, result.problem, placement, routes)
     say(f"Wrote {out}: {result.describe(solution)}")
+    _name_services_outside(placement, max_latency, max_loss)
+
+
+def _name_services_outside(placement: "vnfpp.Placement", max_latency: float | None, max_loss: float | None) -> None:
+    """Against the limits that were given here, and the services' own."""
+    from dataclasses import replace
+
+    from vnfpp.models.audit import misses
+    from vnfpp.models.state import assess
+
+    problem, rules = placement.problem, placement.problem.services.rules
+    given = {"max_latency": max_latency, "max_loss": max_loss}
+    rules = replace(
+        rules, **{key: getattr(rules, key).clip(max=limit) for key, limit in given.items() if limit is not None}
+    )
+    problem = replace(problem, services=replace(problem.services, rules=rules))
+    state = assess(problem, problem.network, placement._replicas)
+    if outside := [sentence for s in range(len(problem.services)) for sentence in misses(problem, state, s)]:
+        print_list("A front is chosen by its means, and these services are outside a limit:", outside, 100)
+        say("vnfpp plan keeps each service inside its own limits.")

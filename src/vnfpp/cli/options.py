@@ -67,6 +67,12 @@ class Source:
         reading = {name: value for name, value in vars(self).items() if name not in ("topology", "settings")}
         return vnfpp.load_network(self.topology, hardware=settings.hardware, **reading), settings
 
+    def network(self, command: str) -> "Network":
+        """For a command that uses no setting but the hardware."""
+        network, settings = self.open()
+        settings.only(["hardware"], command)
+        return network
+
 
 def takes_source(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of `Source` in place of a command's first parameter."""

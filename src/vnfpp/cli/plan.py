@@ -51,7 +51,7 @@ def plan(
     for given in (services, Path(source.topology)):
         if given.resolve().parent == out.resolve() and given.name in _WRITTEN:
             raise InputError(f"{given}: the plan would overwrite this file. Choose another --out.")
-    network, chains = source.open()[0], vnfpp.load_services(services)
+    network, chains = source.network("plan"), vnfpp.load_services(services)
     running = None
     if previous:
         read_listing(running := read_placement(previous), str(previous))  # so that a fault is named with its file

@@ -22,7 +22,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Send packets through a placement, and compare what they meet with the model."""
-    problem = vnfpp.Problem(source.open()[0], vnfpp.load_services(services))
+    problem = vnfpp.Problem(source.network("simulate"), vnfpp.load_services(services))
     result = vnfpp.simulate(
         problem, vnfpp.load_placement(placement, problem), packets=packets, seed=seed, without=without or ()
     )

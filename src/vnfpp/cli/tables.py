@@ -21,7 +21,7 @@ def tables(
     from vnfpp.network.forwarding import table_statistics
     from vnfpp.runtime.parallel import available_threads
 
-    network, _ = source.open()
+    network = source.network("tables")
     counts = table_statistics(network, threads or available_threads())
     text = "{servers:,} servers, {nodes:,} nodes, {rows:,} rows: {saved_percent:.2f}% less memory than a row per server"
     say(json.dumps(counts) if as_json else text.format(**counts))

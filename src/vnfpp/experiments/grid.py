@@ -11,7 +11,7 @@ from vnfpp.io.networks import load_network
 from vnfpp.io.services import load_services
 from vnfpp.network.builders import count_servers, ports_at_scale
 from vnfpp.problem.problem import Problem
-from vnfpp.search.registry import ALGORITHMS, EVALUATIONS, run_source_hash
+from vnfpp.search.registry import ALGORITHMS, EVALUATIONS, run_source_hash, sections_read
 from vnfpp.settings import DEFAULTS, Settings
 
 # Algorithms with some settings changed, which the questions compare under names of their own.
@@ -88,7 +88,7 @@ class Grid:
     def recipe(self, site: Site, model: str, variant: str) -> dict[str, Any]:
         """All that a batch's results depend on, apart from the network and the seed."""
         algorithm = algorithm_of(variant)
-        sections = {"hardware", "tables", "operators", algorithm, *(("models",) if model == "cwtpl" else ())}
+        sections = sections_read(algorithm, model) - {"workload"}
         settings = self.config.model_dump(mode="json", include=sections if site.services else {*sections, "workload"})
         if variant in VARIANTS:
             _, section, changes = VARIANTS[variant]

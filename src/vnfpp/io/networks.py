@@ -61,7 +61,7 @@ def load_network(
     servers_per_node: int | None = None,
     largest_component: bool = False,
     ports: int | None = None,
-    hardware: Hardware = DEFAULTS.hardware,
+    hardware: Hardware | Mapping[str, Any] = DEFAULTS.hardware,
     attributes: Iterable[str] | Mapping[str, str] = (),
 ) -> Network:
     """Make a network from a name such as "fat_tree:12", a file's path, or a networkx graph.
@@ -78,7 +78,7 @@ def load_network(
         "ports": ports,
         "attributes": attributes,
     }
-    reading = validate(Reading, fields, "")
+    reading, hardware = validate(Reading, fields, ""), validate(Hardware, hardware, "hardware")
     if servers and servers_per_node:
         raise InputError("--servers and --servers-per-node both choose the servers. Give one of them.")
     if not isinstance(source, str | Path):
@@ -140,6 +140,7 @@ def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardwar
         len(servers), len(names), np.array([(index[a], index[b]) for a, b in links], np.int64).reshape(-1, 2)
     )
     table = uniform_nodes(graph, reading.ports or max(1, int(np.diff(graph.start).max())), hardware)
+    default_rate = float(table["rate"][0]) if any("rate" not in data for data in nodes.values()) else None
     for i, name in enumerate(names):
         _set_hardware(table, i, nodes[name], name in servers, f"{source}: node {name!r}")
     wires += [(a, b, {}) for a, b in links if a not in kept]  # of the servers that were added
@@ -150,6 +151,8 @@ def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardwar
         tuple(names),
         link_table(wires, drawing.directed, index, graph, table, source),
         _attribute_columns([nodes[name] for name in names]),
+        hardware,
+        default_rate,
     )
 
 

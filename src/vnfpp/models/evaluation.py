@@ -11,6 +11,7 @@ from vnfpp.models.audit import Audit, audit
 from vnfpp.models.catalogue import MODELS, get_model
 from vnfpp.models.costs import VIOLATION
 from vnfpp.models.failures import list_failures
+from vnfpp.models.queues import fill_lost
 from vnfpp.models.state import State, assess
 from vnfpp.network.attributes import remove
 from vnfpp.network.graph import arc_sources
@@ -61,7 +62,7 @@ class Evaluation:
         """Every queue with traffic, busiest first: node, kind, service, vnf, arrival, rate, utilisation."""
         import pandas as pd
 
-        return pd.DataFrame(queue_columns(self._placement.problem, self._state))
+        return pd.DataFrame(queue_columns(self._placement.problem, self._state)).drop(columns="lost")
 
     def _service_columns(self) -> dict[str, Any]:
         services, state, checked = self._placement.problem.services, self._state, self._audit
@@ -93,7 +94,7 @@ def evaluate(
     problem: Problem,
     placement: Placement | Mapping[str, Any],
     model: str = "accurate",
-    settings: Settings = DEFAULTS,
+    settings: Settings | Mapping[str, Any] = DEFAULTS,
     *,
     without: Without = (),
 ) -> Evaluation:
@@ -102,7 +103,7 @@ def evaluate(
     `without` leaves out nodes, each given by its name or as ATTRIBUTE=VALUE. That one state is then scored, and no
     further failure is tried.
     """
-    chosen, placement = get_model(model, settings.models), resolve(placement, problem)
+    chosen, placement = get_model(model, problem.settings_in_force(settings, False).models), resolve(placement, problem)
     network, replicas = remove(problem.network, without), placement._replicas
     state = assess(problem, network, replicas)
     score = state.score if model == "accurate" else assess(problem, network, replicas, chosen).score
@@ -121,33 +122,34 @@ def _count_slices(counts: list[int]) -> int:
 
 
 def queue_columns(problem: Problem, state: State) -> dict[str, np.ndarray]:
-    """Every queue with traffic, busiest first. A link is named by its direction."""
+    """Every queue with traffic, busiest first. A link is named by its direction, and `lost` is a rate."""
     network, services, folded = state.network, problem.services, state.folded
     labels = np.array([network.label(node) for node in range(len(network.nodes))], object)
     loads = state.flows["load"] / state.stations["members"]
     kinds = np.where(np.arange(len(labels)) < network.servers, "virtual switch", "switch")
-    groups: list[tuple[Any, ...]] = [(labels, kinds, "", "", loads[folded.class_of], network.nodes["rate"])]
+    groups: list[tuple[Any, ...]] = [(labels, kinds, "", "", loads[folded.class_of], network.nodes)]
 
     vnf = vnf_of_each(state.replicas)
     names = np.array(services.names, object)[services.owner]
     vnf_names = np.array([services.vnf_label(v) for v in range(len(names))], object)
     queueing = np.ones(len(names), bool)
     queueing[services.chains.services["first"]] = not services.chains.first_vnf_is_source
-    arrivals, rates = state.arrivals * queueing[vnf], services.chains.vnfs["rate"][vnf]
-    groups.append((labels[state.replicas.server], "VNF", names[vnf], vnf_names[vnf], arrivals, rates))
+    arrivals, hardware = state.arrivals * queueing[vnf], services.chains.vnfs[vnf]
+    groups.append((labels[state.replicas.server], "VNF", names[vnf], vnf_names[vnf], arrivals, hardware))
 
     arcs = np.flatnonzero(folded.wires.of_arc != PLAIN)
     wires = len(folded.nodes) + folded.wires.of_arc[arcs]
     ends = zip(labels[arc_sources(network.graph)[arcs]], labels[network.graph.target[arcs]], strict=True)
     ways = np.array([f"{a} -> {b}" for a, b in ends], object)
-    groups.append((ways, "link", "", "", loads[wires], state.stations["rate"][wires]))
+    groups.append((ways, "link", "", "", loads[wires], state.stations[wires]))
 
     columns = {
-        name: np.concatenate([np.broadcast_to(np.asarray(group[k], kind), len(group[0])) for group in groups])
-        for k, (name, kind) in enumerate(
-            {"node": object, "kind": object, "service": object, "vnf": object, "arrival": float, "rate": float}.items()
-        )
+        name: np.concatenate([np.broadcast_to(np.asarray(group[k], object), len(group[0])) for group in groups])
+        for k, name in enumerate(("node", "kind", "service", "vnf"))
     }
-    columns["utilisation"] = columns["arrival"] / columns["rate"]
+    arrival = np.concatenate([group[4] for group in groups])
+    rate, room = (np.concatenate([group[5][key] for group in groups]) for key in ("rate", "queue"))
+    columns |= {"arrival": arrival, "rate": rate, "utilisation": arrival / rate, "lost": np.empty(len(rate))}
+    fill_lost(arrival, rate, room, columns["lost"])
     order = np.argsort(-columns["utilisation"], kind="stable")[: np.count_nonzero(columns["utilisation"] > 0)]
     return {name: column[order] for name, column in columns.items()}

@@ -68,3 +68,14 @@ def score_placement(work: Workspace, placement: Instances) -> Score:
 def open_ledger(work: Workspace, placement: Instances, counts: Ints) -> Score:
     """Score whole chains, fill in `counts`, and leave the ledger ready for changes to them."""
     return _score(work, placement, counts, _SKIP_NONE, NO_ARRIVALS, True)
+
+
+@kernel
+def _balance(work: Workspace, missing: int) -> Score:
+    return balance(work, missing)
+
+
+def booked_score(work: Workspace, missing: int) -> Score | None:
+    """The score of what the ledger holds, unless that is only an estimate or has a loss too small for its sums."""
+    score = _balance(work, missing)
+    return None if work.ledger.totals["lossy"][NOW] or work.ledger.totals["loss"][NOW] < 1e-4 else score

@@ -36,6 +36,8 @@ class Network:
     names: tuple[str, ...] | None = None
     links: Records | None = None  # per arc, if any link has a rate or a delay
     attributes: Mapping[str, tuple[str | None, ...]] = field(default_factory=dict)  # a file's own, as text, per node
+    hardware: Hardware | None = None  # the defaults with which it was made; None if it was stored without them
+    default_rate: float | None = None  # of the nodes that state none, if there are any
     gone: Flags | None = None  # nodes that have failed or are drained. They keep their numbers and lose their links
 
     @property

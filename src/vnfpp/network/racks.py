@@ -6,8 +6,10 @@ import numpy as np
 
 from vnfpp.network.graph import Graph, arc_sources
 from vnfpp.network.tables import Tables
-from vnfpp.runtime.arrays import Flags, Ints
+from vnfpp.runtime.arrays import Flags, Floats, Ints
 from vnfpp.runtime.jit import inline, kernel
+
+_ALIKE = 0.08  # costs within about this share of each other
 
 
 class Regions(NamedTuple):
@@ -26,6 +28,21 @@ def find_racks(tables: Tables) -> Regions:
     racks = Regions(np.empty(graph.servers, np.int32), np.zeros(graph.servers + 1, np.int64))
     count = _tour(graph, tables.nearest, np.zeros(graph.servers, bool), racks)
     return Regions(racks.servers, racks.start[: count + 1])
+
+
+def by_cost(racks: Regions, cost: Floats, whole: bool) -> Regions:
+    """The cheapest servers first, and otherwise in the order of the tour.
+
+    A region is a rack's servers of about one cost or, if `whole`, all of a rack, which goes by its better half.
+    """
+    rack = np.repeat(np.arange(len(racks.start) - 1), np.diff(racks.start))
+    own = cost[racks.servers].clip(min=1e-9 * cost[np.isfinite(cost)].max() or 1.0)
+    grade = np.floor(np.log(own / own.min()) / _ALIKE + 1e-6).clip(max=1e6)
+    key = np.add.reduceat(np.minimum(grade, np.median(grade)), racks.start[:-1]) / np.diff(racks.start)
+    key = key[rack] if whole else grade
+    order = np.lexsort((own, rack, key))
+    changes = np.flatnonzero(np.diff(rack[order]) | (np.diff(key[order]) != 0)) + 1
+    return Regions(racks.servers[order], np.concatenate(([0], changes, [len(order)])))
 
 
 def regroup(racks: Regions, least: int, most: int) -> Regions:

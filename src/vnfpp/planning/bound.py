@@ -11,28 +11,19 @@ from scipy import optimize, sparse
 
 from vnfpp.planning.floors import Floors, least_queueing
 from vnfpp.planning.site import Site
+from vnfpp.problem.kinds import Kinds, busy_share, group_rows, server_kinds
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.problem import NO_END
 from vnfpp.problem.services import Chains, longest_chain
-from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.jit import inline, kernel
 
-_MOST_KINDS, _MOST_GROUPS = 24, 200
+_MOST_GROUPS = 200
 _OPTIONS = 10  # ranges of a VNF's number of replicas; the last has no upper end
 
 
-class _Kinds(NamedTuple):
-    """Groups of servers, each taken to be as large and as frugal as any of its members."""
-
-    servers: Ints
-    capacity: Floats  # (kinds, resources)
-    idle: Floats
-    extra: Floats  # when busy
-    hosts: Flags  # (zones, kinds)
-
-
 class _Market(NamedTuple):
-    kinds: _Kinds
+    kinds: Kinds
     rent: Floats  # (kinds, resources): the price of all that one server has
     weights: Floats  # (kinds, resources), each row adding up to 1 at most: which resource measures a replica's share
     sizes: Floats  # per VNF, and so are the rest
@@ -42,7 +33,7 @@ class _Market(NamedTuple):
 
 def lower_bound(site: Site, floors: Floors) -> float:
     problem, services = site.problem, site.problem.services
-    chains, owner, kinds = services.chains, services.owner, _group_servers(site)
+    chains, owner, kinds = services.chains, services.owner, server_kinds(problem, site.usable, site.zones.allowed)
     sizes = services.rules.sizes.astype(float)
     if chains.first_vnf_is_source:  # a source with nothing to send to leaves its server off
         sizes[((chains.services["length"] == 1) & (problem.ends == NO_END).all(axis=1))[owner]] = 0
@@ -58,35 +49,9 @@ def lower_bound(site: Site, floors: Floors) -> float:
     return float(max(paid - earned, 0) + site.network.nodes["idle_power"][ends].sum()) * (1 - 1e-9)
 
 
-def _group(features: Floats, most: int) -> Ints:
-    """Number rows so that like ones share a number, as finely as `most` numbers allow."""
-    logs = np.log(features + 1e-9 * features.max(axis=0).clip(min=1e-290))
-    for width in (1e-6, *0.05 * 2.0 ** np.arange(8)):
-        keys = np.round(logs / width) @ np.random.default_rng(0).random(logs.shape[1])
-        distinct, group = np.unique(keys, return_inverse=True)
-        if len(distinct) <= most:
-            break
-    return group % most
-
-
-def _group_servers(site: Site) -> _Kinds:
-    nodes, capacity = site.network.nodes[: site.network.servers][site.usable], site.problem.capacities[site.usable]
-    idle, extra = nodes["idle_power"], nodes["busy_power"] - nodes["idle_power"]
-    allowed = site.zones.allowed[:, site.usable]
-    kind = _group(np.column_stack((capacity, idle, extra, 1.0 + allowed[:4].T)), _MOST_KINDS)
-    members = [kind == k for k in np.unique(kind)]
-    return _Kinds(
-        np.array([own.sum() for own in members]),
-        np.array([capacity[own].max(axis=0) for own in members], float),
-        np.array([idle[own].min() for own in members]),
-        np.array([extra[own].min() for own in members]),
-        np.column_stack([allowed[:, own].any(axis=1) for own in members]),
-    )
-
-
-def _prices(kinds: _Kinds, sizes: Floats, zone: Ints, counts: Ints, busy: Floats) -> tuple[Floats, Floats]:
+def _prices(kinds: Kinds, sizes: Floats, zone: Ints, counts: Ints, busy: Floats) -> tuple[Floats, Floats]:
     """The duals of sharing groups of like replicas out among the kinds of server."""
-    group = _group(np.column_stack((sizes, 0.02 + busy, 1.0 + kinds.hosts[zone])), _MOST_GROUPS)
+    group = group_rows(np.column_stack((sizes, 0.02 + busy, 1.0 + kinds.hosts[zone])), _MOST_GROUPS)
     example, (count, resources) = np.unique(group, return_index=True)[1], kinds.capacity.shape
     group = np.searchsorted(group[example], group)
     replicas = np.bincount(group, counts)
@@ -95,7 +60,7 @@ def _prices(kinds: _Kinds, sizes: Floats, zone: Ints, counts: Ints, busy: Floats
     fitting = kinds.hosts[zone[example]] & (share <= 1 + 1e-9).all(axis=2)
     share = share.clip(max=1)
     idle = 1 - (np.bincount(group, counts * busy) / replicas)[:, None, None]
-    busy_share = share * (1 - idle.clip(min=0) ** (1 / share.clip(min=1e-12)))
+    busy_shares = share * (1 - idle.clip(min=0) ** (1 / share.clip(min=1e-12)))
 
     def rows(amounts: Floats) -> sparse.csr_array:
         """A row per kind and resource, and a column per group and kind."""
@@ -111,7 +76,7 @@ def _prices(kinds: _Kinds, sizes: Floats, zone: Ints, counts: Ints, busy: Floats
     upper = np.concatenate((np.where(fitting, np.inf, 0).ravel(), kinds.servers, np.full(count, np.inf)))
     solution = optimize.linprog(
         np.concatenate((np.zeros(fitting.size), kinds.idle, kinds.extra)) / unit,
-        A_ub=sparse.block_array([[rows(share), each, None], [rows(busy_share), None, each]]),
+        A_ub=sparse.block_array([[rows(share), each, None], [rows(busy_shares), None, each]]),
         b_ub=np.zeros(2 * count * resources),
         A_eq=sparse.hstack((placed, sparse.csr_array((len(example), 2 * count)))),
         b_eq=replicas,
@@ -157,7 +122,7 @@ def _cheapest(market: _Market, vnf: int, busy: float) -> tuple[float, float]:
             elif size > 0:
                 share = size / kinds.capacity[k, r]
                 rent += market.rent[k, r] * share
-                power += kinds.extra[k] * market.weights[k, r] * share * (1 - (1 - busy) ** (1 / share))
+                power += kinds.extra[k] * market.weights[k, r] * busy_share(share, 1 - busy)
         idle, full = min(idle, rent), min(full, rent + power)
     return idle, full
 

@@ -7,11 +7,10 @@ from scipy import optimize, sparse
 
 from vnfpp.network.racks import nearest_racks
 from vnfpp.planning.site import Site
-from vnfpp.problem.efficiency import cost_of_room, nominal_power
+from vnfpp.problem.efficiency import cost_of_room, nominal_power, switch_power
 from vnfpp.problem.problem import NO_END
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 
-BUSY = 0.9  # the share of the time for which a full server is taken to be busy
 _MOST_ZONES = 12  # the others are left to the search
 _MOST_CELLS = 8000
 _LEAST_PRICE = 0.05  # of a resource that is not scarce, as a share of the dearest one's
@@ -29,11 +28,11 @@ class Fleet(NamedTuple):
 def choose_fleet(site: Site, counts: Ints, slack: float = 0.0, noise: Floats | None = None) -> Fleet:
     """`slack` is the share of room to have to spare, and `noise` multiplies each rack's power."""
     network, capacities = site.network, site.problem.capacities
-    true_power = nominal_power(network.nodes[: network.servers], BUSY)
+    true_power = nominal_power(network.nodes[: network.servers])
     unit = float(true_power.mean()) or 1.0
     noise = np.ones(len(site.hub)) if noise is None else noise
     power = (true_power + 1e-3 * unit) * noise[site.rack]
-    rack_power = np.where(site.hub >= network.servers, network.nodes["idle_power"][site.hub], 0) * noise
+    rack_power = switch_power(network, site.hub) * noise
     rack_power[np.isin(site.hub, site.problem.ends)] = 0  # it is on anyway
 
     sizes = site.problem.services.rules.sizes * counts[:, None].astype(float) * (1 + slack)

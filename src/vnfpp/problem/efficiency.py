@@ -2,12 +2,34 @@
 
 import numpy as np
 
+from vnfpp.network.graph import Network
+from vnfpp.network.racks import hubs
+from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats, Ints
 
+BUSY = 0.9  # the share of the time for which a full server is taken to be busy
 
-def nominal_power(nodes: np.ndarray, busy: float) -> Floats:
+
+def nominal_power(nodes: np.ndarray, busy: float = BUSY) -> Floats:
     """What each node draws when it is busy for some share of the time."""
     return nodes["idle_power"] + busy * (nodes["busy_power"] - nodes["idle_power"])
+
+
+def switch_power(network: Network, hub: Ints) -> Floats:
+    """What it takes to switch each rack on. One that is a lone server has no switch."""
+    return np.where(hub >= network.servers, network.nodes["idle_power"][hub], 0.0)
+
+
+def server_costs(problem: Problem) -> Floats:
+    """`cost_of_room` for whole chains, which have one resource."""
+    network = problem.network
+    hub, rack = np.unique(hubs(network.graph), return_inverse=True)
+    return cost_of_room(
+        nominal_power(network.nodes[: network.servers]),
+        problem.capacity / problem.capacity.max(),
+        rack,
+        switch_power(network, hub),
+    )
 
 
 def cost_of_room(power: Floats, room: Floats, rack: Ints, rack_power: Floats) -> Floats:

@@ -1,6 +1,8 @@
 """The paper's random problems."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +14,18 @@ from vnfpp.problem.services import VNF, Services, instance_sizes, make_chains
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.rng import generator
 from vnfpp.settings import DEFAULTS, Normal, Workload
+from vnfpp.validation import validate
 
 _ATTEMPTS = 1000
 
 
-def generate_problem(network: Network, seed: int = 0, workload: Workload = DEFAULTS.workload) -> Problem:
+def generate_problem(
+    network: Network, seed: int = 0, workload: Workload | Mapping[str, Any] = DEFAULTS.workload
+) -> Problem:
     """Draw services for a network. Every algorithm and model meets the same problem at the same seed."""
-    if seed < 0:
-        raise InputError(f"seed: {seed} is negative. Use 0 or more.")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed: {seed!r} is not valid. Use a whole number, 0 or more.")
+    workload = validate(Workload, workload, "workload")
     rng = generator(seed, "problem", len(network.nodes))
     count = service_count(network.servers, workload.services_per_server)
     for _ in range(_ATTEMPTS):
@@ -32,7 +38,9 @@ def generate_problem(network: Network, seed: int = 0, workload: Workload = DEFAU
         if instance_sizes(chains).sum() <= network.capacity.sum(dtype=float):
             names = tuple(f"s{i}" for i in range(count))
             rules = Rules.none(vnfs["size"], count)
-            return Problem(network, Services(chains, names, (None,) * len(vnfs), "generated services", rules), True)
+            return Problem(
+                network, Services(chains, names, (None,) * len(vnfs), "generated services", rules), True, workload
+            )
     raise InputError(
         f"{network.name}: {_ATTEMPTS} generated workloads all needed more capacity than the servers have. "
         "Give your own services, lower workload.services_per_server, or add capacity."

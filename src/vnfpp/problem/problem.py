@@ -1,9 +1,10 @@
 """A problem: services, with their names resolved on a network."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from vnfpp.limits import MAX_FAILURE_KINDS, UNITS, require_memory
 from vnfpp.network.attributes import amounts, attribute, failure_kinds, having, node_named
 from vnfpp.network.canonical import canonical_order, renumbered
 from vnfpp.network.graph import Network
-from vnfpp.problem.services import Services, instance_sizes
-from vnfpp.runtime.arrays import Flags, Ints
+from vnfpp.problem.services import Services, instance_loads, instance_sizes
+from vnfpp.runtime.arrays import Flags, Floats, Ints
 from vnfpp.runtime.progress import log
+from vnfpp.settings import DEFAULTS, Settings, Workload
+from vnfpp.validation import validate
 
 NO_END = -1
 
@@ -33,6 +36,7 @@ class Problem:
     network: Network
     services: Services
     generated: bool = False
+    workload: Workload | None = None  # from which the services were drawn, where that is known
 
     def __post_init__(self) -> None:
         if not isinstance(self.network, Network) or not isinstance(self.services, Services):
@@ -41,6 +45,12 @@ class Problem:
         if self.services.rules.resources == ("capacity",):
             self.require_room()
 
+    @property
+    def like_the_paper(self) -> bool:
+        """Whether the paper's normalisation suits it."""
+        usual = self.workload in (None, DEFAULTS.workload) and self.network.hardware in (None, DEFAULTS.hardware)
+        return self.generated and usual
+
     @cached_property
     def capacities(self) -> Ints:
         """(servers, resources), in millionths."""
@@ -48,7 +58,7 @@ class Problem:
         places = (f"{services.place(int(sizes.argmax()))}, size" for sizes in rules.sizes.T > 0)
         return np.column_stack([amounts(self.network, *each) for each in zip(rules.resources, places, strict=True)])
 
-    @property
+    @cached_property
     def capacity(self) -> Ints:
         """Each server's amount of the first resource. Searches over whole chains have no other."""
         return np.ascontiguousarray(self.capacities[:, 0])
@@ -122,6 +132,25 @@ class Problem:
         )
         return twin, order
 
+    def settings_in_force(self, given: Settings | Mapping[str, Any], drawing: bool = True) -> Settings:
+        """Some settings, with the hardware and workload that made this problem. Others cannot take effect any more.
+
+        Unless `drawing`, the services are taken as given, however they were made.
+        """
+        settings, hardware = validate(Settings, given, "settings"), self.network.hardware
+        if hardware and "hardware" in settings.model_fields_set and settings.hardware != hardware:
+            raise InputError(
+                f"settings.hardware is not the hardware with which {self.network.name} was loaded. "
+                "Pass it to load_network(..., hardware=...), or leave it out here."
+            )
+        workload = self.workload or (settings.workload if self.generated else DEFAULTS.workload)
+        if drawing and "workload" in settings.model_fields_set and settings.workload != workload:
+            cure = "Pass it to generate_problem(..., workload=...), or leave" if self.generated else "Leave"
+            raise InputError(
+                f"settings.workload did not make these services, so it would have no effect. {cure} it out."
+            )
+        return settings.model_copy(update={"hardware": hardware or settings.hardware, "workload": workload})
+
     def require_room(self) -> None:
         """Refuse services that cannot have even one instance each, going by the first resource."""
         sizes, capacity, resource = self.services.rules.sizes[:, 0], self.capacity, self.services.rules.resources[0]
@@ -142,3 +171,12 @@ class Problem:
     def headroom(self) -> float:
         """How many instances of every service the total capacity would hold."""
         return max(1.0, float(self.capacity.sum(dtype=float) / instance_sizes(self.services.chains).sum()))
+
+    @cached_property
+    def fullest(self) -> Floats:
+        """Each service's instances when all the capacity is shared out: equally in the paper, otherwise by load."""
+        sizes = instance_sizes(self.services.chains)
+        if self.generated:
+            return np.full(len(sizes), self.headroom)
+        loads = np.maximum(instance_loads(self.services.chains), 0.5)
+        return 1 + loads * (self.headroom - 1) * sizes.sum() / (loads @ sizes)

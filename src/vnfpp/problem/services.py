@@ -154,3 +154,10 @@ def instance_sizes(chains: Chains) -> Floats:
 
 def longest_chain(chains: Chains) -> int:
     return int(chains.services["length"].max())
+
+
+def instance_loads(chains: Chains) -> Floats:
+    """For each service, the number of instances at which its slowest VNF is just saturated."""
+    times = 1 / chains.vnfs["rate"]
+    times[chains.services["first"]] *= not chains.first_vnf_is_source
+    return chains.services["rate"] * np.maximum.reduceat(times, chains.services["first"])

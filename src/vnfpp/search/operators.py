@@ -15,19 +15,21 @@ NONE = -1
 
 def initial_genotype(problem: Problem, initialiser: str, fraction: float, seed: int, index: int) -> Ints:
     """The individual that stands `fraction` of the way through the initial population."""
-    rng, services = generator(seed, "initial", index), len(problem.services)
+    rng, fullest = generator(seed, "initial", index), problem.fullest
     if initialiser == "improved":
-        mean = 1 + (problem.headroom - 1) * fraction
-        counts = int(mean) + (rng.random(services) < mean % 1)
+        mean = 1 + (fullest - 1) * fraction
+        counts = mean.astype(np.int64) + (rng.random(len(mean)) < mean % 1)
     else:
-        counts = np.full(services, max(1, int(problem.headroom * fraction)))
-    return scatter(counts, problem.network.servers, rng)
+        counts = np.maximum((fullest * fraction).astype(np.int64), 1)
+    return _scatter(counts, problem.capacity, rng)
 
 
-def scatter(counts: Ints, servers: int, rng: np.random.Generator) -> Ints:
-    """A genotype with `counts[s]` instances of service s, which start at uniformly random servers."""
+def _scatter(counts: Ints, capacity: Ints, rng: np.random.Generator) -> Ints:
+    """A genotype with `counts[s]` instances of service s, which start at random servers, by their capacity."""
     service = np.repeat(np.arange(len(counts)), counts)
-    return np.sort(to_genes(rng.integers(servers, size=len(service)), service))
+    if (capacity == capacity[0]).all():
+        return np.sort(to_genes(rng.integers(len(capacity), size=len(service)), service))
+    return np.sort(to_genes(rng.choice(len(capacity), len(service), p=capacity / capacity.sum(dtype=float)), service))
 
 
 @inline

@@ -27,3 +27,9 @@ ALGORITHMS = {
 def run_source_hash(algorithm: str) -> str:
     """A hash of all the code on which this algorithm's results depend."""
     return source_hash("vnfpp.search.solve", ALGORITHMS[algorithm].module)
+
+
+def sections_read(algorithm: str, model: str) -> set[str]:
+    """The sections of the settings on which a run depends."""
+    genotypes = ("operators",) if algorithm != "allocate" else ()
+    return {"hardware", "workload", "tables", algorithm, *genotypes, *(("models",) if model == "cwtpl" else ())}

@@ -8,6 +8,8 @@ import numpy as np
 
 from vnfpp.errors import InputError
 from vnfpp.models.catalogue import OBJECTIVES
+from vnfpp.models.evaluation import queue_columns
+from vnfpp.models.state import State, assess
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import nearest_servers
 from vnfpp.problem.mapping import Instances, make_mapper, map_genotype
@@ -20,6 +22,9 @@ from vnfpp.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Losses on the whole front that call for a word. The paper's workload always loses a little.
+_NOTABLE_LOSS, _PAPERS_LOSS = 1e-6, 0.05
 
 
 @dataclass(eq=False, repr=False)
@@ -92,7 +97,36 @@ class Result:
         ]
         if len(self.objectives):
             for k in (2, 0, 1):
-                lines.append(f"  least {OBJECTIVES[k]:<8} {self.describe(int(self.objectives[:, k].argmin()))}")
-            if (loss := self.objectives[:, 1].min()) > 0.5:
-                lines.append(f"Every solution loses {loss:.0%} of the packets or more. Check the units of the rates.")
+                solution = int(self.objectives[:, k].argmin())
+                lines += [f"  least {OBJECTIVES[k]:<8} {self.describe(solution)}", f"{'':17}{self._worst(solution)}"]
+            if self.objectives[:, 1].min() > (_PAPERS_LOSS if self.problem.generated else _NOTABLE_LOSS):
+                lines.append(self._leak(int(self.objectives[:, 1].argmin())))
         return "\n".join(lines)
+
+    def _state(self, solution: int) -> State:
+        return assess(self.problem, self.problem.network, self.placement(solution)._replicas)
+
+    def _worst(self, solution: int) -> str:
+        state, names = self._state(solution), self.problem.services.names
+        slowest, leakiest = state.latency.argmax(), state.loss.argmax()
+        return (
+            f"worst service: latency {state.latency[slowest]:.4g} ({names[slowest]}), "
+            f"loss {state.loss[leakiest]:.3g} ({names[leakiest]})"
+        )
+
+    def _leak(self, solution: int) -> str:
+        """The queue that loses most, in the solution that loses least."""
+        queues = queue_columns(self.problem, self._state(solution))
+        kind, node, service, vnf, arrival, rate = (
+            queues[key][queues["lost"].argmax()] for key in ("kind", "node", "service", "vnf", "arrival", "rate")
+        )
+        queue = f"VNF {vnf} of {service} on" if kind == "VNF" else "the virtual switch of" if kind[0] == "v" else kind
+        default = kind.endswith("switch") and rate == self.problem.network.default_rate
+        return (
+            f"Every solution loses {self.objectives[solution, 1]:.3g} of the packets or more. In solution {solution} "
+            f"the queue that loses most is {queue} {node}, with arrivals of {arrival:.4g} and a rate of {rate:g}. "
+        ) + (
+            "That is the default rate of a node: state each node's `rate` in the unit of the services' rates."
+            if default
+            else "Check the units of the rates, or add capacity."
+        )

@@ -2,7 +2,9 @@
 
 import importlib
 import time
+from collections.abc import Mapping
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from vnfpp.runtime.parallel import available_threads, per_thread, thread_pool
 from vnfpp.runtime.progress import progress
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.footprint import run_bytes
-from vnfpp.search.registry import ALGORITHMS, DEFAULT_ALGORITHM, EVALUATIONS
+from vnfpp.search.registry import ALGORITHMS, DEFAULT_ALGORITHM, EVALUATIONS, sections_read
 from vnfpp.search.rescoring import rescore
 from vnfpp.search.result import Result
 from vnfpp.search.run import Outcome, Run, Scorer
@@ -37,7 +39,7 @@ def solve(
     evaluations: int = EVALUATIONS,
     seed: int = 0,
     threads: int | None = None,
-    settings: Settings = DEFAULTS,
+    settings: Settings | Mapping[str, Any] = DEFAULTS,
 ) -> Result:
     """Search for placements that trade latency, loss and energy.
 
@@ -45,7 +47,9 @@ def solve(
     `seed` and not on `threads`, which defaults to every available core. Its front is empty if no feasible
     placement was found.
     """
+    settings = problem.settings_in_force(settings)
     request = check_request(problem, algorithm, model, evaluations, seed, threads, settings)
+    settings = settings.only(sections_read(algorithm, model), f"{algorithm} on {model}")
     return solve_with(problem, build_tables(problem.network, settings.tables, request.threads), request, settings)
 
 

@@ -55,11 +55,11 @@ def _write(result: Result, folder: Path) -> None:
     write_text(folder / "services.json", json.dumps(problem.services.to_dict(), ensure_ascii=False) + "\n")
     save_network(folder / "network.parquet", problem.network)
     _write_solutions(folder, result)
-    normalisation = PAPER if problem.generated else Normalisation.spanning([front], len(problem.services))
+    normalisation = PAPER if problem.like_the_paper else Normalisation.spanning([front], len(problem.services))
     run = {
         "format_version": FORMAT_VERSION,
         "hypervolume": hypervolume(front, len(problem.services), normalisation),
-        "normalisation": {"source": "paper" if problem.generated else "this front", **normalisation.model_dump()},
+        "normalisation": {"source": "paper" if problem.like_the_paper else "this front", **normalisation.model_dump()},
         **describe_run(result),
     }
     write_text(folder / "run.json", json.dumps(run, indent=2) + "\n")
@@ -101,6 +101,7 @@ def load_result(folder: str | Path) -> Result:
     table, about = read_table(folder / "solutions.parquet", "solutions", _CURE)
     if about["network"] != network.fingerprint:
         raise InputError(f"{folder}: solutions.parquet and network.parquet come from different runs. {_CURE}")
+    settings = validate(Settings, run["settings"], str(folder / "run.json"))
     problem = Problem(network, load_services(folder / "services.json"), run["generated"])
     solutions: Solutions
     if "member" in table.column_names:
@@ -117,7 +118,7 @@ def load_result(folder: str | Path) -> Result:
         raise InputError(f"{folder}: services.json and the solutions come from different runs. {_CURE}")
     return Result(
         problem=problem,
-        settings=validate(Settings, run["settings"], str(folder / "run.json")),
+        settings=settings,
         objectives=np.column_stack([to_numpy(table[name]) for name in OBJECTIVES]),
         _solutions=solutions,
         **{name: run[name] for name in names},

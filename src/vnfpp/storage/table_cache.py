@@ -12,8 +12,9 @@ from vnfpp.network.graph import LINK, NODE, Graph, Network
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import Tables
 from vnfpp.runtime.arrays import offsets
-from vnfpp.settings import TableSettings
+from vnfpp.settings import Hardware, TableSettings
 from vnfpp.storage.parquet import REBUILD, from_list_column, list_column, read_table, to_numpy, write_table
+from vnfpp.validation import validate
 
 _ENTRIES_PER_GROUP = 2**22
 _ATTRIBUTE = "attribute."
@@ -27,7 +28,8 @@ def save_network(path: str | Path, network: Network) -> None:
     more = {_ATTRIBUTE + key: pa.array(values, pa.string()) for key, values in network.attributes.items()}
     if network.links is not None:
         more |= {f"link.{key}": list_column(network.graph.start, network.links[key]) for key in LINK.names or ()}
-    about = {"name": network.name, "servers": network.servers, "format_version": 2 if more else 1}
+    about: dict[str, Any] = {"name": network.name, "servers": network.servers, "format_version": 2 if more else 1}
+    about |= {"hardware": network.hardware and network.hardware.model_dump(), "default_rate": network.default_rate}
     write_table(path, "network", columns | more, about)
 
 
@@ -47,7 +49,8 @@ def read_network(path: str | Path, cure: str = REBUILD) -> Network:
         for name in table.column_names
         if name.startswith(_ATTRIBUTE)
     }
-    return Network(about["name"], graph, nodes, names, links, attributes)
+    hardware = validate(Hardware, about["hardware"], str(path)) if about.get("hardware") else None
+    return Network(about["name"], graph, nodes, names, links, attributes, hardware, about.get("default_rate"))
 
 
 def _origin(network: Network, settings: TableSettings) -> dict[str, Any]:

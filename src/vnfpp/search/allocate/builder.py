@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.costs import VIOLATION, Score
-from vnfpp.problem.mapping import Instances, empty_instances, free_capacity, placed_only
-from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.models.scoring import booked_score
+from vnfpp.problem.mapping import UNPLACED, Instances, empty_instances, free_capacity, placed_only
+from vnfpp.runtime.arrays import Flags, Floats, Ints, offsets
 from vnfpp.runtime.rng import stream
+from vnfpp.search.allocate.counts import Worth
 from vnfpp.search.allocate.pack import Layout, pack
 from vnfpp.search.allocate.polish import Effort, polish
+from vnfpp.search.allocate.tighten import tighten
 from vnfpp.search.run import Run, Scorer
 
 
@@ -45,15 +48,41 @@ class Builder:
         self.spent += 1
         return Candidate(placement, self.scorer(placement))
 
-    def extend(self, placement: Instances | None, extra: Ints, layout: Layout, region: int) -> tuple[Instances, int]:
+    def extend(
+        self, placement: Instances | None, extra: Ints, layout: Layout, region: int, worth: Worth | None = None
+    ) -> tuple[Instances, int]:
         """Add `extra[s]` instances of service s, from a region on. Every service's first comes before any second."""
         old = placement or empty_instances(self.chains, 0)
         service = np.repeat(np.arange(len(extra), dtype=np.int32), extra)
-        service = service[np.argsort(np.diff(service, prepend=-1) == 0, kind="stable")]
+        # Each new instance's number within its service tells what it is worth.
+        number = (
+            np.arange(len(service)) - offsets(extra)[service] + np.bincount(old.service, minlength=len(extra))[service]
+        )
+        service = service[np.argsort(-worth(service, number + 1) if worth else number > 0, kind="stable")]
         free_capacity(self.scorer.mapper, self.chains, old)
         new, region = pack(self.scorer.mapper, self.chains, service, layout, region, self.rng)
         both = Instances(np.append(old.service, new.service), np.concatenate((old.hosts, new.hosts)))
-        return placed_only(self.chains, both), region
+        both = placed_only(self.chains, both)
+        if not layout.scattered:
+            tighten(self.scorer.work, both, layout.regions, new.hosts[new.hosts != UNPLACED], self.rng)
+        return both, region
+
+    def shorten(self, placement: Instances, layout: Layout, fewest: int, count: int) -> list[Candidate]:
+        """Placements with fewer instances, down to `fewest`, made by giving up the last servers of the layout.
+
+        Instances are packed in the order of their worth, so these fill the gaps of the front for one score each.
+        """
+        place = np.argsort(layout.regions.servers)[placement.hosts]
+        place = np.where(placement.hosts == UNPLACED, -1, place).max(axis=1)
+        order = np.argsort(place, kind="stable")
+        first = np.unique(placement.service[order], return_index=True)[1]
+        order = np.concatenate((order[first], np.delete(order, first)))
+        sizes = np.unique(np.linspace(max(fewest, len(first)), len(order), count + 2).astype(int))[1:-1]
+        # A cut inside a region would leave its servers half empty.
+        starts = np.searchsorted(place[order[len(first) :]], layout.regions.start) + len(first)
+        nearest = starts[np.abs(starts - sizes[:, None]).argmin(axis=1)]
+        sizes = np.unique(nearest[(nearest > fewest) & (nearest < len(order))])
+        return [self.score(Instances(placement.service[order[:size]], placement.hosts[order[:size]])) for size in sizes]
 
     def finish(
         self, placement: Instances, changed: Flags, prices: Floats, sweeps: int, resize: bool, most: int
@@ -66,5 +95,10 @@ class Builder:
         polished, before, moved = polish(self.scorer, placement, changed, prices, effort, self.rng)
         self.spent += 1 + math.ceil(moved / vnfs)
         # Under congestion the polish follows an estimate, so the exact scores have the last word.
-        candidates = self.score(placed_only(self.chains, polished)), Candidate(placement, before)
+        polished = placed_only(self.chains, polished)
+        booked = booked_score(
+            self.scorer.work, int(np.count_nonzero(np.bincount(polished.service, minlength=len(changed)) == 0))
+        )
+        self.spent += booked is not None
+        candidates = Candidate(polished, booked) if booked else self.score(polished), Candidate(placement, before)
         return min(candidates, key=lambda candidate: candidate.rank(prices))

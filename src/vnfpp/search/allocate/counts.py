@@ -5,6 +5,7 @@ service can therefore choose alone, and lowering the price step by step traces t
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from vnfpp.models.catalogue import MODELS, Model, get_model
 from vnfpp.models.costs import VIOLATION, objectives
 from vnfpp.models.ledger import follow_chain
 from vnfpp.models.workspace import STAGE
+from vnfpp.problem.efficiency import server_costs
+from vnfpp.problem.instances import count_grid
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import Chains, instance_sizes, longest_chain
@@ -21,19 +24,24 @@ from vnfpp.runtime.jit import kernel
 from vnfpp.runtime.rng import generator
 from vnfpp.search.run import Run
 
-_STRETCHES, _POINTS_PER_STRETCH = 3, 15  # for each weight
+_STRETCHES, _POINTS_PER_STRETCH = 6, 5  # for each weight
 _LATENCY_WEIGHTS = (0.1, 0.9)  # against loss
 _CROWDING = 1.3  # points lie closer where instances are few, as the front is steep there
 _LEAST_LOSS_RANGE = 1e-3  # so as not to chase losses too small to matter
 
 
+# The price of energy below which some services' n-th instances pay.
+Worth = Callable[[Ints, Ints], Floats]
+
+
 class Point(NamedTuple):
     counts: Ints
     prices: Floats  # of the objectives, at which these counts are best
+    worth: Worth
 
 
 class Options(NamedTuple):
-    counts: Ints
+    counts: Ints  # (services, options), ascending
     scores: Floats  # (services, counts, 4): a service's part of each objective, and whether it is overloaded
 
 
@@ -50,6 +58,13 @@ class Ladder(NamedTuple):
         counts = self.base.copy()
         np.maximum.at(counts, self.service[:upgrades], self.target[:upgrades])
         return counts
+
+    def worth(self, service: Ints, number: Ints) -> Floats:
+        keys = np.append(self.service << 32 | self.target, 2**62)
+        order = np.argsort(keys)
+        rung = order[np.searchsorted(keys[order], service.astype(np.int64) << 32 | number)]
+        found = np.where(keys[rung] >> 32 == service, np.append(self.gain, 0)[rung], 0)
+        return np.where(number <= self.base[service], np.inf, found)
 
 
 def plan_stretches(run: Run) -> list[list[Point]]:
@@ -74,7 +89,7 @@ def plan_stretches(run: Run) -> list[list[Point]]:
         for rung in np.unique(np.searchsorted(ladder.size, ladder.size[0] * growth**along**_CROWDING + 0.5) - 1):
             price = ladder.gain[min(rung, len(ladder.gain) - 1)] if len(ladder.gain) else 1 / scale[cost_axis]
             counts = ladder.counts(rung) if run.settings.allocate.allocate else _even_counts(run, ladder.size[rung])
-            points.append(Point(counts, quality + price * np.eye(3)[cost_axis]))
+            points.append(Point(counts, quality + price * np.eye(3)[cost_axis], ladder.worth))
         stretches += [points[i : i + _POINTS_PER_STRETCH] for i in range(0, len(points), _POINTS_PER_STRETCH)]
     return sorted(stretches, key=lambda points: points[0].counts.sum())
 
@@ -87,17 +102,21 @@ def _even_counts(run: Run, size: float) -> Ints:
 
 
 def tabulate(problem: Problem, model: Model) -> Options:
-    """Score each service alone at each number of instances: every small number, then steps of a tenth."""
+    """Score each service alone at each number of instances that is worth a look."""
     chains, network = problem.services.chains, problem.network
-    most = math.ceil(3 * problem.headroom + 4)
-    counts = np.unique(np.geomspace(1, most, math.ceil(math.log(most, 1.1)) + 1).round().astype(np.int64))
-    servers = network.nodes[: network.servers]
+    counts, servers, capacity = count_grid(problem), network.nodes[: network.servers], problem.capacity.astype(float)
+    # A typical server among those that a middling placement fills.
+    cost = server_costs(problem)
+    weights = capacity * (cost <= np.quantile(cost, 0.5, method="lower"))
     server = (
-        float(np.average(problem.capacity, weights=problem.capacity.astype(float))),
-        float(network.nodes["idle_power"].sum() / network.servers),  # with its share of the switches
-        float(np.mean(servers["busy_power"] - servers["idle_power"])),
+        float(np.average(capacity, weights=weights)),
+        float(
+            np.average(servers["idle_power"], weights=weights)
+            + network.nodes["idle_power"][len(cost) :].sum() / len(cost)
+        ),
+        float(np.average(servers["busy_power"] - servers["idle_power"], weights=weights)),
     )
-    scores = np.empty((len(chains.services), len(counts), 4))
+    scores = np.empty((*counts.shape, 4))
     _tabulate(model, chains, counts, server, np.zeros(longest_chain(chains), STAGE), scores)
     return Options(counts, scores)
 
@@ -109,7 +128,7 @@ def _tabulate(
     capacity, idle_power, busy_extra = server
     services = len(chains.services)
     for service in range(services):
-        for k, count in enumerate(counts):
+        for k, count in enumerate(counts[service]):
             delay, loss = follow_chain(model, chains, service, count, stages)
             energy = 0.0
             for j, vnf in enumerate(vnfs_of(chains, service)):
@@ -125,17 +144,18 @@ def build_ladder(problem: Problem, options: Options, quality: Floats, cost_axis:
     value, cost = options.scores[:, :, :3] @ quality, options.scores[:, :, cost_axis]
     sizes = instance_sizes(problem.services.chains)
     at = options.scores[:, :, VIOLATION].argmin(axis=1)
-    base, climbing, rungs = options.counts[at], np.arange(len(at)), []
+    climbing, counts, rungs = np.arange(len(at)), options.counts, []
+    base, least_cost = counts[climbing, at], 1e-12 * cost.max() or 1e-12
     ceiling = np.full(len(at), np.inf)
     while len(climbing):
         saved = value[climbing, at, None] - value[climbing]
-        spent = np.maximum(cost[climbing] - cost[climbing, at, None], 1e-12)
-        gains = np.where(np.arange(len(options.counts)) > at[:, None], saved / spent, 0.0)
+        spent = np.maximum(cost[climbing] - cost[climbing, at, None], least_cost)
+        gains = np.where(counts[climbing] > counts[climbing, at, None], saved / spent, 0.0)
         to, gain = gains.argmax(axis=1), np.minimum(gains.max(axis=1), ceiling)
         more = gain > 0
         climbing, at, to, ceiling = climbing[more], at[more], to[more], gain[more]
         rungs.append(
-            (climbing, options.counts[to], ceiling, (options.counts[to] - options.counts[at]) * sizes[climbing])
+            (climbing, counts[climbing, to], ceiling, (counts[climbing, to] - counts[climbing, at]) * sizes[climbing])
         )
         at = to
     service, count, gain, extra = (np.concatenate(column) for column in zip(*rungs, strict=True))

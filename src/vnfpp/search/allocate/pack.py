@@ -23,6 +23,7 @@ class Layout(NamedTuple):
     regions: Regions
     tight: bool = True  # pack region by region; otherwise by the paper's first fit
     scattered: bool = False  # first fit starts at random servers, and not along the tour
+    local: bool = True  # otherwise its regions are wide and its routes long, and it is for when nothing else fits
 
 
 class _Bench(NamedTuple):

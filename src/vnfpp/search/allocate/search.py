@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from vnfpp.network.racks import find_racks, regroup
+from vnfpp.network.racks import by_cost, find_racks, hubs, regroup
+from vnfpp.problem.efficiency import server_costs
 from vnfpp.problem.services import instance_sizes
 from vnfpp.search.allocate.builder import Builder, Candidate, scores_of
 from vnfpp.search.allocate.counts import Point, plan_stretches
@@ -14,8 +15,9 @@ from vnfpp.search.archive import non_dominated
 from vnfpp.search.decomposition import share_budget
 from vnfpp.search.run import Outcome, Run
 
-_SWEEPS = 2
-_LOCAL_LAYOUTS = 3  # the others have wide regions and long routes, and are for when nothing else fits
+_SWEEPS = 5
+_BETWEEN, _DENSE_UP_TO = 6, 5000  # shortened placements between two polished ones; fewer above this many instances
+_REACH = 0.85  # of a stretch's first point, down to which it is shortened
 _WIDEST_REGION = 64
 _MOST_SERVERS_IN_ONE_REGION = 2000  # fitting a region takes quadratic time
 # Exploring pays where one instance matters. Its rounds fall with the number of VNFs, to none at this many.
@@ -36,7 +38,9 @@ def search(run: Run) -> Outcome:
             jobs = [partial(_sweep, points=points, layouts=layouts) for points in stretches]
             budget = max(len(jobs), run.evaluations // (2 if rounds else 1))
         else:
-            jobs = [partial(explore, front=front, layouts=layouts[:_LOCAL_LAYOUTS])] * _TASKS_PER_ROUND
+            jobs = [
+                partial(explore, front=front, layouts=[layout for layout in layouts if layout.local])
+            ] * _TASKS_PER_ROUND
             budget = (run.evaluations - spent) // (1 + rounds - done)
         builders = [Builder(run, tasks + i, share) for i, share in enumerate(share_budget(budget, len(jobs)))]
         found = list(front)
@@ -50,39 +54,53 @@ def search(run: Run) -> Outcome:
 
 def _layouts(run: Run) -> list[Layout]:
     """The ways of packing to try. Which is best depends on the network, and on how full and congested it is."""
-    racks, network = find_racks(run.tables), run.problem.network
-    scattered = Layout(racks, tight=False, scattered=True)
+    problem, tour = run.problem, find_racks(run.tables)
+    scattered = Layout(tour, tight=False, scattered=True)
     if not run.settings.allocate.pack:
         return [scattered]
-    two_instances = 2 * instance_sizes(run.problem.services.chains).mean() / run.problem.capacity.mean()
-    whole = min(network.servers, _MOST_SERVERS_IN_ONE_REGION)
+    cost = server_costs(problem)
+    racks, whole_racks = by_cost(tour, cost, False), by_cost(tour, cost, True)
+    two_instances = int(np.ceil(2 * instance_sizes(problem.services.chains).mean() / problem.capacity.mean()))
+    whole = min(problem.network.servers, _MOST_SERVERS_IN_ONE_REGION)
+    mixed = [whole_racks] if not np.array_equal(racks.servers, whole_racks.servers) else []
     return [
-        Layout(regroup(racks, int(np.ceil(two_instances)), _WIDEST_REGION)),
+        *(Layout(regroup(regions, two_instances, _WIDEST_REGION)) for regions in (racks, *mixed)),
         Layout(racks, tight=False),
         scattered,
-        Layout(regroup(racks, _WIDEST_REGION // 2, _WIDEST_REGION)),
-        Layout(regroup(racks, whole, whole)),
+        Layout(regroup(racks, _WIDEST_REGION // 2, _WIDEST_REGION), local=False),
+        Layout(regroup(racks, whole, whole), local=False),
     ]
 
 
 def _sweep(builder: Builder, points: list[Point], layouts: list[Layout]) -> list[Candidate]:
     """Pack the first point in the layout that suits it best, and reach each later one by adding instances."""
     trials: list[tuple[tuple[float, float], int, Candidate, int]] = []
+    # Rack by rack is best, unless the problem is small, has no racks to speak of, or congests the network.
+    graph = builder.run.tables.folded.graph
+    doubtful = len(builder.chains.vnfs) < _EXPLORE_BELOW_VNFS or (hubs(graph) < graph.servers).any()
     for number, layout in enumerate(layouts[: max(1, builder.left // 2)]):
-        if number >= _LOCAL_LAYOUTS and any(violation == 0 for (violation, _), *_ in trials):
+        feasible = any(violation == 0 for (violation, _), *_ in trials)
+        if feasible and not (layout.local and (layout.tight or doubtful)):
             break
-        placement, region = builder.extend(None, points[0].counts, layout, 0)
+        placement, region = builder.extend(None, points[0].counts, layout, 0, points[0].worth)
         candidate = builder.score(placement)
+        doubtful |= bool(builder.scorer.work.ledger.totals["lossy"][0])
         trials.append((candidate.rank(points[0].prices), number, candidate, region))
     _, number, candidate, region = min(trials)
     found, changed = [candidate], np.ones(len(points[0].counts), bool)
     points = points[: builder.left]
-    for done, (counts, prices) in enumerate(points):
+    for done, (counts, prices, worth) in enumerate(points):
         placement = found[-1].placement
         if done:
             have = np.bincount(placement.service, minlength=len(counts))
-            placement, region = builder.extend(placement, np.maximum(counts - have, 0), layouts[number], region)
+            placement, region = builder.extend(placement, np.maximum(counts - have, 0), layouts[number], region, worth)
             changed = np.bincount(placement.service, minlength=len(counts)) != have
         most = builder.left - (len(points) - done - 1)  # each later point needs one
         found.append(builder.finish(placement, changed, prices, _SWEEPS, builder.run.settings.allocate.allocate, most))
+    polished = found[1:]
+    for before, candidate in zip([None, *polished], polished, strict=False):
+        size = len(candidate.placement.service)
+        fewest = len(before.placement.service) if before else round(size * _REACH)
+        between = min(_BETWEEN, _BETWEEN * _DENSE_UP_TO // size, builder.left)
+        found += builder.shorten(candidate.placement, layouts[number], fewest, between)
     return found
