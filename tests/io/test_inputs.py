@@ -178,7 +178,7 @@ def test_bad_services(name, content, message, write):
         ("n.txt", "a b\nb New York\n", "line 2.*ambiguous"),
         ("n.csv", b"PK\x03\x04\x00\x00", "not a text file"),
         ("n.csv", "# weight,source,target\n1,s1,h1\n1,s1,h2\n", "line 2.*ambiguous"),
-        ("n.dot", "graph { a -- b }", "not supported"),
+        ("n.net", "*Vertices 2\n*Edges\n1 2\n", "Pajek.*not supported"),
         ("n.gml", "graph [ node [ id 0 ", "cannot read.*line"),
         ("n.gml", "graph [" + "x [" * 5000, "nested"),
         ("n.graphml", "<graphml><graph>\n<node id='a'", "line 2: not valid XML"),

@@ -85,9 +85,10 @@ def test_solve_and_export_say_what_the_means_hide(tmp_path):
     worst = vnfpp.evaluate(result.problem, result.placement(0)).services.sort_values("latency").iloc[-1]
     assert f"worst service: latency {worst.latency:.4g} ({worst.service})" in said
     assert "Every solution loses" not in said
-    said = invoke("export", tmp_path, "--max-latency", 0.05, "--out", tmp_path / "p.json")
-    services = vnfpp.evaluate(result.problem, result.placement(result.choose(0.05))).services
-    assert [f"  {name} has a latency" in said for name in services["service"]] == (services["latency"] > 0.05).tolist()
+    limit = result.objectives[len(result.objectives) // 2, 0]
+    said = invoke("export", tmp_path, "--max-latency", limit, "--out", tmp_path / "p.json")
+    services = vnfpp.evaluate(result.problem, result.placement(result.choose(limit))).services
+    assert [f"  {name} has a latency" in said for name in services["service"]] == (services["latency"] > limit).tolist()
     assert "vnfpp plan" in said
     assert "vnfpp plan" not in invoke("export", tmp_path, "--max-latency", 99, "--out", tmp_path / "p.json")
 

@@ -26,7 +26,7 @@ class Row(NamedTuple):
     cells: list[str]  # trimmed, without the empty ones at the end
 
 
-def read_rows(path: str | Path, whole_last_row: bool = False) -> tuple[list[Row], str]:
+def read_rows(path: str | Path, whole_last_row: bool = False, delimiter: str | None = None) -> tuple[list[Row], str]:
     """The rows that hold anything but a comment, and the delimiter, which is " " for any white space.
 
     With `whole_last_row`, a file that stops in the middle of a row is refused.
@@ -36,7 +36,8 @@ def read_rows(path: str | Path, whole_last_row: bool = False) -> tuple[list[Row]
     lines = io.StringIO("\n" + text[hint.end() :] if hint else text).readlines()
     comments = {number: line for number, line in enumerate(lines, 1) if line.lstrip().startswith(("#", "%", "//"))}
     lines = ["\n" if number in comments else _without_remark(line) for number, line in enumerate(lines, 1)]
-    delimiter = hint[1] if hint else _find_delimiter([line for line in lines if line.strip()][:_SAMPLED_LINES])
+    sample = [line for line in lines if line.strip()][:_SAMPLED_LINES]
+    delimiter = delimiter or (hint[1] if hint else _find_delimiter(sample))
     rows, split = [], list(_split(lines, delimiter, path))
     width = max(len(row.cells) for row in split)
     if whole_last_row and not text.endswith("\n") and 0 < len(split[-1].cells) < width:
@@ -84,7 +85,8 @@ def _split(lines: list[str], delimiter: str, path: str | Path) -> Iterator[Row]:
             yield Row(reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells])
     except csv.Error as error:
         raise InputError(
-            f"{path}: line {reader.line_num}: {error}. Check the quotes, and that it is complete."
+            f"{path}: line {reader.line_num}: a quoted cell is not closed, or has text after it ({error}). "
+            "Check the quotes, and that the file is complete."
         ) from None
 
 

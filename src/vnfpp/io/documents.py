@@ -40,12 +40,34 @@ def parse_json(text: str, path: str | Path) -> Any:
     try:
         return json.loads(text, object_pairs_hook=mapping)
     except json.JSONDecodeError as error:
-        place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"{path}: {place}: not valid JSON ({error.msg}). Mend it, or check it is complete.") from None
+        raise InputError(
+            f"{path}: line {error.lineno}, column {error.colno}: not valid JSON: {_cause(error)}"
+        ) from None
     except InputError:
         raise
     except ValueError:
         raise InputError(f"{path}: a number has thousands of digits. Shorten it.") from None
+
+
+def _cause(error: json.JSONDecodeError) -> str:
+    before, rest = error.doc[: error.pos].rstrip()[-1:], error.doc[error.pos : error.pos + 200].lstrip()
+    for applies, cause in (
+        (not rest or "Unterminated" in error.msg, "it stops too early. Check that it is complete."),
+        (
+            re.match(r",\s*[\]}]", before + rest) or re.match(r",\s*[\]}]", rest),
+            "a trailing comma stands before a bracket. Remove it.",
+        ),
+        (rest[:1] in "'“”‘’", 'text needs plain double quotes, as in "a". Change them.'),
+        (rest.startswith(("//", "/*", "#")), "JSON has no comments. Remove them."),
+        (rest.startswith(("True", "False", "None")), "write true, false and null in lower case."),
+        ("Extra" in error.msg, "more follows the end of the data. Keep one object in the file."),
+        ("delimiter" in error.msg, f"a comma, colon or bracket is missing before {rest[:12]!r}. Add it."),
+        ("escape" in error.msg, "a backslash in text must be doubled. Double it."),
+        ("control" in error.msg, "text runs past the end of its line, or holds a tab. Close its quotes."),
+    ):
+        if applies:
+            return cause
+    return f"{rest[:12]!r} is no number, and keys and text need double quotes. Mend it."
 
 
 class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
@@ -81,7 +103,13 @@ def _parse_yaml(text: str, path: str | Path) -> Any:
         mark = getattr(error, "problem_mark", None)
         place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
-        raise InputError(f"{path}: {place}not valid YAML ({problem}). Mend it, or check it is complete.") from None
+        lines = text.splitlines()[mark.line :][:1] if mark else []
+        cure = (
+            "Indent with spaces, not tabs"
+            if lines and "\t" in lines[0]
+            else "Check the indents, colons, quotes and brackets"
+        )
+        raise InputError(f"{path}: {place}not valid YAML ({problem}). {cure}, and that it is complete.") from None
 
 
 def _check_size(text: str, path: str | Path) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from vnfpp.errors import InputError
+from vnfpp.io.graphs.drawing import Link
 from vnfpp.io.translation import as_number
 from vnfpp.limits import MAX_QUEUE
 from vnfpp.network.graph import LINK, Graph, arc_sources
@@ -14,8 +15,6 @@ from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.progress import log
 from vnfpp.settings import Queue, Rate
 from vnfpp.validation import NonNegative, Strict, validate
-
-Link = tuple[str, str, dict[str, Any]]
 
 
 class _LinkHardware(Strict):

@@ -1,6 +1,5 @@
 """A network from a built-in name, a file or a networkx graph."""
 
-import difflib
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -11,10 +10,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from vnfpp.errors import InputError, suggest
-from vnfpp.io.edge_list import read_edge_list
-from vnfpp.io.graph_formats import Drawing, from_networkx, read_gml, read_graphml, read_node_link
+from vnfpp.io.doubts import report_doubts, unused_numbers
+from vnfpp.io.graphs.drawing import Drawing, from_networkx, listed
+from vnfpp.io.graphs.formats import read_drawing
 from vnfpp.io.links import link_table
-from vnfpp.io.translation import parse_renamings, translate
+from vnfpp.io.translation import as_number, parse_renamings, translate
 from vnfpp.limits import MAX_LINKS, MAX_SERVERS
 from vnfpp.network.builders import TOPOLOGIES, build_network
 from vnfpp.network.graph import Network, make_graph, to_units, uniform_nodes
@@ -24,8 +24,6 @@ from vnfpp.runtime.progress import log
 from vnfpp.settings import DEFAULTS, Hardware, Queue, Rate, Size
 from vnfpp.validation import Count, NonNegative, Strict, as_word, validate
 
-_READERS = {".gml": read_gml, ".graphml": read_graphml, ".xml": read_graphml, ".json": read_node_link}
-_WEIGHTS = ("weight", "cost", "metric", "distance", "length", "latency")
 # What a node is, and so what the servers that `servers_per_node` hangs on it do not take over.
 _OWN = ("id", "name", "label", "role", "type", "rate", "queue", "busy_power", "idle_power")
 
@@ -94,9 +92,7 @@ def load_network(
                 f"{name}: --servers, --servers-per-node, --ports and --attribute are for network files. Leave them out."
             )
         return build_network(*built_in, hardware)
-    if Path(name).suffix.lower() in (".yaml", ".yml", ".dot", ".gv", ".gexf", ".net"):
-        raise InputError(f"{name}: this format is not supported. Use GraphML, GML, node-link JSON or an edge list.")
-    return _assemble(_READERS.get(Path(name).suffix.lower(), read_edge_list)(name), name, reading, hardware)
+    return _assemble(read_drawing(name), name, reading, hardware)
 
 
 def _built_in(name: str) -> tuple[str, int] | None:
@@ -127,11 +123,9 @@ def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardwar
         ((f"link from {a!r} to {b!r}", data) for a, b, data in drawing.links), renamings, source, True
     )
     wires = [(a, b, data) for (a, b, _), data in zip(drawing.links, described, strict=True) if a != b and a in kept]
-    if any(key in _WEIGHTS for data in described for key in data.keys() - {r.theirs for r in renamings}):
-        log.warning("%s: link weights are ignored, as routes count hops", source)
     servers = _choose_servers(nodes, links, source, reading)
-
-    _warn_of_near_misses(nodes, servers, source)
+    report_doubts(nodes, servers, source, not reading.servers_per_node)
+    unused = unused_numbers(list(nodes.values()), [data for *_, data in wires], renamings, source)
 
     # A canonical order makes the network independent of the file's format and the order of its rows.
     names = sorted(nodes, key=lambda name: (name not in servers, _natural(name)))
@@ -153,31 +147,16 @@ def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardwar
         _attribute_columns([nodes[name] for name in names]),
         hardware,
         default_rate,
+        unused,
     )
 
 
 def _attribute_columns(nodes: list[dict[str, Any]]) -> dict[str, tuple[str | None, ...]]:
-    keys = sorted({key for data in nodes for key in data} - {"id", "", *_NodeHardware.model_fields})
-    return {key: tuple(as_word(data[key]) if key in data else None for data in nodes) for key in keys}
-
-
-def _warn_of_near_misses(nodes: dict[str, dict[str, Any]], servers: set[str], source: str) -> None:
-    known = [*_NodeHardware.model_fields, "role", "type"]
-    for key in sorted({key for data in nodes.values() for key in data} - {*known}):
-        for meant in difflib.get_close_matches(key, known, n=1, cutoff=0.85):
-            log.warning("%s: the node attribute %r is ignored. Did you mean %r?", source, key, meant)
-    for name in sorted(nodes.keys() - servers):
-        for role in {str(nodes[name].get(key)).strip().lower() for key in ("role", "type")} - {"server", "host"}:
-            if difflib.get_close_matches(role, ("server", "host"), cutoff=0.8):
-                log.warning("%s: node %r is a switch, as %r is neither server nor host", source, name, role)
-    defaulted = sum(nodes[name].get("capacity") in (None, "") for name in servers)
-    log.info(
-        "%s: %d servers (%d of the default capacity), %d switches",
-        source,
-        len(servers),
-        defaulted,
-        len(nodes) - len(servers),
+    keys = sorted(
+        {key for data in nodes for key, value in data.items() if not isinstance(value, dict | list)}
+        - {"id", "", *_NodeHardware.model_fields}
     )
+    return {key: tuple(as_word(data[key]) if key in data else None for data in nodes) for key in keys}
 
 
 def _natural(name: str) -> tuple[str, str]:
@@ -210,16 +189,17 @@ def _choose_servers(
     nodes: dict[str, dict[str, Any]], links: set[tuple[str, str]], source: str, reading: Reading
 ) -> set[str]:
     """With `servers_per_node`, this adds to `nodes` and `links`."""
+    empty = {name for name, data in nodes.items() if as_number(data.get("capacity")) == 0}
     if reading.servers_per_node:
-        added = {f"{name}/{k + 1}": name for name in nodes for k in range(reading.servers_per_node)}
+        added = {f"{name}/{k + 1}": name for name in nodes.keys() - empty for k in range(reading.servers_per_node)}
         if taken := added.keys() & nodes.keys():
             raise InputError(f"{source}: node {min(taken)!r} has the name that a new server would get. Rename it.")
         nodes |= {server: {k: v for k, v in nodes[name].items() if k not in _OWN} for server, name in added.items()}
         links.update(added.items())
-        return set(added)
-    if reading.servers == "all":
-        return set(nodes)
-    if reading.servers == "leaves":
+        servers, cure = set(added), ""
+    elif reading.servers == "all":
+        servers, cure = set(nodes), ""
+    elif reading.servers == "leaves":
         servers = {name for name, degree in Counter(end for link in links for end in link).items() if degree == 1}
         cure = "no node has just one link. Pass --servers all, or --servers-per-node N."
     else:
@@ -229,9 +209,14 @@ def _choose_servers(
             "no node has the role or type server or host. "
             "Mark them, or pass --servers all, --servers leaves or --servers-per-node N."
         )
-    if not servers:
+    if servers & empty:
+        log.warning(
+            "%s: these nodes have a capacity of 0, so they are switches: %s", source, listed(sorted(servers & empty))
+        )
+    if not servers - empty:
+        cure = "each has a capacity of 0. Give them one." if servers or not cure else cure
         raise InputError(f"{source}: there are no servers: {cure}")
-    return servers
+    return servers - empty
 
 
 def _set_hardware(table: Records, i: int, attributes: dict[str, Any], is_server: bool, place: str) -> None:

@@ -26,6 +26,13 @@ class Graph(NamedTuple):
     target: Ints
 
 
+class Unused(NamedTuple):
+    """A file's numeric attributes that mean nothing to vnfpp. The lists are emptied once that has been said."""
+
+    of_nodes: list[str]
+    of_links: list[str]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """A data centre. `names` holds a file's own node names; built-in topologies use numbers."""
@@ -38,6 +45,7 @@ class Network:
     attributes: Mapping[str, tuple[str | None, ...]] = field(default_factory=dict)  # a file's own, as text, per node
     hardware: Hardware | None = None  # the defaults with which it was made; None if it was stored without them
     default_rate: float | None = None  # of the nodes that state none, if there are any
+    unused: Unused | None = None
     gone: Flags | None = None  # nodes that have failed or are drained. They keep their numbers and lose their links
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 
 from vnfpp.errors import InputError, NoRoom, suggest
 from vnfpp.limits import MAX_FAILURE_KINDS, UNITS, require_memory
-from vnfpp.network.attributes import amounts, attribute, failure_kinds, having, node_named
+from vnfpp.network.attributes import amounts, attribute, failure_kinds, having, node_named, report_unused
 from vnfpp.network.canonical import canonical_order, renumbered
 from vnfpp.network.graph import Network
 from vnfpp.problem.services import Services, instance_loads, instance_sizes
@@ -42,7 +42,11 @@ class Problem:
         if not isinstance(self.network, Network) or not isinstance(self.services, Services):
             raise InputError("a Problem takes what load_network and load_services return, in that order.")
         _ = self.capacities, self.ends, self.zones, self.survived  # an unknown name is refused now
-        if self.services.rules.resources == ("capacity",):
+        rules = self.services.rules
+        report_unused(
+            self.network, {*rules.resources, *self.survived, *(key for own in {*rules.where} for key, _ in own), "rack"}
+        )
+        if rules.resources == ("capacity",):
             self.require_room()
 
     @property
@@ -127,6 +131,7 @@ class Problem:
         twin = copy.copy(self)  # all is checked already
         zones = Zones(self.zones.of_vnf, np.ascontiguousarray(self.zones.allowed[:, order[:servers]]))
         ends = np.where(self.ends == NO_END, NO_END, np.argsort(order)[self.ends])
+        vars(twin).pop("capacity", None)
         vars(twin).update(
             network=renumbered(self.network, order), capacities=self.capacities[order[:servers]], ends=ends, zones=zones
         )

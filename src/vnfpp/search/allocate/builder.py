@@ -72,6 +72,8 @@ class Builder:
 
         Instances are packed in the order of their worth, so these fill the gaps of the front for one score each.
         """
+        if count <= 0:
+            return []
         place = np.argsort(layout.regions.servers)[placement.hosts]
         place = np.where(placement.hosts == UNPLACED, -1, place).max(axis=1)
         order = np.argsort(place, kind="stable")

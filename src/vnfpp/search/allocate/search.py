@@ -1,11 +1,16 @@
 """`allocate`: sweep the price of energy to trace the front, then, on small problems, explore around it."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.racks import by_cost, find_racks, hubs, regroup
+from vnfpp.network.symmetry import fold
+from vnfpp.network.tables import Tables, nearest_servers
 from vnfpp.problem.efficiency import server_costs
+from vnfpp.problem.mapping import UNPLACED, Instances
 from vnfpp.problem.services import instance_sizes
 from vnfpp.search.allocate.builder import Builder, Candidate, scores_of
 from vnfpp.search.allocate.counts import Point, plan_stretches
@@ -26,6 +31,18 @@ _ROUNDS, _TASKS_PER_ROUND = 20, 8
 
 
 def search(run: Run) -> Outcome:
+    """A file's network is searched in canonical order, so that what its nodes are called changes nothing."""
+    if not run.problem.network.names:
+        return _search(run)
+    twin, order = run.problem.in_canonical_order()
+    folded = fold(twin.network, twin.end_nodes)
+    tables = Tables(folded, nearest_servers(twin.network, folded, run.settings.tables, 1), no_forwarding())
+    found, scores, spent = _search(replace(run, problem=twin, tables=tables))
+    number = np.append(order, UNPLACED).astype(np.int32)
+    return Outcome([Instances(service, number[hosts]) for service, hosts in found], scores, spent)
+
+
+def _search(run: Run) -> Outcome:
     layouts = _layouts(run)
     stretches = plan_stretches(run)[: run.evaluations][::-1]  # the largest first, so that threads finish together
     smallness = max(0, 1 - (len(run.problem.services.chains.vnfs) / _EXPLORE_BELOW_VNFS) ** 2)
@@ -101,6 +118,6 @@ def _sweep(builder: Builder, points: list[Point], layouts: list[Layout]) -> list
     for before, candidate in zip([None, *polished], polished, strict=False):
         size = len(candidate.placement.service)
         fewest = len(before.placement.service) if before else round(size * _REACH)
-        between = min(_BETWEEN, _BETWEEN * _DENSE_UP_TO // size, builder.left)
+        between = min(_BETWEEN, _BETWEEN * _DENSE_UP_TO // max(size, 1), builder.left)
         found += builder.shorten(candidate.placement, layouts[number], fewest, between)
     return found

@@ -1,0 +1,70 @@
+"""Node-link data, as networkx, D3, Cytoscape and people write it."""
+
+from typing import Any
+
+from vnfpp.errors import InputError
+from vnfpp.io.graphs.drawing import Attributes, Drawing
+from vnfpp.runtime.progress import log
+
+ENDS = (
+    ("source", "target"), ("source", "destination"), ("source", "dest"), ("src", "dst"), ("src", "dest"),
+    ("from", "to"), ("start", "end"), ("tail", "head"), ("origin", "destination"),
+)  # fmt: skip
+_WRAPPERS = ("data", "attributes", "properties", "metadata")
+
+
+def read_node_link(document: Any, source: str) -> Drawing:
+    data = _lower(document)
+    data = next(
+        (inner for key in ("elements", "graph") if "nodes" in (inner := _lower(data.get(key))) and "nodes" not in data),
+        data,
+    )
+    key = "edges" if "edges" in data and not data.get("links") else "links"
+    if data.get("edges") and data.get("links"):
+        log.warning('%s: there are both "links" and "edges". Only the first are read', source)
+    nodes = data.get("nodes")
+    nodes = [_lower(own) | {"id": name} for name, own in nodes.items()] if isinstance(nodes, dict) else nodes
+    if not isinstance(nodes, list) or not isinstance(data.get(key), list):
+        raise InputError(
+            f'{source}: this is not a node-link network. It needs the lists "nodes" and "links" (or "edges").'
+        )
+    drawing = Drawing(directed=data.get("directed") in (True, "true"))
+    for i, node in enumerate(nodes):
+        own = _flat(node) if isinstance(node, dict) else {"id": node}
+        drawing.add_node(_name(own.get("id", own.get("name", i))), own, f"{source}: nodes[{i}]")
+    links = [_link(link) for link in data[key]]
+    ends = [end for a, b, _ in links for end in (a, b)]
+    # Links give positions where nodes have no ids, as in D3, or where no id is a number, as in older networkx.
+    anonymous = not any("id" in own for own in drawing.nodes.values())
+    numbered = all(type(end) is int for end in ends) and not any(name.isdigit() for name in drawing.nodes)
+    positions = dict(enumerate(drawing.nodes)) if anonymous or numbered else {}
+
+    def named(end: Any) -> str | None:
+        return None if end is None else positions.get(end, str(end)) if type(end) is int else _name(end)
+
+    for i, (a, b, own) in enumerate(links):
+        drawing.add_link(named(a), named(b), own, f"{source}: {key}[{i}]")
+    parents = {str(own["parent"]) for own in drawing.nodes.values() if "parent" in own}
+    return drawing.without_boxes(parents if "elements" in _lower(document) else (), source).labelled()
+
+
+def _link(link: Any) -> tuple[Any, Any, Attributes]:
+    if isinstance(link, list) and len(link) == 2:
+        return link[0], link[1], {}
+    own = _flat(link)
+    a, b = next((pair for pair in ENDS if own.keys() >= {*pair}), ENDS[0])
+    return own.pop(a, None), own.pop(b, None), own
+
+
+def _lower(mapping: Any) -> Attributes:
+    return {str(key).strip().lower(): value for key, value in mapping.items()} if isinstance(mapping, dict) else {}
+
+
+def _flat(mapping: Any) -> Attributes:
+    own = _lower(mapping)
+    return {key: value for wrapper in _WRAPPERS for key, value in _lower(own.get(wrapper)).items()} | own
+
+
+def _name(node: Any) -> str:
+    node = node.get("id", node.get("name")) if isinstance(node, dict) else node  # D3 swaps ids for their nodes
+    return str(tuple(node) if isinstance(node, list) else node).strip()  # networkx writes tuples as lists
