@@ -3,7 +3,10 @@ from snakemake.utils import min_version
 min_version("9.0")
 
 
-configfile: "config/config.yaml"
+CHECKOUT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).absolute()
+
+
+configfile: str(CHECKOUT / "config/config.yaml")
 
 
 include: "workflow/rules/common.smk"

@@ -6,11 +6,11 @@ import numpy as np
 from harness import KINDS, Rows, at_scale, main, run
 
 import vnfpp
-from vnfpp.analysis.hypervolume import hypervolume
 from vnfpp.experiments.published import published
 from vnfpp.network.graph import Network
 from vnfpp.search import epoch, ibea
 from vnfpp.search.decomposition import make_weights
+from vnfpp.search.hypervolume import hypervolume
 
 SEEDS = 30  # behind each of the paper's medians
 

@@ -9,9 +9,9 @@ import vnfpp
 from vnfpp.analysis.baselines import whole_chains
 from vnfpp.analysis.bound import hypervolume_bound
 from vnfpp.analysis.enumeration import exact_front
-from vnfpp.analysis.hypervolume import Normalisation, hypervolume
 from vnfpp.analysis.subsets import energy_saved
 from vnfpp.network.graph import Network, arc_sources
+from vnfpp.search.hypervolume import Normalisation, hypervolume
 from vnfpp.settings import Hardware, Normal, Workload
 
 

@@ -34,5 +34,5 @@ def test_imports_point_one_way(own):
 
 
 def test_an_import_upwards_or_sideways_is_noticed():
-    source = "import vnfpp.io.text\ndef f():\n    from vnfpp.search.run import Run\n    from vnfpp import models"
+    source = "import vnfpp.io.text\ndef f():\n    from vnfpp.search.run import Setup\n    from vnfpp import models"
     assert forbidden_imports("planning", source) == {"io", "search"}

@@ -22,6 +22,7 @@ TINY = {
     "rq1": {"problems": 2, "solutions": 20},
     "rq3": {"algorithms": ["epoch", "nsga2"]},
     "rq4": {"models": ["accurate", "utilisation"]},
+    "rq7": {"seeds": 1, "effort": 0.005},
 }
 
 
@@ -49,15 +50,16 @@ class Workflow:
         assert process.returncode == status, output
         return output
 
-    def planned(self):
+    def planned(self, *targets):
         """The batches that a run would start, and all its rules."""
-        output = self.run("--dry-run")
+        output = self.run(*targets, "--dry-run")
         return set(re.findall(r"output: results/tiny/runs/(\S+)/batch.json", output)), set(
             re.findall(r"rule (\w+):", output)
         )
 
     def stamps(self):
-        return {path: path.stat().st_mtime_ns for path in self.results.glob("runs/**/seed-*.parquet")}
+        """Each run's duration, which no second run would repeat."""
+        return {path: read_run(path)[1]["seconds"] for path in self.results.glob("runs/*/*/*/*/seed-*.parquet")}
 
     def fronts(self):
         return {str(path.relative_to(self.results)): read_run(path)[0].tolist() for path in self.stamps()}

@@ -1,3 +1,3 @@
-# Snakemake loads this on every run, beneath any --profile.
+# The workflow profile. Its keys win over those of a --profile, and the command line wins over both.
 rerun-incomplete: true
 scheduler: greedy  # the default solver is slow with hundreds of ready jobs

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import vnfpp.runtime.sources  # noqa: F401  # it notes the sources as they are now, to tell later edits
 
 if TYPE_CHECKING:
-    from vnfpp.errors import InputError, NoPlan
+    from vnfpp.errors import BudgetSpent, InputError, NoPlan
     from vnfpp.io.networks import load_network
     from vnfpp.io.placements import load_placement, save_placement
     from vnfpp.io.services import load_services
@@ -25,24 +25,29 @@ if TYPE_CHECKING:
     from vnfpp.problem.placement import Placement
     from vnfpp.problem.problem import Problem
     from vnfpp.problem.services import Services
+    from vnfpp.search.race import Run
     from vnfpp.search.result import Result
     from vnfpp.search.solve import solve
+    from vnfpp.search.yardstick import hypervolume
     from vnfpp.settings import Settings
     from vnfpp.storage.plans import save_plan
     from vnfpp.storage.results import load_result, save_result
 
 __version__ = "0.1.0"
 __all__ = [
+    "BudgetSpent",
     "InputError",
     "NoPlan",
     "Placement",
     "Plan",
     "Problem",
     "Result",
+    "Run",
     "Services",
     "Settings",
     "evaluate",
     "generate_problem",
+    "hypervolume",
     "load_network",
     "load_placement",
     "load_result",
@@ -57,6 +62,9 @@ __all__ = [
 
 # Loaded on first use, so that `vnfpp --help` does not wait for numba.
 _HOMES = {
+    "BudgetSpent": "errors",
+    "Run": "search.race",
+    "hypervolume": "search.yardstick",
     "InputError": "errors",
     "NoPlan": "errors",
     "Plan": "planning.result",

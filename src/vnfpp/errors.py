@@ -14,6 +14,10 @@ class NoRoom(InputError):
     """The servers cannot hold the services, which for `plan` is an answer and no fault of the files."""
 
 
+class BudgetSpent(Exception):
+    """`Run.score` was asked for more than the budget allows. `solve` takes it as the end of the search."""
+
+
 class NoPlan(Exception):
     """No placement keeps every limit and rule. `reasons` name the causes and cures; `proved` if none can exist."""
 

@@ -76,6 +76,7 @@ class TableSettings(Strict):
 class ModelSettings(Strict):
     constant_wait: Positive = 1
     constant_loss: Share = 0.01
+    overload_passes: bool = False  # under mm1, as in the authors' code
 
 
 class Operators(Strict):
@@ -104,6 +105,7 @@ class Nsga2(Strict):
 class Ibea(Strict):
     population: Population = 128
     kappa: Annotated[Number, Field(ge=0.002)] = 0.05  # exp(1 / kappa) must not overflow
+    raw: bool = False  # scale neither the objectives nor the indicator, as in the authors' code
 
 
 class Moead(Strict):

@@ -31,8 +31,15 @@ def _not_a_flag(value: Any) -> Any:
     return value
 
 
+def _whole(value: Any) -> Any:
+    """YAML 1.1 leaves 1e3 as text."""
+    if isinstance(value, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d{1,2}", value):
+        return float(value)
+    return _not_a_flag(value)
+
+
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
-Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_whole)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(gt=0, le=1)]

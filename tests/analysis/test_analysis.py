@@ -6,13 +6,12 @@ import pytest
 from conftest import random_network
 
 import vnfpp
-from vnfpp.analysis.hypervolume import PAPER, Normalisation, hypervolume
 from vnfpp.analysis.statistics import compare_samples, time_ratios
 from vnfpp.analysis.subsets import energy_saved, kmeans_subset
 from vnfpp.analysis.table_length import MonteCarlo, deepest_probe, make_rows, needed_length
-from vnfpp.experiments.comparison import compare
 from vnfpp.network.distance import distance_table
 from vnfpp.network.symmetry import fold
+from vnfpp.search.hypervolume import PAPER, Normalisation, hypervolume
 from vnfpp.settings import Workload
 
 
@@ -58,22 +57,6 @@ def test_time_ratios_average_the_topologies_medians():
     assert time_ratios(runs, "epoch")["wall_ratio"].tolist() == [1, 3]
 
 
-@pytest.mark.parametrize(
-    ("median", "seeds", "comparable", "verdict"),
-    [
-        (0.57, 10, True, "reproduced"),
-        (0.56, 10, True, "differs"),
-        (0.597, 9, True, "too few runs to say"),
-        (0.597, 30, False, "too few runs to say"),
-    ],
-)
-def test_verdicts(median, seeds, comparable, verdict):
-    ours = pd.DataFrame([{"topology": "fat_tree", "scale": 1000, "series": "epoch", "median": median, "seeds": seeds}])
-    comparison = compare({"fig10": ours}, ["fat_tree"], comparable)
-    assert comparison.query("seeds > 0")[["published", "verdict"]].values.tolist() == [[0.597, verdict]]
-    assert set(comparison.query("seeds == 0")["verdict"]) == {"too few runs to say"}
-
-
 @pytest.mark.parametrize("stochastic", [True, False])
 @pytest.mark.parametrize("seed", range(8))
 def test_the_deepest_probe_is_the_shortest_table_that_works(seed, stochastic):
@@ -92,5 +75,5 @@ def test_the_deepest_probe_is_the_shortest_table_that_works(seed, stochastic):
 
 @pytest.mark.parametrize(("stochastic", "percent"), [(True, 18), (False, 84)])
 def test_table_lengths_match_figure_5(stochastic, percent):
-    length = needed_length(vnfpp.load_network("fat_tree:12"), stochastic, MonteCarlo(solutions=200), Workload(), 2)
+    length, _ = needed_length(vnfpp.load_network("fat_tree:12"), stochastic, MonteCarlo(solutions=200), Workload(), 2)
     assert 100 * length / 432 == pytest.approx(percent, abs=4)

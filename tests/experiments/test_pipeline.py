@@ -3,6 +3,8 @@ import os
 import re
 import shutil
 import signal
+import subprocess
+import sys
 import time
 
 import pandas as pd
@@ -14,7 +16,9 @@ import vnfpp
 from vnfpp import InputError
 from vnfpp.experiments.batches import read_run
 from vnfpp.experiments.config import load_config
+from vnfpp.experiments.config_files import refuse_misread_numbers
 from vnfpp.experiments.grid import Grid
+from vnfpp.experiments.guard import departures
 from workflow import Workflow
 
 
@@ -104,6 +108,97 @@ def test_changed_code_redoes_the_runs_that_use_it(copy, module, batches):
     assert len(copy.planned()[0]) == batches
 
 
+@pytest.mark.parametrize("forget", ["--touch", ".snakemake"])
+def test_lost_and_stale_runs_are_seen_without_snakemakes_record(copy, forget):
+    copy.configure(nsga2={"population": 20})
+    if forget == "--touch":
+        copy.run("--touch")
+    else:
+        shutil.rmtree(copy.folder / forget)
+    assert "dcell/42/accurate/nsga2" in copy.planned()[0]
+    copy.configure()
+    (copy.results / "runs/dcell/42/utilisation/epoch/seed-0.parquet").unlink()
+    assert copy.planned("rq5")[0] == {"dcell/42/utilisation/epoch"}
+
+
+def test_delete_all_output_takes_the_runs(copy):
+    copy.run("--delete-all-output")
+    assert not list(copy.results.rglob("*.parquet"))
+
+
+def test_another_directory_and_a_module_with_a_prefix(tmp_path):
+    (tmp_path / "net.csv").write_text("source,target\n" + "".join(f"sw,h{i}\n" for i in range(12)))
+    networks = [{"name": "lab", "topology": "net.csv"}]
+    config = {"name": "far", "topologies": [], "networks": networks, "seeds": 1, "questions": ["rq2"]}
+    (tmp_path / "far.json").write_text(json.dumps(config))
+    (tmp_path / "Outer").write_text(
+        f"module paper:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n    config: config\n    prefix: 'inner'\n"
+        "use rule * from paper as paper_*\n"
+    )
+    common = [sys.executable, "-m", "snakemake", "-c2", "-d", tmp_path, "--configfile", tmp_path / "far.json"]
+    subprocess.run([*common, "-s", tmp_path / "Outer"], cwd=ROOT, check=True)
+    assert (tmp_path / "inner/results/far/report.html").exists()
+    subprocess.run([*common, "--until", "network"], cwd=ROOT, check=True)
+    assert (tmp_path / "results/far/networks/lab/12/network.parquet").exists()
+
+
+def test_a_users_algorithm_and_a_sweep_join_rq3(copy):
+    shutil.copy(ROOT / "examples/climb.py", mine := copy.folder / "mine.py")
+    sweep = {f"of-{n}": {"base": "epoch", "settings": {"epoch": {"weights_per_epoch": n}}} for n in (4, 16)}
+    algorithms = {"climb": "mine.py:climb", **sweep}
+    copy.configure(algorithms=algorithms, rq3={"algorithms": ["epoch", *algorithms]})
+    assert copy.planned()[0] == {"dcell/42/accurate/climb", "dcell/42/accurate/of-4"}
+    copy.run()
+    table = pd.read_csv(copy.results / "tables/rq3_ranking.csv").set_index("series")
+    assert table["hypervolume"]["epoch"] == table["hypervolume"]["of-16"] != table["hypervolume"]["climb"]
+    assert set(pd.read_csv(copy.results / "figures/rq3_time.csv")["series"]) == {"epoch", *algorithms}
+
+    mine.write_text("def climb(run):\n    run.score([[[0, 99]]])\n")
+    assert copy.planned()[0] == {"dcell/42/accurate/climb"}
+    copy.run(status=1)
+    log = (copy.results / "logs/solve/dcell/42/accurate/climb.log").read_text()
+    assert re.search(r'mine.py", line 2, in climb.*there is no service 99', log, re.DOTALL)
+
+
+def test_a_failed_batch_keeps_the_runs_that_it_finished(copy):
+    (copy.folder / "mine.py").write_text(
+        "import os\ndef once(run):\n    open('calls', 'a').write('x')\n"
+        "    assert os.path.getsize('calls') != 2\n    run.score(run.initial(3))\n"
+    )
+    copy.configure(algorithms={"once": "mine.py:once"})
+    copy.run(target := "results/tiny/runs/dcell/42/accurate/once/batch.json", status=1)
+    copy.run(target)
+    assert (copy.folder / "calls").read_text() == "xxx"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("scales: [0500]", "base 8"),
+        ("scales:\n  - 500\nseeds: 1:30", "line 3.*base 60"),
+        ("scales: [500, 16,384]", "Write 16384, or 16, 384"),
+        ("scales: [500,1000]\nevaluations: 1e3 # not 1,000", None),
+        ("scales: [250,500,1000]\nevaluations: 1000\nname: '007'", None),
+    ],
+)
+def test_yaml_numbers_are_read_as_meant_or_refused(write, text, message):
+    if message:
+        with pytest.raises(InputError, match=message):
+            refuse_misread_numbers(write("c.yaml", text))
+    else:
+        refuse_misread_numbers(write("c.yaml", text))
+        assert load_config(yaml.safe_load(text)).evaluations == 1000
+
+
+def test_rq7_keeps_to_its_bound_and_its_budgets(finished):
+    limits = pd.read_csv(finished.results / "figures/rq7_limits.csv").pivot(index="slack", columns="series")["median"]
+    assert limits["plan"].notna().any()
+    assert not (limits["plan"] < limits["lower_bound"]).any()
+    day = pd.read_csv(finished.results / "figures/rq7_day.csv").set_index("series")
+    assert day["starts"]["peak"] == 0 < day["starts"]["afresh"]
+    assert day["median"]["afresh"] < day["median"]["peak"]
+
+
 def test_a_killed_pipeline_resumes_without_redoing_a_run(tmp_path):
     changes = {"questions": ["rq3"], "seeds": 12, "evaluations": 12_000, "rq3": {"algorithms": ["epoch"]}}
     workflow, target = Workflow(tmp_path, **changes), "results/tiny/runs/dcell/42/accurate/epoch/batch.json"
@@ -156,6 +251,11 @@ def test_a_bad_config_stops_before_any_job(tmp_path):
         ({"scales": [10**9]}, r"scales\[0\].*2000000"),
         ({"name": "../up"}, "cannot name a folder"),
         ({"scales": []}, "nothing to run"),
+        ({"algorithms": {"epoch": {"base": "ibea"}}}, "algorithms.epoch: this name is taken"),
+        ({"algorithms": {"a": "missing.py:f"}}, "missing.py: No such file"),
+        ({"algorithms": {"a": {"base": "epoch", "settings": {"ibea": {"kappa": 1}}}}}, "cannot differ for epoch"),
+        ({"algorithms": {"a": {"base": "epoch", "settings": {"epoch": {"weight": 1}}}}}, "Did you mean 'weights'"),
+        ({"rq3": {"algorithms": ["epoc"]}}, r"rq3.algorithms\[0\].*Did you mean 'epoch'"),
     ],
 )
 def test_config_faults_are_named(changes, message):
@@ -167,6 +267,6 @@ def test_the_paper_config_is_the_whole_grid():
     default, paper = (yaml.safe_load((ROOT / f"config/{name}.yaml").read_text()) for name in ("config", "paper"))
     grid = Grid(load_config(paper))
     assert default.keys() <= paper.keys()  # or the default's value would survive the merge
-    assert [len(grid.sites(question)) for question in grid.questions] == [24, 24, 18, 18, 24, 18]
+    assert [len(grid.sites(question)) for question in grid.questions] == [24, 24, 18, 18, 24, 18, 3]
     assert {grid.seeds(site) for site in grid.sites("rq5")} == {30}
-    assert grid.comparable
+    assert departures(grid, "rq3", ("epoch",), False) == departures(grid, "rq1", ("stochastic",), False) == []

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 import vnfpp
 from vnfpp.analysis.bound import hypervolume_bound
 from vnfpp.analysis.enumeration import exact_front
-from vnfpp.analysis.hypervolume import Normalisation, hypervolume
 from vnfpp.analysis.subsets import energy_saved
 from vnfpp.models.catalogue import get_model
 from vnfpp.models.ledger import NOW
@@ -20,6 +19,7 @@ from vnfpp.problem.placement import replicas_of, usage
 from vnfpp.runtime.rng import stream
 from vnfpp.search.allocate.counts import build_ladder, tabulate
 from vnfpp.search.allocate.polish import Effort, polish
+from vnfpp.search.hypervolume import Normalisation, hypervolume
 from vnfpp.search.operators import initial_genotype
 from vnfpp.search.run import Scorer
 from vnfpp.settings import DEFAULTS, Hardware, Workload

@@ -13,8 +13,8 @@ import vnfpp
 from vnfpp import InputError
 from vnfpp.analysis.baselines import whole_chains
 from vnfpp.analysis.bound import hypervolume_bound
-from vnfpp.analysis.hypervolume import Normalisation, hypervolume
 from vnfpp.problem.mapping import server_of, service_of
+from vnfpp.search.hypervolume import Normalisation, hypervolume
 from vnfpp.search.operators import initial_genotype
 
 

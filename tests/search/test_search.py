@@ -158,7 +158,7 @@ def test_selection_puts_infeasible_solutions_last():
 
 
 def test_moead_on_a_worked_example():
-    weights = make_weights(2, 5)
+    weights = make_weights(2, 5)[::-1].copy()
     assert moead.neighbourhoods(weights, 3).tolist() == [[0, 1, 2], [1, 0, 2], [2, 1, 3], [3, 2, 4], [4, 3, 2]]
     held, holders, ideal = feasible([[1.0, 9], [2, 8], [5, 5], [8, 2], [9, 1]]), np.arange(5), np.ones(2)
     # Against (1, 1) the child (3, 4) scores 1.5, 1.5 and 2.25, where the holders score 1.75, 2 and 1.75.
@@ -230,3 +230,25 @@ def test_small_budgets_are_never_exceeded(algorithm, budget):
 def test_the_router_does_not_change_a_result():
     searched = vnfpp.solve(PROBLEM, "epoch", evaluations=2000, settings=Settings(tables={"forwarding_mb": 0}))
     assert searched.objectives.tobytes() == vnfpp.solve(PROBLEM, "epoch", evaluations=2000).objectives.tobytes()
+
+
+def test_weights_come_in_the_authors_order():
+    assert make_weights(2, 3).tolist() == [[0, 1], [0.5, 0.5], [1, 0]]
+    assert (2 * make_weights(3, 6)).tolist() == [[0, 0, 2], [0, 1, 1], [0, 2, 0], [1, 0, 1], [1, 1, 0], [2, 0, 0]]
+
+
+def test_under_mm1_a_missing_service_is_worse_than_every_overload():
+    entry = {"rate": 10, "vnfs": [{"size": 1, "rate": 4}] * 2}
+    services = vnfpp.Services.from_dict({"services": [{"name": name, **entry} for name in "abc"]})
+    problem = vnfpp.Problem(vnfpp.load_network("fat_tree:4"), services)
+
+    def score(counts, **models):
+        scorer = Scorer(problem, build_tables(problem.network), "mm1", vnfpp.Settings(models=models))
+        return scorer(to_genes(np.arange(sum(counts)), np.repeat(np.arange(3), counts)))
+
+    assert [score(counts)[3] for counts in ([3, 3, 3], [2, 3, 3], [1, 1, 1], [0, 3, 3])] == [0, 1, 3, 4]
+    assert [score(counts, overload_passes=True)[::3] for counts in ([3, 3, 3], [2, 3, 3])] == [
+        (score([3, 3, 3])[0], 0),
+        (0, 0),
+    ]
+    assert score([1, 3, 3], overload_passes=True)[3] == 1

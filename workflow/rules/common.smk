@@ -1,15 +1,19 @@
+import os
 import sys
 
 from vnfpp.errors import InputError
 from vnfpp.experiments import resources as needs
-from vnfpp.experiments.batches import repairs
 from vnfpp.experiments.config import QUESTIONS, load_config
-from vnfpp.experiments.grid import Grid, algorithm_of
+from vnfpp.experiments.config_files import refuse_misread_numbers
+from vnfpp.experiments.grid import Grid
 from vnfpp.experiments.outputs import OUTPUTS, PUBLISHED, TEMPLATE
-from vnfpp.search.registry import run_source_hash
+from vnfpp.experiments.staleness import batch_is_stale, results_are_stale
 from vnfpp.runtime.sources import source_hash
+from vnfpp.search.registry import run_source_hash
 
 try:
+    for path in workflow.configfiles:
+        refuse_misread_numbers(path)
     CONFIG = load_config(config)
     GRID = Grid(CONFIG)
     ASKED = GRID.questions
@@ -23,18 +27,44 @@ SITE = "{topology}/{scale}"
 BATCH = "{topology}/{scale}/{model}/{algorithm}"
 NETWORK = f"{RESULTS}/networks/{SITE}/network.parquet"
 RECORD = f"{RESULTS}/runs/{BATCH}/batch.json"
+RUN = f"{RESULTS}/runs/{BATCH}/seed-{{seed}}.parquet"
+TABLES = {name: f"{RESULTS}/networks/{SITE}/{name}.parquet" for name in ("distance", "forwarding")}
+LENGTHS = f"{RESULTS}/measures/rq1/{SITE}/lengths.parquet"
+APPEARANCES = f"{RESULTS}/measures/rq1/{SITE}/appearances.parquet"
+PLANS = f"{RESULTS}/measures/rq7/{SITE}/plans.parquet"
+MEASURES = {
+    "measures": f"{RESULTS}/measures/{{question}}/runs.parquet",
+    "examples": f"{RESULTS}/measures/{{question}}/fronts.parquet",
+}
+CLOCK = ".snakemake/vnfpp-clock"
+# As a module, the workflow may have a prefix. Snakemake adds it to inputs and outputs, and not to parameters.
+PREFIX = workflow.modifier.modify_path("results", "input").removesuffix("results")
+os.environ["VNFPP_CHECKOUT"] = str(CHECKOUT)  # for environment.post-deploy.sh
 
 
 wildcard_constraints:
     topology=r"[\w-]+",
     scale=r"\d+",
     model=r"\w+",
-    algorithm=r"\w+",
+    algorithm=r"[\w-]+",
     question=r"rq[2-6]",
 
 
 def site(wildcards):
     return GRID.site(wildcards.topology, wildcards.scale)
+
+
+def clock(stale):
+    """An input that is newer than a job's outputs if they are stale, whatever Snakemake's record says or lacks."""
+    path = Path(PREFIX + CLOCK)
+    if (stale and workflow.is_main_process) or not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(os.urandom(8).hex())
+    return CLOCK if stale else ancient(CLOCK)
+
+
+# Without its record, Snakemake cannot see that parameters have changed.
+FORGOTTEN = not any(Path(".snakemake/metadata").glob("*")) and results_are_stale(PREFIX + RESULTS, CONFIG)
 
 
 def at(pattern, place, **wildcards):
@@ -46,22 +76,32 @@ def section(name, **options):
     return getattr(CONFIG, name).model_dump(mode="json", **options)
 
 
+def recipe(wildcards):
+    return GRID.recipe(site(wildcards), wildcards.model, wildcards.algorithm)
+
+
 def batch_inputs(wildcards):
-    files = {name: at(path, wildcards) for name, path in rules.tables.output.items()}
-    services = {"services": site(wildcards).services} if site(wildcards).services else {}
-    compiled = f"{RESULTS}/compiled/{algorithm_of(wildcards.algorithm)}.txt"
-    return {"network": at(NETWORK, wildcards), **files, **services, "compiled": compiled}
+    services = {"services": local(site(wildcards).services)} if site(wildcards).services else {}
+    return {
+        "network": at(NETWORK, wildcards),
+        **{name: at(path, wildcards) for name, path in TABLES.items()},
+        **services,
+        "compiled": f"{RESULTS}/compiled/{GRID.variant(wildcards.algorithm).algorithm}.txt",
+        "clock": clock(batch_is_stale(PREFIX + RECORD.format(**wildcards), recipe(wildcards))),
+    }
 
 
 def comparisons(wildcards):
-    series = GRID.series(wildcards.question)
     return [
         {
             "topology": place.topology,
             "scale": place.scale,
-            "network": at(NETWORK, place),
+            "network": PREFIX + at(NETWORK, place),
             "services": place.services,
-            "records": {label: at(RECORD, place, model=m, algorithm=a) for label, (m, a) in series.items()},
+            "records": [
+                [series.label, series.role, PREFIX + at(RECORD, place, model=series.model, algorithm=series.variant)]
+                for series in GRID.series(wildcards.question, place)
+            ],
             "seeds": GRID.seeds(place),
             "normalisation": GRID.normalisation(place) and GRID.normalisation(place).model_dump(mode="json"),
         }
@@ -70,18 +110,28 @@ def comparisons(wildcards):
 
 
 def comparison_inputs(wildcards):
-    return [path for each in comparisons(wildcards) for path in (each["network"], *each["records"].values())]
+    places = GRID.sites(wildcards.question)
+    runs = [
+        at(RUN, place, model=series.model, algorithm=series.variant, seed=seed)
+        for place in places
+        for series in GRID.series(wildcards.question, place)
+        for seed in range(GRID.seeds(place))
+    ]
+    # Runs are results, and Snakemake would not miss them as it does not miss an intermediate file.
+    lost = not all(os.path.exists(PREFIX + path) for path in runs)
+    return [*(at(NETWORK, place) for place in places), *dict.fromkeys(runs), clock(lost)]
 
 
 def measures_of(question):
     """A question's measures, and the examples that its figures show."""
-    if question != "rq1":
-        return {name: [path.format(question=question)] for name, path in rules.hypervolume.output.items()}
-    smallest = {place.topology: place for place in reversed(GRID.sites("rq1"))}
-    return {
-        "measures": [at(rules.table_lengths.output[0], place) for place in GRID.sites("rq1")],
-        "examples": [at(rules.appearances.output[0], place) for place in reversed(smallest.values())],
-    }
+    places = GRID.sites(question)
+    if question == "rq1":
+        smallest = {place.topology: place for place in reversed(places)}
+        examples = [at(APPEARANCES, place) for place in reversed(smallest.values())]
+        return {"measures": [at(LENGTHS, place) for place in places], "examples": examples}
+    if question == "rq7":
+        return {"measures": [at(PLANS, place) for place in places]}
+    return {name: [path.format(question=question)] for name, path in MEASURES.items()}
 
 
 def answers_of(question):
@@ -91,4 +141,5 @@ def answers_of(question):
         *(report(f"{RESULTS}/figures/{name}.png", category=title, labels={"figure": name}) for name in figures),
         *(report(f"{RESULTS}/tables/{name}.csv", category=title, labels={"figure": name}) for name in tables),
         *(f"{RESULTS}/figures/{name}.{suffix}" for name in figures for suffix in ("pdf", "csv")),
+        *([f"{RESULTS}/tables/rq3_ranking.tex"] if question == "rq3" else []),
     ]

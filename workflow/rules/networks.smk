@@ -1,6 +1,6 @@
 rule network:
     input:
-        lambda wildcards: site(wildcards).files,
+        lambda wildcards: [*map(local, site(wildcards).files), clock(FORGOTTEN)],
     output:
         NETWORK,
     log:
@@ -21,8 +21,7 @@ rule tables:
     input:
         NETWORK,
     output:
-        distance=f"{RESULTS}/networks/{SITE}/distance.parquet",
-        forwarding=f"{RESULTS}/networks/{SITE}/forwarding.parquet",
+        **TABLES,
     log:
         f"{RESULTS}/logs/tables/{SITE}.log",
     benchmark:

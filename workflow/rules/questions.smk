@@ -2,7 +2,7 @@ rule table_lengths:
     input:
         NETWORK,
     output:
-        f"{RESULTS}/measures/rq1/{SITE}/lengths.parquet",
+        LENGTHS,
     log:
         f"{RESULTS}/logs/table_lengths/{SITE}.log",
     benchmark:
@@ -15,6 +15,7 @@ rule table_lengths:
         runtime=lambda wildcards, attempt: needs.minutes(needs.rq1_seconds(GRID, site(wildcards)), attempt),
     params:
         trial=section("rq1", exclude={"max_scale"}),
+        as_published=lambda w: site(w).source if CONFIG.rq1.ordered_hops or GRID.as_published(site(w)) else None,
         chain_length=section("workload", include={"chain_length"}),
         code=source_hash("vnfpp.experiments.table_measures"),
     script:
@@ -25,7 +26,7 @@ rule appearances:
     input:
         NETWORK,
     output:
-        f"{RESULTS}/measures/rq1/{SITE}/appearances.parquet",
+        APPEARANCES,
     log:
         f"{RESULTS}/logs/appearances/{SITE}.log",
     conda:
@@ -44,8 +45,7 @@ rule hypervolume:
     input:
         comparison_inputs,
     output:
-        measures=f"{RESULTS}/measures/{{question}}/runs.parquet",
-        examples=f"{RESULTS}/measures/{{question}}/fronts.parquet",
+        **MEASURES,
     log:
         f"{RESULTS}/logs/hypervolume/{{question}}.log",
     benchmark:
@@ -65,7 +65,31 @@ rule hypervolume:
         "../scripts/hypervolume.py"
 
 
-# The targets rq1 to rq6.
+rule plans:
+    input:
+        NETWORK,
+    output:
+        PLANS,
+    log:
+        f"{RESULTS}/logs/plans/{SITE}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/plans/{SITE}.tsv"
+    priority: 1
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=lambda w, attempt: needs.megabytes(2**29 + needs.batch_bytes(GRID, site(w), "allocate"), attempt),
+        runtime=lambda w, attempt: needs.minutes(needs.rq7_seconds(GRID, site(w)), attempt),
+    params:
+        seeds=lambda wildcards: min(GRID.seeds(site(wildcards)), CONFIG.rq7.seeds),
+        effort=CONFIG.rq7.effort,
+        workload=section("workload"),
+        code=source_hash("vnfpp.experiments.plan_measures", "vnfpp.search.allocate.search"),
+    script:
+        "../scripts/plans.py"
+
+
+# The targets rq1 to rq7.
 for question in QUESTIONS:
     if GRID.sites(question):
 

@@ -16,25 +16,32 @@ rule compile:
         "../scripts/compile.py"
 
 
-# All seeds in one job. Each run is a file seed-N.parquet beside the record, and is never done twice.
-rule solve:
-    input:
-        unpack(batch_inputs),
-    output:
-        RECORD,
-    log:
-        f"{RESULTS}/logs/solve/{BATCH}.log",
-    benchmark:
-        f"{RESULTS}/benchmarks/solve/{BATCH}.tsv"
-    conda:
-        ENVIRONMENT
-    threads: lambda wildcards: GRID.threads(wildcards.algorithm)
-    resources:
-        mem_mb=lambda w, attempt: needs.megabytes(needs.batch_bytes(GRID, site(w), w.algorithm), attempt),
-        runtime=lambda w, attempt: needs.minutes(needs.batch_seconds(GRID, site(w), w.algorithm), attempt),
-    params:
-        recipe=lambda wildcards: GRID.recipe(site(wildcards), wildcards.model, wildcards.algorithm),
-        seeds=lambda wildcards: GRID.seeds(site(wildcards)),
-        repairs=lambda wildcards: repairs(RECORD.format(**wildcards)),
-    script:
-        "../scripts/solve.py"
+# All seeds in one job, with a file for each. Snakemake leaves `update` files in place, so no run is done twice.
+# A rule's outputs are fixed, so each number of seeds has a rule: `solve` for the most, then `solve_3_seeds` and so on.
+for number, (seeds, scales) in enumerate(GRID.scales_by_seeds.items()):
+
+    rule:
+        name:
+            f"solve_{seeds}_seeds" if number else "solve"
+        input:
+            unpack(batch_inputs),
+        output:
+            RECORD,
+            [update(RUN.replace("{seed}", str(seed))) for seed in range(seeds)],
+        log:
+            f"{RESULTS}/logs/solve/{BATCH}.log",
+        benchmark:
+            f"{RESULTS}/benchmarks/solve/{BATCH}.tsv"
+        wildcard_constraints:
+            scale="|".join(map(str, scales)),
+        conda:
+            ENVIRONMENT
+        threads: lambda wildcards: GRID.threads(wildcards.algorithm)
+        resources:
+            mem_mb=lambda w, attempt: needs.megabytes(needs.batch_bytes(GRID, site(w), w.algorithm), attempt),
+            runtime=lambda w, attempt: needs.minutes(needs.batch_seconds(GRID, site(w), w.algorithm), attempt),
+        params:
+            recipe=recipe,
+            seeds=seeds,
+        script:
+            "../scripts/solve.py"

@@ -3,6 +3,8 @@ from pathlib import Path
 from vnfpp.experiments.config import load_config
 from vnfpp.experiments.jobs import logged
 from vnfpp.experiments.report import write_report
+from vnfpp.storage.parquet import read_measures
 
 with logged(snakemake.log[0]):
-    write_report(Path(snakemake.output[0]).parent, load_config(snakemake.params.config))
+    measures = {question: read_measures(paths) for question, paths in snakemake.input.items()}
+    write_report(Path(snakemake.output[0]).parent, load_config(snakemake.params.config), measures)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from vnfpp.analysis.hypervolume import PAPER, REFERENCE, Normalisation
 from vnfpp.models.queues import finite_queue
 from vnfpp.problem.instances import count_grid
 from vnfpp.problem.kinds import busy_share, server_kinds
@@ -11,6 +10,7 @@ from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import Chains
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.jit import inline, kernel
+from vnfpp.search.hypervolume import PAPER, REFERENCE, Normalisation
 
 # Edges of the ranges in which the share of an instance's packets that the switches pass may lie.
 _PASSED = 1 - np.concatenate(

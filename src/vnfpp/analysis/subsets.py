@@ -40,3 +40,10 @@ def energy_saved(ours: Floats, theirs: Floats) -> Floats:
     qualifies = (ours[None, :, :2] <= theirs[:, None, :2]).all(axis=2)
     best = np.where(qualifies, ours[:, 2], np.inf).min(axis=1, initial=np.inf)
     return np.where(best == theirs[:, 2], 0.0, 1 - best / np.maximum(theirs[:, 2], 1e-300))
+
+
+def igd_plus(front: Floats, known: Floats) -> float:
+    """How far a front falls short of the non-dominated ones among all known points, on average. inf if it is empty."""
+    import moocore
+
+    return float(moocore.igd_plus(front, ref=moocore.filter_dominated(known))) if len(front) else np.inf

@@ -22,6 +22,7 @@ from vnfpp.settings import DEFAULTS, Workload
 from vnfpp.validation import Count, Share, Strict
 
 _FIRST_TRY_ENTRIES = 2**26
+_RESAMPLES = 200
 
 
 class MonteCarlo(Strict):
@@ -29,6 +30,11 @@ class MonteCarlo(Strict):
     solutions: Count = 1000  # of each problem
     services_per_server: Share = 0.19
     reliability: Share = 0.999
+
+
+class Length(NamedTuple):
+    needed: int
+    error: float  # standard error
 
 
 class Rows(NamedTuple):
@@ -55,16 +61,20 @@ def make_rows(network: Network, stochastic: bool, length: int, threads: int = 1)
     return Rows(order, row, own)
 
 
-def needed_length(network: Network, stochastic: bool, trial: MonteCarlo, workload: Workload, threads: int = 1) -> int:
+def needed_length(
+    network: Network, stochastic: bool, trial: MonteCarlo, workload: Workload, threads: int = 1
+) -> Length:
     """The shortest table that places every instance in the required share of random solutions."""
     servers = network.servers
     distinct = servers if stochastic else len(np.unique(anchors(network.graph)))
     length = min(servers, max(table_length(servers, DEFAULTS.tables), _FIRST_TRY_ENTRIES // distinct))
     while True:
         depths = _depths(make_rows(network, stochastic, length, threads), trial, workload, threads)
-        needed = int(np.sort(depths)[math.ceil(round(trial.reliability * len(depths), 6)) - 1])
-        if needed <= length:
-            return needed
+        rank = math.ceil(round(trial.reliability * depths.size, 6)) - 1
+        if (needed := int(np.partition(depths.ravel(), rank)[rank])) <= length:
+            # The solutions of one problem are alike, so whole problems are resampled.
+            draws = np.random.default_rng(0).integers(len(depths), size=(_RESAMPLES, len(depths)))
+            return Length(needed, float(np.std([np.partition(depths[d].ravel(), rank)[rank] for d in draws])))
         length = min(servers, 2 * length)
 
 
@@ -81,7 +91,7 @@ def _depths(rows: Rows, trial: MonteCarlo, workload: Workload, threads: int) -> 
         _sample(rows, lengths, stream(problem, "table length", servers), lists, np.empty(servers, bool), depths)
         return depths
 
-    return np.concatenate(run_all("table lengths", solve, range(trial.problems), threads))
+    return np.array(run_all("table lengths", solve, range(trial.problems), threads))
 
 
 @kernel

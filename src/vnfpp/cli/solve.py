@@ -17,7 +17,7 @@ def solve(
     source: Source,
     out: Folder,
     services: Annotated[Path | None, Option(help=f"{SERVICES_HELP} [default: generated from the seed]")] = None,
-    algorithm: Annotated[str, Option(help=f"{', '.join(ALGORITHMS)}.")] = DEFAULT_ALGORITHM,
+    algorithm: Annotated[str, Option(help=f"{', '.join(ALGORITHMS)}, or FILE.py:FUNCTION.")] = DEFAULT_ALGORITHM,
     model: Model = "accurate",
     evaluations: Annotated[int, Option(min=1, help="The most to spend.")] = EVALUATIONS,
     seed: Seed = 0,

@@ -5,6 +5,7 @@ skips the files that are whole and were made by the same recipe. So an interrupt
 """
 
 import json
+import shutil
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,17 @@ from typing import Any
 import numpy as np
 
 from vnfpp.errors import InputError
-from vnfpp.io.atomic import write_text
+from vnfpp.io.atomic import atomic, write_text
 from vnfpp.io.services import load_services
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.network.graph import Network
+from vnfpp.network.tables import Tables
 from vnfpp.problem.generator import generate_problem
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats
 from vnfpp.runtime.progress import log
+from vnfpp.search.functions import load_function
+from vnfpp.search.result import Result
 from vnfpp.search.solve import check_request, solve_with
 from vnfpp.settings import Settings, Workload
 from vnfpp.storage.parquet import FORMAT_VERSION, REBUILD, read_table, to_numpy, write_table
@@ -41,33 +45,45 @@ def make_problem(network: Network, services: str | None, seed: int, workload: Wo
     return Problem(network, load_services(services)) if services else generate_problem(network, seed, workload)
 
 
-def run_batch(
-    record: str, files: dict[str, str], recipe: dict[str, Any], seeds: int, threads: int, repairs: int
-) -> None:
+def run_batch(record: str, files: dict[str, str], recipe: dict[str, Any], seeds: int, threads: int) -> None:
     """`files` has the network, distance and forwarding files, and perhaps services. `record` is written last."""
     network, settings = read_network(files["network"]), Settings.model_validate(recipe["settings"])
     tables = cache(lambda: read_tables(files["distance"], files["forwarding"], network, settings.tables))
+    # Snakemake removes the new outputs of a job that fails, so each has a spare until the batch is whole.
+    spares = Path(record).with_name(".spares")
     for leftover in Path(record).parent.glob(".*.part.*"):  # of a job that was killed
         leftover.unlink(missing_ok=True)
     for seed in range(seeds):
         path, key = run_path(record, seed), {"recipe": recipe, "network": network.fingerprint, "seed": seed}
         if _is_done(path, key):
             continue
-        problem = make_problem(network, files.get("services"), seed, settings.workload)
-        request = check_request(
-            problem, recipe["algorithm"], recipe["model"], recipe["evaluations"], seed, threads, settings
-        )
-        result = solve_with(problem, tables(), request, settings)
-        columns = dict(zip(OBJECTIVES, result.objectives.T, strict=True))
-        write_table(path, "run", columns, {**describe_run(result), "router": tables().router, "key": key})
-        log.info(
-            "seed %d: %d solutions in %.2f s, routing by %s",
-            seed,
-            len(result.objectives),
-            result.seconds,
-            tables().router,
-        )
-    write_text(record, json.dumps({"format_version": FORMAT_VERSION, "seeds": seeds, "repairs": repairs, **recipe}))
+        if not _is_done(spare := spares / path.name, key):
+            problem = make_problem(network, files.get("services"), seed, settings.workload)
+            result = _solve(problem, tables(), recipe, seed, threads, settings)
+            columns = dict(zip(OBJECTIVES, result.objectives.T, strict=True))
+            write_table(spare, "run", columns, {**describe_run(result), "router": tables().router, "key": key})
+            log.info(
+                "seed %d: %d solutions in %.2f s, routing by %s",
+                seed,
+                len(result.objectives),
+                result.seconds,
+                tables().router,
+            )
+        with atomic(path) as draft:
+            shutil.copyfile(spare, draft)
+    write_text(record, json.dumps({"format_version": FORMAT_VERSION, "seeds": seeds, **recipe}))
+    shutil.rmtree(spares, ignore_errors=True)
+
+
+def _solve(
+    problem: Problem, tables: Tables, recipe: dict[str, Any], seed: int, threads: int, settings: Settings
+) -> Result:
+    request = check_request(
+        problem, recipe["algorithm"], recipe["model"], recipe["evaluations"], seed, threads, settings
+    )
+    # Loaded for each run, so that none depends on what an earlier one left in the user's module.
+    function = load_function(recipe["function"]) if "function" in recipe else None
+    return solve_with(problem, tables, request, settings, function)
 
 
 def _is_done(path: Path, key: dict[str, Any]) -> bool:
@@ -75,17 +91,3 @@ def _is_done(path: Path, key: dict[str, Any]) -> bool:
         return bool(read_run(path)[1].get("key") == key)
     except InputError:
         return False
-
-
-@cache  # Snakemake asks again once it has removed the record
-def repairs(record: str) -> int:
-    """A number that goes up when a finished batch has lost a run file, and then stays.
-
-    Snakemake would delete declared outputs before a job and after a failure, so it does not track the run files.
-    As a parameter, this makes it run the batch again.
-    """
-    try:
-        done = json.loads(Path(record).read_text())
-        return int(done["repairs"]) + any(not run_path(record, seed).exists() for seed in range(done["seeds"]))
-    except (OSError, ValueError, KeyError):
-        return 0

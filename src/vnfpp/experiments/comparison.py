@@ -1,148 +1,162 @@
-"""Our results against the paper's, with a verdict by a stated rule."""
+"""Verdicts on the paper's claims, and the negative controls that show what a verdict is worth.
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+A claim that holds is `reproduced` only if it fails with each wrong result in the place of ours. Otherwise its rule
+cannot tell right from wrong on these runs, and it is `consistent`.
+"""
 
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
-from vnfpp.analysis.statistics import SITE
-from vnfpp.experiments.published import published
+from vnfpp.analysis.intervals import Sample
+from vnfpp.experiments.claims import PAPERS_RUNS, Claim, Finding, all_claims
+from vnfpp.experiments.grid import AS_PUBLISHED, CONTROL, SHOWN, Grid
+from vnfpp.experiments.guard import PAPERS_THREADS, departures
+from vnfpp.network.builders import TOPOLOGIES, ports_at_scale
 
-REPRODUCED, DIFFERS, TOO_FEW = "reproduced", "differs", "too few runs to say"
-MIN_SEEDS, MIN_SOLUTIONS = 10, 10_000
+VERDICTS = REPRODUCED, CONSISTENT, DIFFERS, TOO_FEW, CHANGED = (
+    "reproduced", "consistent", "differs", "too few runs to say", "not comparable",
+)  # fmt: skip
 COLUMNS = ["source", "claim", "topology", "scale", "series", "published", "ours", "seeds", "verdict", "rule"]
-
-
-class Rule(NamedTuple):
-    claim: str
-    column: str  # of our data
-    text: str
-    holds: Callable[[Any], bool]  # of a row with `ours`, `published` and `topology`
-    least_runs: int
-
-
-def _hypervolume(claim: str) -> Rule:
-    return Rule(
-        claim,
-        "median",
-        f"within 0.03, over {MIN_SEEDS} seeds or more",
-        lambda r: abs(r.ours - r.published) <= 0.03,
-        MIN_SEEDS,
-    )
-
-
-def _time(claim: str) -> Rule:
-    return Rule(
-        claim,
-        "wall_ratio",
-        f"within 25%, over {MIN_SEEDS} seeds or more",
-        lambda r: abs(r.ours / r.published - 1) <= 0.25,
-        MIN_SEEDS,
-    )
-
-
-def _saving_holds(row: Any) -> bool:
-    return row.ours >= row.published - 0.011 and (row.topology == "dcell" or row.ours <= row.published + 0.011)
-
-
-VALUES = {
-    "table1": Rule("Number of servers", "servers", "equal", lambda r: r.ours == r.published, 1),
-    "table2": Rule(
-        "Forwarding memory saved (%)", "saved_percent", "within 0.011; on DCell, no worse", _saving_holds, 1
-    ),
-    "fig5": Rule(
-        "Distance table length (%)",
-        "percent",
-        f"within 4 points, over {MIN_SOLUTIONS:,} solutions or more",
-        lambda r: abs(r.ours - r.published) <= 4,
-        MIN_SOLUTIONS,
-    ),
-    "fig7": _hypervolume("Hypervolume of the initialisers"),
-    "fig10": _hypervolume("Hypervolume of the algorithms"),
-    "fig12": _hypervolume("Hypervolume under each model"),
-    "fig13": _hypervolume("Initial and final hypervolume"),
-    "table3": _time("Time as a multiple of epoch's"),
-    "table4": _time("Time as a multiple of utilisation's"),
+COLUMNS += ["question", "low", "high", "as_published", "as_published_verdict", "changed"]
+UNSEARCHED = "initial population for each algorithm"
+SWAPPED = {
+    "rq1": "table orders swapped",
+    "rq2": "initialisers swapped",
+    "rq3": "algorithms swapped",
+    "rq4": "models swapped",
+    "rq5": "start and end swapped",
 }
 
-
-class Statement(NamedTuple):
-    """A claim in the paper's text, checked against one of our tables of tests."""
-
-    source: str
-    table: str
-    claim: str
-    against: tuple[str, ...]
-    published: str
-    column: str
-    text: str
-    holds: Callable[[Any], bool]
+Key = tuple[str, str]  # a series' label and role
+Cast = dict[str, Key]  # whose runs play each of the paper's series
 
 
-def _better(source: str, table: str, claim: str, *against: str) -> Statement:
-    rule = "median paired difference above 0, with signed-rank p < 0.05"
-    return Statement(
-        source,
-        table,
-        claim,
-        against,
-        "> 0",
-        "median_difference",
-        rule,
-        lambda r: r.median_difference > 0 and r.signed_rank_p < 0.05,
-    )
+class Judge:
+    def __init__(self, measures: Mapping[str, pd.DataFrame], grid: Grid) -> None:
+        self._measures, self._grid = measures, grid
+        self._samples, self._find, self._departures = cache(self._read), cache(self._judge), cache(departures)
+        self._papers: dict[str, set[str]] = {}
+        for claim in all_claims():
+            self._papers.setdefault(claim.question, set()).update(filter(None, claim.series))
+
+    def comparison(self) -> pd.DataFrame:
+        """One row per claim."""
+        return pd.DataFrame(map(self._row, all_claims()), columns=COLUMNS)
+
+    def controls(self) -> pd.DataFrame:
+        """Each wrong result goes through the same judge, on every claim that it touches and that has a verdict."""
+        counts: dict[str, Counter[str]] = {name: Counter() for name in (UNSEARCHED, *SWAPPED.values())}
+        for claim in all_claims():
+            if not self._withheld(claim):
+                for control, cast in self._wrong(claim, self._cast(claim)):
+                    counts[control][self._verdict(claim, cast)] += 1
+        rows = [(name, own.total(), own[REPRODUCED], own[CONSISTENT]) for name, own in counts.items()]
+        return pd.DataFrame(rows, columns=["control", "claims", REPRODUCED, CONSISTENT])
+
+    def _row(self, claim: Claim) -> dict[str, Any]:
+        row = {
+            **claim._asdict(),
+            "claim": claim.text,
+            "series": claim.label,
+            "published": claim.stated or claim.value,
+            "seeds": self._runs(claim),
+            "rule": claim.rule.text,
+            "verdict": TOO_FEW,
+        }
+        if not row["seeds"]:
+            return row
+        cast, withheld = self._cast(claim), self._withheld(claim)
+        row |= self._finding(claim, cast)._asdict()
+        row |= {"verdict": withheld or self._verdict(claim, cast), "changed": " ".join(self._changed(claim))}
+        theirs = cast | {key[0]: key for key in self._of(claim) if key[1] == AS_PUBLISHED and key[0] in claim.series}
+        if theirs != cast:
+            row["as_published"] = self._finding(claim, theirs).ours
+            row["as_published_verdict"] = withheld or self._verdict(claim, theirs)
+        return row
+
+    def _verdict(self, claim: Claim, cast: Cast) -> str:
+        if not self._finding(claim, cast).holds:
+            return DIFFERS
+        fooled = any(self._finding(claim, wrong).holds for _, wrong in self._wrong(claim, cast))
+        untried = not claim.rule.exact and not claim.rule.ordering and cast.keys() != self._papers[claim.question]
+        return CONSISTENT if fooled or untried else REPRODUCED
+
+    def _wrong(self, claim: Claim, cast: Cast) -> Iterator[tuple[str, Cast]]:
+        if claim.rule.exact:
+            return
+        for a, b in itertools.combinations(claim.series if claim.rule.ordering else cast, 2):
+            if a in claim.series or b in claim.series:
+                yield SWAPPED[claim.question], cast | {a: cast[b], b: cast[a]}
+        start = ("initial", SHOWN if claim.question == "rq5" else CONTROL)
+        if start in self._of(claim) and (searched := [name for name in claim.series if name != "initial"]):
+            for names in dict.fromkeys([(searched[0],), tuple(searched)]):
+                yield UNSEARCHED, cast | dict.fromkeys(names, start)
+
+    def _withheld(self, claim: Claim) -> str | None:
+        return TOO_FEW if self._runs(claim) < claim.rule.least else CHANGED if self._changed(claim) else None
+
+    def _changed(self, claim: Claim) -> list[str]:
+        timed = claim.column == "seconds"
+        keys = list(self._departures(self._grid, claim.question, claim.series, timed))
+        # A job gets fewer threads than it asks for where there are fewer cores.
+        if timed and "threads" not in keys and self._measures[claim.question]["threads"].max() != PAPERS_THREADS:
+            keys.append("threads")
+        return keys + ["ports"] * any(
+            entry.scale == claim.scale
+            and (timed or entry.topology == claim.topology)
+            and entry.ports != ports_at_scale(entry.topology, entry.scale)
+            for entry in self._grid.config.ports
+        )
+
+    def _runs(self, claim: Claim) -> int:
+        samples = [self._of(claim).get((name, SHOWN)) for name in claim.series]
+        return min(sample.size if sample else 0 for sample in samples)
+
+    def _cast(self, claim: Claim) -> Cast:
+        known = self._papers[claim.question] | {""}
+        return {name: (name, role) for name, role in self._of(claim) if role == SHOWN and name in known}
+
+    def _finding(self, claim: Claim, cast: Cast) -> Finding:
+        return self._find(claim, tuple(cast[name] for name in claim.series))
+
+    def _judge(self, claim: Claim, keys: tuple[Key, ...]) -> Finding:
+        return claim.rule.judge([self._of(claim)[key] for key in keys], claim.value)
+
+    def _of(self, claim: Claim) -> dict[Key, Sample]:
+        return self._samples(claim.question, claim.column, claim.topology, claim.scale)
+
+    def _read(self, question: str, column: str, topology: str, scale: int) -> dict[Key, Sample]:
+        if question not in self._measures:
+            return {}
+        networks = [topology] if topology in TOPOLOGIES else list(TOPOLOGIES)  # times are averaged over all three
+        rows = self._measures[question]
+        rows = rows[rows["topology"].isin(networks) & (rows["scale"] == scale)]
+        if rows["topology"].nunique() < len(networks):
+            return {}
+        if question == "rq1":
+            return _table_samples(rows, column)
+        return {
+            key: Sample.of_runs(runs.pivot(index="topology", columns="seed", values=column).to_numpy(), PAPERS_RUNS)
+            for key, runs in rows.groupby(["series", "role"], sort=False)
+        }
 
 
-STATEMENTS = (
-    _better("section 6.3", "rq2_tests", "The improved initialiser beats the previous one", "previous"),
-    _better("section 6.4", "rq3_tests", "epoch beats PPLS/D", "pplsd"),
-    Statement(
-        "section 6.4", "rq3_tests", "epoch is as good as the serial rivals", ("nsga2", "ibea", "moead"), "about 0",
-        "median_difference", "median paired difference above -0.01", lambda r: r.median_difference > -0.01,
-    ),
-    _better("section 6.5", "rq4_tests", "utilisation beats mm1 and the other heuristics", "mm1", "cwtpl", "ru", "plus"),
-    Statement(
-        "section 6.6", "rq5_tests", "The search is not significantly better than its start", ("initial",), "p >= 0.05",
-        "rank_sum_p", "rank-sum p >= 0.05, the paper's unpaired test", lambda r: r.rank_sum_p >= 0.05,
-    ),
-)  # fmt: skip
-
-
-def compare(data: Mapping[str, pd.DataFrame], topologies: list[str], comparable: bool) -> pd.DataFrame:
-    """One row per claim. `data` holds our figures' and tables' data by name.
-
-    Unless the runs are `comparable`, with the paper's budget and settings, no search can confirm or refute anything.
-    """
-    return pd.DataFrame([*_values(data, comparable), *_statements(data, topologies, comparable)], columns=COLUMNS)
-
-
-def _verdict(enough: bool, holds: Callable[[Any], bool], row: Any) -> str:
-    return TOO_FEW if not enough else REPRODUCED if holds(row) else DIFFERS
-
-
-def _values(data: Mapping[str, pd.DataFrame], comparable: bool) -> Iterator[tuple[Any, ...]]:
-    for source, rule in VALUES.items():
-        rows = published().query("source == @source").rename(columns={"value": "published"})
-        if source in data:
-            ours = data[source].rename(columns={rule.column: "ours", "solutions": "seeds"})
-            keys = [key for key in (*SITE, "series") if key in ours]
-            rows = rows.merge(ours.assign(seeds=ours.get("seeds", 1))[[*keys, "ours", "seeds"]], on=keys, how="left")
-        for row in (
-            rows.reindex(columns=[*SITE, "series", "published", "ours", "seeds"]).fillna({"seeds": 0}).itertuples()
-        ):
-            enough = row.seeds >= rule.least_runs and (comparable or rule.least_runs != MIN_SEEDS)
-            place = (source, rule.claim, row.topology, row.scale, row.series)
-            yield *place, row.published, row.ours, int(row.seeds), _verdict(enough, rule.holds, row), rule.text
-
-
-def _statements(data: Mapping[str, pd.DataFrame], topologies: list[str], comparable: bool) -> Iterator[tuple[Any, ...]]:
-    for claim in STATEMENTS:
-        rule = f"{claim.text}, over {MIN_SEEDS} seeds or more"
-        tests = data.get(claim.table, pd.DataFrame(columns=["topology", "against"]))
-        tests = tests[tests["against"].isin(claim.against) & tests["topology"].isin(topologies)]
-        if tests.empty:
-            yield claim.source, claim.claim, "all", "", "", claim.published, float("nan"), 0, TOO_FEW, rule
-        for row in tests.itertuples():
-            verdict = _verdict(comparable and row.seeds >= MIN_SEEDS, claim.holds, row)
-            place = (claim.source, claim.claim, row.topology, row.scale, f"{row.series} against {row.against}")
-            yield *place, claim.published, getattr(row, claim.column), row.seeds, verdict, rule
+def _table_samples(rows: pd.DataFrame, column: str) -> dict[Key, Sample]:
+    if column == "percent":  # its error comes from resampling problems, so a few large ones are not enough
+        return {
+            (row.series, SHOWN): Sample.of_estimate(
+                row.percent, row.error, row.solutions if row.problems >= 10 else row.problems
+            )
+            for row in rows.itertuples()
+        }
+    values = {
+        SHOWN: rows[column].iloc[0],
+        AS_PUBLISHED: rows["saved_as_published"].iloc[0] if column != "servers" else np.nan,
+    }
+    return {("", role): Sample.of_estimate(value, 0, 1) for role, value in values.items() if not np.isnan(value)}

@@ -5,18 +5,20 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from vnfpp.analysis.hypervolume import Normalisation
 from vnfpp.analysis.table_length import MonteCarlo
-from vnfpp.errors import require_choice
+from vnfpp.errors import InputError, require_choice, suggest
+from vnfpp.experiments.variants import Variant, check_variant
 from vnfpp.io.networks import Reading
 from vnfpp.limits import MAX_SERVERS
 from vnfpp.models.catalogue import MODELS
 from vnfpp.network.builders import TOPOLOGIES, count_servers
+from vnfpp.search.hypervolume import Normalisation
 from vnfpp.search.registry import ALGORITHMS, EVALUATIONS
 from vnfpp.settings import Settings
-from vnfpp.validation import Count, Strict, Whole, validate
+from vnfpp.validation import Count, Positive, Strict, Whole, validate
 
-QUESTIONS = ("rq1", "rq2", "rq3", "rq4", "rq5", "rq6")
+QUESTIONS = ("rq1", "rq2", "rq3", "rq4", "rq5", "rq6", "rq7")
+PAPERS_ALGORITHMS = ("epoch", "pplsd", "nsga2", "ibea", "moead")
 
 
 def _one_of(kind: str, choices: Iterable[str]) -> AfterValidator:
@@ -62,14 +64,12 @@ class Question(Strict):
 
 
 class Rq1(Question, MonteCarlo):
-    pass
+    ordered_hops: bool = False  # compare next hops as ordered lists, as in the authors' code
 
 
 class Rq3(Question):
     max_scale: Scale = 16_000
-    algorithms: Annotated[
-        tuple[Annotated[str, _one_of("algorithm", ALGORITHMS)], ...], Field(min_length=1), Distinct
-    ] = ("epoch", "pplsd", "nsga2", "ibea", "moead")
+    algorithms: Annotated[tuple[str, ...], Field(min_length=1), Distinct] | None = None  # the paper's, and the user's
     subset: Count = 128
 
 
@@ -83,6 +83,16 @@ class Rq4(Question):
 class Rq6(Question):
     max_scale: Scale = 16_000
     bound_seeds: Annotated[Whole, Field(ge=0)] = 3
+
+
+class Rq7(Question):
+    max_scale: Scale = 500
+    seeds: Count = 5
+    effort: Annotated[Positive, Field(le=1e6)] = 0.25
+
+
+class AsPublished(Question):
+    max_scale: Scale = 2000
 
 
 class Config(Settings):
@@ -105,6 +115,26 @@ class Config(Settings):
     rq4: Rq4 = Rq4()
     rq5: Question = Question()
     rq6: Rq6 = Rq6()
+    rq7: Rq7 = Rq7()
+    as_published: AsPublished = AsPublished()
+    algorithms: dict[str, Variant] = {}  # noqa: RUF012  # pydantic copies it
+
+    @property
+    def racers(self) -> tuple[str, ...]:
+        """The algorithms that RQ3 compares."""
+        return self.rq3.algorithms or (*PAPERS_ALGORITHMS, *self.algorithms)
+
+    @model_validator(mode="after")
+    def _known_algorithms(self) -> Self:
+        for name, variant in self.algorithms.items():
+            try:
+                check_variant(name, variant, self)
+            except InputError as error:
+                raise ValueError(f"algorithms.{name}: {error}") from None
+        for i, name in enumerate(self.racers):
+            if name not in (known := [*ALGORITHMS, *self.algorithms]):
+                raise ValueError(f"rq3.algorithms[{i}]: unknown algorithm {name!r}. {suggest(name, known)}")
+        return self
 
     @field_validator("name")
     @classmethod

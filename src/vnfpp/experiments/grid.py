@@ -5,22 +5,27 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vnfpp.analysis.hypervolume import PAPER, Normalisation
 from vnfpp.experiments.config import Config
+from vnfpp.experiments.variants import OWN, Variant, variant_named
 from vnfpp.io.networks import load_network
 from vnfpp.io.services import load_services
 from vnfpp.network.builders import count_servers, ports_at_scale
 from vnfpp.problem.problem import Problem
-from vnfpp.search.registry import ALGORITHMS, EVALUATIONS, run_source_hash, sections_read
-from vnfpp.settings import DEFAULTS, Settings
+from vnfpp.search.functions import function_hash
+from vnfpp.search.hypervolume import PAPER, Normalisation
+from vnfpp.search.registry import ALGORITHMS, algorithm_named, run_source_hash, sections_read
+from vnfpp.settings import DEFAULTS
 
-# Algorithms with some settings changed, which the questions compare under names of their own.
-VARIANTS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "previous": ("initial", "operators", {"initialiser": "previous"}),
-    "no_allocate": ("allocate", "allocate", {"allocate": False}),
-    "no_pack": ("allocate", "allocate", {"pack": False}),
-    "no_polish": ("allocate", "allocate", {"polish": False}),
-}
+SHOWN, CONTROL, AS_PUBLISHED = "shown", "control", "as published"
+
+
+class Series(NamedTuple):
+    """Runs under one label. A control stands in for the others, and `as published` for the one of its label."""
+
+    label: str
+    model: str
+    variant: str
+    role: str = SHOWN
 
 
 class Site(NamedTuple):
@@ -63,9 +68,9 @@ class Grid:
         return self._sites[topology, int(scale)]
 
     def sites(self, question: str) -> list[Site]:
-        """RQ1 is about the built-in topologies alone. The others take every network of the user's own."""
-        most = getattr(self.config, question).max_scale
-        return [site for site in self._sites.values() if (site.scale <= most if site.built_in else question != "rq1")]
+        """RQ1 and RQ7 are about the built-in topologies alone. The others take every network of the user's own."""
+        most, own = getattr(self.config, question).max_scale, question not in ("rq1", "rq7")
+        return [site for site in self._sites.values() if (site.scale <= most if site.built_in else own)]
 
     @property
     def questions(self) -> list[str]:
@@ -75,35 +80,61 @@ class Grid:
         reached = [(rule.from_scale, rule.seeds) for rule in self.config.fewer_seeds if site.scale >= rule.from_scale]
         return min(self.config.seeds, max(reached)[1]) if reached else self.config.seeds
 
-    def series(self, question: str) -> dict[str, tuple[str, str]]:
-        """What a question compares: (model, algorithm) by label."""
-        return {
-            "rq2": {"improved": ("accurate", "initial"), "previous": ("accurate", "previous")},
-            "rq3": {algorithm: ("accurate", algorithm) for algorithm in self.config.rq3.algorithms},
-            "rq4": {model: (model, "epoch") for model in self.config.rq4.models},
-            "rq5": {"initial": ("utilisation", "initial"), "final": ("utilisation", "epoch")},
-            "rq6": {name: ("accurate", name) for name in ("allocate", "no_allocate", "no_pack", "no_polish", "epoch")},
-        }[question]
+    @property
+    def scales_by_seeds(self) -> dict[int, list[int]]:
+        """The most seeds first."""
+        seeds = {site.scale: self.seeds(site) for site in self._sites.values()}
+        return {count: [s for s in seeds if seeds[s] == count] for count in sorted(set(seeds.values()), reverse=True)}
 
-    def recipe(self, site: Site, model: str, variant: str) -> dict[str, Any]:
-        """All that a batch's results depend on, apart from the network and the seed."""
-        algorithm = algorithm_of(variant)
-        sections = sections_read(algorithm, model) - {"workload"}
-        settings = self.config.model_dump(mode="json", include=sections if site.services else {*sections, "workload"})
-        if variant in VARIANTS:
-            _, section, changes = VARIANTS[variant]
-            settings[section] |= changes
+    def as_published(self, site: Site) -> bool:
+        return site.built_in and site.scale <= self.config.as_published.max_scale
+
+    def shown(self, question: str) -> list[Series]:
+        """What a question compares."""
         return {
-            "algorithm": algorithm,
+            "rq2": [Series("improved", "accurate", "initial"), Series("previous", "accurate", "previous")],
+            "rq3": [Series(name, "accurate", self._shared(name)) for name in self.config.racers],
+            "rq4": [Series(model, model, "epoch") for model in self.config.rq4.models],
+            "rq5": [Series("initial", "utilisation", "initial"), Series("final", "utilisation", "epoch")],
+            "rq6": [Series(n, "accurate", n) for n in ("allocate", "no_allocate", "no_pack", "no_polish", "epoch")],
+        }.get(question, [])
+
+    def series(self, question: str, site: Site) -> list[Series]:
+        """All the runs that a question needs on a network."""
+        series = self.shown(question)
+        if self.as_published(site):
+            departing = [each for each in series if (question, each.label) in (("rq3", "ibea"), ("rq4", "mm1"))]
+            series += [Series(s.label, s.model, f"{s.variant}_as_published", AS_PUBLISHED) for s in departing]
+        return series + [Series("initial", "accurate", "initial", CONTROL)] * (question == "rq3" and site.built_in)
+
+    def variant(self, name: str) -> Variant:
+        return variant_named(name, self.config.algorithms)
+
+    def _shared(self, name: str) -> str:
+        """The first name that stands for the same runs, so that a sweep does none twice."""
+        own = self.variant(name)
+        return next(
+            other
+            for other in (*ALGORITHMS, *self.config.algorithms)
+            if (each := self.variant(other)).base == own.base and each.over(self.config) == own.over(self.config)
+        )
+
+    def recipe(self, site: Site, model: str, name: str) -> dict[str, Any]:
+        """All that a batch's results depend on, apart from the network and the seed."""
+        variant = self.variant(name)
+        sections = sections_read(variant.algorithm, model) - ({"workload"} if site.services else set())
+        own = variant.algorithm == OWN
+        return {
+            "algorithm": name if own else variant.algorithm,
             "model": model,
             "evaluations": self.config.evaluations,
-            "settings": settings,
+            "settings": variant.over(self.config).model_dump(mode="json", include=sections),
             "services": site.services and hashlib.sha256(Path(site.services).read_bytes()).hexdigest(),
-            "source_hash": run_source_hash(algorithm),
-        }
+            "source_hash": run_source_hash(variant.algorithm),
+        } | ({"function": variant.base, "function_hash": function_hash(variant.base)} if own else {})
 
-    def threads(self, variant: str) -> int:
-        return self.config.threads if ALGORITHMS[algorithm_of(variant)].parallel else 1
+    def threads(self, name: str) -> int:
+        return self.config.threads if algorithm_named(self.variant(name).algorithm).parallel else 1
 
     def normalisation(self, site: Site) -> Normalisation | None:
         """None where it must be derived from the runs compared, as the paper's does not fit."""
@@ -113,14 +144,3 @@ class Grid:
             DEFAULTS.hardware,
         )
         return config.normalisation or (PAPER if like_the_paper else None)
-
-    @property
-    def comparable(self) -> bool:
-        """Whether the searches have the paper's budget and settings."""
-        config = self.config
-        same = all(getattr(config, key) == getattr(DEFAULTS, key) for key in Settings.model_fields if key != "allocate")
-        return same and config.evaluations == EVALUATIONS and config.normalisation in (None, PAPER) and not config.ports
-
-
-def algorithm_of(variant: str) -> str:
-    return VARIANTS[variant][0] if variant in VARIANTS else variant

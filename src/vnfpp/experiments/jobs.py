@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from vnfpp.errors import InputError
 from vnfpp.runtime.progress import log
+from vnfpp.search.functions import MODULE_PREFIX
 
 
 @contextmanager
@@ -17,6 +18,11 @@ def logged(path: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if any(
+            frame.f_globals.get("__name__", "").startswith(MODULE_PREFIX)
+            for frame, _ in traceback.walk_tb(error.__traceback__)
+        ):
+            log.error("%s", traceback.format_exc())  # it points into the user's own code
         log.error("error: %s", error)
         raise SystemExit(f"error: {error}") from None
     except Exception:

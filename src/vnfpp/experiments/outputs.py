@@ -34,14 +34,24 @@ OUTPUTS = {
     ),
     "rq3": Outputs(
         "RQ3. How does epoch compare with its rivals?",
-        {"fig9": f"Fronts, cut to a population's size. {_FRONTS}", "fig10": f"Hypervolume of each algorithm. {_BARS}"},
-        {"table3": "Median time as a multiple of epoch's, averaged over topologies.", "rq3_tests": _TESTS},
+        {
+            "fig10": f"Hypervolume of each algorithm. {_BARS}",
+            "fig9": f"Fronts, cut to a population's size. {_FRONTS}",
+            "rq3_evaluations": f"Hypervolume of all that each algorithm holds, uncut, against evaluations. {_BARS}",
+            "rq3_time": "The same against wall time. Serial algorithms have one thread.",
+        },
+        {
+            "rq3_ranking": "Medians, IGD+ against the best known front, and signed-rank tests against the best "
+            "algorithm with Holm's correction and the rank-biserial effect size. Also as tables/rq3_ranking.tex.",
+            "table3": "Median time as a multiple of epoch's, averaged over topologies.",
+            "rq3_tests": _TESTS,
+        },
     ),
     "rq4": Outputs(
         "RQ4. Which model should guide the search?",
         {
-            "fig11": f"Fronts under three models, re-scored by accurate. {_FRONTS}",
             "fig12": f"Hypervolume of epoch under each model, re-scored by accurate. {_BARS}",
+            "fig11": f"Fronts under three models, re-scored by accurate. {_FRONTS}",
         },
         {"table4": "Median time as a multiple of utilisation's, averaged over topologies.", "rq4_tests": _TESTS},
     ),
@@ -56,9 +66,21 @@ OUTPUTS = {
     "rq6": Outputs(
         "RQ6. Beyond the paper: does allocate do better?",
         {
-            "rq6_hypervolume": f"allocate, allocate without each of its steps, epoch, and an upper bound. {_BARS}",
+            "rq6_hypervolume": f"allocate, allocate without each of its steps, epoch, and two upper bounds. {_BARS}",
             "rq6_fronts": f"Fronts of allocate and epoch. {_FRONTS}",
         },
         {"rq6_summary": "Medians over seeds, against epoch on the same problems.", "rq6_tests": _TESTS},
+    ),
+    "rq7": Outputs(
+        "RQ7. Beyond the paper: what do limits, failures and changing demand cost?",
+        {
+            "rq7_limits": "Energy as every service's latency limit tightens, with loss at 1% or less. Allocate is the "
+            f"cheapest point of its front that keeps the limits. A missing point was not solved. {_BARS}",
+            "rq7_survival": "The extra energy to keep a limit of 4 times the unloaded latency through any one "
+            f"failure. {_BARS}",
+            "rq7_day": "24 hours in which each service's demand swings between 40 and 100%. A budget is in starts an "
+            f"hour, as a share of the peak's replicas, and is passed only where demand needs more. {_BARS}",
+        },
+        {},
     ),
 }

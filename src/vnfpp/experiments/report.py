@@ -1,4 +1,4 @@
-"""comparison.csv and the self-contained report.html."""
+"""comparison.csv, controls.csv and the self-contained report.html."""
 
 import base64
 import json
@@ -7,10 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from vnfpp.experiments.comparison import DIFFERS, REPRODUCED, TOO_FEW, compare
+from vnfpp.experiments.comparison import VERDICTS, Judge
 from vnfpp.experiments.config import Config
-from vnfpp.experiments.grid import Grid
+from vnfpp.experiments.findings import conclude
+from vnfpp.experiments.grid import Grid, Site
 from vnfpp.experiments.outputs import OUTPUTS, TEMPLATE
+from vnfpp.experiments.staleness import analysis_hash
+from vnfpp.figures.names import name_of
 from vnfpp.figures.pages import render
 from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_frame
@@ -19,21 +22,29 @@ from vnfpp.storage.parquet import FORMAT_VERSION
 from vnfpp.storage.versions import library_versions
 
 
-def write_report(folder: str | Path, config: Config) -> None:
+def write_report(folder: str | Path, config: Config, measures: dict[str, pd.DataFrame]) -> None:
     folder, grid = Path(folder), Grid(config)
     outputs = {question: OUTPUTS[question] for question in grid.questions}
     data = {
-        name: pd.read_csv(folder / kind / f"{name}.csv", dtype={"topology": str}, keep_default_na=False, na_values=[""])
+        name: pd.read_csv(
+            folder / kind / f"{name}.csv",
+            dtype={"topology": str, "series": str, "against": str},
+            keep_default_na=False,
+            na_values=[""],
+        )
         for output in outputs.values()
         for kind, names in (("figures", output.figures), ("tables", output.tables))
         for name in names
     }
-    comparison = compare(data, list(config.topologies), grid.comparable)
+    judge = Judge(measures, grid)
+    comparison, controls = judge.comparison(), judge.controls()
+    write_frame(folder / "controls.csv", controls[["control", "claims", "reproduced"]])
     write_frame(folder / "comparison.csv", comparison)
     stamp = {
         "format_version": FORMAT_VERSION,
         "versions": library_versions(),
         "source_hashes": {algorithm: run_source_hash(algorithm) for algorithm in ALGORITHMS},
+        "analysis_hash": analysis_hash(),
         "config": config.model_dump(mode="json"),
     }
     write_text(folder / "config.json", json.dumps(stamp, indent=2) + "\n")
@@ -41,12 +52,20 @@ def write_report(folder: str | Path, config: Config) -> None:
     page = render(
         TEMPLATE,
         config=config,
-        comparable=grid.comparable,
+        conclusions={
+            q: conclude(q, data, comparison, (_seeds(grid, q, site) for site in grid.sites(q))) for q in outputs
+        },
+        controls=controls[controls["claims"] > 0],
+        causes=comparison[
+            comparison["as_published"].notna()
+            & ~comparison["series"].str.contains(" against ")
+            & ~comparison["source"].isin(["table3", "table4"])
+        ],
+        name_of=name_of,
         grid=_grid_rows(grid),
         summary=_summary(comparison),
         comparison=comparison[comparison["seeds"] > 0],
         normalisations=_normalisations(data),
-        beyond=_beyond(data),
         outputs=outputs,
         data=data,
         picture=lambda name: base64.b64encode((folder / "figures" / f"{name}.png").read_bytes()).decode(),
@@ -61,12 +80,9 @@ def _grid_rows(grid: Grid) -> dict[str, str]:
     for question in grid.questions:
         scales: dict[str, list[str]] = {}
         for site in grid.sites(question):
+            seeds = _seeds(grid, question, site)
             solutions = grid.config.rq1.problems * grid.config.rq1.solutions
-            runs = (
-                f"{solutions:,} solutions"
-                if question == "rq1"
-                else f"{grid.seeds(site)} seed{'s' * (grid.seeds(site) > 1)}"
-            )
+            runs = f"{solutions:,} solutions" if question == "rq1" else f"{seeds} seed{'s' * (seeds > 1)}"
             scales.setdefault(runs, []).append(str(site.scale) if site.built_in else site.topology)
         text = "; ".join(f"{runs} at {', '.join(dict.fromkeys(names))}" for runs, names in scales.items())
         rows.setdefault(text, []).append(question.upper())
@@ -78,9 +94,7 @@ def _summary(comparison: pd.DataFrame) -> list[dict[str, Any]]:
         {
             "source": source,
             "claim": claim,
-            "counts": [
-                int((rows["verdict"][rows["seeds"] > 0] == verdict).sum()) for verdict in (REPRODUCED, DIFFERS, TOO_FEW)
-            ],
+            "counts": [int((rows["verdict"][rows["seeds"] > 0] == verdict).sum()) for verdict in VERDICTS],
             "not_run": int((rows["seeds"] == 0).sum()),
             "rule": rows["rule"].iloc[0],
         }
@@ -96,8 +110,5 @@ def _normalisations(data: dict[str, pd.DataFrame]) -> dict[str, list[str]]:
     return {origin: sorted(topologies) for origin, topologies in used.items()}
 
 
-def _beyond(data: dict[str, pd.DataFrame]) -> tuple[float, float] | None:
-    if "rq6_summary" not in data:
-        return None
-    ratios = data["rq6_summary"].query("series == 'allocate'")["hypervolume_ratio"].dropna()
-    return (ratios.min(), ratios.max()) if len(ratios) else None
+def _seeds(grid: Grid, question: str, site: Site) -> int:
+    return min(grid.seeds(site), grid.config.rq7.seeds) if question == "rq7" else grid.seeds(site)

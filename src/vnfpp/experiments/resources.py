@@ -2,7 +2,7 @@
 
 import math
 
-from vnfpp.experiments.grid import Grid, Site, algorithm_of
+from vnfpp.experiments.grid import Grid, Site
 from vnfpp.limits import BASE_BYTES
 from vnfpp.search.footprint import most_table_bytes, run_bytes
 
@@ -44,8 +44,12 @@ def measures_bytes(grid: Grid, question: str) -> float:
 
 def measures_seconds(grid: Grid, question: str) -> float:
     return sum(
-        0.1 * grid.seeds(site) * len(grid.series(question)) + 1e-3 * site.servers for site in grid.sites(question)
+        0.1 * grid.seeds(site) * len(grid.series(question, site)) + 1e-3 * site.servers for site in grid.sites(question)
     )
+
+
+def rq7_seconds(grid: Grid, site: Site) -> float:
+    return min(grid.seeds(site), grid.config.rq7.seeds) * (0.1 + grid.config.rq7.effort) * (100 + 0.5 * site.servers)
 
 
 def rq1_seconds(grid: Grid, site: Site) -> float:
@@ -54,10 +58,14 @@ def rq1_seconds(grid: Grid, site: Site) -> float:
 
 
 def batch_bytes(grid: Grid, site: Site, variant: str) -> float:
-    running = run_bytes(site.servers, 0.6 * site.servers, algorithm_of(variant), grid.threads(variant), grid.config)
+    running = run_bytes(
+        site.servers, 0.6 * site.servers, grid.variant(variant).algorithm, grid.threads(variant), grid.config
+    )
     return max(running, tables_bytes(grid, site))
 
 
 def batch_seconds(grid: Grid, site: Site, variant: str) -> float:
-    evaluations = grid.config.initial.population if algorithm_of(variant) == "initial" else grid.config.evaluations
+    evaluations = (
+        grid.config.initial.population if grid.variant(variant).algorithm == "initial" else grid.config.evaluations
+    )
     return grid.seeds(site) * evaluations * (1e-4 + _CORE_SECONDS_PER_SERVER_EVALUATION * site.servers)

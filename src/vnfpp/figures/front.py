@@ -7,8 +7,7 @@ from vnfpp.runtime.arrays import Floats
 
 
 def plot_front(front: Floats, title: str) -> Figure:
-    figure = Figure(figsize=(9, 3.8), dpi=120)
-    figure.subplots_adjust(left=0.08, right=0.98, bottom=0.14, top=0.88, wspace=0.25)
+    figure = Figure(figsize=(9, 3.8), dpi=120, layout="constrained")
     figure.suptitle(f"{title}: {len(front):,} solutions, numbered by energy", parse_math=False)
     for k, (axes, label) in enumerate(zip(figure.subplots(1, 2), ("Mean latency", "Mean packet loss"), strict=True)):
         axes.scatter(front[:, 2], front[:, k], s=12, color="#0173b2", linewidths=0)

@@ -1,137 +1,140 @@
-"""The pipeline's kinds of figure. Each has a panel, or a column of panels, per topology."""
+"""The figures of RQ1 to RQ6."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
-import matplotlib
 import numpy as np
 import pandas as pd
-import seaborn as sns
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-_TITLES = {"fat_tree": "Fat tree", "leaf_spine": "Leaf-spine", "dcell": "DCell"}
-_BLUE, _ORANGE, _GREEN, _RED, _PURPLE, _BROWN, _PINK, _GREY, _YELLOW, _SKY = sns.color_palette("colorblind")
-# An algorithm keeps its colour and marker in every figure.
-_STYLES = {
-    "epoch": (_BLUE, "o"), "final": (_BLUE, "o"), "accurate": (_BLUE, "o"),
-    "pplsd": (_ORANGE, "s"), "nsga2": (_GREEN, "^"), "ibea": (_PURPLE, "v"), "moead": (_BROWN, "P"),
-    "initial": (_GREY, "D"), "improved": (_GREY, "D"), "previous": (_SKY, "X"),
-    "allocate": (_RED, "p"), "no_allocate": (_GREEN, "<"), "no_pack": (_ORANGE, ">"), "no_polish": (_PURPLE, "h"),
-    "bound": ("black", "_"),
-    "mm1k": (_SKY, "s"), "mm1": (_GREEN, "^"), "utilisation": (_ORANGE, "v"), "cwtpl": (_PURPLE, "P"),
-    "ru": (_BROWN, "X"), "plus": (_PINK, "D"),
-    "stochastic": (_BLUE, "o"), "deterministic": (_ORANGE, "s"),
-    "compressed": (_BLUE, "o"), "uncompressed": (_ORANGE, "s"),
-}  # fmt: skip
-_OTHER = (_YELLOW, "*")
+from vnfpp.figures.names import name_of
+from vnfpp.figures.style import Style, key, keys_of, panels, styles_of, with_legend
 
-
-@contextmanager
-def paper_style() -> Iterator[None]:
-    """Make and save figures inside this."""
-    own: Any = {"pdf.fonttype": 42, "savefig.dpi": 150, "grid.color": "0.92"}
-    with sns.axes_style("whitegrid"), sns.plotting_context("paper", font_scale=1.1), matplotlib.rc_context(own):
-        yield
-
-
-def _panels(data: pd.DataFrame, rows: int = 1, share_y: bool = True) -> tuple[Figure, list[tuple[Any, pd.DataFrame]]]:
-    groups = list(data.groupby("topology", sort=False))
-    figure = Figure(figsize=(max(6.5, 3.9 * len(groups)), 0.6 + 2.9 * rows), layout="constrained")
-    axes = figure.subplots(rows, max(1, len(groups)), squeeze=False, sharey="row" if share_y else False)
-    for top, (topology, _) in zip(axes[0], groups, strict=False):
-        top.set_title(_TITLES.get(str(topology), str(topology)), parse_math=False)
-    if not groups:
-        axes[0, 0].text(0.5, 0.5, "No feasible solution was found", ha="center", transform=axes[0, 0].transAxes)
-    return figure, [(axes[:, k] if rows > 1 else axes[0, k], panel) for k, (_, panel) in enumerate(groups)]
-
-
-def _legend(figure: Figure, data: pd.DataFrame) -> Figure:
-    handles = []
-    for series in data["series"].unique():
-        colour, marker = _STYLES.get(series, _OTHER)
-        handles.append(Line2D([], [], color=colour, marker=marker, linestyle="", label=series))
-    if "published" in data and data["published"].notna().any():
-        handles.append(
-            Line2D([], [], color="black", marker="o", markersize=8, fillstyle="none", linestyle="", label="published")
-        )
-    figure.legend(
-        handles=handles,
-        loc="outside lower center",
-        ncols=max(1, min(len(handles), int(figure.get_figwidth() / 1.3))),
-        frameon=False,
-    )
-    return figure
+FEW_SEEDS = 10
+_PUBLISHED: dict[str, Any] = {"marker": "_", "markersize": 13, "markeredgewidth": 1.5, "linestyle": ""}
+_AS_PUBLISHED: dict[str, Any] = {"marker": "x", "markersize": 6, "markeredgewidth": 1.2, "linestyle": ""}
+_FAINT = "0.78"
 
 
 def by_scale(data: pd.DataFrame, label: str, value: str = "median", log: bool = False) -> Figure:
-    """A value against scale. Bars span `q1` to `q3`, and rings mark `published`, where the data has them."""
-    figure, panels = _panels(data)
-    names = list(data["series"].unique())
-    for axes, panel in panels:
-        scales = np.sort(panel["scale"].unique())
-        for k, series in enumerate(names):
-            points, (colour, marker) = (
-                panel[panel["series"] == series].sort_values("scale"),
-                _STYLES.get(series, _OTHER),
-            )
-            x = np.searchsorted(scales, points["scale"]) + (k - (len(names) - 1) / 2) * min(0.15, 0.7 / len(names))
-            spread = np.abs(points[["q1", "q3"]].to_numpy().T - points[value].to_numpy()) if "q1" in points else None
-            axes.plot(x, points[value], color=colour, linewidth=0.7, alpha=0.5)
-            axes.errorbar(
-                x, points[value], spread, color=colour, marker=marker, markersize=4.5, linestyle="", capsize=1.5
-            )
-            if "published" in points:
-                axes.plot(
-                    x, points["published"], color=colour, marker="o", markersize=8, fillstyle="none", linestyle=""
-                )
-        axes.set_xticks(range(len(scales)), [f"{s // 1000}k" if s % 1000 == 0 else str(s) for s in scales])
-        axes.set(xlabel="Scale (servers)", xlim=(-0.6, len(scales) - 0.4), yscale="log" if log else "linear")
-    figure.axes[0].set_ylabel(label)
-    return _legend(figure, data)
+    """A value against scale, in a panel for each topology."""
+    groups, styles = list(data.groupby("topology", sort=False)), styles_of(data["series"])
+    figure, axes = panels(1, len(groups), sharey=True)
+    for panel, (topology, rows) in zip(axes[0], groups, strict=False):
+        scales = _scale_axis(panel, rows)
+        for k, (series, style) in enumerate(styles.items()):
+            shift = (k - (len(styles) - 1) / 2) * (0.06 * len(scales) if "q1" in rows else 0) / len(styles) * 2
+            _draw(panel, rows[rows["series"] == series], value, scales, style, shift)
+        panel.set(title=name_of(topology), xlabel="Scale (servers)", yscale="log" if log else "linear")
+    axes[0, 0].set_ylabel(label)
+    return with_legend(figure, keys_of(styles) + _marks(data))
+
+
+def side_by_side(data: pd.DataFrame, label: str, base: str) -> Figure:
+    """The same for many series, with a panel each. `base` stands behind the others, to read them against."""
+    groups, styles = list(data.groupby("topology", sort=False)), styles_of(data["series"])
+    figure, axes = panels(len(groups), len(styles), 1.75, 1.9, sharey="row")
+    for row, (topology, rows) in zip(axes, groups, strict=False):
+        behind = rows[rows["series"] == base].sort_values("scale")
+        for panel, (series, style) in zip(row, styles.items(), strict=True):
+            scales = _scale_axis(panel, rows)
+            if series != base:
+                x = np.searchsorted(scales, behind["scale"])
+                panel.plot(x, behind["median"], color=_FAINT, linewidth=2, marker="o", markersize=3)
+            _draw(panel, rows[rows["series"] == series], "median", scales, style)
+        row[0].set_ylabel(f"{name_of(topology)}\n{label}")
+    for top, bottom, series in zip(axes[0], axes[-1], styles, strict=False):
+        top.set_title(name_of(series))
+        bottom.set_xlabel("Scale (servers)")
+    keys = [key("Median and quartiles", "0.3", "o", linestyle="-"), *_marks(data)]
+    return with_legend(figure, keys + [key(name_of(base), _FAINT, linestyle="-", linewidth=2)] * (base in styles))
+
+
+def _scale_axis(panel: Any, rows: pd.DataFrame) -> np.ndarray:
+    scales = np.sort(rows["scale"].unique())
+    panel.set_xticks(range(len(scales)), [f"{s // 1000}k" if s % 1000 == 0 else str(s) for s in scales])
+    panel.set_xlim(-0.5, len(scales) - 0.5)
+    return scales
+
+
+def _draw(panel: Any, points: pd.DataFrame, value: str, scales: np.ndarray, style: Style, shift: float = 0) -> None:
+    points = points.sort_values("scale")
+    x = np.searchsorted(scales, points["scale"]) + shift
+    draw_series(panel, x, points, value, style)
+    for column, mark in (("published", _PUBLISHED), ("as_published", _AS_PUBLISHED)):
+        if column in points:
+            panel.plot(x, points[column], color="black", zorder=2.5, **mark)
+
+
+def draw_series(panel: Any, x: Any, points: pd.DataFrame, value: str, style: Style, few: int = FEW_SEEDS) -> None:
+    """A line with quartile bars. Points from few seeds are hollow."""
+    colour, marker = style
+    panel.plot(x, points[value], color=colour, linewidth=1.1)
+    if "q1" in points:
+        panel.vlines(x, points["q1"], points["q3"], color=colour, linewidth=1.3)
+    hollow = points["seeds"] < few if "seeds" in points else [False] * len(points)
+    faces = ["white" if each else colour for each in hollow]
+    panel.scatter(x, points[value], s=28, marker=marker, edgecolors=[colour], facecolors=faces or None, zorder=3)
+
+
+def _marks(data: pd.DataFrame) -> list[Line2D]:
+    def has(column: str) -> bool:
+        return column in data and bool(data[column].notna().any())
+
+    marks = [
+        (
+            has("seeds") and (data["seeds"] < FEW_SEEDS).any(),
+            key(f"Under {FEW_SEEDS} seeds", "0.3", "o", fillstyle="none"),
+        ),
+        (has("published"), key("Published", **_PUBLISHED)),
+        (has("as_published"), key("With the authors' behaviour", **_AS_PUBLISHED)),
+    ]
+    return [mark for shown, mark in marks if shown]
 
 
 def fronts(data: pd.DataFrame) -> Figure:
-    """Latency and loss against energy. Larger sets go first and larger, so that none hides another."""
-    figure, panels = _panels(data, rows=2, share_y=False)
-    for column, panel in panels:
-        column[0].set_title(f"{column[0].get_title()}, scale {panel['scale'].iloc[0]:,}", parse_math=False)
-        order = panel["series"].value_counts().index
-        for axes, name, label in zip(column, ("latency", "loss"), ("Mean latency", "Mean packet loss"), strict=True):
-            for size, series in zip(np.linspace(34, 8, len(order)), order, strict=True):
-                colour, marker = _STYLES.get(series, _OTHER)
-                points = panel[panel["series"] == series]
-                sns.scatterplot(
-                    points,
-                    x="energy_per_service",
-                    y=name,
-                    color=colour,
-                    marker=marker,
-                    s=size,
-                    linewidth=0,
-                    ax=axes,
-                    rasterized=len(points) > 500,
-                )
-            axes.set(xlabel="Energy per service", ylabel=label)
-    return _legend(figure, data)
+    """Latency against energy, with loss as colour. Each series has a panel, with the others faint behind it."""
+    groups, names = list(data.groupby("topology", sort=False)), data["series"].unique()
+    figure, axes = panels(len(groups), len(names), 2.3 if len(names) > 3 else 3.2, 2.1, sharex="row", sharey="row")
+    shades = Normalize(0, 100 * max(data["loss"].max(), 1e-9) if groups else 1)
+    for row, (topology, rows) in zip(axes, groups, strict=False):
+        for panel, series in zip(row, names, strict=True):
+            own, others = rows[rows["series"] == series].sort_values("loss"), rows[rows["series"] != series]
+            panel.scatter(others["energy_per_service"], others["latency"], s=7, c="0.85", linewidths=0, rasterized=True)
+            dots = panel.scatter(
+                own["energy_per_service"], own["latency"], s=14, c=100 * own["loss"], norm=shades, cmap="viridis",
+                linewidths=0, rasterized=len(own) > 500,
+            )  # fmt: skip
+        row[0].set_ylabel(f"{name_of(topology)}, {rows['scale'].iloc[0]:,}\nMean latency")
+    for top, bottom, series in zip(axes[0], axes[-1], names, strict=False):
+        top.set_title(name_of(series))
+        bottom.set_xlabel("Energy per service")
+    if groups:
+        figure.colorbar(dots, ax=axes, label="Mean packet loss (%)", shrink=0.7, aspect=30, pad=0.015)
+    return with_legend(figure, [key("The other fronts", "0.85", "o")] * (len(names) > 1))
+
+
+def progress(data: pd.DataFrame, against: str, label: str) -> Figure:
+    groups, styles = list(data.groupby("topology", sort=False)), styles_of(data["series"])
+    figure, axes = panels(1, len(groups))
+    for panel, (topology, rows) in zip(axes[0], groups, strict=False):
+        for series, (colour, marker) in styles.items():
+            own = rows[rows["series"] == series]
+            panel.plot(own[against], own["median"], color=colour, marker=marker, markevery=[-1], linewidth=1.4)
+            panel.fill_between(own[against], own["q1"], own["q3"], color=colour, alpha=0.08, linewidth=0)
+        title = f"{name_of(topology)}, {rows['scale'].iloc[0]:,} (seeds: {rows['seeds'].iloc[0]})"
+        panel.set(title=title, xlabel=label, xscale="log")
+    axes[0, 0].set_ylabel("Hypervolume")
+    return with_legend(figure, keys_of(styles))
 
 
 def appearances(data: pd.DataFrame) -> Figure:
-    figure, panels = _panels(data)
-    for axes, panel in panels:
-        axes.set_title(f"{axes.get_title()}, scale {panel['scale'].iloc[0]:,}")
-        palette = {series: _STYLES[series][0] for series in panel["series"].unique()}
-        sns.lineplot(
-            panel,
-            x="server",
-            y="appearances",
-            hue="series",
-            palette=palette,
-            estimator=None,
-            legend=False,
-            linewidth=1,
-            ax=axes,
-        )
-        axes.set(xlabel="Server", ylabel="Rows in which it appears")
-    return _legend(figure, data)
+    groups, styles = list(data.groupby("topology", sort=False)), styles_of(data["series"])
+    figure, axes = panels(1, len(groups), sharey=True)
+    for panel, (topology, rows) in zip(axes[0], groups, strict=False):
+        for series, own in rows.groupby("series"):
+            panel.plot(own["server"], own["appearances"], color=styles[str(series)][0], linewidth=1)
+        panel.set(title=f"{name_of(topology)}, {rows['scale'].iloc[0]:,}", xlabel="Server")
+    axes[0, 0].set_ylabel("Rows in which it appears")
+    return with_legend(figure, [key(name_of(series), colour, linestyle="-") for series, (colour, _) in styles.items()])

@@ -70,7 +70,7 @@ def unused_numbers(
             *((LINK if of_links else NODE).names or ()),
             *(r.theirs for r in renamings if r.of_links == of_links),
         }
-        found = set()
+        found: set[str] = set()
         for data in items:
             found |= {key for key in data.keys() - seen - found if as_number(data[key]) is not None}
         return found

@@ -15,6 +15,7 @@ class Model(NamedTuple):
     bounded: bool = True  # M/M/1/K; otherwise M/M/1
     constant_wait: float = 0.0
     constant_loss: float = 0.0
+    overload_passes: bool = False
 
 
 class Entry(NamedTuple):
@@ -36,4 +37,8 @@ OBJECTIVES = MODELS["accurate"].objectives
 
 def get_model(name: str, settings: ModelSettings = DEFAULTS.models) -> Model:
     model = MODELS[require_choice("model", name, MODELS)].model
-    return model._replace(constant_wait=float(settings.constant_wait), constant_loss=float(settings.constant_loss))
+    return model._replace(
+        constant_wait=float(settings.constant_wait),
+        constant_loss=float(settings.constant_loss),
+        overload_passes=settings.overload_passes and not model.bounded,
+    )

@@ -14,6 +14,8 @@ VIOLATION = 3
 
 # A server's idle share is a product, kept as a sum of logarithms so that a factor can be taken out again.
 _NEVER_IDLE = 1e-20
+# Under M/M/1 a service's loss is 0 or 1, so losses sum to a count. An overload that passes counts for this instead.
+_PASSES = 2.0**-24
 
 
 @inline
@@ -68,6 +70,23 @@ def node_cost(
     if log_idle:
         idle *= math.exp(log_idle)
     return delay, lost, node.members * (node.busy_power - (node.busy_power - node.idle_power) * idle)
+
+
+@inline
+def counted_loss(model: Model, loss: float, instances: int) -> float:
+    return loss * _PASSES if model.overload_passes and instances > 1 else loss
+
+
+@inline
+def with_overloads(model: Model, delay: float, loss: float, missing: int, services: int) -> tuple[float, int]:
+    """The delay and the violation, from sums over services. One missing service is worse than any overloads.
+
+    Where the authors' code lets an overload pass, its latency is NaN, which loses no comparison. 0 does the same.
+    """
+    if model.bounded:
+        return delay, missing
+    overloaded = round(loss)
+    return 0.0 if loss - overloaded > _PASSES / 2 else delay, missing * (services + 1) + overloaded
 
 
 @inline

@@ -8,7 +8,7 @@ its own. The ledger counts the nodes that do lose packets; `traffic.py` takes ov
 import numpy as np
 
 from vnfpp.models.catalogue import Model
-from vnfpp.models.costs import Score, node_cost, objectives, vnf_cost
+from vnfpp.models.costs import Score, counted_loss, node_cost, objectives, vnf_cost, with_overloads
 from vnfpp.models.workspace import CACHED_COUNTS, Ledger, Workspace
 from vnfpp.network.routes import between_anchors
 from vnfpp.network.symmetry import PLAIN
@@ -35,7 +35,7 @@ def follow_chain(model: Model, chains: Chains, service: int, count: int, stages:
         loss += alive * lost
         alive *= passed
         stages[j].departure = offered * alive if model.thinning else offered
-    return delay, loss
+    return delay, counted_loss(model, loss, count)
 
 
 @view
@@ -144,9 +144,8 @@ def balance(work: Workspace, missing: int) -> Score:
     totals.loss += loss
     totals.energy += energy
     services, servers = len(work.chains.services), work.router.finder.graph.servers
-    # Under M/M/1 a chain's loss is 0 or 1, so the sum counts the overloaded services.
-    violation = missing + (0 if work.model.bounded else round(totals.loss))
-    return objectives(work.model, totals.delay / services, totals.loss / services, totals.energy, servers, violation)
+    delay, violation = with_overloads(work.model, totals.delay, totals.loss, missing, services)
+    return objectives(work.model, delay / services, totals.loss / services, totals.energy, servers, violation)
 
 
 @inline

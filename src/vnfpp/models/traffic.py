@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from vnfpp.models.costs import Score, node_cost, objectives, queue, vnf_cost
+from vnfpp.models.costs import Score, counted_loss, node_cost, objectives, queue, vnf_cost, with_overloads
 from vnfpp.models.ledger import NOW
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.routes import whole_route
@@ -40,7 +40,7 @@ def follow_traffic(work: Workspace, copies: Copies, missing: int, arrivals: Floa
     flows, accounts = work.traffic.flows, work.ledger.accounts[NOW]
     for node, flow in enumerate(flows):
         flow.guess, flow.residual = max(accounts[node].load, 0.0), 0.0
-    step, violation = 1.0, missing + 1
+    step, settled = 1.0, False
     for attempt in range(_MAX_ROUNDS):
         _carry_all(work, copies, arrivals)
         settled, along, change = True, 0.0, 0.0
@@ -51,7 +51,6 @@ def follow_traffic(work: Workspace, copies: Copies, missing: int, arrivals: Floa
             change += (flow.residual - residual) ** 2
             flow.residual = residual
         if settled:
-            violation = missing
             break
         # Plain iteration oscillates for ever under congestion. Aitken's rule picks the damping, and a falling
         # ceiling catches the cases where the rule itself goes round in circles.
@@ -65,11 +64,16 @@ def follow_traffic(work: Workspace, copies: Copies, missing: int, arrivals: Floa
         waited, _, power = node_cost(work.model, work.stations[node], flow, flow.load, flow.log_idle)
         delay += waited
         energy += power
-    for service in work.traffic.services:
+    for s, service in enumerate(work.traffic.services):
         delay += service.delay
-        loss += service.loss
-        violation += not work.model.bounded and service.loss > 0
+        loss += (
+            service.loss
+            if work.model.bounded
+            else counted_loss(work.model, 1.0 * (service.loss > 0), copies.per_service[s])
+        )
     services = len(work.chains.services)
+    delay, violation = with_overloads(work.model, delay, loss, missing, services)
+    violation += not settled
     return objectives(
         work.model, delay / services, loss / services, energy, work.router.finder.graph.servers, violation
     )

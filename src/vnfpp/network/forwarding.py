@@ -57,15 +57,14 @@ def table_bytes(rows: float, ports: float) -> float:
     return 12 * rows + 4 * ports
 
 
+def saved_percent(network: Network, rows: int) -> float:
+    """The paper's measure: a range takes three numbers, where a row per destination takes two."""
+    return 100 * (1 - 1.5 * rows / (network.servers * len(network.nodes)))
+
+
 def table_statistics(network: Network, threads: int = 1) -> dict[str, float]:
-    """The saving is the paper's: a range takes three numbers, where a row per destination takes two."""
     servers, nodes, rows = network.servers, len(network.nodes), count_rows(fold(network), threads)
-    return {
-        "servers": servers,
-        "nodes": nodes,
-        "rows": rows,
-        "saved_percent": 100 * (1 - 1.5 * rows / (servers * nodes)),
-    }
+    return {"servers": servers, "nodes": nodes, "rows": rows, "saved_percent": saved_percent(network, rows)}
 
 
 def word_count(graph: Graph) -> int:

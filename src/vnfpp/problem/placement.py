@@ -60,6 +60,35 @@ def overfill(problem: Problem, replicas: Replicas) -> tuple[int, str] | None:
     return None
 
 
+def checked_instances(problem: Problem, service: Any, hosts: Any, source: str) -> Instances:
+    """A copy of whole chains that were given by number. Cells after the end of a chain are ignored."""
+    chains, servers = problem.services.chains, problem.network.servers
+    try:
+        service, hosts = np.asarray(service), np.asarray(hosts)
+    except ValueError:
+        raise InputError(f"{source}: the rows of hosts differ in length. Fill the shorter ones with -1.") from None
+    instances = empty_instances(chains, service.size)
+    if service.ndim != 1 or hosts.shape != instances.hosts.shape:
+        raise InputError(
+            f"{source}: service has the shape {service.shape} and hosts {hosts.shape}. "
+            f"They should be (n,) and (n, {instances.hosts.shape[1]}), the longest chain."
+        )
+    if service.size and not (service.dtype.kind in "iu" and hosts.dtype.kind in "iu"):
+        raise InputError(f"{source}: service holds {service.dtype} and hosts {hosts.dtype}. Give integers.")
+    for i in np.flatnonzero((service < 0) | (service >= (count := len(chains.services))))[:1]:
+        raise InputError(f"{source}: instance {i}: there is no service {service[i]}. Use 0 to {count - 1}.")
+    instances.service[:] = service
+    cells = in_chain(chains, instances)
+    for i, j in np.argwhere(cells & ((hosts < 0) | (hosts >= servers)))[:1]:
+        raise InputError(f"{source}: instance {i}, VNF {j}: there is no server {hosts[i, j]}. Use 0 to {servers - 1}.")
+    instances.hosts[cells] = hosts[cells]
+    vnf = (chains.services["first"][instances.service, None] + np.arange(cells.shape[1]))[cells]
+    for sizes, room in zip(problem.services.rules.sizes.T, problem.capacities.T, strict=True):
+        if (np.bincount(instances.hosts[cells], sizes[vnf], servers) > room).any():
+            raise InputError(f"{source}: {(overfill(problem, replicas_of(chains, instances)) or (0, ''))[1]}")
+    return instances
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Placement:
     """Where each replica of a problem's VNFs runs. Make one with `from_dict`, `load_placement`, `plan` or `solve`."""
@@ -72,6 +101,11 @@ class Placement:
     def from_dict(cls, data: Mapping[str, Any], problem: Problem, source: str = "placement") -> Self:
         """From data shaped like either form of the JSON file. Refuses unknown names and overfilled servers."""
         return cls._from_listing(read_listing(data, source), problem, source)
+
+    @classmethod
+    def from_arrays(cls, service: Any, hosts: Any, problem: Problem) -> Self:
+        """Whole chains by number, shaped like the attributes `service` and `hosts`."""
+        return cls._from_instances(problem, checked_instances(problem, service, hosts, "placement"))
 
     @classmethod
     def _from_instances(cls, problem: Problem, instances: Instances) -> Self:

@@ -18,7 +18,7 @@ Records = NDArray[Any]
 INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 
-class _Record(np.void):
+class _Record(np.void):  # type: ignore[misc]
     """What numba makes of a record. numpy's own kind would hide fields with names such as `size`."""
 
     def __getattribute__(self, name: str) -> Any:

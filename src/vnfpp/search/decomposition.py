@@ -20,14 +20,13 @@ class Goal(NamedTuple):
 def make_weights(objectives: int, at_least: int) -> Floats:
     """The smallest simplex lattice with enough points: 128 become 128 for two objectives and 136 for three.
 
-    They are ordered by the weight on the last objective. Neighbours then have solutions of similar size, so
-    the subproblems of an epoch take similar time.
+    They are in order of the weight on the first objective, and then the second, as in the authors' code.
     """
     if objectives == 2:
-        last = np.linspace(0, 1, at_least)
-        return np.column_stack((1 - last, last))
+        first = np.linspace(0, 1, at_least)
+        return np.column_stack((first, 1 - first))
     steps = next(h for h in itertools.count(1) if (h + 1) * (h + 2) // 2 >= at_least)
-    return np.array([(steps - j - k, j, k) for k in range(steps + 1) for j in range(steps + 1 - k)]) / steps
+    return np.array([(i, j, steps - i - j) for i in range(steps + 1) for j in range(steps + 1 - i)]) / steps
 
 
 def ideal_and_range(scores: Floats, objectives: int) -> tuple[Floats, Floats]:

@@ -5,8 +5,8 @@ from vnfpp.network.routes import router_bytes
 from vnfpp.settings import Settings, TableSettings
 
 # Whole genotypes or placements that an algorithm holds at once.
-_HELD = {"moead": 3000, "nsga2": 400, "ibea": 400, "allocate": 1200}
-_HELD_OTHERWISE = 140
+_HELD = {"moead": 3000, "nsga2": 400, "ibea": 400, "allocate": 1200, "epoch": 140, "pplsd": 140, "initial": 140}
+_HELD_OTHERWISE = 3000  # a user's algorithm, with its archive
 
 
 def most_table_bytes(servers: int, settings: TableSettings) -> float:

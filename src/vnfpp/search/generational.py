@@ -9,7 +9,7 @@ from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.rng import generator, stream
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.operators import breed
-from vnfpp.search.run import Outcome, Run
+from vnfpp.search.run import Outcome, Setup
 from vnfpp.search.solutions import Genotypes, Lineage
 
 # From (n, 4) scores, the indices of the survivors, fittest first.
@@ -25,13 +25,14 @@ def feasible_first(scores: Floats, ranking: Callable[[Ints], Ints]) -> Ints:
     return order
 
 
-def evolve(run: Run, size: int, survivors: Selection) -> Outcome:
+def evolve(run: Setup, size: int, survivors: Selection) -> Outcome:
     population, scores = run.initial_population(size)
-    spent = len(population)
+    spent, count = len(population), 0
     tournaments, rng, scorer = generator(run.seed, "tournaments"), stream(run.seed, "breeding"), run.scorer()
     while True:
         kept = survivors(scores)
         population, scores = [population[i] for i in kept], scores[kept]
+        run.advance(count, scores)
         if spent == run.evaluations:
             front = non_dominated(scores)
             return Outcome(Genotypes(Lineage(population), front), scores[front], spent)
@@ -44,4 +45,3 @@ def evolve(run: Run, size: int, survivors: Selection) -> Outcome:
         population += children
         scores = np.concatenate((scores, [scorer(child) for child in children]))
         spent += count
-        run.advance(count)

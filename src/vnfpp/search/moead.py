@@ -9,11 +9,11 @@ from vnfpp.runtime.rng import generator, stream
 from vnfpp.search.archive import Archive
 from vnfpp.search.decomposition import Goal, best_for, ideal_and_range, make_weights, rank
 from vnfpp.search.operators import breed
-from vnfpp.search.run import Outcome, Run
+from vnfpp.search.run import Outcome, Setup
 from vnfpp.search.solutions import Genotypes
 
 
-def search(run: Run) -> Outcome:
+def search(run: Setup) -> Outcome:
     weights = make_weights(run.objectives, run.settings.moead.weights)
     near = neighbourhoods(weights, run.settings.moead.neighbourhood)
     initial, scores = run.initial_population(len(weights))
@@ -22,6 +22,7 @@ def search(run: Run) -> Outcome:
     holders = np.array([best_for(Goal(weight / spread, ideal), scores) for weight in weights])
     held = scores[holders]
     mating, rng, scorer = generator(run.seed, "mating"), stream(run.seed, "breeding"), run.scorer()
+    run.advance(0, archive.scores)
 
     while spent < run.evaluations:
         count = min(len(weights), run.evaluations - spent)
@@ -35,7 +36,7 @@ def search(run: Run) -> Outcome:
         archive.add(np.arange(spent, spent + count), born)
         genotypes = {i: genotypes[i] for i in (*archive.ids.tolist(), *holders.tolist())}
         spent += count
-        run.advance(count)
+        run.advance(count, archive.scores)
     return Outcome(Genotypes.whole([genotypes[i] for i in archive.ids.tolist()]), archive.scores, spent)
 
 

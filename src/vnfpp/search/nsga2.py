@@ -5,10 +5,10 @@ import numpy as np
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.pareto import pareto_ranks
 from vnfpp.search.generational import evolve, feasible_first
-from vnfpp.search.run import Outcome, Run
+from vnfpp.search.run import Outcome, Setup
 
 
-def search(run: Run) -> Outcome:
+def search(run: Setup) -> Outcome:
     size = run.settings.nsga2.population
     return evolve(run, size, lambda scores: survivors(scores, run.objectives, size))
 

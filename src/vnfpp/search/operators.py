@@ -76,6 +76,27 @@ def _apply_moves(genes: Ints, moves: np.ndarray, result: Ints) -> int:
     return size
 
 
+def neighbour(genes: Ints, problem: Problem, rng: Stream) -> Ints:
+    child = np.append(genes, 0)
+    return child[: _neighbour(child, problem.network.servers, len(problem.services), rng)]
+
+
+@kernel
+def _neighbour(genes: Ints, servers: int, services: int, rng: Stream) -> int:
+    return _step(genes, len(genes) - 1, servers, services, rng)
+
+
+def cross(a: Ints, b: Ints, rng: Stream) -> tuple[Ints, Ints]:
+    children = np.empty((2, len(a) + len(b) + 1), np.int64)
+    first, second = _crossed(a, b, rng, children)
+    return children[0, :first], children[1, :second]
+
+
+@kernel
+def _crossed(a: Ints, b: Ints, rng: Stream, children: Ints) -> tuple[int, int]:
+    return _cross(a, b, below(rng, 2**53), children)
+
+
 def breed(a: Ints, b: Ints, crossover: float, problem: Problem, rng: Stream) -> tuple[Ints, Ints]:
     """Two children: crossed with probability `crossover`, then each one neighbour step further."""
     children = np.empty((2, len(a) + len(b) + 1), np.int64)

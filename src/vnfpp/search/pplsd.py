@@ -11,7 +11,7 @@ from vnfpp.runtime.rng import stream
 from vnfpp.search.archive import Archive
 from vnfpp.search.decomposition import Goal, best_for, ideal_and_range, make_weights, rank, share_budget
 from vnfpp.search.operators import NONE
-from vnfpp.search.run import Outcome, Run
+from vnfpp.search.run import Outcome, Setup
 from vnfpp.search.solutions import Genotypes, Lineage
 from vnfpp.search.walk import walk
 
@@ -28,7 +28,7 @@ class Subproblem(NamedTuple):
     unexplored: Flags
 
 
-def search(run: Run) -> Outcome:
+def search(run: Setup) -> Outcome:
     weights = make_weights(run.objectives, run.settings.pplsd.weights)
     directions = weights / np.linalg.norm(weights, axis=1, keepdims=True)
     genotypes, scores = run.initial_population(len(weights))
@@ -46,11 +46,11 @@ def search(run: Run) -> Outcome:
         parents = np.where(family.parents[1:] == 0, NONE, family.parents[1:] - 1)
         ids = np.append(start, lineage.extend(start, parents, family.moves[1:]))
         archive.add(ids[state.archived], state.scores[state.archived])
-        run.advance(len(parents))
+        run.advance(len(parents), archive.scores)
     return Outcome(Genotypes(lineage, archive.ids), archive.scores, len(lineage.parents))
 
 
-def _explore(run: Run, genes: Ints, state: Subproblem) -> Lineage:
+def _explore(run: Setup, genes: Ints, state: Subproblem) -> Lineage:
     family, rng = Lineage([genes]), stream(run.seed, "pplsd", state.number)
     while (first := len(family.parents)) < len(state.scores):
         if not state.unexplored.any():  # only a sample of each neighbourhood was tried, so go round again

@@ -1,4 +1,4 @@
-"""The algorithms. Each is a module with a function `search(run: Run) -> Outcome`."""
+"""The algorithms. Each is a module with a function `search(run: Setup) -> Outcome`."""
 
 from typing import NamedTuple
 
@@ -22,14 +22,21 @@ ALGORITHMS = {
     "moead": Algorithm("vnfpp.search.moead", parallel=False),
     "initial": Algorithm("vnfpp.search.initial", parallel=True),
 }
+_USERS = Algorithm("vnfpp.search.race", parallel=True)
+
+
+def algorithm_named(name: str) -> Algorithm:
+    """A name that is not built in stands for a user's function."""
+    return ALGORITHMS.get(name, _USERS)
 
 
 def run_source_hash(algorithm: str) -> str:
     """A hash of all the code on which this algorithm's results depend."""
-    return source_hash("vnfpp.search.solve", ALGORITHMS[algorithm].module)
+    return source_hash("vnfpp.search.solve", algorithm_named(algorithm).module)
 
 
 def sections_read(algorithm: str, model: str) -> set[str]:
     """The sections of the settings on which a run depends."""
     genotypes = ("operators",) if algorithm != "allocate" else ()
-    return {"hardware", "workload", "tables", algorithm, *genotypes, *(("models",) if model == "cwtpl" else ())}
+    own = (algorithm,) if algorithm in ALGORITHMS else ()
+    return {"hardware", "workload", "tables", *own, *genotypes, *(("models",) if model in ("cwtpl", "mm1") else ())}

@@ -1,5 +1,6 @@
 """The result of a run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -17,7 +18,9 @@ from vnfpp.problem.placement import Placement
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.parallel import available_threads
+from vnfpp.search.history import Checkpoint
 from vnfpp.search.solutions import Solutions
+from vnfpp.search.yardstick import hypervolume
 from vnfpp.settings import Settings
 
 if TYPE_CHECKING:
@@ -44,6 +47,8 @@ class Result:
     objectives: Floats  # (solutions, 3): latency, loss, energy
     _solutions: Solutions
     _nearest: Ints | None = None
+    _checkpoints: Sequence[Checkpoint] = ()  # before the end
+    _stored_history: dict[str, list[float]] | None = None
 
     @cached_property
     def front(self) -> "pd.DataFrame":
@@ -52,6 +57,26 @@ class Result:
 
         columns = dict(zip(OBJECTIVES, self.objectives.T, strict=True))
         return pd.DataFrame({"solution": np.arange(len(self.objectives)), **columns})
+
+    @cached_property
+    def history(self) -> "pd.DataFrame":
+        """Columns: evaluations, hypervolume, seconds. It is what the search would have returned, had it stopped there.
+
+        Under another model than `accurate`, true scores are known only at the end, which is then the only row.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._history_columns())[["evaluations", "hypervolume", "seconds"]]
+
+    def _history_columns(self) -> dict[str, list[float]]:
+        if self._stored_history is None:
+            points = [*self._checkpoints, Checkpoint(self.evaluations, self.seconds, self.objectives)]
+            self._stored_history = {
+                "evaluations": [point.evaluations for point in points],
+                "hypervolume": [hypervolume(self.problem, point.front) for point in points],
+                "seconds": [point.seconds for point in points],
+            }
+        return self._stored_history
 
     def placement(self, solution: int) -> Placement:
         return Placement._from_instances(self.problem, self._instances(solution))

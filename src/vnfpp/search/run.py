@@ -17,7 +17,7 @@ from vnfpp.problem.mapping import Instances, empty_instances, make_mapper, map_f
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.parallel import per_thread
-from vnfpp.runtime.progress import Advance
+from vnfpp.search.history import Recorder
 from vnfpp.search.operators import initial_genotype
 from vnfpp.search.solutions import Solutions
 from vnfpp.settings import Settings
@@ -44,7 +44,7 @@ class Scorer:
 
 
 @dataclass(frozen=True)
-class Run:
+class Setup:
     problem: Problem
     tables: Tables
     model: str
@@ -52,7 +52,7 @@ class Run:
     seed: int
     settings: Settings
     pool: Executor
-    advance: Advance  # to be told of evaluations as they are spent
+    advance: Recorder
 
     @property
     def objectives(self) -> int:

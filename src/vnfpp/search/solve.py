@@ -1,6 +1,7 @@
 """`solve`: the one way in to every algorithm, for Python, the command line and the pipeline."""
 
 import importlib
+import inspect
 import time
 from collections.abc import Mapping
 from functools import cache
@@ -22,10 +23,13 @@ from vnfpp.runtime.parallel import available_threads, per_thread, thread_pool
 from vnfpp.runtime.progress import progress
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.footprint import run_bytes
-from vnfpp.search.registry import ALGORITHMS, DEFAULT_ALGORITHM, EVALUATIONS, sections_read
+from vnfpp.search.functions import is_reference, load_function
+from vnfpp.search.history import Checkpoint, Recorder
+from vnfpp.search.race import Function, every_operator, race
+from vnfpp.search.registry import ALGORITHMS, DEFAULT_ALGORITHM, EVALUATIONS, algorithm_named, sections_read
 from vnfpp.search.rescoring import rescore
 from vnfpp.search.result import Result
-from vnfpp.search.run import Outcome, Run, Scorer
+from vnfpp.search.run import Outcome, Scorer, Setup
 from vnfpp.search.solutions import select
 from vnfpp.settings import DEFAULTS, Request, Settings
 from vnfpp.validation import validate
@@ -33,7 +37,7 @@ from vnfpp.validation import validate
 
 def solve(
     problem: Problem,
-    algorithm: str = DEFAULT_ALGORITHM,
+    algorithm: str | Function = DEFAULT_ALGORITHM,
     model: str = "accurate",
     *,
     evaluations: int = EVALUATIONS,
@@ -43,14 +47,28 @@ def solve(
 ) -> Result:
     """Search for placements that trade latency, loss and energy.
 
+    `algorithm` is a built-in one's name, or a function that takes a `Run`, or "FILE.py:FUNCTION".
     The search is guided by `model`, and its solutions are then scored by `accurate`. The result depends on
     `seed` and not on `threads`, which defaults to every available core. Its front is empty if no feasible
     placement was found.
     """
     settings = problem.settings_in_force(settings)
-    request = check_request(problem, algorithm, model, evaluations, seed, threads, settings)
-    settings = settings.only(sections_read(algorithm, model), f"{algorithm} on {model}")
-    return solve_with(problem, build_tables(problem.network, settings.tables, request.threads), request, settings)
+    name, function = _identify(algorithm)
+    request = check_request(problem, name, model, evaluations, seed, threads, settings)
+    settings = settings.only(sections_read(name, model), f"{name} on {model}")
+    tables = build_tables(problem.network, settings.tables, request.threads)
+    return solve_with(problem, tables, request, settings, function)
+
+
+def _identify(algorithm: str | Function) -> tuple[str, Function | None]:
+    if isinstance(algorithm, str) and is_reference(algorithm):
+        algorithm = load_function(algorithm)
+    if not callable(algorithm):
+        return require_choice("algorithm", algorithm, ALGORITHMS), None
+    if inspect.isgeneratorfunction(algorithm) or inspect.iscoroutinefunction(algorithm):
+        raise InputError("an algorithm is a plain function, with no yield or async: the run keeps all that it scores.")
+    name = str(getattr(getattr(algorithm, "func", algorithm), "__name__", type(algorithm).__name__))
+    return f"{name} (own)" if name in ALGORITHMS else name, algorithm
 
 
 def check_request(
@@ -64,7 +82,7 @@ def check_request(
         )
     problem.require_room()
     fields = {
-        "algorithm": require_choice("algorithm", algorithm, ALGORITHMS),
+        "algorithm": algorithm,
         "model": require_choice("model", model, MODELS),
         "evaluations": evaluations,
         "seed": seed,
@@ -81,13 +99,15 @@ def check_request(
     return request
 
 
-def solve_with(problem: Problem, tables: Tables, request: Request, settings: Settings) -> Result:
+def solve_with(
+    problem: Problem, tables: Tables, request: Request, settings: Settings, function: Function | None = None
+) -> Result:
     """`solve`, on tables that are already built."""
     warm_up(request.algorithm)
     tables = tables.for_ends(problem.network, problem.end_nodes)
-    threads = request.threads if ALGORITHMS[request.algorithm].parallel else 1
+    threads = request.threads if algorithm_named(request.algorithm).parallel else 1
     wall, cpu = time.perf_counter(), time.process_time()
-    solutions, scores, spent = _search(problem, tables, request, threads, settings)
+    (solutions, scores, spent), checkpoints = _search(problem, tables, request, threads, settings, function)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
 
     if request.model != "accurate":
@@ -109,13 +129,19 @@ def solve_with(problem: Problem, tables: Tables, request: Request, settings: Set
         objectives=scores[front, :3],
         _solutions=select(solutions, front),
         _nearest=tables.nearest,
+        _checkpoints=[point for point in checkpoints if point.evaluations < spent and request.model == "accurate"],
     )
 
 
-def _search(problem: Problem, tables: Tables, request: Request, threads: int, settings: Settings) -> Outcome:
-    search = importlib.import_module(ALGORITHMS[request.algorithm].module).search
+def _search(
+    problem: Problem, tables: Tables, request: Request, threads: int, settings: Settings, function: Function | None
+) -> tuple[Outcome, list[Checkpoint]]:
     with thread_pool(threads) as pool, progress(request.algorithm, request.evaluations) as advance:
-        return search(Run(problem, tables, request.model, request.evaluations, request.seed, settings, pool, advance))
+        recorder = Recorder(request.evaluations, advance)
+        setup = Setup(problem, tables, request.model, request.evaluations, request.seed, settings, pool, recorder)
+        if function:
+            return race(function, setup, threads), recorder.checkpoints
+        return importlib.import_module(ALGORITHMS[request.algorithm].module).search(setup), recorder.checkpoints
 
 
 @cache
@@ -124,4 +150,11 @@ def warm_up(algorithm: str) -> None:
     network = build_network("fat_tree", 4)
     nearest = np.arange(16, dtype=np.int32)[:, None] ^ np.arange(16, dtype=np.int32)
     request = Request(algorithm=algorithm, model="accurate", evaluations=140, seed=0, threads=1)
-    _search(generate_problem(network), Tables(fold(network), nearest, no_forwarding()), request, 1, DEFAULTS)
+    _search(
+        generate_problem(network),
+        Tables(fold(network), nearest, no_forwarding()),
+        request,
+        1,
+        DEFAULTS,
+        None if algorithm in ALGORITHMS else every_operator,
+    )

@@ -22,6 +22,7 @@ def describe_run(result: Result) -> dict[str, Any]:
         "seconds": result.seconds,
         "cpu_seconds": result.cpu_seconds,
         "solutions": len(result.objectives),
+        "history": result._history_columns(),
         "settings": result.settings.model_dump(mode="json"),
         "source_hash": run_source_hash(result.algorithm),
         "versions": library_versions(),

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from vnfpp.analysis.hypervolume import PAPER, Normalisation, hypervolume
 from vnfpp.errors import InputError
 from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_csv
@@ -20,6 +19,7 @@ from vnfpp.models.state import assess
 from vnfpp.problem.mapping import UNPLACED, Instances, service_of
 from vnfpp.problem.placement import Placement, overfill
 from vnfpp.problem.problem import Problem
+from vnfpp.search.hypervolume import PAPER, Normalisation, hypervolume
 from vnfpp.search.operators import MOVE, NONE
 from vnfpp.search.result import Result
 from vnfpp.search.solutions import Genotypes, Lineage, Solutions
@@ -35,7 +35,7 @@ from vnfpp.storage.parquet import (
 )
 from vnfpp.storage.provenance import describe_run
 from vnfpp.storage.table_cache import read_network, save_network
-from vnfpp.validation import validate
+from vnfpp.validation import Number, Strict, Whole, validate
 
 _CURE = "Restore the folder, or run vnfpp solve again."
 
@@ -121,8 +121,25 @@ def load_result(folder: str | Path) -> Result:
         settings=settings,
         objectives=np.column_stack([to_numpy(table[name]) for name in OBJECTIVES]),
         _solutions=solutions,
+        _stored_history=_read_history(run, folder / "run.json"),
         **{name: run[name] for name in names},
     )
+
+
+class _History(Strict):
+    evaluations: list[Whole]
+    hypervolume: list[Number]
+    seconds: list[Number]
+
+
+def _read_history(run: dict[str, Any], path: Path) -> dict[str, list[float]] | None:
+    """The first release stored none."""
+    if "history" not in run:
+        return None
+    history = validate(_History, run["history"], f"{path}: history").model_dump()
+    if len(set(map(len, history.values()))) > 1:
+        raise InputError(f"{path}: the columns of history differ in length. {_CURE}")
+    return history
 
 
 def _fit(solutions: Solutions, problem: Problem) -> bool:

@@ -22,6 +22,7 @@ _HEADERS = [
 _SUFFIXES = ("", "_device", "_node", "_id", "_name")  # of a column that names an end, the likeliest first
 # These are headers only if no link names them.
 _LIKELY_HEADERS = [("node1", "node2"), ("node_1", "node_2"), ("node_a", "node_b"), ("u", "v"), ("a", "b")]
+_EITHER_END = ("node", "nodeid", "node_id", "device")  # a header may give both ends one name
 _NUMBER = re.compile(r"[+\u2212-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _WEIGHT = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?|\{.*", re.IGNORECASE)
 
@@ -133,6 +134,9 @@ def _header(rows: list[Row]) -> tuple[int, tuple[int, int]] | None:
     """The row that names the columns, and those of the two ends."""
     for i, row in enumerate(rows[:10]):
         keys = [plain_key(cell) for cell in row.cells]
+        twins = [k for k, key in enumerate(keys) if key in _EITHER_END]
+        if len(twins) == 2 and keys[twins[0]] == keys[twins[1]]:
+            return i, (twins[0], twins[1])
         for pair in _HEADERS + _LIKELY_HEADERS:
             a, b = ([keys.index(end + suffix) for suffix in _SUFFIXES if end + suffix in keys] for end in pair)
             if a and b:

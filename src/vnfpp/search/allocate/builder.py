@@ -14,7 +14,7 @@ from vnfpp.search.allocate.counts import Worth
 from vnfpp.search.allocate.pack import Layout, pack
 from vnfpp.search.allocate.polish import Effort, polish
 from vnfpp.search.allocate.tighten import tighten
-from vnfpp.search.run import Run, Scorer
+from vnfpp.search.run import Scorer, Setup
 
 
 class Candidate(NamedTuple):
@@ -32,7 +32,7 @@ def scores_of(candidates: list[Candidate]) -> Floats:
 class Builder:
     """Scoring a placement costs one evaluation. So does moving, on trial, as many VNFs as the placement has."""
 
-    def __init__(self, run: Run, task: int, budget: int) -> None:
+    def __init__(self, run: Setup, task: int, budget: int) -> None:
         self.run, self.task, self.budget, self.spent = run, task, budget, 0
         self.chains, self.rng = run.problem.services.chains, stream(run.seed, "allocate", task)
 

@@ -22,7 +22,7 @@ from vnfpp.problem.services import Chains, instance_sizes, longest_chain
 from vnfpp.runtime.arrays import Floats, Ints, Records
 from vnfpp.runtime.jit import kernel
 from vnfpp.runtime.rng import generator
-from vnfpp.search.run import Run
+from vnfpp.search.run import Setup
 
 _STRETCHES, _POINTS_PER_STRETCH = 6, 5  # for each weight
 _LATENCY_WEIGHTS = (0.1, 0.9)  # against loss
@@ -67,7 +67,7 @@ class Ladder(NamedTuple):
         return np.where(number <= self.base[service], np.inf, found)
 
 
-def plan_stretches(run: Run) -> list[list[Point]]:
+def plan_stretches(run: Setup) -> list[list[Point]]:
     """Runs of points with ever more instances, which together reach from one of each to a full network."""
     problem, names = run.problem, MODELS[run.model].objectives
     options = tabulate(problem, get_model(run.model, run.settings.models))
@@ -94,7 +94,7 @@ def plan_stretches(run: Run) -> list[list[Point]]:
     return sorted(stretches, key=lambda points: points[0].counts.sum())
 
 
-def _even_counts(run: Run, size: float) -> Ints:
+def _even_counts(run: Setup, size: float) -> Ints:
     """The paper's way to use some capacity: the same number for every service, give or take one."""
     sizes = instance_sizes(run.problem.services.chains)
     mean = size / sizes.sum()

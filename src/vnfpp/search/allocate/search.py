@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from vnfpp.search.allocate.explore import explore
 from vnfpp.search.allocate.pack import Layout
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.decomposition import share_budget
-from vnfpp.search.run import Outcome, Run
+from vnfpp.search.run import Outcome, Setup
 
 _SWEEPS = 5
 _BETWEEN, _DENSE_UP_TO = 6, 5000  # shortened placements between two polished ones; fewer above this many instances
@@ -30,7 +31,7 @@ _EXPLORE_BELOW_VNFS = 800
 _ROUNDS, _TASKS_PER_ROUND = 20, 8
 
 
-def search(run: Run) -> Outcome:
+def search(run: Setup) -> Outcome:
     """A file's network is searched in canonical order, so that what its nodes are called changes nothing."""
     if not run.problem.network.names:
         return _search(run)
@@ -39,10 +40,12 @@ def search(run: Run) -> Outcome:
     tables = Tables(folded, nearest_servers(twin.network, folded, run.settings.tables, 1), no_forwarding())
     found, scores, spent = _search(replace(run, problem=twin, tables=tables))
     number = np.append(order, UNPLACED).astype(np.int32)
-    return Outcome([Instances(service, number[hosts]) for service, hosts in found], scores, spent)
+    return Outcome(
+        [Instances(service, number[hosts]) for service, hosts in cast(list[Instances], found)], scores, spent
+    )
 
 
-def _search(run: Run) -> Outcome:
+def _search(run: Setup) -> Outcome:
     layouts = _layouts(run)
     stretches = plan_stretches(run)[: run.evaluations][::-1]  # the largest first, so that threads finish together
     smallness = max(0, 1 - (len(run.problem.services.chains.vnfs) / _EXPLORE_BELOW_VNFS) ** 2)
@@ -64,12 +67,12 @@ def _search(run: Run) -> Outcome:
         for builder, candidates in zip(builders, run.pool.map(lambda job, b: job(b), jobs, builders), strict=True):
             found += candidates
             spent += builder.spent
-            run.advance(builder.spent)
+            run.advance(builder.spent, partial(scores_of, found))
         front, tasks = [found[i] for i in non_dominated(scores_of(found))], tasks + len(jobs)
     return Outcome([candidate.placement for candidate in front], scores_of(front), spent)
 
 
-def _layouts(run: Run) -> list[Layout]:
+def _layouts(run: Setup) -> list[Layout]:
     """The ways of packing to try. Which is best depends on the network, and on how full and congested it is."""
     problem, tour = run.problem, find_racks(run.tables)
     scattered = Layout(tour, tight=False, scattered=True)
@@ -94,7 +97,7 @@ def _sweep(builder: Builder, points: list[Point], layouts: list[Layout]) -> list
     trials: list[tuple[tuple[float, float], int, Candidate, int]] = []
     # Rack by rack is best, unless the problem is small, has no racks to speak of, or congests the network.
     graph = builder.run.tables.folded.graph
-    doubtful = len(builder.chains.vnfs) < _EXPLORE_BELOW_VNFS or (hubs(graph) < graph.servers).any()
+    doubtful = len(builder.chains.vnfs) < _EXPLORE_BELOW_VNFS or bool((hubs(graph) < graph.servers).any())
     for number, layout in enumerate(layouts[: max(1, builder.left // 2)]):
         feasible = any(violation == 0 for (violation, _), *_ in trials)
         if feasible and not (layout.local and (layout.tight or doubtful)):

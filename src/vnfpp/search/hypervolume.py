@@ -36,6 +36,11 @@ class Normalisation(Strict):
         spread = np.maximum(spread, 1e-9 * np.where((best > 0) & (True, False, True), best, 1))  # noise is no range
         return cls(utopia=tuple(best.tolist()), nadir=tuple((best + 1.1 * spread).tolist()))
 
+    @classmethod
+    def from_zero(cls, worst: Floats) -> Self:
+        """Up to twice some worst values, so that a better search's extremes count. A smaller loss than 1e-6 is none."""
+        return cls(utopia=(0, 0, 0), nadir=tuple(np.maximum(2 * worst, (1e-300, 1e-6, 1e-300)).tolist()))
+
     def apply(self, front: Floats, services: int) -> Floats:
         return (front / (1, 1, services) - self.utopia) / np.subtract(self.nadir, self.utopia)
 

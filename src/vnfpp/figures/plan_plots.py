@@ -1,0 +1,70 @@
+"""The figures of RQ7. Each has a panel per network, and its data has `seeds` solved of `problems`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from vnfpp.figures.names import name_of
+from vnfpp.figures.plots import draw_series
+from vnfpp.figures.style import key, keys_of, panels, styles_of, with_legend
+
+_PER_ROW = 3
+
+
+def _networks(data: pd.DataFrame, x: str, y: str) -> tuple[Figure, Iterator[tuple[Any, pd.DataFrame]]]:
+    groups = list(data.groupby(["scale", "topology"], sort=False))
+    groups.sort(key=lambda group: group[0][0])
+    figure, axes = panels(-(-len(groups) // _PER_ROW), min(len(groups), _PER_ROW), sharey=True)
+    for panel, ((scale, topology), _) in zip(axes.flat, groups, strict=False):
+        panel.set(title=f"{name_of(topology)}, {scale:,}", xlabel=x)
+    for panel in axes.flat[len(groups) :]:
+        panel.set_axis_off()
+    for panel in axes[:, 0]:
+        panel.set_ylabel(y)
+    return figure, zip(axes.flat, (rows for _, rows in groups), strict=False)
+
+
+def _unsolved(data: pd.DataFrame) -> list[Any]:
+    some = ((data["seeds"] > 0) & (data["seeds"] < data["problems"])).any()
+    return [key("Some problems unsolved", "0.3", "o", fillstyle="none")] * int(some)
+
+
+def limits(data: pd.DataFrame) -> Figure:
+    figure, networks = _networks(data, "Latency limit (times the unloaded latency)", "Energy per service")
+    styles = styles_of(data["series"])
+    for panel, rows in networks:
+        for series, own in rows.groupby("series", sort=False):
+            draw_series(panel, own["slack"], own, "median", styles[str(series)], own["problems"].max())
+        panel.set_xticks(rows["slack"].unique())
+        panel.invert_xaxis()
+    return with_legend(figure, keys_of(styles) + _unsolved(data))
+
+
+def survival(data: pd.DataFrame) -> Figure:
+    figure, networks = _networks(data, "Every service survives the loss of", "Extra energy (%)")
+    for panel, rows in networks:
+        x, heights = np.arange(len(rows)), rows["median"].fillna(0)
+        panel.bar(x, heights, 0.6, color=styles_of(["plan"])["plan"][0])
+        panel.vlines(x, rows["q1"], rows["q3"], color="black", linewidth=1.2)
+        for k, row in enumerate(rows.itertuples()):
+            count = f"\n{row.seeds} of {row.problems} solved" * (row.seeds < row.problems)
+            text = f"{row.median:+.0f}%{count}" if row.seeds else "No plan found"
+            panel.annotate(text, (k, row.q3 if row.seeds else 0), (0, 3), textcoords="offset points", ha="center")
+        panel.set_xticks(x, [name_of(series) for series in rows["series"]])
+        panel.margins(y=0.2)
+    return figure
+
+
+def day(data: pd.DataFrame) -> Figure:
+    figure, networks = _networks(data, "Starts in the day, per service", "Mean energy per service")
+    styles = styles_of(data["series"])
+    for panel, rows in networks:
+        for series, own in rows.groupby("series", sort=False):
+            draw_series(panel, own["starts"], own, "median", styles[str(series)], own["problems"].max())
+        panel.set_xscale("symlog", linthresh=1, linscale=0.4)
+        panel.set_xlim(-0.4, 2 * max(1, rows["starts"].fillna(0).max()))
+        panel.xaxis.set_major_formatter("{x:g}")
+    return with_legend(figure, [key(name_of(series), *style) for series, style in styles.items()] + _unsolved(data))

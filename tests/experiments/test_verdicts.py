@@ -1,0 +1,143 @@
+"""Verdicts on made-up runs, of which it is known whether they are right."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import vnfpp
+from vnfpp.analysis.intervals import Sample, interval
+from vnfpp.analysis.ordered_rows import count_ordered_rows
+from vnfpp.analysis.statistics import holm, ranking
+from vnfpp.analysis.subsets import igd_plus
+from vnfpp.experiments.comparison import Judge
+from vnfpp.experiments.config import Config, Rq3, load_config
+from vnfpp.experiments.grid import Grid
+from vnfpp.experiments.guard import departures
+from vnfpp.experiments.published import published
+from vnfpp.figures.latex import ranking_table
+from vnfpp.network.builders import TOPOLOGIES
+from vnfpp.network.forwarding import saved_percent
+
+
+def grid(**changes):
+    return Grid(load_config({"scales": [2000], **changes}))
+
+
+def runs_like(source, seeds=30, start=None):
+    """Problems differ by 0.02, and series on one problem by 0.001. The initial population has `start` less."""
+    rng, frames = np.random.default_rng(0), []
+    for (topology, scale), site in (
+        published().query("source == @source and scale == 2000").groupby(["topology", "scale"])
+    ):
+        luck = 0.02 * np.linspace(-1.7, 1.7, seeds)
+        values = {(series, "shown"): value for series, value in zip(site["series"], site["value"], strict=True)}
+        values |= {("initial", "control"): values["epoch", "shown"] - start} if start else {}
+        for (series, role), value in values.items():
+            place = {"topology": topology, "scale": scale, "series": series, "role": role, "seed": range(seeds)}
+            found = value + luck + rng.normal(0, 0.001, seeds)
+            frames.append(pd.DataFrame(place | {"hypervolume": found, "seconds": 1.0, "threads": 2, "igd_plus": 0.1}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def verdicts(question, runs, **changes):
+    return Judge({question: runs}, grid(**changes)).comparison().query("seeds > 0")
+
+
+@pytest.mark.parametrize("runs", [10, 30])
+def test_the_interval_holds_the_other_studys_median_19_times_in_20(runs):
+    rng, inside = np.random.default_rng(1), 0
+    for _ in range(300):
+        _, low, high = interval(np.positive, [Sample.of_runs(rng.normal(size=runs), 30)], 0)
+        inside += low <= np.median(rng.normal(size=30)) <= high
+    assert 0.92 <= inside / 300 <= 0.995
+
+
+def test_right_results_are_reproduced_where_wrong_ones_would_not_be():
+    found = verdicts("rq2", runs_like("fig7"))
+    assert set(found.query("source != 'fig7' or series == 'improved against previous'")["verdict"]) == {"reproduced"}
+    found = verdicts("rq3", runs_like("fig10", start=0.015)).query("source == 'fig10'")
+    assert "differs" not in set(found["verdict"])
+    assert set(found.query("series == 'epoch'")["verdict"]) == {"consistent"}
+
+
+def test_a_small_shift_shows_in_the_paired_difference_and_not_in_the_level():
+    runs = runs_like("fig10", start=0.015)
+    runs.loc[runs["series"] == "nsga2", "hypervolume"] += 0.01
+    found = verdicts("rq3", runs).query("source == 'fig10'")
+    assert set(found.query("series == 'nsga2'")["verdict"]) == {"consistent"}
+    assert set(found.query("series == 'epoch against nsga2'")["verdict"]) == {"differs"}
+
+
+def test_the_initial_population_in_every_place_is_never_reproduced():
+    runs = runs_like("fig10", start=0.015)
+    runs["hypervolume"] = runs.groupby(["topology", "seed"])["hypervolume"].transform("last")
+    assert "reproduced" not in set(verdicts("rq3", runs)["verdict"])
+
+
+def test_controls_pass_on_right_results_and_fail_on_swapped_ones():
+    runs = runs_like("fig7")
+    swapped = runs.assign(series=runs["series"].map({"improved": "previous", "previous": "improved"}))
+    right, wrong = (Judge({"rq2": each}, grid()).controls().query("claims > 0") for each in (runs, swapped))
+    assert right[["control", "claims", "reproduced"]].to_numpy().tolist() == [["initialisers swapped", 12, 0]]
+    assert wrong["reproduced"].item() >= 6
+    assert "reproduced" not in set(verdicts("rq2", swapped)["verdict"])
+
+
+def test_few_seeds_or_other_settings_give_no_verdict():
+    assert set(verdicts("rq2", runs_like("fig7", seeds=9))["verdict"]) == {"too few runs to say"}
+    found = verdicts("rq3", runs_like("fig10"), nsga2={"population": 20})
+    withheld = found["series"].str.contains("nsga2") | (found["source"] == "table3")
+    assert ((found["verdict"] == "not comparable") == withheld).all()
+    found = verdicts("rq2", runs_like("fig7"), ports=[{"topology": "dcell", "scale": 2000, "ports": 5}])
+    assert set(found.query("verdict == 'not comparable'")["topology"]) == {"dcell"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "question", "series", "timed", "expected"),
+    [
+        ({"rq3": {"subset": 50}}, "rq3", "epoch", False, ["rq3.subset"]),
+        ({"rq3": {"subset": 50}}, "rq4", "mm1", False, []),
+        ({"rq1": {"reliability": 0.9, "problems": 7}}, "rq1", "stochastic", False, ["rq1.reliability"]),
+        ({"rq1": {"reliability": 0.9}, "evaluations": 5}, "rq1", "", False, []),
+        ({"threads": 2}, "rq3", "epoch", True, ["threads"]),
+        ({"threads": 16, "seeds": 3, "name": "x"}, "rq3", "epoch", True, []),
+        ({"models": {"constant_wait": 2}}, "rq4", "cwtpl", False, ["models.constant_wait"]),
+        ({"evaluations": 5}, "rq5", "final", False, ["evaluations"]),
+    ],
+)
+def test_the_guard(changes, question, series, timed, expected):
+    assert departures(grid(**changes), question, (series,), timed) == expected
+
+
+def test_a_new_key_withholds_verdicts_until_it_is_declared_harmless():
+    class NewRq3(Rq3):
+        restarts: int = 0
+
+    class Newer(Config):
+        rq3: NewRq3
+
+    assert departures(Grid(Newer(scales=[500], rq3={"restarts": 2})), "rq3", ("epoch",), False) == ["rq3.restarts"]
+
+
+@pytest.mark.parametrize(("topology", "ports", "scale"), [("dcell", 4, 500), ("dcell", 5, 1000), ("fat_tree", 12, 500)])
+def test_ordered_next_hops_give_the_published_table(topology, ports, scale):
+    network = vnfpp.load_network(f"{topology}:{ports}")
+    rows = count_ordered_rows(np.concatenate(TOPOLOGIES[topology].links(ports)), network.servers)
+    expected = published().query("source == 'table2' and topology == @topology and scale == @scale")["value"].item()
+    assert round(saved_percent(network, rows), 2) == expected
+
+
+def test_holm_and_igd_plus_on_worked_examples():
+    assert holm(np.array([0.04, 0.01, 0.03, 0.6])) == pytest.approx([0.09, 0.04, 0.09, 0.6])
+    known = np.array([[0.0, 1, 0], [1, 0, 0], [2, 2, 2]])
+    assert igd_plus(known[:1], known) == pytest.approx(0.5)
+    assert igd_plus(known[:0], known) == np.inf
+
+
+def test_the_ranking_has_the_best_in_bold():
+    runs = runs_like("fig7").query("topology == 'dcell'").replace({"improved": "my_own"})
+    table = ranking(runs)
+    assert table[["series", "best"]].to_numpy().tolist() == [["my_own", True], ["previous", False]]
+    assert (table["holm_p"][1] < 1e-6, table["rank_biserial"][1]) == (True, -1)
+    assert r"\textbf{my\_own}" in ranking_table(table)
+    assert r"\textbf{Previous" not in ranking_table(table)

@@ -1,0 +1,10 @@
+from vnfpp.experiments.jobs import logged
+from vnfpp.experiments.plan_measures import measure_plans
+from vnfpp.settings import Workload
+from vnfpp.storage.parquet import save_measures
+from vnfpp.storage.table_cache import read_network
+
+with logged(snakemake.log[0]):
+    network, params, place = read_network(snakemake.input[0]), snakemake.params, snakemake.wildcards
+    measures = measure_plans(network, params.seeds, params.effort, Workload(**params.workload), snakemake.threads)
+    save_measures(snakemake.output[0], measures.assign(topology=place.topology, scale=int(place.scale)))
