@@ -34,8 +34,10 @@ test-slurm: setup
 benchmark: setup
 	.venv/bin/python benchmarks/speed.py
 	.venv/bin/python benchmarks/quality.py
+	.venv/bin/python benchmarks/planning.py
+	.venv/bin/python benchmarks/accuracy.py
 
 snapshot: setup
 	.venv/bin/snakemake --cores all --configfile config/snapshot.yaml
 	.venv/bin/python benchmarks/cost.py
-	cd results/snapshot && cp -r figures tables comparison.csv config.json jobs.csv report.html ../published/
+	cd results/snapshot && cp -r figures tables comparison.csv controls.csv config.json jobs.csv report.html ../published/

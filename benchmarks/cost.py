@@ -42,9 +42,9 @@ def _grown(job: dict[str, Any], start: float, factor: float) -> dict[str, Any]:
 
 
 def _solve_jobs(site: Site) -> Iterator[dict[str, Any]]:
-    asking = [question for question in QUESTIONS[1:] if site in RAN.sites(question)]
+    asking = [question for question in QUESTIONS[1:6] if site in RAN.sites(question)]
     jobs, outside_search = [], []
-    for model, variant in sorted({batch for question in asking for batch in RAN.series(question).values()}):
+    for model, variant in sorted({(s.model, s.variant) for question in asking for s in RAN.series(question, site)}):
         name = f"{site.topology}/{site.scale}/{model}/{variant}"
         asked = needs.batch_bytes(RAN, site, variant), needs.batch_seconds(RAN, site, variant)
         jobs.append(_job("solve", name, RAN.threads(variant), *asked))
@@ -61,6 +61,9 @@ def _site_jobs(site: Site) -> Iterator[dict[str, Any]]:
     lengths = _job("table_lengths", name, threads, needs.rq1_bytes(RAN, site), needs.rq1_seconds(RAN, site))
     ran, paper = (grid.config.rq1.problems * grid.config.rq1.solutions for grid in (RAN, PAPER))
     yield _grown(lengths, 0, paper / ran)
+    if site in RAN.sites("rq7"):
+        asked = 2**29 + needs.batch_bytes(RAN, site, "allocate"), needs.rq7_seconds(RAN, site)
+        yield _grown(_job("plans", name, 1, *asked), 0, 1)
     yield from _solve_jobs(site)
 
 
@@ -68,7 +71,7 @@ def _site_jobs(site: Site) -> Iterator[dict[str, Any]]:
 def _jobs() -> pd.DataFrame:
     """One row per job. It is also written to jobs.csv, beside the results."""
     rows = [job | {"scale": site.scale} for site in RAN.sites("rq1") for job in _site_jobs(site)]
-    for question in QUESTIONS[1:]:
+    for question in QUESTIONS[1:6]:
         job = _job(
             "hypervolume", question, 1, needs.measures_bytes(RAN, question), needs.measures_seconds(RAN, question)
         )

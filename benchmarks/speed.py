@@ -3,6 +3,7 @@
 import csv
 import os
 import tempfile
+import time
 from pathlib import Path
 from statistics import median
 
@@ -10,6 +11,7 @@ from harness import KINDS, Rows, at_scale, main, run, timed
 
 import vnfpp
 from vnfpp.network.graph import Network
+from vnfpp.search.encodings import as_genes
 
 
 def seconds(network: Network, model: str, seeds: int, threads: int = 2, algorithm: str = "epoch") -> float:
@@ -83,6 +85,33 @@ def threads() -> Rows:
         yield {"network": network.name, "1 thread": one, "2 threads": two, "ratio": one / two}
 
 
+def racing() -> Rows:
+    """Evaluations a second on fat_tree:20 through `Run`. Medians of 5 seeds."""
+    network = vnfpp.load_network("fat_tree:20")
+    rates: dict[str, list[float]] = {}
+
+    def batch(own: vnfpp.Run) -> None:
+        people, setup = own.initial(128) * 10, own._setup
+        genes = [as_genes(person, own.problem, "") for person in people]
+        for name, work in (
+            (
+                "the built-in scorer, on the same batch",
+                lambda: list(setup.pool.map(lambda g: setup.scorer()(g), genes)),
+            ),
+            ("one batch", lambda: own.score(people)),
+        ):
+            start = time.perf_counter()
+            work()
+            rates.setdefault(name, []).append(len(people) / (time.perf_counter() - start))
+
+    for seed in range(5):
+        problem = vnfpp.generate_problem(network, seed)
+        vnfpp.solve(problem, batch, threads=2)
+        climbed = vnfpp.solve(problem, f"{Path(__file__).parent.parent}/examples/climb.py:climb", seed=seed)
+        rates.setdefault("one at a time", []).append(climbed.evaluations / climbed.seconds)
+    return ({"scoring": name, "per second": round(median(values))} for name, values in rates.items())
+
+
 def growth() -> Rows:
     """epoch from scale 4000 (3 seeds) to 64000 (1 seed)."""
     for kind in KINDS:
@@ -98,4 +127,4 @@ def growth() -> Rows:
 
 if __name__ == "__main__":
     # Whole processes come first: a child's peak memory counts from its parent's.
-    main(__doc__, [startup, tables, large, peer, threads, growth], [million])
+    main(__doc__, [startup, tables, large, peer, threads, racing, growth], [million])

@@ -7,3 +7,4 @@ seeds: 10
 fewer_seeds:
   - {from_scale: 32000, seeds: 1}
 rq1: {problems: 100, solutions: 100}
+rq7: {seeds: 3}

@@ -5,3 +5,4 @@ scales: [500, 1000, 2000, 4000, 8000, 16000, 32000, 64000]
 seeds: 30
 fewer_seeds: []
 rq1: {problems: 100, solutions: 1000}
+rq7: {seeds: 10}

@@ -8,4 +8,4 @@ evaluations: 1000
 threads: 1
 rq1: {problems: 4, solutions: 250}
 rq6: {bound_seeds: 1}
-rq7: {seeds: 1, effort: 0.02}
+rq7: {seeds: 1, effort: 0.02, hours: 4}

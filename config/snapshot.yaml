@@ -7,3 +7,4 @@ fewer_seeds:
   - {from_scale: 4000, seeds: 10}
   - {from_scale: 8000, seeds: 1}
 rq1: {problems: 100, solutions: 100}
+rq7: {seeds: 10}

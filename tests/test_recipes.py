@@ -4,9 +4,11 @@ import re
 import sys
 import types
 
+import yaml
 from conftest import ROOT
 
 import vnfpp
+from vnfpp.experiments.config import load_config
 from vnfpp.models import catalogue
 from vnfpp.network import builders
 from vnfpp.search import registry
@@ -28,3 +30,14 @@ def test_a_new_topology_model_and_algorithm_work_together(monkeypatch):
     )
     assert (result.problem.network.servers, result.evaluations) == (20, 50)
     assert len(result.front) > 1
+
+
+def test_the_racing_page_works_as_written(tmp_path, monkeypatch):
+    page = (ROOT / "docs/racing.md").read_text()
+    function, trial = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    exec(function + trial, names := {})
+    assert names["result"].evaluations == 2000
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(function)
+    config = load_config(yaml.safe_load(page.partition("```yaml")[2].partition("```")[0]))
+    assert config.racers[-3:] == ("moead", "climb", "small_epochs")

@@ -33,7 +33,7 @@ def test_the_readme_commands_work(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     readme = (ROOT / "README.md").read_text()
     commands = [shlex.split(line) for line in re.findall(r"^vnfpp (\w+ .*--.*)", readme, re.MULTILINE)]
-    assert {arguments[0] for arguments in commands} == {"solve", "export", "evaluate"}
+    assert {arguments[0] for arguments in commands} == {"plan", "simulate", "solve", "export"}
     for arguments in commands:
         invoke(*arguments)
     exec(readme.partition("```python")[2].partition("```")[0], {})

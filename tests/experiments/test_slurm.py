@@ -82,4 +82,4 @@ def test_slurm_gives_the_results_of_a_local_run(cluster, tmp_path):
     assert remote.fronts() == local.fronts()
     assert (remote.results / "figures/fig10.csv").read_text() == (local.results / "figures/fig10.csv").read_text()
     assert len(remote.fronts()) == 12
-    assert cluster.read_text().count("JobState=COMPLETED") == 6  # tables, two compiles, two batches, hypervolume
+    assert cluster.read_text().count("JobState=COMPLETED") == 8  # tables, three compiles and batches, hypervolume

@@ -78,3 +78,19 @@ def test_an_edited_or_newer_result_folder_is_refused(tmp_path):
     (folder / "run.json").write_text(json.dumps(run | {"format_version": 99}))
     with pytest.raises(InputError, match=r"format version 99.*Upgrade"):
         vnfpp.load_result(folder)
+
+
+def test_files_of_format_2_open_whole():
+    stored = ROOT / "tests/data/format-2"
+    problem = vnfpp.Problem(read_network(stored / "network.parquet"), vnfpp.load_services(stored / "services.json"))
+    record = json.loads((stored / "plan/plan.json").read_text())
+    found = vnfpp.evaluate(problem, vnfpp.load_placement(stored / "plan/placement.json", problem))
+    assert (record["format_version"], found.within_limits) == (2, True)
+    assert found.energy == pytest.approx(record["energy"], rel=1e-9)
+    assert problem.services.to_dict() == json.loads((stored / "services.json").read_text())
+    result = vnfpp.load_result(stored / "climb")
+    assert (
+        result.history["hypervolume"].tolist()
+        == json.loads((stored / "climb/run.json").read_text())["history"]["hypervolume"]
+    )
+    assert len(verified_placement(result, 0).service) >= len(result.problem.services)

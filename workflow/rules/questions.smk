@@ -82,7 +82,7 @@ rule plans:
         runtime=lambda w, attempt: needs.minutes(needs.rq7_seconds(GRID, site(w)), attempt),
     params:
         seeds=lambda wildcards: min(GRID.seeds(site(wildcards)), CONFIG.rq7.seeds),
-        effort=CONFIG.rq7.effort,
+        study=section("rq7", include={"effort", "hours"}),
         workload=section("workload"),
         code=source_hash("vnfpp.experiments.plan_measures", "vnfpp.search.allocate.search"),
     script:

@@ -1,3 +1,4 @@
+from vnfpp.experiments.config import Rq7
 from vnfpp.experiments.jobs import logged
 from vnfpp.experiments.plan_measures import measure_plans
 from vnfpp.settings import Workload
@@ -6,5 +7,5 @@ from vnfpp.storage.table_cache import read_network
 
 with logged(snakemake.log[0]):
     network, params, place = read_network(snakemake.input[0]), snakemake.params, snakemake.wildcards
-    measures = measure_plans(network, params.seeds, params.effort, Workload(**params.workload), snakemake.threads)
+    measures = measure_plans(network, params.seeds, Rq7(**params.study), Workload(**params.workload), snakemake.threads)
     save_measures(snakemake.output[0], measures.assign(topology=place.topology, scale=int(place.scale)))

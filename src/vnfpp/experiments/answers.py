@@ -154,8 +154,9 @@ def _rq7(plans: pd.DataFrame, _: pd.DataFrame) -> Answers:
     yield "rq7_survival", data, survival(data)
 
     # A day with an hour unsolved has no total.
-    days = hours.groupby([*problem, "series"], sort=False)[["energy", "starts"]].sum(min_count=24).reset_index()
-    days["energy"] /= 24
+    steps = max(1, hours["x"].nunique())
+    days = hours.groupby([*problem, "series"], sort=False)[["energy", "starts"]].sum(min_count=steps).reset_index()
+    days["energy"] /= steps
     data = _solved(days, "energy").merge(days.groupby([*SITE, "series"], as_index=False)["starts"].median())
     yield "rq7_day", data, day(data)
 

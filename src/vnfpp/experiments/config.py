@@ -87,7 +87,8 @@ class Rq6(Question):
 
 class Rq7(Question):
     max_scale: Scale = 500
-    seeds: Count = 5
+    seeds: Count = 10
+    hours: Annotated[Count, Field(ge=2, le=24)] = 24  # at which the day is planned, evenly spaced
     effort: Annotated[Positive, Field(le=1e6)] = 0.25
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from vnfpp.analysis.statistics import SITE
-from vnfpp.experiments.claims import MIN_SEEDS
 from vnfpp.experiments.comparison import CHANGED, CONSISTENT, DIFFERS, REPRODUCED, TOO_FEW
 from vnfpp.figures.names import name_of
 
@@ -45,25 +44,29 @@ def _certainty(claims: pd.DataFrame) -> str:
         )
     explained = claims["as_published_verdict"].isin([REPRODUCED, CONSISTENT]) & (claims["verdict"] == DIFFERS)
     if explained.any():
-        parts.append(f"With the authors' behaviour restored, {explained.sum()} of those that differ agree.")
+        parts.append(f"Restoring the authors' behaviour removes {explained.sum()} of the differences.")
     if count[TOO_FEW]:
-        parts.append(f"Too few runs for {count[TOO_FEW]}; a search needs {MIN_SEEDS} seeds.")
-    if keys := sorted(set(" ".join(claims["changed"].dropna()).split())):
-        affected = (claims["changed"].fillna("") != "").sum()
+        parts.append(f"{count[TOO_FEW]} claims have too few runs for a verdict.")
+    if affected := count[CHANGED]:
+        keys = sorted(set(" ".join(claims[claims["verdict"] == CHANGED]["changed"]).split()))
         parts.append(f"No verdict on {affected}, as this run differs from the paper's in {', '.join(keys)}.")
     return " ".join(parts) or "The paper has no figures for these networks."
 
 
 def _leads(tests: pd.DataFrame) -> str:
     """How a series stands against each other, by the paired tests on each network."""
-    sentences = []
-    for (series, other), rows in tests.groupby(["series", "against"], sort=False):
+    clauses = []
+    for other, rows in tests.groupby("against", sort=False):
         sure, lead = rows["signed_rank_p"] < 0.05, rows["median_difference"]
-        outcomes = (("ahead", sure & (lead > 0)), ("behind", sure & (lead < 0)), ("undecided", ~sure | (lead == 0)))
-        score = ", ".join(f"{word} on {where.sum()}" for word, where in outcomes if where.any())
-        sentences.append(f"{name_of(other)} by {_span(lead, '+.3f')} ({score})")
-        first = name_of(series)
-    return f"In hypervolume, network by network, {first} leads {'; '.join(sentences)}." if sentences else ""
+        outcomes = [
+            f"{verb} {name_of(other)} on {where.sum()} of {len(rows)} (by {_span(lead[where].abs(), '.3f')})"
+            for verb, where in (("beats", sure & (lead > 0)), ("loses to", sure & (lead < 0)))
+            if where.any()
+        ]
+        clauses += outcomes or [f"does not differ significantly from {name_of(other)} ({_span(lead, '+.3f')})"]
+    if not clauses:
+        return ""
+    return f"In hypervolume, network by network, {name_of(tests['series'].iloc[0])} {'; '.join(clauses)}."
 
 
 def _rq1(data: Data) -> str:
@@ -111,14 +114,15 @@ def _rq7(data: Data) -> str:
     solved = data["rq7_limits"].pivot(index=[*SITE, "slack"], columns="series", values="seeds")
     alike = solved["plan"] == solved["greedy"]  # medians over different problems do not compare
     extra, days = data["rq7_survival"], data["rq7_day"].pivot(index=SITE, columns="series", values="median")
-    saved = 100 * (1 - days.get("budget_10", days["peak"] * float("nan")) / days["peak"])
+    change = 100 * (days.reindex(columns=["afresh", "budget_10"]).div(days["peak"], axis=0) - 1)
     costs = ", ".join(
         f"a {kind} {_span(rows['median'], '.0f', '%')}" for kind, rows in extra.groupby("series", sort=False)
     )
     return (
         f"A plan uses {_span(100 * (1 - energy['plan'] / energy['greedy'])[alike], '.0f', '%')} less energy than "
-        f"greedy whole chains. Extra energy to survive: {costs}. Re-planning each hour with a 10% budget saves "
-        f"{_span(saved, '.0f', '%')} over planning for the peak."
+        f"greedy whole chains. Extra energy to survive: {costs}. Against one plan for the peak, a day's energy changes "
+        f"by {_span(change['afresh'], '+.0f', '%')} with a fresh plan each hour, and by "
+        f"{_span(change['budget_10'], '+.0f', '%')} with a 10% budget of starts."
     )
 
 

@@ -37,7 +37,7 @@ OUTPUTS = {
         {
             "fig10": f"Hypervolume of each algorithm. {_BARS}",
             "fig9": f"Fronts, cut to a population's size. {_FRONTS}",
-            "rq3_evaluations": f"Hypervolume of all that each algorithm holds, uncut, against evaluations. {_BARS}",
+            "rq3_evaluations": "Median hypervolume of all that each algorithm holds, uncut, against evaluations.",
             "rq3_time": "The same against wall time. Serial algorithms have one thread.",
         },
         {
@@ -78,7 +78,7 @@ OUTPUTS = {
             f"cheapest point of its front that keeps the limits. A missing point was not solved. {_BARS}",
             "rq7_survival": "The extra energy to keep a limit of 4 times the unloaded latency through any one "
             f"failure. {_BARS}",
-            "rq7_day": "24 hours in which each service's demand swings between 40 and 100%. A budget is in starts an "
+            "rq7_day": "A day in which each service's demand swings between 40 and 100%. A budget is in starts an "
             f"hour, as a share of the peak's replicas, and is passed only where demand needs more. {_BARS}",
         },
         {},

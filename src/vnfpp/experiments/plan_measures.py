@@ -10,6 +10,7 @@ import pandas as pd
 
 from vnfpp.analysis.baselines import whole_chains
 from vnfpp.errors import NoPlan
+from vnfpp.experiments.config import Rq7
 from vnfpp.models.state import State, assess
 from vnfpp.network.graph import Network
 from vnfpp.planning.plan import plan
@@ -32,19 +33,19 @@ Row = dict[str, Any]
 Planner = Callable[..., Plan]
 
 
-def measure_plans(network: Network, seeds: int, effort: float, workload: Workload, threads: int) -> pd.DataFrame:
+def measure_plans(network: Network, seeds: int, study: Rq7, workload: Workload, threads: int) -> pd.DataFrame:
     """Columns: seed, study, series, x, energy, starts. Energy is NaN where no placement was found."""
     rows = []
     for seed in range(seeds):
         problem = generate_problem(network, seed, workload)
-        planner = partial(plan, effort=effort, seed=seed, threads=threads)
+        planner = partial(plan, effort=study.effort, seed=seed, threads=threads)
         studies = {
             "limits": _limits(problem, planner, seed, threads),
             "survival": _survival(problem, planner),
-            "day": _day(problem, planner, seed),
+            "day": _day(problem, planner, seed, study.hours),
         }
-        for study, found in studies.items():
-            common = {"seed": seed, "study": study, "services": len(problem.services), "x": np.nan, "starts": np.nan}
+        for name, found in studies.items():
+            common = {"seed": seed, "study": name, "services": len(problem.services), "x": np.nan, "starts": np.nan}
             rows += [common | row for row in found]
     return pd.DataFrame(rows)
 
@@ -94,10 +95,11 @@ def _survival(problem: Problem, planner: Planner) -> Iterator[Row]:
         yield {"series": failure, "energy": found.energy if found else np.nan}
 
 
-def _day(problem: Problem, planner: Planner, seed: int) -> Iterator[Row]:
+def _day(problem: Problem, planner: Planner, seed: int, steps: int) -> Iterator[Row]:
     """Each service swings between 40 and 100% of its rate, and peaks at an hour of its own around 14:00."""
     peaks = generator(seed, "day").normal(14, 3, len(problem.services))
-    hours = [limited(problem, USUAL_SLACK, 0.7 + 0.3 * np.cos((hour - peaks) * np.pi / 12)) for hour in range(24)]
+    demands = 0.7 + 0.3 * np.cos((np.arange(steps)[:, None] * 24 / steps - peaks) * np.pi / 12)
+    hours = [limited(problem, USUAL_SLACK, demand) for demand in demands]
     if not (peak := _attempt(planner, limited(problem, USUAL_SLACK))):
         yield {"series": "peak", "energy": np.nan}
         return
@@ -106,10 +108,10 @@ def _day(problem: Problem, planner: Planner, seed: int) -> Iterator[Row]:
         yield {"series": "peak", "x": hour, "energy": _state(now, peak.placement).score[2], "starts": 0}
         yield {"series": "afresh", "x": hour, **_change(fresh[hour - 1], fresh[hour])}
     for percent in BUDGETS:
-        running = fresh[-1] or peak
+        running, budget = fresh[-1] or peak, peak.replicas * percent * 24 // (100 * steps)
         for hour, now in enumerate(hours):
             # Where demand needs more starts than the budget has, they are made, and counted.
-            found = _attempt(planner, now, previous=running.placement, max_starts=peak.replicas * percent // 100)
+            found = _attempt(planner, now, previous=running.placement, max_starts=budget)
             found = found or _attempt(planner, now, previous=running.placement)
             yield {"series": f"budget_{percent}", "x": hour, **_change(running, found)}
             running = found or running

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from vnfpp.figures.names import name_of
 from vnfpp.figures.style import Style, key, keys_of, panels, styles_of, with_legend
@@ -122,9 +123,15 @@ def progress(data: pd.DataFrame, against: str, label: str) -> Figure:
         for series, (colour, marker) in styles.items():
             own = rows[rows["series"] == series]
             panel.plot(own[against], own["median"], color=colour, marker=marker, markevery=[-1], linewidth=1.4)
-            panel.fill_between(own[against], own["q1"], own["q3"], color=colour, alpha=0.08, linewidth=0)
         title = f"{name_of(topology)}, {rows['scale'].iloc[0]:,} (seeds: {rows['seeds'].iloc[0]})"
         panel.set(title=title, xlabel=label, xscale="log")
+        panel.xaxis.set(
+            major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:,g}", minor_formatter=NullFormatter()
+        )
+        # A slow start would squeeze the ends, which are what is compared.
+        floor, top = 0.95 * rows.groupby("series")["median"].last().min(), rows["median"].max()
+        if rows["median"].min() < floor:
+            panel.set_ylim(floor, top + 0.05 * (top - floor))
     axes[0, 0].set_ylabel("Hypervolume")
     return with_legend(figure, keys_of(styles))
 

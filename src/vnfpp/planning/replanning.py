@@ -80,6 +80,9 @@ def replan(search: Search, running: Running, budget: int | None, threads: int) -
         candidate = _shrink(search, best.candidate, budget - starts(best))
         steps = min(0.6 * search.budget, _brief(search) + 2e4 * search.effort * budget)
         options.append(_harden(search, search.improve(candidate, steps), threads))
+        # Saving a start may have woken a whole tier of switches, which no single move puts back to sleep.
+        if options[-1].inspection.state.energy > options[0].inspection.state.energy and options[0].broken:
+            options.append(_harden(search, search.improve(options[0].candidate, steps), threads))
     if all(option.broken for option in options) or (budget or 0) > search.size / 2:
         search.terms = replace(search.terms, running=None, max_starts=None)
         options.append(plan_afresh(search, threads))
