@@ -128,7 +128,7 @@ def test_delete_all_output_takes_the_runs(copy):
 
 def test_another_directory_and_a_module_with_a_prefix(tmp_path):
     (tmp_path / "net.csv").write_text("source,target\n" + "".join(f"sw,h{i}\n" for i in range(12)))
-    networks = [{"name": "lab", "topology": "net.csv"}]
+    networks = [{"name": "lab", "topology": "net.csv", "servers": "leaves"}]
     config = {"name": "far", "topologies": [], "networks": networks, "seeds": 1, "questions": ["rq2"]}
     (tmp_path / "far.json").write_text(json.dumps(config))
     (tmp_path / "Outer").write_text(
@@ -230,7 +230,7 @@ def test_own_networks_with_one_seed_and_no_feasible_solution(tmp_path, write):
     changes = {"topologies": [], "networks": networks, "seeds": 1, "questions": ["rq1", "rq6"]}
     workflow = Workflow(tmp_path, **changes)
     workflow.run()
-    data = pd.read_csv(workflow.results / "figures/rq6_hypervolume.csv").query("series != 'bound'")
+    data = pd.read_csv(workflow.results / "figures/rq6_hypervolume.csv").query("~series.str.contains('bound')")
     assert (data.query("topology == 'lab'")["median"] > 0).all()
     assert data.query("topology == 'hopeless'")["median"].tolist() == [0] * 5
     assert "derived from the runs compared" in (workflow.results / "report.html").read_text()

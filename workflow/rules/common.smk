@@ -39,7 +39,7 @@ MEASURES = {
 CLOCK = ".snakemake/vnfpp-clock"
 # As a module, the workflow may have a prefix. Snakemake adds it to inputs and outputs, and not to parameters.
 PREFIX = workflow.modifier.modify_path("results", "input").removesuffix("results")
-os.environ["VNFPP_CHECKOUT"] = str(CHECKOUT)  # for environment.post-deploy.sh
+os.environ.update(VNFPP_CHECKOUT=str(CHECKOUT))  # for environment.post-deploy.sh
 
 
 wildcard_constraints:

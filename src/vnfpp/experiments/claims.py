@@ -92,7 +92,7 @@ _VALUES = {
     "fig13": ("Initial and final hypervolume", "rq5", "hypervolume", _MEDIAN, "final"),
 }
 # By figure: what the text says of that series against some others.
-_STATEMENTS = {
+_STATEMENTS: dict[str, list[tuple[str, str, tuple[str, ...], str, Rule]]] = {
     "fig7": [("section 6.3", "The improved initialiser beats the previous one", ("previous",), "> 0", _BETTER)],
     "fig10": [
         ("section 6.4", "epoch beats PPLS/D", ("pplsd",), "> 0", _BETTER),

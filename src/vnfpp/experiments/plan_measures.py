@@ -89,9 +89,7 @@ def _limits(problem: Problem, planner: Planner, seed: int, threads: int) -> Iter
 
 def _survival(problem: Problem, planner: Planner) -> Iterator[Row]:
     for failure in ("none", "server", "switch", "rack"):
-        found = _attempt(
-            planner, limited(problem, USUAL_SLACK, **({} if failure == "none" else {"survive": [failure]}))
-        )
+        found = _attempt(planner, limited(problem, USUAL_SLACK, survive=[failure] * (failure != "none")))
         yield {"series": failure, "energy": found.energy if found else np.nan}
 
 

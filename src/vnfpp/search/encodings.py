@@ -41,7 +41,7 @@ def as_genes(genotype: Any, problem: Problem, place: str) -> Ints:
     if rows.dtype.kind not in "iu":
         raise InputError(f"{place}: its values are {rows.dtype}. A genotype holds integers.")
     servers, services = problem.network.servers, len(problem.services)
-    genes, whole = np.empty(len(rows), np.int64), np.require(rows, np.int64, "CW")
+    genes, whole = np.empty(len(rows), np.int64), np.require(rows, np.int64, ["C", "W"])
     fault = _pack(whole, servers, services, genes)
     if fault >= 0:
         server, service = rows[fault].tolist()
