@@ -182,5 +182,7 @@ def test_attributes_that_the_services_use_are_not_reported(caplog):
 
 
 def test_a_header_may_give_both_ends_one_name(write):
-    network = vnfpp.load_network(write("a.txt", "linkID\tnodeID\tnodeID\tKm\n7\t1\t2\t60\n8\t1\t3\t70\n"))
+    network = vnfpp.load_network(
+        write("a.txt", "linkID\tnodeID\tnodeID\tKm\n7\t1\t2\t60\n8\t1\t3\t70\n"), servers="all"
+    )
     assert sorted(network.numbers) == ["1", "2", "3"]
