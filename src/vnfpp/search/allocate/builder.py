@@ -32,8 +32,9 @@ def scores_of(candidates: list[Candidate]) -> Floats:
 class Builder:
     """Scoring a placement costs one evaluation. So does moving, on trial, as many VNFs as the placement has."""
 
-    def __init__(self, run: Setup, task: int, budget: int) -> None:
+    def __init__(self, run: Setup, task: int, budget: int, tightens: bool = True) -> None:
         self.run, self.task, self.budget, self.spent = run, task, budget, 0
+        self.tightens = tightens
         self.chains, self.rng = run.problem.services.chains, stream(run.seed, "allocate", task)
 
     @property
@@ -63,7 +64,7 @@ class Builder:
         new, region = pack(self.scorer.mapper, self.chains, service, layout, region, self.rng)
         both = Instances(np.append(old.service, new.service), np.concatenate((old.hosts, new.hosts)))
         both = placed_only(self.chains, both)
-        if not layout.scattered:
+        if self.tightens and not layout.scattered:
             tighten(self.scorer.work, both, layout.regions, new.hosts[new.hosts != UNPLACED], self.rng)
         return both, region
 

@@ -52,6 +52,8 @@ def _search(run: Setup) -> Outcome:
     rounds = round(_ROUNDS * smallness) if run.settings.allocate.polish else 0
     front: list[Candidate] = []
     spent = tasks = 0
+    # Tightening is blind to the servers that traffic wakes on its way. On a small network that outweighs it.
+    tightens = not (smallness and _servers_forward(run))
 
     for done in range(1 + rounds):
         if done == 0:
@@ -62,7 +64,7 @@ def _search(run: Setup) -> Outcome:
                 partial(explore, front=front, layouts=[layout for layout in layouts if layout.local])
             ] * _TASKS_PER_ROUND
             budget = (run.evaluations - spent) // (1 + rounds - done)
-        builders = [Builder(run, tasks + i, share) for i, share in enumerate(share_budget(budget, len(jobs)))]
+        builders = [Builder(run, tasks + i, share, tightens) for i, share in enumerate(share_budget(budget, len(jobs)))]
         found = list(front)
         for builder, candidates in zip(builders, run.pool.map(lambda job, b: job(b), jobs, builders), strict=True):
             found += candidates
@@ -70,6 +72,11 @@ def _search(run: Setup) -> Outcome:
             run.advance(builder.spent, partial(scores_of, found))
         front, tasks = [found[i] for i in non_dominated(scores_of(found))], tasks + len(jobs)
     return Outcome([candidate.placement for candidate in front], scores_of(front), spent)
+
+
+def _servers_forward(run: Setup) -> bool:
+    graph = run.tables.folded.graph
+    return bool((hubs(graph) < graph.servers).any())
 
 
 def _layouts(run: Setup) -> list[Layout]:
@@ -96,8 +103,7 @@ def _sweep(builder: Builder, points: list[Point], layouts: list[Layout]) -> list
     """Pack the first point in the layout that suits it best, and reach each later one by adding instances."""
     trials: list[tuple[tuple[float, float], int, Candidate, int]] = []
     # Rack by rack is best, unless the problem is small, has no racks to speak of, or congests the network.
-    graph = builder.run.tables.folded.graph
-    doubtful = len(builder.chains.vnfs) < _EXPLORE_BELOW_VNFS or bool((hubs(graph) < graph.servers).any())
+    doubtful = len(builder.chains.vnfs) < _EXPLORE_BELOW_VNFS or _servers_forward(builder.run)
     for number, layout in enumerate(layouts[: max(1, builder.left // 2)]):
         feasible = any(violation == 0 for (violation, _), *_ in trials)
         if feasible and not (layout.local and (layout.tight or doubtful)):
