@@ -74,7 +74,7 @@ def _rq1(data: Data) -> str:
     return (
         f"Stochastic tables need {_span(lengths['stochastic'], 'd', '%')} of the servers, and deterministic ones "
         f"{_span(lengths['deterministic'], 'd', '%')}. Compression saves "
-        f"{_span(data['table2']['saved_percent'], '.1f', '%')} of the forwarding tables."
+        f"{_span(data['table2']['saved_percent'], '.2f', '%')} of the forwarding tables."
     )
 
 
@@ -131,7 +131,7 @@ _QUESTIONS: dict[str, tuple[str, Callable[[Data], str]]] = {
     "rq2": ("The improved initialiser gives a better first population.", lambda data: _leads(data["rq2_tests"])),
     "rq3": ("Epoch beats PPLS/D, and matches the serial algorithms in a fraction of their time.", _rq3),
     "rq4": (
-        "Utilisation guides the search as well as the accurate model, far faster, and beats the other heuristics.",
+        "Utilisation is nearly as good a guide as the accurate model, far faster, and beats the other heuristics.",
         _rq4,
     ),
     "rq5": ("The method scales to 64,000 servers, though the search is not significantly better than its start.", _rq5),
