@@ -113,3 +113,9 @@ def test_a_large_vnf_finds_the_one_server_that_takes_it():
         vnfpp.load_network(graph, servers="all"), vnfpp.load_services({"services": [*small, large]})
     )
     assert (150, 150) in [(s, hosts[1]) for s, hosts in plain.instances_of(vnfpp.solve(problem).placement(0))]
+
+
+def test_packing_does_no_harm_on_a_small_dcell():
+    problem = vnfpp.generate_problem(vnfpp.load_network("dcell:4"), 0)
+    packed, scattered = (vnfpp.solve(problem, settings={"allocate": {"pack": pack}}).front for pack in (True, False))
+    assert vnfpp.hypervolume(problem, packed) > 0.99 * vnfpp.hypervolume(problem, scattered)

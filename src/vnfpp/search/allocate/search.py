@@ -76,7 +76,7 @@ def _search(run: Setup) -> Outcome:
 
 def _servers_forward(run: Setup) -> bool:
     graph = run.tables.folded.graph
-    return bool((hubs(graph) < graph.servers).any())
+    return bool((graph.target[: graph.start[graph.servers]] < graph.servers).any())
 
 
 def _layouts(run: Setup) -> list[Layout]:
@@ -103,7 +103,8 @@ def _sweep(builder: Builder, points: list[Point], layouts: list[Layout]) -> list
     """Pack the first point in the layout that suits it best, and reach each later one by adding instances."""
     trials: list[tuple[tuple[float, float], int, Candidate, int]] = []
     # Rack by rack is best, unless the problem is small, has no racks to speak of, or congests the network.
-    doubtful = len(builder.chains.vnfs) < _EXPLORE_BELOW_VNFS or _servers_forward(builder.run)
+    graph = builder.run.tables.folded.graph
+    doubtful = len(builder.chains.vnfs) < _EXPLORE_BELOW_VNFS or bool((hubs(graph) < graph.servers).any())
     for number, layout in enumerate(layouts[: max(1, builder.left // 2)]):
         feasible = any(violation == 0 for (violation, _), *_ in trials)
         if feasible and not (layout.local and (layout.tight or doubtful)):
