@@ -66,7 +66,8 @@ def _leads(tests: pd.DataFrame) -> str:
         clauses += outcomes or [f"does not differ significantly from {name_of(other)} ({_span(lead, '+.3f')})"]
     if not clauses:
         return ""
-    return f"In hypervolume, network by network, {name_of(tests['series'].iloc[0])} {'; '.join(clauses)}."
+    first = name_of(tests["series"].iloc[0])
+    return f"In hypervolume, counting the networks with a significant result: {first} {'; '.join(clauses)}."
 
 
 def _rq1(data: Data) -> str:
