@@ -81,7 +81,7 @@ rule plans:
         mem_mb=lambda w, attempt: needs.megabytes(2**29 + needs.batch_bytes(GRID, site(w), "allocate"), attempt),
         runtime=lambda w, attempt: needs.minutes(needs.rq7_seconds(GRID, site(w)), attempt),
     params:
-        seeds=lambda wildcards: min(GRID.seeds(site(wildcards)), CONFIG.rq7.seeds),
+        seeds=lambda wildcards: GRID.plan_seeds(site(wildcards)),
         study=section("rq7", include={"effort", "hours"}),
         workload=section("workload"),
         code=source_hash("vnfpp.experiments.plan_measures", "vnfpp.search.allocate.search"),

@@ -80,6 +80,9 @@ class Grid:
         reached = [(rule.from_scale, rule.seeds) for rule in self.config.fewer_seeds if site.scale >= rule.from_scale]
         return min(self.config.seeds, max(reached)[1]) if reached else self.config.seeds
 
+    def plan_seeds(self, site: Site) -> int:
+        return min(self.seeds(site), self.config.rq7.seeds)
+
     @property
     def scales_by_seeds(self) -> dict[int, list[int]]:
         """The most seeds first."""

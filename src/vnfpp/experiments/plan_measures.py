@@ -26,7 +26,7 @@ from vnfpp.search.solve import solve
 from vnfpp.settings import Workload
 
 SLACKS = (2, 3, 4, 6)  # limits on latency, as multiples of each service's unloaded latency
-USUAL_SLACK, MAX_LOSS = 4, 0.01
+USUAL_SLACK, MAX_LOSS = 4, 0.01  # the first is one of SLACKS
 BUDGETS = (2, 10)  # starts an hour, in percent of the peak's replicas
 
 Row = dict[str, Any]
@@ -39,10 +39,11 @@ def measure_plans(network: Network, seeds: int, study: Rq7, workload: Workload, 
     for seed in range(seeds):
         problem = generate_problem(network, seed, workload)
         planner = partial(plan, effort=study.effort, seed=seed, threads=threads)
+        plans = {slack: _attempt(planner, limited(problem, slack)) for slack in SLACKS}
         studies = {
-            "limits": _limits(problem, planner, seed, threads),
-            "survival": _survival(problem, planner),
-            "day": _day(problem, planner, seed, study.hours),
+            "limits": _limits(problem, plans, seed, threads),
+            "survival": _survival(problem, planner, plans[USUAL_SLACK]),
+            "day": _day(problem, planner, plans[USUAL_SLACK], seed, study.hours),
         }
         for name, found in studies.items():
             common = {"seed": seed, "study": name, "services": len(problem.services), "x": np.nan, "starts": np.nan}
@@ -69,12 +70,12 @@ def _attempt(search: Callable[..., Any], problem: Problem, **options: Any) -> An
         return search(problem, **options)
 
 
-def _limits(problem: Problem, planner: Planner, seed: int, threads: int) -> Iterator[Row]:
+def _limits(problem: Problem, plans: dict[int, Plan | None], seed: int, threads: int) -> Iterator[Row]:
     front = solve(problem, seed=seed, threads=threads)
     state_of = cache(lambda solution: _state(problem, front.placement(solution)))
-    for slack in SLACKS:
+    for slack, found in plans.items():
         strict = limited(problem, slack)
-        found, greedy, rules = _attempt(planner, strict), _attempt(whole_chains, strict), strict.services.rules
+        greedy, rules = _attempt(whole_chains, strict), strict.services.rules
         # The front is in order of energy. Where a mean is over the mean of the limits, some service is over its own.
         hopeful = np.flatnonzero((front.objectives[:, :2] <= (rules.max_latency.mean(), MAX_LOSS)).all(axis=1))
         cheapest = next((i for i in hopeful.tolist() if (state_of(i).strain(rules) <= 1).all()), None)
@@ -87,18 +88,18 @@ def _limits(problem: Problem, planner: Planner, seed: int, threads: int) -> Iter
             yield {"series": series, "x": slack, "energy": energy}
 
 
-def _survival(problem: Problem, planner: Planner) -> Iterator[Row]:
+def _survival(problem: Problem, planner: Planner, usual: Plan | None) -> Iterator[Row]:
     for failure in ("none", "server", "switch", "rack"):
-        found = _attempt(planner, limited(problem, USUAL_SLACK, survive=[failure] * (failure != "none")))
+        found = usual if failure == "none" else _attempt(planner, limited(problem, USUAL_SLACK, survive=[failure]))
         yield {"series": failure, "energy": found.energy if found else np.nan}
 
 
-def _day(problem: Problem, planner: Planner, seed: int, steps: int) -> Iterator[Row]:
+def _day(problem: Problem, planner: Planner, peak: Plan | None, seed: int, steps: int) -> Iterator[Row]:
     """Each service swings between 40 and 100% of its rate, and peaks at an hour of its own around 14:00."""
     peaks = generator(seed, "day").normal(14, 3, len(problem.services))
     demands = 0.7 + 0.3 * np.cos((np.arange(steps)[:, None] * 24 / steps - peaks) * np.pi / 12)
     hours = [limited(problem, USUAL_SLACK, demand) for demand in demands]
-    if not (peak := _attempt(planner, limited(problem, USUAL_SLACK))):
+    if not peak:
         yield {"series": "peak", "energy": np.nan}
         return
     fresh = [_attempt(planner, now) for now in hours]

@@ -1,13 +1,13 @@
 """The paper's tables, and the medians of its figures as read from their vector graphics (±0.002)."""
 
-from pathlib import Path
-
 import pandas as pd
+
+from vnfpp.experiments.outputs import PUBLISHED
 
 
 def published() -> pd.DataFrame:
     """Columns: source, topology, scale, series, quantity, value."""
-    return pd.read_csv(Path(__file__).with_suffix(".csv"), keep_default_na=False)
+    return pd.read_csv(PUBLISHED, keep_default_na=False)
 
 
 def with_published(ours: pd.DataFrame, source: str) -> pd.DataFrame:

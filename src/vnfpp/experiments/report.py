@@ -111,4 +111,4 @@ def _normalisations(data: dict[str, pd.DataFrame]) -> dict[str, list[str]]:
 
 
 def _seeds(grid: Grid, question: str, site: Site) -> int:
-    return min(grid.seeds(site), grid.config.rq7.seeds) if question == "rq7" else grid.seeds(site)
+    return grid.plan_seeds(site) if question == "rq7" else grid.seeds(site)

@@ -49,7 +49,7 @@ def measures_seconds(grid: Grid, question: str) -> float:
 
 
 def rq7_seconds(grid: Grid, site: Site) -> float:
-    return min(grid.seeds(site), grid.config.rq7.seeds) * (0.1 + grid.config.rq7.effort) * (100 + 0.5 * site.servers)
+    return grid.plan_seeds(site) * (0.1 + grid.config.rq7.effort) * (100 + 0.5 * site.servers)
 
 
 def rq1_seconds(grid: Grid, site: Site) -> float:

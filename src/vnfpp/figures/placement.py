@@ -49,7 +49,7 @@ def _traffic(placement: Placement) -> Floats:
     network = placement.problem.network
     links = np.full(len(network.graph.target), np.array((np.inf, MAX_QUEUE, 1.0), LINK))
     state = assess(placement.problem, replace(network, links=links), placement._replicas)
-    loads = (state.flows["load"] / state.stations["members"])[len(state.folded.nodes) :]
+    loads = state.loads[len(state.folded.nodes) :]
     return np.append(loads, 0.0)[state.folded.wires.of_arc]
 
 

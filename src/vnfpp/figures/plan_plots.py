@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from vnfpp.figures.names import name_of
 from vnfpp.figures.plots import draw_series
-from vnfpp.figures.style import key, keys_of, panels, styles_of, with_legend
+from vnfpp.figures.style import Style, key, keys_of, panels, styles_of, with_legend
 
 _PER_ROW = 3
 
@@ -32,12 +32,16 @@ def _unsolved(data: pd.DataFrame) -> list[Any]:
     return [key("Some problems unsolved", "0.3", "o", fillstyle="none")] * int(some)
 
 
+def _draw(panel: Any, rows: pd.DataFrame, x: str, styles: dict[str, Style]) -> None:
+    for series, own in rows.groupby("series", sort=False):
+        draw_series(panel, own[x], own, "median", styles[str(series)], own["problems"].max())
+
+
 def limits(data: pd.DataFrame) -> Figure:
     figure, networks = _networks(data, "Latency limit (times the unloaded latency)", "Energy per service")
     styles = styles_of(data["series"])
     for panel, rows in networks:
-        for series, own in rows.groupby("series", sort=False):
-            draw_series(panel, own["slack"], own, "median", styles[str(series)], own["problems"].max())
+        _draw(panel, rows, "slack", styles)
         panel.set_xticks(rows["slack"].unique())
         panel.invert_xaxis()
     return with_legend(figure, keys_of(styles) + _unsolved(data))
@@ -62,8 +66,7 @@ def day(data: pd.DataFrame) -> Figure:
     figure, networks = _networks(data, "Starts in the day, per service", "Mean energy per service")
     styles = styles_of(data["series"])
     for panel, rows in networks:
-        for series, own in rows.groupby("series", sort=False):
-            draw_series(panel, own["starts"], own, "median", styles[str(series)], own["problems"].max())
+        _draw(panel, rows, "starts", styles)
         panel.set_xscale("symlog", linthresh=1, linscale=0.4)
         panel.set_xlim(-0.4, 2 * max(1, rows["starts"].fillna(0).max()))
         panel.xaxis.set_major_formatter("{x:g}")

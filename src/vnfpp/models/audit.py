@@ -67,22 +67,26 @@ def misses(problem: Problem, state: State, service: int, when: str = "") -> Iter
             yield f"{name} has a {what} of {value:.{digits}g}{when}, above its max_{what} of {limit:g}."
 
 
+def vnf_named(problem: Problem, vnf: int) -> str:
+    services = problem.services
+    return f"{services.vnf_label(vnf)} of {services.names[services.owner[vnf]]}"
+
+
 def broken_rules(problem: Problem, replicas: Replicas) -> Iterator[str]:
     services, rules, label = problem.services, problem.services.rules, problem.network.label
     vnf, count = vnf_of_each(replicas), replicas.counts
 
-    def named(v: int) -> str:
-        return f"{services.vnf_label(v)} of {services.names[services.owner[v]]}"
-
     if fault := overfill(problem, replicas):
         yield fault[1]
     for v in np.flatnonzero((count < rules.min_replicas) & (rules.min_replicas > 1)).tolist():
-        yield f"{named(v)} has {count[v]} replicas, fewer than its min_replicas of {rules.min_replicas[v]}."
+        yield (
+            f"{vnf_named(problem, v)} has {count[v]} replicas, fewer than its min_replicas of {rules.min_replicas[v]}."
+        )
     for v in np.flatnonzero(count > rules.max_replicas).tolist():
-        yield f"{named(v)} has {count[v]} replicas, more than its max_replicas of {rules.max_replicas[v]}."
+        yield f"{vnf_named(problem, v)} has {count[v]} replicas, more than its max_replicas of {rules.max_replicas[v]}."
     astray = ~problem.zones.allowed[problem.zones.of_vnf[vnf], replicas.server]
     for v, server in dict.fromkeys(zip(vnf[astray].tolist(), replicas.server[astray].tolist(), strict=True)):
-        yield f"{named(v)} runs on {label(server)}, which its `where` does not allow."
+        yield f"{vnf_named(problem, v)} runs on {label(server)}, which its `where` does not allow."
     owner = services.owner[vnf]
     guarded = np.isin(replicas.server, replicas.server[rules.exclusive[owner]])
     tenants: dict[int, dict[int, None]] = {}

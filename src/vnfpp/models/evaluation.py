@@ -125,7 +125,7 @@ def queue_columns(problem: Problem, state: State) -> dict[str, np.ndarray]:
     """Every queue with traffic, busiest first. A link is named by its direction, and `lost` is a rate."""
     network, services, folded = state.network, problem.services, state.folded
     labels = np.array([network.label(node) for node in range(len(network.nodes))], object)
-    loads = state.flows["load"] / state.stations["members"]
+    loads = state.loads
     kinds = np.where(np.arange(len(labels)) < network.servers, "virtual switch", "switch")
     groups: list[tuple[Any, ...]] = [(labels, kinds, "", "", loads[folded.class_of], network.nodes)]
 

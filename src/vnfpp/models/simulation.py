@@ -199,7 +199,7 @@ def _settling_times(problem: Problem, state: State) -> Floats:
     if services.chains.first_vnf_is_source:
         times[np.isin(vnf, services.chains.services["first"])] = 0
     used = (state.flows["load"] > 0) & np.isfinite(state.stations["rate"])
-    shared = relaxation((state.flows["load"] / state.stations["members"])[used], state.stations[used])
+    shared = relaxation(state.loads[used], state.stations[used])
     longest = np.full(len(services), shared.max(initial=0))
     np.maximum.at(longest, services.owner[vnf], times)
     return longest

@@ -39,6 +39,11 @@ class State:
     def energy(self) -> float:
         return self.score[2]
 
+    @property
+    def loads(self) -> Floats:
+        """Per station: the arrival rate at each of its members."""
+        return self.flows["load"] / self.stations["members"]
+
     def strain(self, rules: Rules) -> Floats:
         """Each service's latency or loss as a share of its limit, whichever is higher. Infinite where it is down."""
         return np.where(self.up, np.maximum(self.latency / rules.max_latency, self.loss / rules.max_loss), np.inf)

@@ -23,7 +23,7 @@ class Inspection:
     def __init__(self, terms: Terms, replicas: Replicas, threads: int) -> None:
         self.terms, self.replicas, site = terms, replicas, terms.site
         self.state = state = assess(site.problem, site.network, replicas)
-        self.latency, self.loss, self.load = state.latency.copy(), state.loss.copy(), _loads(state)
+        self.latency, self.loss, self.load = state.latency.copy(), state.loss.copy(), state.loads
         self.audit: Audit = audit(site.problem, replicas, state, site.failures, threads, self._watch)
 
     def _watch(self, after: State, counts: Flags) -> None:
@@ -33,7 +33,7 @@ class Inspection:
         if after is self.state or not (after.strain(self.terms.site.problem.services.rules)[counts] > 1).any():
             return
         # A failure folds the network in another way, so the two states' stations are matched node by node.
-        before, loads = self.state, _loads(after)
+        before, loads = self.state, after.loads
         np.maximum.at(self.load, before.folded.class_of, loads[after.folded.class_of])
         if len(after.folded.wires.of_arc):
             graph, present = before.network.graph, after.network.present
@@ -59,7 +59,7 @@ class Inspection:
         )
 
     def _derating(self) -> Floats:
-        stations, before = self.state.stations, _loads(self.state)
+        stations, before = self.state.stations, self.state.loads
         derating = np.broadcast_to(self.terms.derating, len(stations))
         hot = (self.load > _HOT * stations["rate"]) & (self.load > 1.01 * before)
         found = np.where(hot, np.minimum(before / self.load.clip(min=1e-300), 0.97 * derating), derating)
@@ -74,7 +74,3 @@ def _allowance(old: Floats | float, needed: Floats, failed: Flags, room: Floats,
     """More where a service failed. Elsewhere what it met, but never so much that it would seem to fail."""
     more = np.maximum(needed, np.maximum(old, 0) + 0.2 * np.maximum(needed, 0))
     return np.where(failed, more, np.minimum(np.maximum(old, met), room - 1e-6 * np.abs(room.clip(max=1e300))))
-
-
-def _loads(state: State) -> Floats:
-    return state.flows["load"] / state.stations["members"]

@@ -6,6 +6,7 @@ import numpy as np
 
 from vnfpp.errors import NoPlan
 from vnfpp.limits import MAX_REPLICAS, UNITS
+from vnfpp.models.audit import vnf_named
 from vnfpp.models.failures import askers, keeps_ends
 from vnfpp.models.state import homes
 from vnfpp.network.parts import GONE, MAIN
@@ -28,11 +29,6 @@ def require_possible(site: Site) -> Floors:
     return floors
 
 
-def _named(site: Site, vnf: int) -> str:
-    services = site.problem.services
-    return f"{services.vnf_label(vnf)} of {services.names[services.owner[vnf]]}"
-
-
 def _amount(units: float) -> str:
     return f"{units / UNITS:,.12g}"
 
@@ -49,11 +45,12 @@ def _nowhere_to_run(site: Site) -> Iterator[str]:
         own, where = capacities[zones.of_vnf[v]], " and ".join(f"{k} {' or '.join(x)}" for k, x in rules.where[v])
         if not len(own):
             missing = f"no server within reach has {where}. Relax its `where`" if where else "no server is within reach"
-            yield f"{_named(site, v)} can run nowhere: {missing}."
+            yield f"{vnf_named(site.problem, v)} can run nowhere: {missing}."
             continue
         wanted = " and ".join(f"{_amount(x)} {r}" for r, x in zip(rules.resources, rules.sizes[v], strict=True) if x)
         yield (
-            f"{_named(site, v)} needs {wanted}, and no server{' that `where` allows' * bool(where)} has as much. "
+            f"{vnf_named(site.problem, v)} needs {wanted}, "
+            f"and no server{' that `where` allows' * bool(where)} has as much. "
             "Shrink the VNF, or add a larger server."
         )
 
@@ -113,11 +110,11 @@ def _replica_counts(site: Site, floors: Floors) -> Iterator[str]:
     rules, domains = site.problem.services.rules, floors.domains
     for v in np.flatnonzero(floors.replicas > rules.max_replicas).tolist():
         if floors.working[v] > MAX_REPLICAS:
-            yield f"{_named(site, v)} needs over {MAX_REPLICAS:,} replicas. Check the units of the rates."
+            yield f"{vnf_named(site.problem, v)} needs over {MAX_REPLICAS:,} replicas. Check the units of the rates."
             continue
         why = f"for {floors.working[v]} to be left after a failure" if domains[v] else "to keep its limits"
         yield (
-            f"{_named(site, v)} needs at least {floors.replicas[v]} replicas {why}, and its max_replicas is "
+            f"{vnf_named(site.problem, v)} needs at least {floors.replicas[v]} replicas {why}, and its max_replicas is "
             f"{rules.max_replicas[v]}. Raise that, or relax the service's limits."
         )
 

@@ -9,7 +9,7 @@ from vnfpp.errors import InputError
 from vnfpp.problem.mapping import Instances, empty_instances, gene_server, gene_service, make_gene
 from vnfpp.problem.placement import Placement, checked_instances, resolve, vnf_of_each
 from vnfpp.problem.problem import Problem
-from vnfpp.runtime.arrays import Ints
+from vnfpp.runtime.arrays import Ints, offsets
 from vnfpp.runtime.jit import kernel
 
 _SORTED, _UNSORTED = -1, -2
@@ -83,6 +83,6 @@ def _paired(placement: Placement, place: str) -> Instances:
     instances, vnf = empty_instances(services.chains, counts.sum()), vnf_of_each(replicas)
     owner = services.owner[vnf]
     instances.service[:] = np.repeat(np.arange(len(counts)), counts)
-    row = (np.cumsum(counts) - counts)[owner] + np.arange(len(vnf)) - replicas.first[vnf]
+    row = offsets(counts)[owner] + np.arange(len(vnf)) - replicas.first[vnf]
     instances.hosts[row, vnf - first[owner]] = replicas.server
     return instances

@@ -44,9 +44,9 @@ def yardstick(problem: Problem) -> Normalisation:
     if problem.like_the_paper:
         return PAPER
     if problem not in _known:
-        network, folded = problem.network, fold(problem.network)
+        network, folded = problem.network, fold(problem.network, problem.end_nodes)
         tables = Tables(folded, nearest_servers(network, folded, DEFAULTS.tables, available_threads()), no_forwarding())
-        score = Scorer(problem, tables.for_ends(network, problem.end_nodes), "accurate", DEFAULTS)
+        score = Scorer(problem, tables, "accurate", DEFAULTS)
         scores = np.array([score(initial_genotype(problem, "improved", i / _SAMPLE, 0, i)) for i in range(_SAMPLE)])
         least = scores[scores[:, VIOLATION] == scores[:, VIOLATION].min(), :3]
         _known[problem] = Normalisation.from_zero(least.max(axis=0) / (1, 1, len(problem.services)))
