@@ -23,7 +23,7 @@ from vnfpp.search.operators import NONE, apply_moves, breed, initial_genotype
 from vnfpp.search.registry import ALGORITHMS
 from vnfpp.search.run import Scorer
 from vnfpp.search.solutions import Lineage
-from vnfpp.search.walk import walk
+from vnfpp.search.walk import Walker
 from vnfpp.settings import DEFAULTS, Settings
 
 PROBLEM = vnfpp.generate_problem(vnfpp.load_network("dcell:3"), 1)
@@ -40,7 +40,7 @@ def test_incremental_scores_equal_scores_from_nothing(model, seed, rate_per_port
     problem = random_problem(seed, rate_per_port)
     scorer = Scorer(problem, build_tables(problem.network), model, DEFAULTS)
     genes, goal = initial_genotype(problem, "improved", seed % 10 / 10, seed, 0), Goal(np.array([1, 0.01]), np.zeros(2))
-    trail, lineage = walk(scorer, genes, 40, goal, stream(seed, "test")), Lineage([genes])
+    trail, lineage = Walker().walk(scorer, genes, 40, goal, stream(seed, "test")), Lineage([genes])
     ids = lineage.extend(0, trail.parents, trail.moves)
     assert trail.scores == pytest.approx(np.array([scorer(lineage.genes(i)) for i in ids]), rel=1e-9, abs=1e-11)
 
@@ -75,7 +75,7 @@ def test_a_finished_run_leaves_nothing_for_the_cycle_collector(algorithm):
 def test_a_neighbour_adds_removes_or_moves_equally_often():
     genes = initial_genotype(PROBLEM, "improved", 0.3, 0, 0)
     scorer = Scorer(PROBLEM, build_tables(PROBLEM.network), "plus", DEFAULTS)
-    moves = walk(scorer, genes, 3000, Goal(np.ones(2), np.zeros(2)), stream(0, "test"), climb=False).moves
+    moves = Walker().walk(scorer, genes, 3000, Goal(np.ones(2), np.zeros(2)), stream(0, "test"), climb=False).moves
     kinds = Counter((removed != NONE, added != NONE) for removed, added in moves.tolist())
     assert list(kinds.values()) == pytest.approx([1000] * 3, abs=90)
     for i, (removed, added) in enumerate(moves[:200].tolist()):

@@ -9,14 +9,14 @@ import numpy as np
 
 from vnfpp.models.catalogue import Model
 from vnfpp.models.costs import Score, counted_loss, node_cost, objectives, vnf_cost, with_overloads
-from vnfpp.models.workspace import CACHED_COUNTS, Ledger, Workspace
-from vnfpp.network.routes import between_anchors
+from vnfpp.models.workspace import CACHED_COUNTS, QUEUED_HOPS, Ledger, Workspace
+from vnfpp.network.routes import between_anchors, expect_route
 from vnfpp.network.symmetry import PLAIN
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.problem import NO_END
 from vnfpp.problem.services import Chains
-from vnfpp.runtime.arrays import Ints, Records
-from vnfpp.runtime.jit import inline, subroutine, view, zero
+from vnfpp.runtime.arrays import Ints, Records, wide
+from vnfpp.runtime.jit import inline, prefetch, subroutine, view, zero
 
 # A smaller loss still counts towards the objective, but changes no arrival rate by 1e-9.
 NEGLIGIBLE_LOSS = 1e-11
@@ -68,18 +68,54 @@ def visit(account: np.record, load: float, visits: float, sign: int) -> None:
 
 @inline
 def book(work: Workspace, service: int, hosts: Ints, count: int, sign: int) -> None:
-    """Book one of a service's `count` instances in (`sign` 1) or out (-1)."""
+    """Book one of a service's `count` instances in (`sign` 1) or out (-1). `book_queued` must follow the last."""
     chain, stages = chain_figures(work, service, count)
     weight = sign / count
     totals = work.ledger.totals[NOW]
     totals.delay += weight * chain.delay
     totals.loss += weight * chain.loss
-    for j, vnf in enumerate(vnfs_of(work.chains, service)):
-        book_vnf(work, hosts[j], j, vnf.size, stages[j].log_idle, weight, sign)
-        if j:
-            book_hop(work, hosts[j - 1], hosts[j], sign * stages[j - 1].departure, weight, sign)
+    ledger, hub, vnfs = work.ledger, work.router.hub, vnfs_of(work.chains, service)
+    inflow, entered = 0.0, 0
+    # As `book_vnf` and `book_hop` would, but without branches: which hops stay in a rack cannot be predicted.
+    for j in range(len(vnfs)):
+        a, b, load = np.uint32(hosts[j]), np.uint32(hosts[min(j + 1, len(vnfs) - 1)]), sign * stages[j].departure
+        near = wide(hub[a] == hub[b])
+        leaves = near & (a != b)
+        book_vnf(work, wide(a), j, vnfs[j].size, stages[j].log_idle, weight, sign)
+        visit(ledger.accounts[NOW, a], inflow + leaves * load, (entered + leaves) * weight, (entered + leaves) * sign)
+        visit(touch(ledger, hub[a]), leaves * load, leaves * weight, leaves * sign)
+        hop = ledger.queue[np.uint32(totals.queued)]
+        hop.a, hop.b, hop.load, hop.weight = a, b, load, weight
+        totals.queued += 1 - near
+        inflow, entered = near * load, near
+    if totals.queued >= QUEUED_HOPS:
+        book_queued(work)
     if len(work.ends):
-        book_ends(work, service, hosts, count, stages[work.chains.services[service].length - 1].departure, sign)
+        book_ends(work, service, hosts, count, stages[len(vnfs) - 1].departure, sign)
+
+
+@subroutine
+def book_queued(work: Workspace) -> None:
+    hops = work.ledger.queue[: work.ledger.totals[NOW].queued]
+    for hop in hops:
+        expect_route(work.router, hop.a, hop.b, False)
+    for hop in hops:
+        expect_route(work.router, hop.a, hop.b, True)
+    for hop in hops:
+        book_hop(work, hop.a, hop.b, hop.load, hop.weight, 1 if hop.weight > 0 else -1)
+    work.ledger.totals[NOW].queued = 0
+
+
+@inline
+def expect(work: Workspace, service: int, hosts: Ints, count: int) -> None:
+    """Fetch from memory what booking an instance will need."""
+    ledger, slot, entry = work.ledger, count & (CACHED_COUNTS - 1), work.chains.services[service]
+    prefetch(ledger.chains, service * CACHED_COUNTS + slot)
+    for j in range(0, 5, 4):
+        prefetch(ledger.stages, slot * ledger.stages.shape[1] + entry.first + j)
+        prefetch(work.chains.vnfs, entry.first + j)
+    for j in range(min(len(hosts), 5)):
+        prefetch(ledger.accounts, hosts[j])
 
 
 @subroutine
@@ -129,7 +165,13 @@ def balance(work: Workspace, missing: int) -> Score:
     """Bring the touched nodes' costs into the totals. The score is exact while no node is `lossy`."""
     ledger, totals = work.ledger, work.ledger.totals[NOW]
     delay = loss = energy = 0.0
-    for node in ledger.touched[: totals.touched]:
+    touched = ledger.touched[: totals.touched]
+    for k, node in enumerate(touched):
+        soon = touched[min(k + 12, len(touched) - 1)]
+        prefetch(work.stations, soon)
+        prefetch(work.stations, soon + 1)
+        prefetch(ledger.accounts, soon)
+        prefetch(ledger.accounts, soon + 1)
         account = ledger.accounts[NOW, node]
         if account.users == 0:  # leave no rounding residue behind
             account.load = account.visits = account.log_idle = account.vnf_visits = 0.0

@@ -4,12 +4,12 @@ import numpy as np
 
 from vnfpp.models.catalogue import WAIT
 from vnfpp.models.costs import Score
-from vnfpp.models.ledger import NOW, balance, book, clear, close
+from vnfpp.models.ledger import NOW, balance, book, book_queued, clear, close, expect
 from vnfpp.models.traffic import Copies, follow_traffic
 from vnfpp.models.workspace import Workspace
 from vnfpp.problem.mapping import UNPLACED, Instances
 from vnfpp.problem.placement import Replicas
-from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.jit import inline, kernel, subroutine, zero
 
 
@@ -26,11 +26,23 @@ def count_instances(placement: Instances, counts: Ints) -> int:
 
 
 @subroutine
-def book_all(work: Workspace, placement: Instances, counts: Ints, skip: Flags, sign: int) -> None:
-    """Book instances in or out, except those marked in `skip`, which may be empty."""
+def book_all(work: Workspace, placement: Instances, counts: Ints, sign: int) -> None:
+    """Book instances in or out."""
     for i, service in enumerate(placement.service):
-        if not (len(skip) and skip[i]) and placement.hosts[i, 0] != UNPLACED:
+        soon = min(i + 4, len(placement.service) - 1)
+        expect(work, placement.service[soon], placement.hosts[soon], counts[placement.service[soon]])
+        if placement.hosts[i, 0] != UNPLACED:
             book(work, service, placement.hosts[i], counts[service], sign)
+    book_queued(work)
+
+
+@inline
+def book_afresh(work: Workspace, placement: Instances, counts: Ints) -> int:
+    """Book instances into an empty ledger. Fills in `counts`, and returns how many services have no instance."""
+    clear(work.ledger)
+    missing = count_instances(placement, counts)
+    book_all(work, placement, counts, 1)
+    return missing
 
 
 @subroutine
@@ -45,29 +57,25 @@ def exact_score(work: Workspace, placement: Instances, counts: Ints, missing: in
 
 
 @kernel
-def _score(work: Workspace, placement: Instances, counts: Ints, skip: Flags, no_arrivals: Floats, keep: bool) -> Score:
-    clear(work.ledger)
-    missing = count_instances(placement, counts)
-    book_all(work, placement, counts, skip, 1)
-    score = exact_score(work, placement, counts, missing, no_arrivals)
+def _score(work: Workspace, placement: Instances, counts: Ints, no_arrivals: Floats, keep: bool) -> Score:
+    score = exact_score(work, placement, counts, book_afresh(work, placement, counts), no_arrivals)
     if keep:
         close(work.ledger, True)
     return score
 
 
 NO_ARRIVALS = np.zeros(0)
-_SKIP_NONE = np.zeros(0, bool)
 
 
 def score_placement(work: Workspace, placement: Instances) -> Score:
     """Score whole chains from nothing."""
     counts = np.empty(len(work.chains.services), np.int32)
-    return _score(work, placement, counts, _SKIP_NONE, NO_ARRIVALS, False)
+    return _score(work, placement, counts, NO_ARRIVALS, False)
 
 
 def open_ledger(work: Workspace, placement: Instances, counts: Ints) -> Score:
     """Score whole chains, fill in `counts`, and leave the ledger ready for changes to them."""
-    return _score(work, placement, counts, _SKIP_NONE, NO_ARRIVALS, True)
+    return _score(work, placement, counts, NO_ARRIVALS, True)
 
 
 @kernel

@@ -9,7 +9,7 @@ from vnfpp.network.forwarding import Forwarding, no_forwarding
 from vnfpp.network.routes import STEP, Router, longest_route, make_router
 from vnfpp.network.symmetry import Folded, fold
 from vnfpp.problem.problem import NO_END, Problem
-from vnfpp.problem.services import Chains
+from vnfpp.problem.services import Chains, longest_chain
 from vnfpp.runtime.arrays import Ints, Records, record
 from vnfpp.runtime.references import by_reference
 
@@ -38,7 +38,10 @@ ACCOUNT = record(
     loss=np.float64,
     energy=np.float64,
 )
-TOTALS = record(delay=np.float64, loss=np.float64, energy=np.float64, lossy=np.int64, touched=np.int64)
+TOTALS = record(delay=np.float64, loss=np.float64, energy=np.float64, lossy=np.int64, touched=np.int64, queued=np.int64)
+# Traffic between racks that waits to be booked, so that its routes can be fetched together.
+HOP = record(a=np.int32, b=np.int32, load=np.float64, weight=np.float64)
+QUEUED_HOPS = 48
 # One instance of a service that has `count` of them, where the network loses nothing.
 CHAIN = record(count=np.int64, delay=np.float64, loss=np.float64)
 STAGE = record(departure=np.float64, log_idle=np.float64)
@@ -70,6 +73,7 @@ class Ledger(NamedTuple):
     accounts: Records  # (2, classes): as they are, and as they were at the last commit
     totals: Records  # (2,) likewise
     touched: Ints
+    queue: Records
     chains: Records  # (services, CACHED_COUNTS)
     stages: Records  # (CACHED_COUNTS, VNFs)
 
@@ -116,6 +120,7 @@ def make_workspace(
         np.zeros((2, len(stations)), ACCOUNT),
         np.zeros(2, TOTALS),
         np.zeros(len(stations) + 1, np.int32),
+        np.zeros(QUEUED_HOPS + longest_chain(chains), HOP),
         np.zeros((services, CACHED_COUNTS), CHAIN),
         np.zeros((CACHED_COUNTS, vnfs), STAGE),
     )

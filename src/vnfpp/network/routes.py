@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.network.forwarding import Forwarding, next_ports
-from vnfpp.network.graph import Graph, anchors, reverse_arcs
+from vnfpp.network.graph import Graph, anchors, arc_sources, reverse_arcs
+from vnfpp.network.racks import hubs
 from vnfpp.network.symmetry import PLAIN, Folded
-from vnfpp.runtime.arrays import Ints, Records, record
-from vnfpp.runtime.jit import inline, kernel, subroutine, view
+from vnfpp.runtime.arrays import Ints, Records, record, wide
+from vnfpp.runtime.jit import inline, kernel, prefetch, subroutine, view
 from vnfpp.runtime.references import by_reference
 
 # A route is a list of steps, each after all those that feed it. `share` of the packets reach `node` from `previous`,
@@ -39,6 +40,7 @@ class Router(NamedTuple):
     """One thread's routes. They are kept per pair of anchors, which many pairs of servers share."""
 
     anchor: Ints  # per node
+    hub: Ints  # per server. Between two that share one, the route is that switch alone
     access: Ints  # (nodes, 2): the steps of the link up to the anchor and down from it, or PLAIN. Empty like `wires`
     slots: Records
     steps: Records
@@ -68,12 +70,24 @@ def make_router(folded: Folded, forwarding: Forwarding, routes: int | None = Non
         access[hanging] = np.column_stack((wires[up], wires[reverse_arcs(graph)[up]]))
     return Router(
         anchor,
+        np.arange(graph.servers, dtype=np.int32) if len(wires) else _sole_hubs(graph),
         access,
         np.zeros(2 * routes, _SLOT),
         np.zeros(_STEPS_PER_ROUTE * routes + longest_route(graph), STEP),
         np.zeros(1, _MEMO),
         _Finder(graph, folded.links, wires, forwarding, marks, queues, np.zeros(nodes)),
     )
+
+
+def _sole_hubs(graph: Graph) -> Ints:
+    """Each server's hub, or the server itself if it has another way as short to one of the hub's other servers."""
+    hub, nodes = hubs(graph).astype(np.int32), len(graph.start)
+    source, target = (ends[: graph.start[graph.servers]] for ends in (arc_sources(graph), graph.target))
+    own, beyond = hub[source], np.append(hub, np.full(nodes - len(hub), -1))[target]
+    _, pair, count = np.unique(np.where(target == own, source, own) * np.int64(nodes) + target, False, True, True)
+    doubtful = source[(count[pair] > 1) | (beyond == own)]
+    hub[doubtful] = doubtful
+    return hub
 
 
 def longest_route(graph: Graph) -> int:
@@ -126,7 +140,7 @@ def _set(step: np.record, node: int, previous: int, share: float) -> None:
 @view
 def between_anchors(router: Router, a: int, b: int) -> Records:
     """The steps from a's anchor to b's, which must differ. The view is valid until the next call."""
-    key = (np.int64(router.anchor[a]) << 32) | router.anchor[b]
+    key = _key(router, a, b)
     slot = _slot(router.slots, key)
     if slot.key != key:
         memo = router.memo[0]
@@ -145,10 +159,30 @@ def between_anchors(router: Router, a: int, b: int) -> Records:
     return router.steps[slot.first : slot.stop]
 
 
+@inline
+def expect_route(router: Router, a: int, b: int, imminent: bool) -> None:
+    """Fetch a route from memory ahead of its use: first its slot, and once that has come, its steps."""
+    home = _home(router.slots, _key(router, a, b))
+    if imminent:
+        prefetch(router.steps, router.slots[home].first)
+        prefetch(router.steps, router.slots[home].stop - 1)
+    else:
+        prefetch(router.slots, home)
+
+
+@inline
+def _key(router: Router, a: int, b: int) -> int:
+    return (wide(router.anchor[np.uint32(a)]) << 32) | router.anchor[np.uint32(b)]
+
+
+@inline
+def _home(slots: Records, key: int) -> int:
+    return wide((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(40)) & (len(slots) - 1)
+
+
 @view
-def _slot(slots: Records, key: int | np.int64) -> np.record:
-    mask = len(slots) - 1
-    index = np.int64((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(40)) & mask
+def _slot(slots: Records, key: int) -> np.record:
+    index, mask = _home(slots, key), len(slots) - 1
     while slots[index].key != key and slots[index].key != 0:
         index = (index + 1) & mask
     return slots[index]

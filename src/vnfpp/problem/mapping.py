@@ -10,12 +10,16 @@ import numpy as np
 
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import Chains, longest_chain
-from vnfpp.runtime.arrays import Ints
-from vnfpp.runtime.jit import copy, inline, kernel, view
+from vnfpp.runtime.arrays import Ints, wide
+from vnfpp.runtime.jit import copy, inline, kernel, prefetch, subroutine, view
+from vnfpp.runtime.references import by_reference
 
 UNPLACED = -1
 _SERVER_SHIFT = 32
 _HEAD = 32
+_BLOCK = 8
+_AHEAD = 2048
+_ROOMY = 255
 
 
 class Instances(NamedTuple):
@@ -28,16 +32,20 @@ class Instances(NamedTuple):
     hosts: Ints
 
 
+@by_reference
 class Mapper(NamedTuple):
     nearest: Ints
     head: Ints  # the start of each row, packed together: most scans end there, and whole rows are a cache miss apart
     capacity: Ints
     free: Ints  # scratch
+    rough: Ints  # `free` in a byte, so that long scans stay in the nearest cache
+    coarseness: int  # the bits that `rough` leaves out
 
 
 def make_mapper(problem: Problem, nearest: Ints) -> Mapper:
-    capacity = problem.capacity
-    return Mapper(nearest, nearest[:, :_HEAD].copy(), capacity, capacity.copy())
+    capacity, largest = problem.capacity, int(problem.services.chains.vnfs["size"].max())
+    rough, coarseness = np.full(len(capacity), _ROOMY, np.uint8), max(0, largest.bit_length() - 8)
+    return Mapper(nearest, nearest[:, :_HEAD].copy(), capacity, capacity.copy(), rough, coarseness)
 
 
 def empty_instances(chains: Chains, instances: int) -> Instances:
@@ -74,17 +82,60 @@ make_gene, gene_server, gene_service = inline(to_genes), inline(server_of), inli
 
 def map_genotype(mapper: Mapper, chains: Chains, genes: Ints) -> Instances:
     placement = empty_instances(chains, len(genes))
-    map_from(mapper, chains, genes, 0, placement)
+    map_into(mapper, chains, genes, placement)
     return placed_only(chains, placement)
 
 
 @kernel
-def map_from(mapper: Mapper, chains: Chains, genes: Ints, first: int, placement: Instances) -> None:
-    """Map `genes[first:]` into `placement`, which already holds the instances before them."""
-    free_capacity(mapper, chains, Instances(placement.service[:first], placement.hosts[:first]))
-    for i in range(first, len(genes)):
-        placement.service[i] = service = gene_service(genes[i])
-        first_fit(mapper, vnfs_of(chains, service), gene_server(genes[i]), placement.hosts[i])
+def map_into(mapper: Mapper, chains: Chains, genes: Ints, placement: Instances) -> None:
+    copy(mapper.free, mapper.capacity)
+    for i, gene in enumerate(genes):
+        placement.service[i] = gene_service(gene)
+    sweep(mapper, chains, genes, placement.hosts, False)
+
+
+@subroutine
+def sweep(mapper: Mapper, chains: Chains, genes: Ints, hosts: Ints, crowded: bool) -> None:
+    """Fit one instance after another into `mapper.free`."""
+    roughen(mapper)
+    roomiest, wasted, fetched = _ROOMY, 0, 0
+    for i, gene in enumerate(genes):
+        soon, later = genes[min(i + 3, len(genes) - 1)], genes[min(i + 6, len(genes) - 1)]
+        prefetch(chains.services, gene_service(later))
+        for j in range(0, 6, 2):
+            prefetch(chains.vnfs, chains.services[gene_service(soon)].first + j)
+        prefetch(mapper.head, gene_server(soon) * _HEAD)
+        if crowded:
+            fetched = max(fetched, gene_server(gene))
+            while fetched < min(gene_server(gene) + _AHEAD, len(mapper.free)):
+                prefetch(mapper.head, fetched * _HEAD)
+                prefetch(mapper.head, fetched * _HEAD + 16)
+                fetched += 1
+            for k in range(_HEAD, 3 * _HEAD, 16):
+                prefetch(mapper.nearest, gene_server(soon) * mapper.nearest.shape[1] + k)
+        vnfs = vnfs_of(chains, gene_service(gene))
+        if roomiest < _ROOMY and _largest(vnfs) >> mapper.coarseness > roomiest:
+            hosts[i, 0] = UNPLACED  # no server has room for it, so there is no need to scan
+        elif not first_fit(mapper, vnfs, gene_server(gene), hosts[i]):
+            wasted += mapper.nearest.shape[1]
+            if 16 * wasted > len(mapper.rough):  # by now the scans have cost more than this pass does
+                roomiest, wasted = _highest(mapper.rough), 0
+
+
+@inline
+def _largest(vnfs: np.ndarray) -> int:
+    largest = 0
+    for j in range(len(vnfs)):
+        largest = max(largest, vnfs[j].size)
+    return largest
+
+
+@inline
+def _highest(rough: Ints) -> int:
+    highest = np.uint8(0)
+    for server in range(len(rough)):
+        highest = max(highest, rough[server])
+    return wide(highest)
 
 
 @kernel
@@ -92,8 +143,23 @@ def free_capacity(mapper: Mapper, chains: Chains, placement: Instances) -> None:
     """Set `mapper.free` to what a placement leaves."""
     copy(mapper.free, mapper.capacity)
     for i, service in enumerate(placement.service):
-        if placement.hosts[i, 0] != UNPLACED:
-            release(mapper.free, vnfs_of(chains, service), placement.hosts[i], -1)
+        occupy(mapper.free, vnfs_of(chains, service), placement.hosts[i])
+    roughen(mapper)
+
+
+@inline
+def occupy(free: Ints, vnfs: np.ndarray, hosts: Ints) -> None:
+    if hosts[0] != UNPLACED:
+        for j in range(len(vnfs)):
+            free[np.uint32(hosts[j])] -= vnfs[j].size
+
+
+@inline
+def roughen(mapper: Mapper) -> None:
+    """`first_fit` needs this after any direct change to `mapper.free`."""
+    free, rough = mapper.free, mapper.rough
+    for server in range(len(free)):
+        rough[server] = min(free[server] >> mapper.coarseness, _ROOMY)
 
 
 @view
@@ -103,38 +169,63 @@ def vnfs_of(chains: Chains, service: int) -> np.ndarray:
 
 
 @inline
-def release(free: Ints, vnfs: np.ndarray, hosts: Ints, sign: int) -> None:
-    """Give the capacity of some VNFs back to their hosts, or take it if `sign` is -1."""
+def take(mapper: Mapper, server: int, size: int) -> None:
+    at = np.uint32(server)  # unsigned: numba then skips its check for negative indices
+    mapper.free[at] = left = mapper.free[at] - size
+    mapper.rough[at] = min(left >> mapper.coarseness, _ROOMY)
+
+
+@inline
+def release(mapper: Mapper, vnfs: np.ndarray, hosts: Ints) -> None:
     for j in range(len(vnfs)):
-        free[np.uint32(hosts[j])] += sign * vnfs[j].size
+        take(mapper, hosts[j], -vnfs[j].size)
 
 
 @inline
 def first_fit(mapper: Mapper, vnfs: np.ndarray, server: int, hosts: Ints) -> bool:
     """Put each VNF on the server with room that is nearest to the one before. All are placed, or none."""
-    free = mapper.free
     for j in range(len(vnfs)):
         size = vnfs[j].size
-        if free[server] < size:
+        if mapper.free[np.uint32(server)] < size:
             server = _nearest_with_room(mapper, server, size)
             if server == UNPLACED:
-                release(free, vnfs[:j], hosts, 1)
+                release(mapper, vnfs[:j], hosts)
                 hosts[0] = UNPLACED
                 return False
-        free[server] -= size
+        take(mapper, server, size)
         hosts[j] = server
     return True
 
 
 @inline
+def nth_nearest(mapper: Mapper, server: int, n: int) -> int:
+    return mapper.head[server, n] if n < _HEAD else mapper.nearest[server, n]
+
+
+@inline
 def _nearest_with_room(mapper: Mapper, server: int, size: int) -> int:
-    found = _first_with_room(mapper.head[server, 1:], mapper.free, size)
-    return found if found != UNPLACED else _first_with_room(mapper.nearest[server, _HEAD:], mapper.free, size)
+    found = _first_with_room(mapper.head[np.uint32(server), 1:], mapper.free, size)
+    if found != UNPLACED:
+        return found
+    row, rough, least = mapper.nearest[server, _HEAD:], mapper.rough, size >> mapper.coarseness
+    for k in range(16, 96, 16):
+        prefetch(row, k)
+    whole = len(row) - len(row) % _BLOCK
+    for block in range(0, whole, _BLOCK):
+        prefetch(row, block + 96)
+        for k in range(_BLOCK):  # a loop of fixed length is unrolled
+            other = np.uint32(row[np.uint32(block + k)])
+            if rough[other] >= least and mapper.free[other] >= size:
+                prefetch(mapper.head, wide(other) * _HEAD)
+                prefetch(mapper.head, wide(other) * _HEAD + 16)
+                prefetch(mapper.nearest, wide(other) * mapper.nearest.shape[1] + _HEAD)
+                return wide(other)
+    return _first_with_room(row[whole:], mapper.free, size)
 
 
 @inline
 def _first_with_room(servers: Ints, free: Ints, size: int) -> int:
     for k in range(len(servers)):
-        if free[np.uint32(servers[k])] >= size:  # unsigned: numba then skips its check for negative indices
+        if free[np.uint32(servers[k])] >= size:
             return servers[k]
     return UNPLACED

@@ -5,11 +5,13 @@ an array do not fight over its reference count. Python allocates; kernels fill.
 """
 
 from collections.abc import Callable
+from functools import partial
 from types import SimpleNamespace
 from typing import Any, NoReturn, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -29,8 +31,13 @@ def kernel(function: F) -> F:
     if INTERPRETED:
         return np.errstate(all="ignore")(function)  # integers wrap and floats overflow, as when compiled
     dispatcher = _dispatcher(function)
+    dispatcher.get_call_template = partial(_refuse_compiled_caller, function.__name__)
     attach_cache(dispatcher)
     return dispatcher
+
+
+def _refuse_compiled_caller(name: str, *call: Any) -> NoReturn:
+    raise TypeError(f"only Python can call the kernel {name}. Move its body to a @subroutine.")
 
 
 def subroutine(function: F) -> F:
@@ -111,6 +118,23 @@ def _memset(typing_context: Any, target: Any) -> Any:
     return (types.void(target), generate) if target.layout == "C" else None
 
 
+@intrinsic
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.bitcast(
+            builder.gep(data, [context.cast(builder, args[1], index, types.intp)]), cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        to_read_into_every_cache = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+            [address, *to_read_into_every_cache],
+        )
+
+    return (types.void(array, index), generate) if array.layout == "C" else None
+
+
 def _clear(target: Any) -> None:
     target[...] = 0
 
@@ -124,3 +148,5 @@ zero: Callable[[Any], None] = _clear if INTERPRETED else _memset  # type: ignore
 # copy(target, source) writes `source` over the start of `target`. They may overlap.
 # numba's own slice assignment allocates.
 copy: Callable[[Any, Any], None] = _overwrite if INTERPRETED else _memmove  # type: ignore[assignment]
+# prefetch(array, flat_index) starts to load an element that will be needed soon. It may lie outside the array.
+prefetch: Callable[[Any, Any], None] = (lambda array, index: None) if INTERPRETED else _prefetch  # type: ignore[assignment]

@@ -8,7 +8,7 @@ from vnfpp.search.archive import Archive
 from vnfpp.search.decomposition import Goal, best_for, ideal_and_range, make_weights, share_budget
 from vnfpp.search.run import Outcome, Setup
 from vnfpp.search.solutions import Genotypes, Lineage
-from vnfpp.search.walk import Trail, walk
+from vnfpp.search.walk import Trail, Walker
 
 
 def search(run: Setup) -> Outcome:
@@ -20,7 +20,7 @@ def search(run: Setup) -> Outcome:
     run.advance(0, archive.scores)
 
     def subproblem(index: int, start: int, goal: Goal) -> Trail:
-        return walk(run.scorer(), lineage.genes(start), steps[index], goal, stream(run.seed, "epoch", index))
+        return Walker().walk(run.scorer(), lineage.genes(start), steps[index], goal, stream(run.seed, "epoch", index))
 
     for epoch in chunks(len(weights), run.settings.epoch.weights_per_epoch):
         ideal, spread = ideal_and_range(archive.scores, run.objectives)

@@ -9,6 +9,7 @@ from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.rng import generator, stream
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.operators import breed
+from vnfpp.search.relatives import Relatives
 from vnfpp.search.run import Outcome, Setup
 from vnfpp.search.solutions import Genotypes, Lineage
 
@@ -29,6 +30,7 @@ def evolve(run: Setup, size: int, survivors: Selection) -> Outcome:
     population, scores = run.initial_population(size)
     spent, count = len(population), 0
     tournaments, rng, scorer = generator(run.seed, "tournaments"), stream(run.seed, "breeding"), run.scorer()
+    relatives = Relatives(run.problem)
     while True:
         kept = survivors(scores)
         population, scores = [population[i] for i in kept], scores[kept]
@@ -43,5 +45,5 @@ def evolve(run: Setup, size: int, survivors: Selection) -> Outcome:
         pairs = [breed(population[a], population[b], crossover, run.problem, rng) for a, b in parents]
         children = [child for pair in pairs for child in pair][:count]
         population += children
-        scores = np.concatenate((scores, [scorer(child) for child in children]))
+        scores = np.concatenate((scores, [relatives.score(scorer, child) for child in children]))
         spent += count

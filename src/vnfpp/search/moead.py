@@ -9,6 +9,7 @@ from vnfpp.runtime.rng import generator, stream
 from vnfpp.search.archive import Archive
 from vnfpp.search.decomposition import Goal, best_for, ideal_and_range, make_weights, rank
 from vnfpp.search.operators import breed
+from vnfpp.search.relatives import Relatives
 from vnfpp.search.run import Outcome, Setup
 from vnfpp.search.solutions import Genotypes
 
@@ -22,6 +23,7 @@ def search(run: Setup) -> Outcome:
     holders = np.array([best_for(Goal(weight / spread, ideal), scores) for weight in weights])
     held = scores[holders]
     mating, rng, scorer = generator(run.seed, "mating"), stream(run.seed, "breeding"), run.scorer()
+    relatives = Relatives(run.problem)
     run.advance(0, archive.scores)
 
     while spent < run.evaluations:
@@ -31,7 +33,7 @@ def search(run: Setup) -> Outcome:
         for i, (a, b) in enumerate(mating.permuted(near, axis=1)[:count, :2].tolist()):
             parents = genotypes[holders[a]], genotypes[holders[b]]
             genotypes[spent + i], _ = breed(*parents, run.settings.operators.crossover, run.problem, rng)
-            born[i] = scorer(genotypes[spent + i])
+            born[i] = relatives.score(scorer, genotypes[spent + i])
             replace_neighbours(born[i], spent + i, near[i], slopes, ideal, holders, held)
         archive.add(np.arange(spent, spent + count), born)
         genotypes = {i: genotypes[i] for i in (*archive.ids.tolist(), *holders.tolist())}

@@ -46,20 +46,20 @@ def draw_move(genes: Ints, servers: int, services: int, rng: Stream) -> tuple[in
 
 
 @inline
-def apply_move(genes: Ints, size: int, removed: int, added: int) -> tuple[int, int]:
-    """Change `genes[:size]` in place. Returns the new size, and the index of the added gene or NONE."""
+def apply_move(genes: Ints, size: int, removed: int, added: int) -> int:
+    """Change `genes[:size]` in place, and return the new size."""
     if removed != NONE:
         copy(genes[removed:], genes[removed + 1 : size])
         size -= 1
     if added == NONE:
-        return size, NONE
+        return size
     low, high = 0, size  # a gene goes to the end of its server's list
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if gene_server(genes[middle]) <= gene_server(added) else (low, middle)
     copy(genes[low + 1 :], genes[low:size])
     genes[low] = added
-    return size + 1, low
+    return size + 1
 
 
 def apply_moves(genes: Ints, moves: np.ndarray) -> Ints:
@@ -72,7 +72,7 @@ def _apply_moves(genes: Ints, moves: np.ndarray, result: Ints) -> int:
     copy(result, genes)
     size = len(genes)
     for move in moves:
-        size, _ = apply_move(result, size, move.removed, move.added)
+        size = apply_move(result, size, move.removed, move.added)
     return size
 
 
@@ -120,7 +120,7 @@ def _breed(
 @inline
 def _step(genes: Ints, size: int, servers: int, services: int, rng: Stream) -> int:
     removed, added = draw_move(genes[:size], servers, services, rng)
-    return apply_move(genes, size, removed, added)[0]
+    return apply_move(genes, size, removed, added)
 
 
 @inline

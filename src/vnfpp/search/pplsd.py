@@ -13,7 +13,7 @@ from vnfpp.search.decomposition import Goal, best_for, ideal_and_range, make_wei
 from vnfpp.search.operators import NONE
 from vnfpp.search.run import Outcome, Setup
 from vnfpp.search.solutions import Genotypes, Lineage
-from vnfpp.search.walk import walk
+from vnfpp.search.walk import Walker
 
 
 class Subproblem(NamedTuple):
@@ -51,7 +51,7 @@ def search(run: Setup) -> Outcome:
 
 
 def _explore(run: Setup, genes: Ints, state: Subproblem) -> Lineage:
-    family, rng = Lineage([genes]), stream(run.seed, "pplsd", state.number)
+    family, walker, rng = Lineage([genes]), Walker(), stream(run.seed, "pplsd", state.number)
     while (first := len(family.parents)) < len(state.scores):
         if not state.unexplored.any():  # only a sample of each neighbourhood was tried, so go round again
             state.unexplored[:] = state.archived
@@ -59,7 +59,7 @@ def _explore(run: Setup, genes: Ints, state: Subproblem) -> Lineage:
         chosen = waiting[best_for(state.goal, state.scores[waiting])]
         state.unexplored[chosen] = False
         count = min(run.settings.pplsd.neighbours, len(state.scores) - first)
-        trail = walk(run.scorer(), family.genes(chosen), count, state.goal, rng, climb=False)
+        trail = walker.walk(run.scorer(), family.genes(chosen), count, state.goal, rng, climb=False)
         state.scores[family.extend(chosen, trail.parents, trail.moves)] = trail.scores
         admit(state, first, first + count)
     return family

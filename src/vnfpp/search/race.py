@@ -19,8 +19,10 @@ from vnfpp.runtime.rng import generator, stream
 from vnfpp.search.archive import Archive
 from vnfpp.search.encodings import as_genes, as_rows, as_solution
 from vnfpp.search.operators import cross, initial_genotype, neighbour
+from vnfpp.search.relatives import Relatives
 from vnfpp.search.run import Outcome, Setup
 from vnfpp.search.solutions import Genotypes
+from vnfpp.search.walk import Walker
 
 _MOST_WAITING = 256  # scores that are not yet in the archive: one filter for each would cost more than the scoring
 _TASKS_PER_THREAD = 4
@@ -39,6 +41,7 @@ class Run:
         self._archive, self._archived = Archive(np.zeros((0, 4))), 0
         self._held: dict[int, Ints | Instances] = {}
         self._waiting: list[Score] = []
+        self._relatives = Relatives(setup.problem)
         self._lock = threading.RLock()
 
     @property
@@ -97,14 +100,27 @@ class Run:
         return np.where(table[:, VIOLATION:] > 0, np.inf, table[:, : len(self.objectives)])
 
     def _score_all(self, solutions: list[Ints | Instances]) -> list[Score]:
-        def some(indices: range) -> list[Score]:
-            scorer = self._setup.scorer()
-            return [scorer(solutions[i]) for i in indices]
+        # A walker takes its genotypes in order and on one thread, so that threads cannot change a score's last digit.
+        families: dict[Walker | int, list[int]] = {}
+        for i, solution in enumerate(solutions):
+            walker = None if isinstance(solution, Instances) else self._relatives.walker_for(solution)
+            families.setdefault(walker or i, []).append(i)
+        groups, scores = list(families.items()), {}
 
-        if self._threads == 1 or len(solutions) < 2:
-            return some(range(len(solutions)))
-        tasks = chunks(len(solutions), -(-len(solutions) // (_TASKS_PER_THREAD * self._threads)))
-        return [score for scores in self._setup.pool.map(some, tasks) for score in scores]
+        def some(indices: range) -> None:
+            scorer = self._setup.scorer()
+            for walker, members in groups[indices.start : indices.stop]:
+                for i in members:
+                    given: Any = solutions[i]
+                    scores[i] = walker.score(scorer, given) if isinstance(walker, Walker) else scorer(given)
+
+        if self._threads == 1 or len(groups) < 2:
+            some(range(len(groups)))
+        else:
+            list(
+                self._setup.pool.map(some, chunks(len(groups), -(-len(groups) // (_TASKS_PER_THREAD * self._threads))))
+            )
+        return [scores[i] for i in range(len(solutions))]
 
     def _file(self) -> None:
         """Move what is waiting into the archive, and let go of what is dominated."""

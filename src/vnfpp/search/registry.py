@@ -11,18 +11,19 @@ EVALUATIONS = 12_000
 class Algorithm(NamedTuple):
     module: str  # imported on use, so that a run loads and depends on its own algorithm only
     parallel: bool
+    relatives: bool = False  # whether it scores through `Relatives`
 
 
 ALGORITHMS = {
     "allocate": Algorithm("vnfpp.search.allocate.search", parallel=True),
     "epoch": Algorithm("vnfpp.search.epoch", parallel=True),
     "pplsd": Algorithm("vnfpp.search.pplsd", parallel=True),
-    "nsga2": Algorithm("vnfpp.search.nsga2", parallel=False),
-    "ibea": Algorithm("vnfpp.search.ibea", parallel=False),
-    "moead": Algorithm("vnfpp.search.moead", parallel=False),
+    "nsga2": Algorithm("vnfpp.search.nsga2", parallel=False, relatives=True),
+    "ibea": Algorithm("vnfpp.search.ibea", parallel=False, relatives=True),
+    "moead": Algorithm("vnfpp.search.moead", parallel=False, relatives=True),
     "initial": Algorithm("vnfpp.search.initial", parallel=True),
 }
-_USERS = Algorithm("vnfpp.search.race", parallel=True)
+_USERS = Algorithm("vnfpp.search.race", parallel=True, relatives=True)
 
 
 def algorithm_named(name: str) -> Algorithm:

@@ -13,7 +13,7 @@ from vnfpp.runtime.parallel import run_all
 from vnfpp.search.operators import NONE
 from vnfpp.search.run import Scorer
 from vnfpp.search.solutions import Genotypes, Lineage, Solutions
-from vnfpp.search.walk import replay
+from vnfpp.search.walk import Walker
 
 
 class _Script(NamedTuple):
@@ -33,7 +33,9 @@ def rescore(solutions: Solutions, scorer: Callable[[], Scorer], threads: int) ->
     lineage, ids = solutions.lineage, solutions.ids
 
     def play(script: _Script) -> Floats:
-        return replay(scorer(), lineage.genes(script.start), lineage.moves[script.members], np.array(script.keep))
+        return Walker().replay(
+            scorer(), lineage.genes(script.start), lineage.moves[script.members], np.array(script.keep)
+        )
 
     scores, roots = np.empty((len(lineage.parents), 4)), np.flatnonzero(lineage.parents[ids] == NONE)
     scores[ids[roots]] = from_nothing(roots)

@@ -13,7 +13,7 @@ from vnfpp.models.costs import Score
 from vnfpp.models.scoring import score_placement
 from vnfpp.models.workspace import make_workspace
 from vnfpp.network.tables import Tables
-from vnfpp.problem.mapping import Instances, empty_instances, make_mapper, map_from
+from vnfpp.problem.mapping import Instances, empty_instances, make_mapper, map_into
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.parallel import per_thread
@@ -39,7 +39,7 @@ class Scorer:
         if len(genes) > len(self._buffer.service):
             self._buffer = empty_instances(self.chains, len(genes) * 5 // 4)
         placement = Instances(self._buffer.service[: len(genes)], self._buffer.hosts[: len(genes)])
-        map_from(self.mapper, self.chains, genes, 0, placement)
+        map_into(self.mapper, self.chains, genes, placement)
         return placement
 
 

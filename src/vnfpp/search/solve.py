@@ -31,6 +31,7 @@ from vnfpp.search.rescoring import rescore
 from vnfpp.search.result import Result
 from vnfpp.search.run import Outcome, Scorer, Setup
 from vnfpp.search.solutions import select
+from vnfpp.search.walk import Walker
 from vnfpp.settings import DEFAULTS, Request, Settings
 from vnfpp.validation import validate
 
@@ -149,12 +150,9 @@ def warm_up(algorithm: str) -> None:
     """Compile or load an algorithm's kernels on a toy problem, so that no run's time includes that."""
     network = build_network("fat_tree", 4)
     nearest = np.arange(16, dtype=np.int32)[:, None] ^ np.arange(16, dtype=np.int32)
-    request = Request(algorithm=algorithm, model="accurate", evaluations=140, seed=0, threads=1)
-    _search(
-        generate_problem(network),
-        Tables(fold(network), nearest, no_forwarding()),
-        request,
-        1,
-        DEFAULTS,
-        None if algorithm in ALGORITHMS else every_operator,
-    )
+    evaluations = 60 if algorithm == "allocate" else 140  # the others must get past their initial population
+    request = Request(algorithm=algorithm, model="accurate", evaluations=evaluations, seed=0, threads=1)
+    problem, tables = generate_problem(network), Tables(fold(network), nearest, no_forwarding())
+    _search(problem, tables, request, 1, DEFAULTS, None if algorithm in ALGORITHMS else every_operator)
+    if algorithm_named(algorithm).relatives:  # the toy is too small to need one
+        Walker().score(Scorer(problem, tables, "accurate", DEFAULTS), np.zeros(1, np.int64))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.network.racks import Regions
-from vnfpp.problem.mapping import UNPLACED, Instances, Mapper, empty_instances, first_fit, vnfs_of
+from vnfpp.problem.mapping import UNPLACED, Instances, Mapper, empty_instances, first_fit, roughen, vnfs_of
 from vnfpp.problem.services import Chains, instance_sizes
 from vnfpp.runtime.arrays import Floats, Ints, Records, record
 from vnfpp.runtime.jit import inline, kernel, subroutine
@@ -167,6 +167,7 @@ def _emptiest(slack: Ints) -> int:
 
 @kernel
 def _fit_the_rest(mapper: Mapper, chains: Chains, tour: Ints, scattered: bool, rng: Stream, new: Instances) -> None:
+    roughen(mapper)
     cursor = failures = 0
     for i, service in enumerate(new.service):
         if new.hosts[i, 0] != UNPLACED:

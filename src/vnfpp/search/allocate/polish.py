@@ -19,6 +19,7 @@ from vnfpp.problem.mapping import (
     first_fit,
     free_capacity,
     release,
+    take,
     vnfs_of,
 )
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, offsets, record
@@ -116,19 +117,19 @@ def _improve_vnf(work: Workspace, mapper: Mapper, state: _State, i: int, j: int,
                 continue
             may_open = False
         _plan(state, 0, cell, a, b)
-        if free[b] >= size and _attempt(work, free, state, 1):
+        if free[b] >= size and _attempt(work, mapper, state, 1):
             continue
         other = state.first[b]
         while other != _END:
             if -free[a] <= size - state.cells[other].size <= free[b]:
                 _plan(state, 1, other, b, a)
-                if _attempt(work, free, state, 2):
+                if _attempt(work, mapper, state, 2):
                     break
             other = state.cells[other].next
     if state.first[hosts[j]] == cell:
         evicted = _plan_eviction(mapper, state, hosts[j])
         if evicted:
-            _attempt(work, free, state, evicted)
+            _attempt(work, mapper, state, evicted)
 
 
 @inline
@@ -158,7 +159,7 @@ def _plan_eviction(mapper: Mapper, state: _State, server: int) -> int:
 
 
 @subroutine
-def _attempt(work: Workspace, free: Ints, state: _State, count: int) -> bool:
+def _attempt(work: Workspace, mapper: Mapper, state: _State, count: int) -> bool:
     """Carry out the first `count` shifts of the plan if, together, they are an improvement."""
     if not _afford(state, count):
         return False
@@ -182,8 +183,8 @@ def _attempt(work: Workspace, free: Ints, state: _State, count: int) -> bool:
         if better:
             _unlink(state, shift.cell, shift.origin)
             entry.next, state.first[shift.target] = state.first[shift.target], shift.cell
-            free[shift.origin] += entry.size
-            free[shift.target] -= entry.size
+            take(mapper, shift.origin, -entry.size)
+            take(mapper, shift.target, entry.size)
             state.active[entry.instance] = True
         else:
             state.placement.hosts[entry.instance, shift.cell - entry.instance * width] = shift.origin
@@ -195,7 +196,7 @@ def _resize(work: Workspace, mapper: Mapper, state: _State, spare: int, rng: Str
     """Try one more instance of a service, in its spare row; failing that, try one fewer."""
     service, hosts = state.placement.service[spare], state.placement.hosts
     vnfs, rows = vnfs_of(work.chains, service), slice(state.rows[service], state.rows[service + 1])
-    own, everything = Instances(state.placement.service[rows], hosts[rows]), state.active[:0]
+    own = Instances(state.placement.service[rows], hosts[rows])
     sibling = state.rows[service] + below(rng, len(own.service) - 1)
     if hosts[sibling, 0] == UNPLACED:
         return
@@ -210,7 +211,7 @@ def _resize(work: Workspace, mapper: Mapper, state: _State, spare: int, rng: Str
         for sign in range(-1, 2, 2):  # out as it was, in as it would be
             hosts[i, 0] = source if sign == change else UNPLACED
             state.counts[service] += change if sign > 0 else 0
-            book_all(work, own, state.counts, everything, sign)
+            book_all(work, own, state.counts, sign)
         better, hosts[i, 0] = _settle(work, state), source
         if not better:
             state.counts[service] -= change
@@ -220,7 +221,7 @@ def _resize(work: Workspace, mapper: Mapper, state: _State, spare: int, rng: Str
             for j in range(len(vnfs)):
                 _unlink(state, i * hosts.shape[1] + j, hosts[i, j])
         if better != (change > 0):  # the instance is gone, or never came
-            release(mapper.free, vnfs, hosts[i], 1)
+            release(mapper, vnfs, hosts[i])
             hosts[i, 0] = UNPLACED
         if better:
             return

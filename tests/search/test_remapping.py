@@ -1,0 +1,152 @@
+"""Scoring by differences, against mapping and scoring from nothing."""
+
+import networkx as nx
+import numpy as np
+import plain
+import pytest
+from conftest import random_problem
+from hypothesis import given
+from hypothesis import strategies as st
+
+import vnfpp
+from vnfpp.network.routes import route
+from vnfpp.network.tables import build_tables
+from vnfpp.problem.mapping import Instances, map_genotype, placed_only, server_of, service_of, to_genes
+from vnfpp.runtime.rng import stream
+from vnfpp.search import relatives
+from vnfpp.search.operators import cross, initial_genotype, neighbour
+from vnfpp.search.relatives import Relatives
+from vnfpp.search.run import Scorer
+from vnfpp.search.walk import Walker
+from vnfpp.settings import DEFAULTS, TableSettings
+
+EXACT = {"rel": 1e-9, "abs": 1e-11}
+
+
+def mixed_fleet():
+    """Servers of many sizes, with VNFs from 1% to all of the largest."""
+    rng, graph = np.random.default_rng(0), nx.Graph(nx.random_regular_graph(3, 20, seed=1))
+    nx.set_node_attributes(graph, "switch", "role")
+    for server in range(20, 220):
+        graph.add_node(server, role="server", capacity=int(rng.choice([8, 16, 64, 96])))
+        graph.add_edges_from((server, int(switch)) for switch in rng.choice(20, 1 + server % 2, replace=False))
+    services = [
+        {
+            "name": s,
+            "rate": 10 ** rng.uniform(-2, 1),
+            "vnfs": [{"size": round(10 ** rng.uniform(0, 1.7), 1), "rate": 9} for _ in range(1 + s % 5)],
+        }
+        for s in range(40)
+    ]
+    return vnfpp.Problem(vnfpp.load_network(graph), vnfpp.load_services({"services": services}))
+
+
+def problem_named(name):
+    return mixed_fleet() if name == "mixed" else vnfpp.generate_problem(vnfpp.load_network(name), 1)
+
+
+def placement_in(walker, chains):
+    chart = walker.chart
+    rows = chart.order[0, : chart.status["genes"][0]]
+    return plain.instances_of(placed_only(chains, Instances(chart.service[rows], chart.hosts[rows])))
+
+
+def wander(scorer, problem, genes, steps, rng):
+    """Go 1 to 5 moves at a time, now and then from an earlier genotype, and check every stop. Returns the walker."""
+    walker, seen = Walker(), [genes]
+    for step in range(steps):
+        genes = seen[max(0, len(seen) - 1 - step % 3)]
+        for _ in range(1 + step % 5):
+            genes = neighbour(genes, problem, rng)
+        seen.append(genes)
+        score = walker.score(scorer, genes)
+        assert placement_in(walker, scorer.chains) == plain.instances_of(
+            map_genotype(scorer.mapper, scorer.chains, genes)
+        )
+        assert score == pytest.approx(scorer(genes), **EXACT)
+    return walker
+
+
+@pytest.mark.parametrize("name", ["fat_tree:12", "leaf_spine:32", "dcell:4", "mixed"])
+@pytest.mark.parametrize("fullness", [0, 0.5, 0.75, 0.85, 1])
+def test_a_change_is_followed_where_there_is_room_and_swept_where_there_is_none(name, fullness):
+    problem = problem_named(name)
+    scorer = Scorer(problem, build_tables(problem.network), "accurate", DEFAULTS)
+    walker = wander(scorer, problem, initial_genotype(problem, "improved", fullness, 0, 0), 150, stream(0, "test"))
+    sweeps = walker.chart.status["sweeps"][0]
+    assert sweeps > 50 if fullness == 1 else sweeps < 30 or fullness > 0.5 or name == "mixed"
+
+
+@given(
+    seed=st.integers(0, 10_000), model=st.sampled_from(["accurate", "mm1", "ru"]), length=st.sampled_from([0.3, 1, 8])
+)
+def test_remapping_is_exact_on_any_network_and_with_short_tables(seed, model, length):
+    problem = random_problem(seed, 20)
+    scorer = Scorer(problem, build_tables(problem.network, TableSettings(length_factor=length)), model, DEFAULTS)
+    wander(scorer, problem, initial_genotype(problem, "improved", seed % 10 / 10, seed, 0), 30, stream(seed, "test"))
+
+
+@pytest.mark.parametrize("name", ["fat_tree:12", "mixed"])
+@pytest.mark.parametrize("fullness", [0.9, 2])
+def test_long_scans_and_dropped_instances_are_those_of_plain_first_fit(name, fullness):
+    problem = problem_named(name)
+    tables, genes = build_tables(problem.network), initial_genotype(problem, "improved", fullness, 0, 0)
+    scorer, rows = Scorer(problem, tables, "accurate", DEFAULTS), zip(server_of(genes), service_of(genes), strict=True)
+    expected = plain.first_fit(problem, tables.nearest, rows)
+    assert plain.instances_of(map_genotype(scorer.mapper, scorer.chains, genes)) == expected
+    assert len(expected) < len(genes)
+
+
+def test_a_walker_takes_any_genotype_next():
+    problem, rng = problem_named("dcell:4"), stream(0, "test")
+    scorer, walker = Scorer(problem, build_tables(problem.network), "accurate", DEFAULTS), Walker()
+    small, large = (initial_genotype(problem, "improved", fullness, 0, 0) for fullness in (0.1, 0.7))
+    crowded = to_genes(np.zeros(60, int), np.arange(60) % 50)
+    swapped = crowded[[*range(7), 8, 7, *range(9, 60)]]
+    for genes in (small, large, *cross(small, large, rng), small[:0], small[:1], crowded, swapped, crowded, small):
+        assert walker.score(scorer, genes) == pytest.approx(scorer(genes), **EXACT)
+
+
+@pytest.mark.parametrize("algorithm", ["nsga2", "ibea", "moead"])
+def test_the_rivals_score_their_children_by_differences(algorithm, monkeypatch):
+    monkeypatch.setattr(relatives, "FEWEST_GENES", 0)
+    monkeypatch.setattr(relatives, "most_walkers", lambda *_: 60)  # too few, so that some are handed on
+    walked, score = [], Walker.score
+
+    def checked(walker, scorer, genes):
+        walked.append(score(walker, scorer, genes))
+        assert walked[-1] == pytest.approx(scorer(genes), **EXACT)
+        return walked[-1]
+
+    monkeypatch.setattr(Walker, "score", checked)
+    vnfpp.solve(problem_named("fat_tree:12"), algorithm, evaluations=1500)
+    assert len(walked) > 400
+
+
+def test_a_crossover_is_no_relative():
+    problem, rng = vnfpp.generate_problem(vnfpp.load_network("fat_tree:20")), stream(0, "test")
+    known, (a, b) = Relatives(problem), (initial_genotype(problem, "improved", 0.5, 0, i) for i in range(2))
+    assert [known.walker_for(genes) for genes in (a, b, *cross(a, b, rng))] == [None] * 4
+    assert known.walker_for(neighbour(a, problem, rng)) is known.walker_for(a) is not None
+
+
+def test_threads_do_not_change_the_scores_of_a_users_relatives(monkeypatch):
+    monkeypatch.setattr(relatives, "FEWEST_GENES", 0)
+
+    def brood(run):
+        people = run.initial(8)
+        while True:
+            people = [run.neighbour(people[i]) for i in run.rng.integers(len(people), size=16)]
+            run.score(people)
+
+    one, three = (vnfpp.solve(problem_named("dcell:4"), brood, evaluations=600, threads=n).objectives for n in (1, 3))
+    assert one.tolist() == three.tolist()
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_servers_share_a_hub_only_if_it_is_their_whole_route(seed):
+    problem = random_problem(seed, 20) if seed > 1 else problem_named(["dcell:3", "mixed"][seed])
+    router = Scorer(problem, build_tables(problem.network), "accurate", DEFAULTS).work.router
+    pairs = [(a, b) for a, b in np.argwhere(router.hub[:, None] == router.hub).tolist() if a != b]
+    assert all(route(router, a, b)["node"].tolist() == [a, router.hub[a], b] for a, b in pairs)
+    assert pairs or seed > 1
