@@ -8,7 +8,7 @@ from conftest import random_network
 import vnfpp
 from vnfpp.analysis.statistics import compare_samples, time_ratios
 from vnfpp.analysis.subsets import energy_saved, kmeans_subset
-from vnfpp.analysis.table_length import MonteCarlo, deepest_probe, make_rows, needed_length
+from vnfpp.analysis.table_length import MonteCarlo, deepest_probes, make_rows, needed_length
 from vnfpp.network.distance import distance_table
 from vnfpp.network.symmetry import fold
 from vnfpp.search.hypervolume import PAPER, Normalisation, hypervolume
@@ -68,9 +68,9 @@ def test_the_deepest_probe_is_the_shortest_table_that_works(seed, stochastic):
     table = distance_table(fold(network).graph if stochastic else network.graph, n, stochastic)
     genotype = [(start, service) for service, start in enumerate(starts)]
     shortest = next(k for k in range(1, n + 1) if len(plain.first_fit(problem, table[:, :k], genotype)) == n // 2)
-    first = np.zeros(n, np.int64)
-    first[starts] = np.arange(1, n // 2 + 1)
-    assert deepest_probe(make_rows(network, stochastic, n), lengths, first, first * 0, np.zeros(n, bool)) == shortest
+    others = rng.integers(n, size=(31, n // 2))
+    together = np.insert(others, 4 * seed + 3, starts, axis=0).astype(np.int32)
+    assert deepest_probes(make_rows(network, stochastic, n), lengths, together)[4 * seed + 3] == shortest
 
 
 @pytest.mark.parametrize(("stochastic", "percent"), [(True, 18), (False, 84)])

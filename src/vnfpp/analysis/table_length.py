@@ -14,15 +14,18 @@ from vnfpp.network.distance import bfs_order, distance_table, table_length
 from vnfpp.network.graph import Network, anchors
 from vnfpp.network.symmetry import fold
 from vnfpp.problem.generator import draw_lengths, service_count
-from vnfpp.runtime.arrays import Flags, Ints
-from vnfpp.runtime.jit import inline, kernel, zero
-from vnfpp.runtime.parallel import run_all
+from vnfpp.runtime.arrays import Ints, Records, offsets, record, wide
+from vnfpp.runtime.jit import inline, kernel
+from vnfpp.runtime.parallel import chunks, run_all
 from vnfpp.runtime.rng import Stream, below, generator, stream
 from vnfpp.settings import DEFAULTS, Workload
 from vnfpp.validation import Count, Share, Strict
 
 _FIRST_TRY_ENTRIES = 2**26
 _RESAMPLES = 200
+_TOGETHER = 32
+_BLOCK = 8
+_CHAIN = record(start=np.int32, solution=np.int16, length=np.int16)
 
 
 class MonteCarlo(Strict):
@@ -46,19 +49,25 @@ class Rows(NamedTuple):
     order: Ints
     row: Ints
     own: Ints
+    head: Ints  # the start of each row, packed together: most scans end there
 
 
 def make_rows(network: Network, stochastic: bool, length: int, threads: int = 1) -> Rows:
     servers = np.arange(network.servers)
     if stochastic:
-        return Rows(distance_table(fold(network).graph, length, True, threads), servers, np.zeros_like(servers))
+        order = distance_table(fold(network).graph, length, True, threads)
+        return _packed(order, servers, np.zeros_like(servers))
     roots, row = np.unique(anchors(network.graph), return_inverse=True)
     order = bfs_order(network.graph, roots, length)
     own = np.full(network.servers, length)
     near = order[:, : np.bincount(row).max() + np.diff(network.graph.start).max() + 1]
     which, place = np.nonzero(row[near] == np.arange(len(roots))[:, None])
     own[near[which, place]] = place
-    return Rows(order, row, own)
+    return _packed(order, row, own)
+
+
+def _packed(order: Ints, row: Ints, own: Ints) -> Rows:
+    return Rows(order, row.astype(np.uint32), own.astype(np.int32), order[:, : 2 * _BLOCK].copy())
 
 
 def needed_length(
@@ -87,49 +96,79 @@ def _depths(rows: Rows, trial: MonteCarlo, workload: Workload, threads: int) -> 
         lengths = next((lengths for lengths in draws if lengths.sum() <= servers), None)
         if lengths is None:
             raise InputError(f"rq1: the chains do not fit on {servers} servers. Lower rq1.services_per_server.")
-        depths, lists = np.empty(trial.solutions, np.int64), np.empty((2, servers), np.int64)
-        _sample(rows, lengths, stream(problem, "table length", servers), lists, np.empty(servers, bool), depths)
+        depths, moves = np.empty(trial.solutions, np.int64), stream(problem, "table length", servers)
+        for batch in chunks(trial.solutions, _TOGETHER):
+            starts = np.empty((len(batch), len(lengths)), np.int32)
+            _draw(servers, moves, starts)
+            depths[batch.start : batch.stop] = deepest_probes(rows, lengths, starts)
         return depths
 
     return np.array(run_all("table lengths", solve, range(trial.problems), threads))
 
 
 @kernel
-def _sample(rows: Rows, lengths: Ints, rng: Stream, lists: Ints, taken: Flags, depths: Ints) -> None:
-    first, following = lists[0], lists[1]  # each server's services, numbered from 1
-    for solution in range(len(depths)):
-        zero(first)
-        for service in range(len(lengths), 0, -1):
-            start = below(rng, len(taken))
-            following[service - 1], first[start] = first[start], service
-        depths[solution] = deepest_probe(rows, lengths, first, following, taken)
+def _draw(servers: int, rng: Stream, starts: Ints) -> None:
+    for solution in starts:
+        for service in range(len(solution) - 1, -1, -1):
+            solution[service] = below(rng, servers)
+
+
+def deepest_probes(rows: Rows, lengths: Ints, starts: Ints) -> Ints:
+    """Map solutions in which service s starts at `starts[i, s]`. A depth beyond the rows means that they are too short.
+
+    The solutions cross the network together, so that a row is fetched from memory once for them all.
+    """
+    servers, depths = len(rows.row), np.ones(len(starts), np.int64)
+    chains, stops = np.empty(starts.size, _CHAIN), offsets(np.bincount(starts.ravel(), minlength=servers))
+    _by_start(lengths, starts, stops, chains)
+    # Servers are only ever taken, so a row that many share is read on from where it was left.
+    cursors = np.zeros((len(rows.order) if len(rows.order) < servers else 0, len(starts)), np.int32)
+    _map_together(rows, chains, np.zeros(servers, np.uint32), cursors, depths)
+    return depths
 
 
 @kernel
-def deepest_probe(rows: Rows, lengths: Ints, first: Ints, following: Ints, taken: Flags) -> int:
-    """Map one solution. Returns more than the rows' length if they are too short for it."""
-    zero(taken)
-    deepest = 1
-    for start in range(len(taken)):
-        service = first[start]
-        while service:
-            server = start
-            for _ in range(lengths[service - 1]):
-                if taken[server]:
-                    order = rows.order[rows.row[server]]
-                    place = _first_free(order, taken)
-                    if place == len(order):
-                        return place + 1
-                    deepest = max(deepest, place + 1 + (rows.own[server] > place))
-                    server = order[place]
-                taken[server] = True
-            service = following[service - 1]
-    return deepest
+def _by_start(lengths: Ints, starts: Ints, places: Ints, chains: Records) -> None:
+    for solution in range(len(starts)):
+        for service, start in enumerate(starts[solution]):
+            chain = chains[places[start]]
+            chain.start, chain.solution, chain.length = start, solution, lengths[service]
+            places[start] += 1
+
+
+@kernel
+def _map_together(rows: Rows, chains: Records, taken: Ints, cursors: Ints, depths: Ints) -> None:
+    """`taken` has a bit for each solution."""
+    length = rows.order.shape[1]
+    for chain in chains:
+        server, solution, deepest = wide(chain.start), wide(chain.solution), depths[chain.solution]
+        for _ in range(chain.length if deepest <= length else 0):
+            if taken[np.uint32(server)] >> solution & 1:
+                row = rows.row[np.uint32(server)]
+                place = cursors[row, solution] if len(cursors) else 0
+                place = _first_free(rows.head[row], place, taken, solution)
+                if place >= rows.head.shape[1]:
+                    place = _first_free(rows.order[row], place, taken, solution)
+                if len(cursors):
+                    cursors[row, solution] = place
+                deepest = max(deepest, place + 1 + (rows.own[np.uint32(server)] > place))
+                if place == length:
+                    break
+                server = wide(rows.head[row, place] if place < rows.head.shape[1] else rows.order[row, place])
+            taken[np.uint32(server)] |= 1 << solution
+        depths[solution] = deepest
 
 
 @inline
-def _first_free(order: Ints, taken: Flags) -> int:
-    for place in range(len(order)):
-        if not taken[np.uint32(order[place])]:
+def _first_free(order: Ints, place: int, taken: Ints, solution: int) -> int:
+    while place + _BLOCK <= len(order):
+        so_far, count = 1 << solution, 0
+        for k in range(_BLOCK):  # counted without branches: where a scan ends cannot be predicted
+            so_far &= taken[np.uint32(order[np.uint32(place + k)])]
+            count += so_far
+        place += count >> solution
+        if not so_far:
             return place
-    return len(order)
+    while place < len(order) and taken[order[place]] >> solution & 1:
+        place += 1
+    return place
