@@ -72,9 +72,7 @@ def run_interruptibly(command: Callable[[], object]) -> None:
     show_on_stderr()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a Windows pipe cannot take every name
-    gc.set_threshold(
-        100_000, 50, 50
-    )  # most objects here are modules' and stay, so collecting them wastes a third of a second
+    gc.set_threshold(1_000_000, 50, 50)  # most objects here are modules' and stay, so collecting them is a waste
     worker = threading.Thread(target=work, daemon=True)
     worker.start()
     while worker.is_alive():

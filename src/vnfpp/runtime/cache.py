@@ -69,17 +69,28 @@ class _Cache(NullCache):
         return None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        data = self.read(sig)
-        return CompileResult._rebuild(target_context, *pickle.loads(data)) if data else None
+        if not (data := self.read(sig)):
+            return None
+        symbols, *parts = pickle.loads(data)
+        target_context.codegen()._engine._defined_symbols.update(symbols)
+        return CompileResult._rebuild(target_context, *parts)
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         if path := self.path(sig):
-            data, draft = serialize.dumps(cres._reduce()), path.with_suffix(f".{uuid.uuid4().hex}.part")
+            data, draft = serialize.dumps(_without_bitcode(cres)), path.with_suffix(f".{uuid.uuid4().hex}.part")
             with suppress(OSError):  # a full disk only costs the next run its time
                 draft.write_bytes(hashlib.sha256(data).digest() + data)
                 draft.replace(path)
             with suppress(OSError):
                 draft.unlink()
+
+
+def _without_bitcode(compiled: Any) -> tuple[Any, ...]:
+    """numba keeps it for other compiled code to call, which none does, and parsing it is most of the time to load."""
+    (name, kind, (code, _)), *rest = compiled._reduce()
+    module, empty = compiled.library._get_module_for_linking(), llvmlite.binding.parse_assembly("").as_bitcode()
+    symbols = [each.name for each in (*module.functions, *module.global_variables) if not each.is_declaration]
+    return symbols, (name, kind, (code, empty)), *rest
 
 
 @contextmanager

@@ -47,11 +47,11 @@ def save_result(result: Result, folder: str | Path, overwrite: bool = False) -> 
 
 
 def _write(result: Result, folder: Path) -> None:
-    from vnfpp.figures.front import plot_front
+    from vnfpp.figures.front import draw_front
 
     problem, front = result.problem, result.objectives
     write_csv(folder / "front.csv", ["solution", *OBJECTIVES], ([i, *row] for i, row in enumerate(front.tolist())))
-    plot_front(front, f"{result.algorithm} on {Path(problem.network.name).name}").savefig(folder / "front.png")
+    draw_front(front, f"{result.algorithm} on {Path(problem.network.name).name}").save(folder / "front.png")
     write_text(folder / "services.json", json.dumps(problem.services.to_dict(), ensure_ascii=False) + "\n")
     save_network(folder / "network.parquet", problem.network)
     _write_solutions(folder, result)
