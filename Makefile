@@ -1,7 +1,7 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: setup quick test lint format test-slurm benchmark snapshot
+.PHONY: setup quick test lint format test-slurm benchmark snapshot redraw
 
 setup: .venv/installed
 
@@ -37,7 +37,10 @@ benchmark: setup
 	.venv/bin/python benchmarks/planning.py
 	.venv/bin/python benchmarks/accuracy.py
 
+redraw: setup
+	.venv/bin/python workflow/redraw.py
+
+# COMMIT=1 commits each part as it is made.
 snapshot: setup
-	.venv/bin/snakemake --cores all --configfile config/snapshot.yaml
-	.venv/bin/python benchmarks/cost.py
-	cd results/snapshot && cp -r figures tables comparison.csv controls.csv config.json jobs.csv report.html ../published/
+	.venv/bin/python workflow/snapshot.py $(if $(COMMIT),--commit)
+	.venv/bin/python workflow/redraw.py --out results/published

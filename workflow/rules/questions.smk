@@ -78,7 +78,7 @@ rule plans:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=lambda w, attempt: needs.megabytes(2**29 + needs.batch_bytes(GRID, site(w), "allocate"), attempt),
+        mem_mb=lambda w, attempt: needs.megabytes(needs.rq7_bytes(GRID, site(w)), attempt),
         runtime=lambda w, attempt: needs.minutes(needs.rq7_seconds(GRID, site(w)), attempt),
     params:
         seeds=lambda wildcards: GRID.plan_seeds(site(wildcards)),

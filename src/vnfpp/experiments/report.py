@@ -3,7 +3,7 @@
 import base64
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -22,8 +22,20 @@ from vnfpp.storage.parquet import FORMAT_VERSION
 from vnfpp.storage.versions import library_versions
 
 
-def write_report(folder: str | Path, config: Config, measures: dict[str, pd.DataFrame]) -> None:
+class Origin(NamedTuple):
+    """What made some measures."""
+
+    versions: dict[str, str]
+    source_hashes: dict[str, str]
+    machines: dict[str, str]  # by part of a snapshot
+
+
+def write_report(
+    folder: str | Path, config: Config, measures: dict[str, pd.DataFrame], origin: Origin | None = None
+) -> None:
+    """Without an `origin`, the measures are this code's."""
     folder, grid = Path(folder), Grid(config)
+    origin = origin or Origin(library_versions(), {name: run_source_hash(name) for name in ALGORITHMS}, {})
     outputs = {question: OUTPUTS[question] for question in grid.questions}
     data = {
         name: pd.read_csv(
@@ -42,8 +54,7 @@ def write_report(folder: str | Path, config: Config, measures: dict[str, pd.Data
     write_frame(folder / "comparison.csv", comparison)
     stamp = {
         "format_version": FORMAT_VERSION,
-        "versions": library_versions(),
-        "source_hashes": {algorithm: run_source_hash(algorithm) for algorithm in ALGORITHMS},
+        **origin._asdict(),
         "analysis_hash": analysis_hash(),
         "config": config.model_dump(mode="json"),
     }
@@ -69,7 +80,8 @@ def write_report(folder: str | Path, config: Config, measures: dict[str, pd.Data
         outputs=outputs,
         data=data,
         picture=lambda name: base64.b64encode((folder / "figures" / f"{name}.png").read_bytes()).decode(),
-        versions=library_versions(),
+        versions=origin.versions,
+        machines=sorted(set(origin.machines.values())),
     )
     write_text(folder / "report.html", page)
 

@@ -48,6 +48,10 @@ def measures_seconds(grid: Grid, question: str) -> float:
     )
 
 
+def rq7_bytes(grid: Grid, site: Site) -> float:
+    return 2**29 + batch_bytes(grid, site, "allocate")
+
+
 def rq7_seconds(grid: Grid, site: Site) -> float:
     return grid.plan_seeds(site) * (0.1 + grid.config.rq7.effort) * (100 + 0.5 * site.servers)
 

@@ -1,0 +1,75 @@
+"""What the pipeline's jobs used, beside what they ask a scheduler for."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from vnfpp.experiments import resources as needs
+from vnfpp.experiments.batches import read_run
+from vnfpp.experiments.grid import Grid
+from vnfpp.experiments.snapshot import Part
+
+COLUMNS = ["rule", "job", "threads", "seconds", "asked_seconds", "mb", "asked_mb", "paper_seconds", "scale"]
+
+
+class Job(NamedTuple):
+    rule: str
+    name: str
+    threads: int
+    needed_bytes: float
+    core_seconds: float
+
+
+def jobs_of(part: Part, grid: Grid) -> Iterator[Job]:
+    question = part.question
+    for site in part.sites(grid):
+        name, threads = f"{site.topology}/{site.scale}", needs.table_threads(grid, site)
+        if question == "rq1":
+            yield Job("table_lengths", name, threads, needs.rq1_bytes(grid, site), needs.rq1_seconds(grid, site))
+        elif question == "rq7":
+            yield Job("plans", name, 1, needs.rq7_bytes(grid, site), needs.rq7_seconds(grid, site))
+        else:
+            yield Job("tables", name, threads, needs.tables_bytes(grid, site), needs.tables_seconds(site))
+        for _, model, variant, _ in grid.series(question, site):
+            asked = needs.batch_bytes(grid, site, variant), needs.batch_seconds(grid, site, variant)
+            yield Job("solve", f"{name}/{model}/{variant}", grid.threads(variant), *asked)
+    if question not in ("rq1", "rq7"):
+        yield Job(
+            "hypervolume", question, 1, needs.measures_bytes(grid, question), needs.measures_seconds(grid, question)
+        )
+
+
+def measured_use(results: Path, job: Job, cores: int) -> dict[str, Any]:
+    """From Snakemake's benchmark. That of a batch which was resumed has only its last runs, so they all count too."""
+    used = pd.read_csv(results / "benchmarks" / job.rule / f"{job.name}.tsv", sep="\t", na_values="-").iloc[0]
+    runs = (results / "runs" / job.name).glob("seed-*.parquet") if job.rule == "solve" else ()
+    seconds = max(float(used["s"]), sum(read_run(run)[1]["seconds"] for run in runs))
+    megabytes = None if pd.isna(used["max_rss"]) else float(used["max_rss"])
+    return {
+        "rule": job.rule,
+        "job": job.name,
+        "threads": min(job.threads, cores),
+        "seconds": round(seconds, 2),
+        "mb": megabytes,
+    }
+
+
+def job_table(used: dict[Part, list[dict[str, Any]]], grid: Grid) -> pd.DataFrame:
+    """A row for each job, however many questions share it. `paper_seconds` is its time in the paper's grid."""
+    rows = []
+    for part, measured in used.items():
+        asked = {
+            (job.rule, job.name): job
+            for job in jobs_of(part, Grid(grid.config.model_copy(update={"scales": (part.scale,)})))
+        }
+        for row in measured:
+            job = asked[row["rule"], row["job"]]
+            first_try = {
+                "asked_seconds": 60 * needs.minutes(job.core_seconds, 1),
+                "asked_mb": needs.megabytes(job.needed_bytes, 1),
+            }
+            rows.append(row | first_try | {"paper_seconds": row["seconds"], "scale": part.scale})
+    jobs = pd.DataFrame(rows, columns=COLUMNS).drop_duplicates(["rule", "job", "scale"])
+    return jobs.sort_values(["scale", "rule", "job"], ignore_index=True)
