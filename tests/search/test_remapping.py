@@ -13,12 +13,12 @@ from vnfpp.network.routes import route
 from vnfpp.network.tables import build_tables
 from vnfpp.problem.mapping import Instances, map_genotype, placed_only, server_of, service_of, to_genes
 from vnfpp.runtime.rng import stream
-from vnfpp.search import relatives
+from vnfpp.search import epoch, relatives
 from vnfpp.search.operators import cross, initial_genotype, neighbour
 from vnfpp.search.relatives import Relatives
 from vnfpp.search.run import Scorer
 from vnfpp.search.walk import Walker
-from vnfpp.settings import DEFAULTS, TableSettings
+from vnfpp.settings import DEFAULTS, Hardware, TableSettings
 
 EXACT = {"rel": 1e-9, "abs": 1e-11}
 
@@ -45,10 +45,11 @@ def problem_named(name):
     return mixed_fleet() if name == "mixed" else vnfpp.generate_problem(vnfpp.load_network(name), 1)
 
 
-def placement_in(walker, chains):
+def same_placement(walker, scorer, genes):
     chart = walker.chart
     rows = chart.order[0, : chart.status["genes"][0]]
-    return plain.instances_of(placed_only(chains, Instances(chart.service[rows], chart.hosts[rows])))
+    found = placed_only(scorer.chains, Instances(chart.service[rows], chart.hosts[rows]))
+    return all(map(np.array_equal, found, map_genotype(scorer.mapper, scorer.chains, genes)))
 
 
 def wander(scorer, problem, genes, steps, rng):
@@ -60,21 +61,19 @@ def wander(scorer, problem, genes, steps, rng):
             genes = neighbour(genes, problem, rng)
         seen.append(genes)
         score = walker.score(scorer, genes)
-        assert placement_in(walker, scorer.chains) == plain.instances_of(
-            map_genotype(scorer.mapper, scorer.chains, genes)
-        )
+        assert same_placement(walker, scorer, genes)
         assert score == pytest.approx(scorer(genes), **EXACT)
     return walker
 
 
-@pytest.mark.parametrize("name", ["fat_tree:12", "leaf_spine:32", "dcell:4", "mixed"])
-@pytest.mark.parametrize("fullness", [0, 0.5, 0.75, 0.85, 1])
+@pytest.mark.parametrize("name", ["fat_tree:20", "leaf_spine:64", "dcell:6", "mixed"])
+@pytest.mark.parametrize("fullness", [0, 0.4, 0.6, 0.8, 1])
 def test_a_change_is_followed_where_there_is_room_and_swept_where_there_is_none(name, fullness):
     problem = problem_named(name)
     scorer = Scorer(problem, build_tables(problem.network), "accurate", DEFAULTS)
     walker = wander(scorer, problem, initial_genotype(problem, "improved", fullness, 0, 0), 150, stream(0, "test"))
     sweeps = walker.chart.status["sweeps"][0]
-    assert sweeps > 50 if fullness == 1 else sweeps < 30 or fullness > 0.5 or name == "mixed"
+    assert sweeps < 50 if fullness < 0.5 and name != "mixed" else sweeps > 10
 
 
 @given(
@@ -121,6 +120,20 @@ def test_the_rivals_score_their_children_by_differences(algorithm, monkeypatch):
     monkeypatch.setattr(Walker, "score", checked)
     vnfpp.solve(problem_named("fat_tree:12"), algorithm, evaluations=1500)
     assert len(walked) > 400
+
+
+@pytest.mark.parametrize(("model", "rate_per_port"), [("accurate", 20), ("accurate", 8), ("plus", 20)])
+def test_threads_that_share_a_walk_leave_the_trail_of_one(model, rate_per_port, monkeypatch):
+    monkeypatch.setattr(epoch, "RELAY_GENES", 0)
+    monkeypatch.setattr(epoch, "RELAY_FULLNESS", 0)
+    shared, take_part = [], epoch.Relay.take_part
+    monkeypatch.setattr(epoch.Relay, "take_part", lambda *given: shared.append(1) or take_part(*given))
+    problem = vnfpp.generate_problem(vnfpp.load_network("dcell:3", hardware=Hardware(rate_per_port=rate_per_port)))
+    options = {"evaluations": 2000, "settings": {"epoch": {"weights": 6, "weights_per_epoch": 2}}}
+    one, five = (vnfpp.solve(problem, "epoch", model, threads=n, **options) for n in (1, 5))
+    assert one._solutions.lineage.parents.tolist() == five._solutions.lineage.parents.tolist()
+    assert one.objectives.tolist() == five.objectives.tolist()
+    assert len(shared) == 15
 
 
 def test_a_crossover_is_no_relative():

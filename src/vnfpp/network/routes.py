@@ -59,9 +59,10 @@ def router_bytes(servers: int) -> int:
 def make_router(folded: Folded, forwarding: Forwarding, routes: int | None = None) -> Router:
     """`routes`, a power of two, is how many routes the memo holds before it starts afresh."""
     graph, nodes = folded.graph, len(folded.nodes)
-    routes = routes or _memo_routes(graph.servers)
     marks, queues = np.zeros((2, nodes), _MARK), np.zeros((3, nodes), np.int32)
     anchor = np.append(anchors(graph), np.arange(graph.servers, nodes)).astype(np.int32)
+    pairs = len(np.flatnonzero(np.bincount(anchor))) ** 2
+    routes = routes or min(_memo_routes(graph.servers), 1 << pairs.bit_length())
     wires = np.where(folded.wires.of_folded_arc == PLAIN, PLAIN, nodes + folded.wires.of_folded_arc).astype(np.int32)
     access = np.full((nodes if len(wires) else 0, 2), PLAIN, np.int32)
     if len(wires):

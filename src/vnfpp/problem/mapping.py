@@ -18,6 +18,7 @@ UNPLACED = -1
 _SERVER_SHIFT = 32
 _HEAD = 32
 _BLOCK = 8
+_LINE = 16  # servers to a line of the cache
 _AHEAD = 2048
 _ROOMY = 255
 
@@ -96,7 +97,7 @@ def map_into(mapper: Mapper, chains: Chains, genes: Ints, placement: Instances) 
 
 @subroutine
 def sweep(mapper: Mapper, chains: Chains, genes: Ints, hosts: Ints, crowded: bool) -> None:
-    """Fit one instance after another into `mapper.free`."""
+    """Fit one instance after another into `mapper.free`. If `crowded`, rows are fetched ahead for long scans."""
     roughen(mapper)
     roomiest, wasted, fetched = _ROOMY, 0, 0
     for i, gene in enumerate(genes):
@@ -108,10 +109,9 @@ def sweep(mapper: Mapper, chains: Chains, genes: Ints, hosts: Ints, crowded: boo
         if crowded:
             fetched = max(fetched, gene_server(gene))
             while fetched < min(gene_server(gene) + _AHEAD, len(mapper.free)):
-                prefetch(mapper.head, fetched * _HEAD)
-                prefetch(mapper.head, fetched * _HEAD + 16)
+                _expect_head(mapper, fetched)
                 fetched += 1
-            for k in range(_HEAD, 3 * _HEAD, 16):
+            for k in range(_HEAD, 3 * _HEAD, _LINE):
                 prefetch(mapper.nearest, gene_server(soon) * mapper.nearest.shape[1] + k)
         vnfs = vnfs_of(chains, gene_service(gene))
         if roomiest < _ROOMY and _largest(vnfs) >> mapper.coarseness > roomiest:
@@ -120,6 +120,12 @@ def sweep(mapper: Mapper, chains: Chains, genes: Ints, hosts: Ints, crowded: boo
             wasted += mapper.nearest.shape[1]
             if 16 * wasted > len(mapper.rough):  # by now the scans have cost more than this pass does
                 roomiest, wasted = _highest(mapper.rough), 0
+
+
+@inline
+def _expect_head(mapper: Mapper, server: int) -> None:
+    for k in range(0, _HEAD, _LINE):
+        prefetch(mapper.head, server * _HEAD + k)
 
 
 @inline
@@ -208,16 +214,15 @@ def _nearest_with_room(mapper: Mapper, server: int, size: int) -> int:
     if found != UNPLACED:
         return found
     row, rough, least = mapper.nearest[server, _HEAD:], mapper.rough, size >> mapper.coarseness
-    for k in range(16, 96, 16):
+    for k in range(_LINE, 6 * _LINE, _LINE):
         prefetch(row, k)
     whole = len(row) - len(row) % _BLOCK
     for block in range(0, whole, _BLOCK):
-        prefetch(row, block + 96)
+        prefetch(row, block + 6 * _LINE)
         for k in range(_BLOCK):  # a loop of fixed length is unrolled
             other = np.uint32(row[np.uint32(block + k)])
             if rough[other] >= least and mapper.free[other] >= size:
-                prefetch(mapper.head, wide(other) * _HEAD)
-                prefetch(mapper.head, wide(other) * _HEAD + 16)
+                _expect_head(mapper, wide(other))
                 prefetch(mapper.nearest, wide(other) * mapper.nearest.shape[1] + _HEAD)
                 return wide(other)
     return _first_with_room(row[whole:], mapper.free, size)

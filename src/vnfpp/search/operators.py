@@ -45,6 +45,11 @@ def draw_move(genes: Ints, servers: int, services: int, rng: Stream) -> tuple[in
     return removed, make_gene(elsewhere, gene_service(genes[removed]))
 
 
+@kernel
+def random_move(genes: Ints, servers: int, services: int, rng: Stream) -> tuple[int, int]:
+    return draw_move(genes, servers, services, rng)
+
+
 @inline
 def apply_move(genes: Ints, size: int, removed: int, added: int) -> int:
     """Change `genes[:size]` in place, and return the new size."""

@@ -34,9 +34,9 @@ class Run:
     The instance's VNFs go to the nearest servers with room, from that server on. Only `score` spends the budget.
     """
 
-    def __init__(self, setup: Setup, threads: int) -> None:
+    def __init__(self, setup: Setup) -> None:
         self.rng: np.random.Generator = generator(setup.seed, "user")
-        self._setup, self._threads, self._moves = setup, threads, stream(setup.seed, "operators")
+        self._setup, self._threads, self._moves = setup, setup.threads, stream(setup.seed, "operators")
         self._budget, self._spent, self._made = setup.evaluations, 0, 0
         self._archive, self._archived = Archive(np.zeros((0, 4))), 0
         self._held: dict[int, Ints | Instances] = {}
@@ -145,8 +145,8 @@ class Run:
 Function = Callable[[Run], object]
 
 
-def race(function: Function, setup: Setup, threads: int) -> Outcome:
-    run = Run(setup, threads)
+def race(function: Function, setup: Setup) -> Outcome:
+    run = Run(setup)
     with suppress(BudgetSpent):
         function(run)
     return run._close()

@@ -13,7 +13,7 @@ from vnfpp.runtime.parallel import run_all
 from vnfpp.search.operators import NONE
 from vnfpp.search.run import Scorer
 from vnfpp.search.solutions import Genotypes, Lineage, Solutions
-from vnfpp.search.walk import Walker
+from vnfpp.search.walk import Trail, Walker
 
 
 class _Script(NamedTuple):
@@ -32,7 +32,7 @@ def rescore(solutions: Solutions, scorer: Callable[[], Scorer], threads: int) ->
         return from_nothing(np.arange(len(solutions)))
     lineage, ids = solutions.lineage, solutions.ids
 
-    def play(script: _Script) -> Floats:
+    def play(script: _Script) -> Trail:
         return Walker().replay(
             scorer(), lineage.genes(script.start), lineage.moves[script.members], np.array(script.keep)
         )
@@ -41,7 +41,7 @@ def rescore(solutions: Solutions, scorer: Callable[[], Scorer], threads: int) ->
     scores[ids[roots]] = from_nothing(roots)
     scripts = list(_scripts(lineage, ids))
     for script, played in zip(scripts, run_all("re-scoring", play, scripts, threads), strict=True):
-        scores[script.members] = played
+        scores[script.members] = played.scores
     return scores[ids]
 
 

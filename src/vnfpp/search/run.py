@@ -52,6 +52,7 @@ class Setup:
     seed: int
     settings: Settings
     pool: Executor
+    threads: int
     advance: Recorder
 
     @property

@@ -32,11 +32,6 @@ class Lineage:
         root, first = _ancestry(self.parents, self.moves, int(solution), path)
         return apply_moves(self.roots[root], path[first:])
 
-    def sizes(self, solutions: Ints) -> Ints:
-        """Roughly how many genes each has: as many as its root."""
-        path = np.empty(len(self.parents), MOVE)
-        return np.array([len(self.roots[_ancestry(self.parents, self.moves, s, path)[0]]) for s in solutions.tolist()])
-
 
 @kernel
 def _ancestry(parents: Ints, moves: Records, solution: int, path: Records) -> tuple[int, int]:

@@ -21,10 +21,12 @@ from vnfpp.problem.generator import generate_problem
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.parallel import available_threads, per_thread, thread_pool
 from vnfpp.runtime.progress import progress
+from vnfpp.runtime.rng import stream
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.footprint import run_bytes
 from vnfpp.search.functions import is_reference, load_function
 from vnfpp.search.history import Checkpoint, Recorder
+from vnfpp.search.operators import random_move
 from vnfpp.search.race import Function, every_operator, race
 from vnfpp.search.registry import ALGORITHMS, DEFAULT_ALGORITHM, EVALUATIONS, algorithm_named, sections_read
 from vnfpp.search.rescoring import rescore
@@ -139,9 +141,11 @@ def _search(
 ) -> tuple[Outcome, list[Checkpoint]]:
     with thread_pool(threads) as pool, progress(request.algorithm, request.evaluations) as advance:
         recorder = Recorder(request.evaluations, advance)
-        setup = Setup(problem, tables, request.model, request.evaluations, request.seed, settings, pool, recorder)
+        setup = Setup(
+            problem, tables, request.model, request.evaluations, request.seed, settings, pool, threads, recorder
+        )
         if function:
-            return race(function, setup, threads), recorder.checkpoints
+            return race(function, setup), recorder.checkpoints
         return importlib.import_module(ALGORITHMS[request.algorithm].module).search(setup), recorder.checkpoints
 
 
@@ -154,5 +158,8 @@ def warm_up(algorithm: str) -> None:
     request = Request(algorithm=algorithm, model="accurate", evaluations=evaluations, seed=0, threads=1)
     problem, tables = generate_problem(network), Tables(fold(network), nearest, no_forwarding())
     _search(problem, tables, request, 1, DEFAULTS, None if algorithm in ALGORITHMS else every_operator)
-    if algorithm_named(algorithm).relatives:  # the toy is too small to need one
-        Walker().score(Scorer(problem, tables, "accurate", DEFAULTS), np.zeros(1, np.int64))
+    genes = np.zeros(1, np.int64)  # for what the toy is too small to need
+    if algorithm_named(algorithm).relatives:
+        Walker().score(Scorer(problem, tables, "accurate", DEFAULTS), genes)
+    if algorithm == "epoch":
+        random_move(genes, 2, 1, stream(0, "warm-up"))

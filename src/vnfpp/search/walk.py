@@ -46,17 +46,18 @@ class Walker:
     It has accounts of its own. Each call borrows the rest from the calling thread's scorer.
     """
 
-    def __init__(self) -> None:
-        self._rows = 0
+    def __init__(self, spare: int = 0) -> None:
+        """`spare` more instances can be added before it must start afresh, which may change a score's last digit."""
+        self._rows, self._spare = 0, spare
 
     def walk(self, scorer: Scorer, genes: Ints, steps: int, goal: Goal, rng: Stream, climb: bool = True) -> Trail:
         """Try `steps` neighbours. If `climb`, move to each that is no worse for `goal`; otherwise stay at the start."""
         keep = np.zeros(0 if climb else steps, bool)
         return self._follow(scorer, genes, np.empty(steps, MOVE), _Course(True, rng, keep, goal))
 
-    def replay(self, scorer: Scorer, genes: Ints, moves: Records, keep: Flags) -> Floats:
-        """The scores after each of some known moves, of which those marked in `keep` are not taken back."""
-        return self._follow(scorer, genes, moves, _STAY._replace(keep=keep)).scores
+    def replay(self, scorer: Scorer, genes: Ints, moves: Records, keep: Flags) -> Trail:
+        """Make some known moves, of which those marked in `keep` are not taken back."""
+        return self._follow(scorer, genes, moves, _STAY._replace(keep=keep))
 
     def score(self, scorer: Scorer, genes: Ints) -> Score:
         return tuple(self._follow(scorer, genes, _NO_MOVES, _STAY).start.tolist())
@@ -65,7 +66,7 @@ class Walker:
         ledger, needed = scorer.work.ledger, len(genes) + len(moves) + MOST_DIFFERENCES
         afresh = needed > self._rows
         if afresh:
-            self._rows = rows = needed * 9 // 8 + 2 * MOST_DIFFERENCES
+            self._rows = rows = needed * 9 // 8 + 2 * MOST_DIFFERENCES + 2 * self._spare
             self.chart = make_chart(scorer.chains, len(scorer.mapper.free), rows)
             self._census, self._draft = make_census(len(scorer.chains.services), rows), np.empty(rows, np.int64)
             self._accounts, self._totals = np.empty_like(ledger.accounts), np.empty_like(ledger.totals)
