@@ -11,7 +11,6 @@ from harness import KINDS, Rows, at_scale, main, run, timed
 
 import vnfpp
 from vnfpp.network.graph import Network
-from vnfpp.search.encodings import as_genes
 
 
 def seconds(network: Network, model: str, seeds: int, threads: int = 2, algorithm: str = "epoch") -> float:
@@ -90,23 +89,19 @@ def racing() -> Rows:
     network = vnfpp.load_network("fat_tree:20")
     rates: dict[str, list[float]] = {}
 
-    def batch(own: vnfpp.Run) -> None:
-        people, setup = own.initial(128) * 10, own._setup
-        genes = [as_genes(person, own.problem, "") for person in people]
-        for name, work in (
-            (
-                "the built-in scorer, on the same batch",
-                lambda: list(setup.pool.map(lambda g: setup.scorer()(g), genes)),
-            ),
-            ("one batch", lambda: own.score(people)),
+    def batches(own: vnfpp.Run) -> None:
+        people = own.initial(1280)
+        for name, batch in (
+            ("a batch of strangers", people),
+            ("a batch of neighbours", [*map(own.neighbour, people[::10] * 10)]),
         ):
             start = time.perf_counter()
-            work()
-            rates.setdefault(name, []).append(len(people) / (time.perf_counter() - start))
+            own.score(batch)
+            rates.setdefault(name, []).append(len(batch) / (time.perf_counter() - start))
 
     for seed in range(5):
         problem = vnfpp.generate_problem(network, seed)
-        vnfpp.solve(problem, batch, threads=2)
+        vnfpp.solve(problem, batches, threads=2)
         climbed = vnfpp.solve(problem, f"{Path(__file__).parent.parent}/examples/climb.py:climb", seed=seed)
         rates.setdefault("one at a time", []).append(climbed.evaluations / climbed.seconds)
     return ({"scoring": name, "per second": round(median(values))} for name, values in rates.items())

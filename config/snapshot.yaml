@@ -1,4 +1,4 @@
-# paper.yaml with fewer seeds at the larger scales, and a tenth of RQ1's solutions. It made results/published/.
+# paper.yaml with fewer seeds at the larger scales, and a tenth of RQ1's solutions.
 name: snapshot
 topologies: [fat_tree, leaf_spine, dcell]
 scales: [500, 1000, 2000, 4000, 8000, 16000, 32000, 64000]

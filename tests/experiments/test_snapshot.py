@@ -1,0 +1,126 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from conftest import ROOT
+
+import vnfpp
+from vnfpp.experiments.comparison import Judge
+from vnfpp.experiments.config import load_config
+from vnfpp.experiments.config_files import read_config
+from vnfpp.experiments.grid import Grid
+from vnfpp.experiments.redraw import redraw
+from vnfpp.experiments.snapshot import Part, parts_of, pending, read_part, write_part
+from vnfpp.network.builders import ports_at_scale
+from workflow import Workflow
+
+PUBLISHED = ROOT / "results/published"
+SMALL = {
+    "questions": ["rq1", "rq5"],
+    "topologies": ["fat_tree", "dcell"],
+    "scales": [42, 150],
+    "rq1": {"max_scale": 42, "problems": 2, "solutions": 20},
+}
+
+
+@pytest.mark.parametrize(
+    ("question", "topology", "scale", "series", "algorithm", "model"),
+    [
+        ("rq2", "leaf_spine", 4000, "improved", "initial", "accurate"),
+        ("rq3", "fat_tree", 1000, "nsga2", "nsga2", "accurate"),
+        ("rq4", "dcell", 2000, "accurate", "epoch", "accurate"),
+        ("rq4", "leaf_spine", 500, "mm1", "epoch", "mm1"),
+        ("rq5", "fat_tree", 8000, "final", "epoch", "utilisation"),
+    ],
+)
+def test_a_committed_run_is_what_solve_finds_today(question, topology, scale, series, algorithm, model):
+    runs = read_part(PUBLISHED, Part(question, scale)).measures
+    stored = runs.query("topology == @topology and series == @series and role == 'shown'").set_index("seed")
+    problem = vnfpp.generate_problem(vnfpp.load_network(f"{topology}:{ports_at_scale(topology, scale)}"), 17)
+    front = vnfpp.solve(problem, algorithm, model, seed=17).front
+    found = pytest.approx(vnfpp.hypervolume(problem, front), rel=1e-9)
+    assert [seed for seed, value in stored["hypervolume"].items() if value == found] == [17]
+    assert stored["solutions"][17] == len(front)
+
+
+def test_the_published_verdicts_are_those_of_the_committed_measures():
+    grid = Grid(load_config(json.loads((PUBLISHED / "config.json").read_text())["config"]))
+    runs = pd.concat([read_part(PUBLISHED, part).measures for part in parts_of(grid) if part.question == "rq5"])
+    ours, published = Judge({"rq5": runs}, grid).comparison(), pd.read_csv(PUBLISHED / "comparison.csv")
+    ours, published = (rows.query("question == 'rq5'") for rows in (ours, published))
+    assert ours["verdict"].tolist() == published["verdict"].tolist()
+    assert ours["ours"].tolist() == pytest.approx(published["ours"].tolist())
+    assert set(ours["seeds"]) == {30}
+
+
+def test_the_snapshot_is_small():
+    assert sum(path.stat().st_size for path in PUBLISHED.rglob("*") if path.is_file()) < 20e6
+
+
+def test_the_shorter_grid_of_every_scale_is_still_a_config():
+    grid = Grid(read_config(ROOT / "config/config.yaml", ROOT / "config/snapshot.yaml"))
+    assert grid.scales_by_seeds == {30: [500, 1000, 2000], 10: [4000], 1: [8000, 16000, 32000, 64000]}
+
+
+def take_snapshot(workflow, *options):
+    command = [sys.executable, "workflow/snapshot.py", "--configfile", "tiny.json", "--to", "kept", *options]
+    done = subprocess.run(command, cwd=workflow.folder, env=workflow.environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return [line.partition(" (")[0] for line in done.stdout.splitlines()]
+
+
+@pytest.fixture(scope="module")
+def taken(tmp_path_factory):
+    workflow = Workflow(tmp_path_factory.mktemp("taken"), **SMALL)
+    assert take_snapshot(workflow) == ["rq5 at scale 42", "rq5 at scale 150", "rq1 at scale 42"]
+    return workflow
+
+
+def test_a_redrawn_report_is_the_pipelines_own(taken, tmp_path):
+    redraw(taken.folder / "kept", tmp_path)
+    taken.run()
+    names = [path.relative_to(taken.results) for path in taken.results.glob("[ft]*/*.csv")]
+    assert len(names) == 8
+    for name in (*names, "comparison.csv"):
+        assert (tmp_path / name).read_text() == (taken.results / name).read_text()
+    jobs = pd.read_csv(tmp_path / "jobs.csv")
+    assert jobs["rule"].value_counts().to_dict() == {"solve": 8, "tables": 4, "hypervolume": 2, "table_lengths": 2}
+    assert (jobs["seconds"] > 0).all()
+
+
+def test_a_fresh_clone_makes_only_what_is_not_committed(taken, tmp_path):
+    clone = Workflow(tmp_path, **SMALL)
+    shutil.copytree(taken.folder / "kept", tmp_path / "kept")
+    lost = Part("rq5", 150)
+    lost.path(tmp_path / "kept").write_bytes(b"cut short")
+    clone.environment |= {f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")}
+    subprocess.run(["git", "init", "--quiet"], cwd=tmp_path, check=True)
+    assert take_snapshot(clone, "--commit") == ["rq5 at scale 150"]
+    before, after = (read_part(each.folder / "kept", lost).measures["hypervolume"].tolist() for each in (taken, clone))
+    assert before == after
+    assert b"rq5-150.parquet" in subprocess.check_output(["git", "ls-tree", "-r", "HEAD"], cwd=tmp_path)
+    assert take_snapshot(clone) == []
+
+
+def test_parts_of_other_code_or_configs_are_made_again_and_compared_times_share_a_machine(taken, tmp_path):
+    shutil.copytree(taken.folder / "kept", tmp_path, dirs_exist_ok=True)
+    config = read_config(ROOT / "config/config.yaml", taken.folder / "tiny.json")
+    grid, small, large, tables = Grid(config), Part("rq5", 42), Part("rq5", 150), Part("rq1", 42)
+    stored = read_part(tmp_path, large)
+    assert pending(tmp_path, grid, "another machine") == []
+    assert pending(tmp_path, Grid(config.model_copy(update={"seeds": 3})), "") == [small, large, tables]
+    write_part(tmp_path, large, grid, stored._replace(about=stored.about | {"source_hash": "older"}), None)
+    assert pending(tmp_path, grid, stored.about["machine"]) == [large]
+    assert pending(tmp_path, grid, "another machine") == [small, large]
+
+
+def test_a_stored_snapshot_is_redrawn_unless_a_file_is_missing(tmp_path):
+    shutil.copytree(ROOT / "tests/data/format-2/snapshot", tmp_path, dirs_exist_ok=True)
+    redraw(tmp_path, tmp_path)
+    assert pd.read_csv(tmp_path / "figures/fig7.csv")["seeds"].tolist() == [2] * 12
+    Part("rq2", 100).path(tmp_path, "-examples").unlink()
+    with pytest.raises(vnfpp.InputError, match=r"rq2-100-examples.*make snapshot"):
+        redraw(tmp_path, tmp_path)
