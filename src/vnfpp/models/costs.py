@@ -90,10 +90,21 @@ def with_overloads(model: Model, delay: float, loss: float, missing: int, servic
 
 
 @inline
+def _tied(delay: float) -> float:
+    """A mean of counts, to 10 decimals. Many tie, and a sum's last digits would keep dominated solutions on a front.
+
+    No simple fraction lies where it rounds up, as some would at a half.
+    """
+    return np.floor(delay * 1e10 + (math.sqrt(2) - 1)) / 1e10
+
+
+@inline
 def objectives(model: Model, delay: float, loss: float, energy: float, servers: int, violation: int) -> Score:
     """The model's objectives, from the mean delay and loss of a service and the total energy."""
     if model.delay == WAIT and model.bounded:
         return delay, min(max(loss, 0.0), 1.0), energy, float(violation)
+    if model.delay in (CONSTANT, HOPS, USED_SHARE):
+        delay = _tied(delay)
     if model.delay == CONSTANT:
         return delay * model.constant_wait, delay * model.constant_loss, energy, float(violation)
     if model.delay == HOPS:
