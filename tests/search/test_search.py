@@ -252,3 +252,13 @@ def test_under_mm1_a_missing_service_is_worse_than_every_overload():
         (0, 0),
     ]
     assert score([1, 3, 3], overload_passes=True)[3] == 1
+
+
+@pytest.mark.parametrize("model", ["cwtpl", "plus"])
+def test_rounding_in_a_sum_keeps_no_dominated_solution_on_a_front(model):
+    problem = vnfpp.generate_problem(vnfpp.load_network("leaf_spine:16"), 1)
+    for seed in range(3):
+        result = vnfpp.solve(problem, "epoch", model, seed=seed)
+        found = [vnfpp.evaluate(problem, result.placement(i), model) for i in range(len(result.front))]
+        points = np.round([list(each.objectives.values()) for each in found], 8)
+        assert not [a for a in points for b in points if (b <= a).all() and (b < a).any()]
