@@ -16,7 +16,7 @@ from vnfpp.errors import InputError
 from vnfpp.experiments.config_files import read_config
 from vnfpp.experiments.grid import Grid
 from vnfpp.experiments.job_costs import jobs_of, measured_use
-from vnfpp.experiments.snapshot import Part, Stored, pending, recipe_of, shows_examples, write_part
+from vnfpp.experiments.snapshot import WITHOUT_EXAMPLES, Part, Stored, pending, recipe_of, shows_examples, write_part
 from vnfpp.runtime.parallel import available_threads
 from vnfpp.storage.parquet import read_measures
 from vnfpp.storage.versions import library_versions
@@ -32,7 +32,7 @@ def targets(part: Part, grid: Grid, results: Path) -> tuple[list[Path], list[Pat
         ]
     if part.question == "rq7":
         return [site / "plans.parquet" for site in sites], []
-    return [folder / "runs.parquet"], [folder / "fronts.parquet"] * (part.question != "rq5")
+    return [folder / "runs.parquet"], [folder / "fronts.parquet"] * (part.question not in WITHOUT_EXAMPLES)
 
 
 def make(part: Part, grid: Grid, configfile: Path, folder: Path, machine: str) -> None:

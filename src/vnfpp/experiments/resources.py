@@ -6,8 +6,8 @@ from vnfpp.experiments.grid import Grid, Site
 from vnfpp.limits import BASE_BYTES
 from vnfpp.search.footprint import most_table_bytes, run_bytes
 
-_CORE_SECONDS_PER_SERVER_EVALUATION = 400e-9  # the serial rivals, which score every child from nothing
-_CORE_SECONDS_PER_SERVER_SOLUTION = 450e-9  # RQ1, both kinds of table
+_CORE_SECONDS_PER_SERVER_EVALUATION = 400e-9  # scoring from nothing, as a user's algorithm may
+_CORE_SECONDS_PER_SERVER_SOLUTION = 100e-9  # RQ1, both kinds of table
 _SAFETY = 3  # for slower and busier nodes
 _START_MINUTES = 5  # which covers compiling on a node of another kind
 

@@ -16,6 +16,7 @@ _CURE = "Restore it from git, or run make snapshot."
 _MEASURED_BY = {"rq1": "table_measures", "rq7": "plan_measures"}
 # Fig. 14 compares its times between scales. Every other time is compared within its part.
 _TIMED_ACROSS_SCALES = "rq5"
+WITHOUT_EXAMPLES = ("rq5", "rq7")
 
 
 class Part(NamedTuple):
@@ -43,7 +44,7 @@ def parts_of(grid: Grid) -> list[Part]:
 def shows_examples(part: Part, grid: Grid) -> bool:
     """Whether the figures draw this part's examples: RQ1's smallest networks, or the fronts of the largest."""
     scales = [site.scale for site in grid.sites(part.question)]
-    return part.question not in ("rq5", "rq7") and part.scale == (min if part.question == "rq1" else max)(scales)
+    return part.question not in WITHOUT_EXAMPLES and part.scale == (min if part.question == "rq1" else max)(scales)
 
 
 def recipe_of(part: Part, grid: Grid) -> dict[str, Any]:
