@@ -27,9 +27,8 @@ HABITS = {
 
 
 @lru_cache(2)
-def tables_of(network: Network, share: float | None) -> Tables:
-    """With this share of the servers in each row, or as many as usual."""
-    settings = TableSettings(length_factor=share * network.servers**0.5) if share else DEFAULTS.tables
+def _tables_of(network: Network, theirs: bool) -> Tables:
+    settings = TableSettings(length_factor=0.15 * network.servers**0.5) if theirs else DEFAULTS.tables
     return build_tables(network, settings)
 
 
@@ -130,7 +129,7 @@ def _neighbour(genes: Ints, problem: vnfpp.Problem, kinds: int, draws: Floats) -
 def hypervolume_with(habits: Set[str], network: Network, model: str, seed: int) -> float:
     """Of 12,000 evaluations on the pipeline's problem for this seed."""
     problem, rng = vnfpp.generate_problem(network, seed), np.random.default_rng(seed)
-    tables = tables_of(network, 0.15 if "tables" in habits else None)
+    tables = _tables_of(network, "tables" in habits)
     settings = DEFAULTS.model_copy(update={"models": ModelSettings(overload_passes="definition" in habits)})
     scorer, objectives = Scorer(problem, tables, model, settings), len(MODELS[model].objectives)
 
