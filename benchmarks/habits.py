@@ -5,11 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 from numba import njit
+from scipy.sparse import csgraph, csr_array
 
 import vnfpp
 from vnfpp.models.catalogue import MODELS
 from vnfpp.models.costs import VIOLATION
-from vnfpp.network.graph import Graph, Network
+from vnfpp.network.graph import Network
 from vnfpp.network.tables import Tables, build_tables
 from vnfpp.problem.mapping import map_genotype, service_of, to_genes
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
@@ -35,20 +36,10 @@ def _tables_of(network: Network, theirs: bool) -> Tables:
 @lru_cache(1)
 def _routes_of(network: Network) -> tuple[Ints, Ints]:
     """The hops from each server to each node, and room to remember how many nodes lie on the paths between two."""
-    return _hops(network.graph), np.zeros((network.servers, network.servers), np.int16)
-
-
-@njit
-def _hops(graph: Graph) -> Ints:
-    hops = np.full((graph.servers, len(graph.start) - 1), -1, np.int8)
-    for server, row in enumerate(hops):
-        row[server], queue = 0, [server]
-        for node in queue:
-            for other in graph.target[graph.start[node] : graph.start[node + 1]]:
-                if row[other] < 0:
-                    row[other] = row[node] + 1
-                    queue.append(other)
-    return hops
+    servers, start, target = network.graph
+    arcs = csr_array((np.ones(len(target)), target, start), shape=(len(network.nodes),) * 2)
+    hops = csgraph.shortest_path(arcs, "D", unweighted=True, indices=np.arange(servers))
+    return hops.astype(np.int8), np.zeros((servers, servers), np.int16)
 
 
 @njit
