@@ -1,7 +1,7 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: setup quick test lint format test-slurm benchmark snapshot redraw
+.PHONY: setup quick test lint format test-slurm benchmark snapshot verify redraw
 
 setup: .venv/installed
 
@@ -39,6 +39,9 @@ benchmark: setup
 
 redraw: setup
 	.venv/bin/python workflow/redraw.py
+
+verify: setup
+	.venv/bin/python workflow/snapshot.py --verify
 
 # COMMIT=1 commits each part as it is made.
 snapshot: setup

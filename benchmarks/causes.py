@@ -7,8 +7,8 @@ from pathlib import Path
 from statistics import median
 
 import pandas as pd
-from habits import HABITS, hypervolume_with
 from harness import Rows, at_scale, main
+from reference_variants import VARIANTS, hypervolume_with
 
 from vnfpp.analysis.table_length import MonteCarlo, needed_length
 from vnfpp.settings import DEFAULTS
@@ -17,8 +17,8 @@ COMPARISON = Path(__file__).parent.parent / "results/published/comparison.csv"
 _network = cache(at_scale)
 
 
-def _one(habits: Set[str], kind: str, scale: int, model: str, seed: int) -> float:
-    return hypervolume_with(habits, _network(kind, scale), model, seed)
+def _one(variants: Set[str], kind: str, scale: int, model: str, seed: int) -> float:
+    return hypervolume_with(variants, _network(kind, scale), model, seed)
 
 
 def lengths() -> Rows:
@@ -31,7 +31,7 @@ def lengths() -> Rows:
 
 
 def models() -> Rows:
-    """Each median of Fig. 12 that differs, with all the authors' habits. mm1's are those that its switch leaves."""
+    """Each median of Fig. 12 that differs, with all of the authors' behaviour. mm1's are those that its switch leaves."""
     claims = pd.read_csv(COMPARISON).query(
         "source == 'fig12' and verdict == 'differs' and "
         "(series in ('cwtpl', 'ru', 'plus') or series == 'mm1' and as_published_verdict == 'differs')"
@@ -39,8 +39,8 @@ def models() -> Rows:
     with ProcessPoolExecutor() as pool:
         for claim in claims.sort_values(["scale", "topology"]).itertuples():
             cell = {"topology": claim.topology, "scale": int(claim.scale), "model": claim.series}
-            theirs = median(pool.map(partial(_one, set(HABITS), *cell.values()), range(30)))
-            found = {"published": float(claim.published), "ours": claim.ours, "with the habits": theirs}
+            theirs = median(pool.map(partial(_one, set(VARIANTS), *cell.values()), range(30)))
+            found = {"published": float(claim.published), "ours": claim.ours, "as the authors": theirs}
             yield cell | found | {"interval": (claim.high - claim.low) / 2}
 
 

@@ -85,7 +85,7 @@ def renamed(graph, seed):
 
 
 def tiny(seed):
-    """Three or four servers and a few VNFs, with every rule in use, and few enough placements to try them all."""
+    """Three or four servers and a few VNFs, with every rule and `survive` in use, and few enough placements to try them all."""
     rng, graph = np.random.default_rng(seed), nx.Graph()
     switch = {"role": "switch", "rate": float(rng.choice([60, 200])), "queue": 30, "idle_power": 8, "busy_power": 14}
     graph.add_nodes_from(["t0", "t1", "top"], **switch)
@@ -111,4 +111,8 @@ def tiny(seed):
         limits = {"max_latency": length * rng.uniform(0.15, 0.5), "max_loss": 10 ** rng.uniform(-3, -1)}
         rules = sometimes(0.2, exclusive=True, ingress="top", egress="top")
         services.append({"name": f"s{s}", "rate": rng.uniform(3, 14), **limits, **rules, "vnfs": vnfs})
-    return graph, {"services": services} | sometimes(0.3, licences={"f0": len(services) + 1})
+    licences = sometimes(0.3, licences={"f0": len(services) + 1})
+    if rng.random() < 0.4:  # at a lower rate, as it must manage with a replica less
+        kind = str(rng.choice(["server", "rack", "zone", "switch"]))
+        services[0] |= {"survive": [kind], "rate": services[0]["rate"] / 2}
+    return graph, {"services": services} | licences

@@ -6,12 +6,12 @@ import numpy as np
 from harness import Rows, main, run
 
 import vnfpp
-from vnfpp.analysis.baselines import whole_chains
-from vnfpp.analysis.bound import hypervolume_bound
 from vnfpp.analysis.enumeration import exact_front
+from vnfpp.analysis.greedy_plan import whole_chains
+from vnfpp.analysis.hypervolume_bound import hypervolume_bound
 from vnfpp.analysis.subsets import energy_saved
 from vnfpp.network.graph import Network, arc_sources
-from vnfpp.search.hypervolume import Normalisation, hypervolume
+from vnfpp.search.indicators.hypervolume import Normalisation, hypervolume
 from vnfpp.settings import Hardware, Normal, Workload
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from conftest import ROOT
 
-from vnfpp.experiments.batches import read_run
+from vnfpp.experiments.measures.batches import read_run
 
 TINY = {
     "name": "tiny",
@@ -49,6 +49,13 @@ class Workflow:
         output = process.communicate()[0]
         assert process.returncode == status, output
         return output
+
+    def snapshot(self, *options, status=0):
+        """Run workflow/snapshot.py on the folder `kept`, and return what it prints."""
+        command = [sys.executable, "workflow/snapshot.py", "--configfile", "tiny.json", "--to", "kept", *options]
+        done = subprocess.run(command, cwd=self.folder, env=self.environment, capture_output=True, text=True)
+        assert done.returncode == status, done.stdout + done.stderr
+        return done.stdout
 
     def planned(self, *targets):
         """The batches that a run would start, and all its rules."""

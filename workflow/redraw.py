@@ -4,8 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from vnfpp.errors import InputError
 from vnfpp.experiments.redraw import redraw
+
+from vnfpp.errors import InputError
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -13,7 +14,7 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, default=Path("results/redrawn"))
     given = parser.parse_args()
     try:
-        redraw(given.snapshot, given.out)
+        redraw(given.snapshot, given.out, Path(__file__).resolve().parent.parent)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

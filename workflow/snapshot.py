@@ -1,25 +1,53 @@
-"""Run a config's grid a part at a time, and keep the measures of each. Parts that are kept and still valid are skipped.
+"""Run a config's grid a part at a time, and keep the measures of each. Parts that still hold are skipped.
 
-Nothing else should use the machine meanwhile, as the runs are timed.
+Nothing else should use the machine while parts are made, as their runs are timed.
 """
 
 import argparse
 import platform
+import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import llvmlite.binding
 import psutil
 
 from vnfpp.errors import InputError
-from vnfpp.experiments.config_files import read_config
-from vnfpp.experiments.grid import Grid
-from vnfpp.experiments.job_costs import jobs_of, measured_use
-from vnfpp.experiments.snapshot import WITHOUT_EXAMPLES, Part, Stored, pending, recipe_of, shows_examples, write_part
+from vnfpp.experiments.config.files import read_config
+from vnfpp.experiments.config.grid import Grid
+from vnfpp.experiments.config.schema import Config
+from vnfpp.experiments.report.origin import Status
+from vnfpp.experiments.snapshot.fingerprint import code_fingerprint
+from vnfpp.experiments.snapshot.job_costs import jobs_of, measured_use
+from vnfpp.experiments.snapshot.parts import (
+    Part,
+    Stored,
+    has_examples,
+    intact_parts,
+    keys_read,
+    parts_named,
+    parts_of,
+    shows_examples,
+    to_make,
+    write_part,
+)
+from vnfpp.experiments.snapshot.records import (
+    UNKNOWN_COMMIT,
+    Baseline,
+    Verifications,
+    baseline_path,
+    read_baseline,
+    write_baseline,
+)
+from vnfpp.experiments.snapshot.replay import Measured
+from vnfpp.experiments.snapshot.verification import small_runs, verify
 from vnfpp.runtime.parallel import available_threads
 from vnfpp.storage.parquet import read_measures
 from vnfpp.storage.versions import library_versions
+
+CHECKOUT = Path(__file__).resolve().parent.parent
 
 
 def targets(part: Part, grid: Grid, results: Path) -> tuple[list[Path], list[Path]]:
@@ -27,60 +55,174 @@ def targets(part: Part, grid: Grid, results: Path) -> tuple[list[Path], list[Pat
     folder = results / "measures" / part.question
     sites = [folder / site.topology / str(site.scale) for site in part.sites(grid)]
     if part.question == "rq1":
-        return [site / "lengths.parquet" for site in sites], [
-            site / "appearances.parquet" for site in sites if shows_examples(part, grid)
-        ]
+        examples = [site / "appearances.parquet" for site in sites] if shows_examples(part, grid) else []
+        return [site / "lengths.parquet" for site in sites], examples
     if part.question == "rq7":
         return [site / "plans.parquet" for site in sites], []
-    return [folder / "runs.parquet"], [folder / "fronts.parquet"] * (part.question not in WITHOUT_EXAMPLES)
+    return [folder / "runs.parquet"], [folder / "fronts.parquet"] if has_examples(part.question) else []
 
 
-def make(part: Part, grid: Grid, configfile: Path, folder: Path, machine: str) -> None:
-    results, cores = Path("results", grid.config.name), available_threads()
-    measures, examples = targets(part, grid, results)
-    options = ["--cores", cores, "--quiet", "all", "--configfile", configfile, "--config", f"scales=[{part.scale}]"]
-    if subprocess.run([sys.executable, "-m", "snakemake", *map(str, (*measures, *examples, *options))]).returncode:
-        raise InputError(f"a job failed. Its log is under {results}/logs.")
-    jobs = [measured_use(results, job, cores) for job in jobs_of(part, grid)]
-    about = recipe_of(part, grid) | {"machine": machine, "versions": library_versions(), "jobs": jobs}
-    write_part(
-        folder, part, grid, Stored(read_measures(measures), about), read_measures(examples) if examples else None
-    )
+def run_workflow(parts: list[Part], grid: Grid, directory: Path, *options: object) -> dict[str, Measured]:
+    """The measures of some parts of one scale, by question."""
+    results = Path("results", grid.config.name)
+    files = {part.question: targets(part, grid, results) for part in parts}
+    wanted = [path for measures, examples in files.values() for path in (*measures, *examples)]
+    options = (*wanted, "--snakefile", CHECKOUT / "Snakefile", "--cores", available_threads(), *options)
+    if subprocess.run(
+        [sys.executable, "-m", "snakemake", *map(str, options), "--quiet", "all"], cwd=directory
+    ).returncode:
+        raise InputError(f"a job failed. Its log is under {directory / results}/logs.")
+
+    def read(paths: list[Path]):
+        return read_measures(directory / path for path in paths) if paths else None
+
+    return {question: Measured(read(measures), read(examples)) for question, (measures, examples) in files.items()}
 
 
-def commit(part: Part, folder: Path) -> None:
-    files = f"{folder}/measures/{part.question}-*"
-    subprocess.run(["git", "add", "--all", files], check=True)
+def run_from_nothing(config: Config) -> dict[str, Measured]:
+    """In a new folder, so that no earlier result is reused. The folder stays if a job fails."""
+    directory, grid = Path(tempfile.mkdtemp(prefix="vnfpp-verify-")), Grid(config)
+    (directory / "small.json").write_text(config.model_dump_json())
+    measured = run_workflow(parts_of(grid), grid, directory, "--configfile", "small.json")
+    shutil.rmtree(directory)
+    return measured
+
+
+def git(*arguments: object) -> str:
+    """What git prints, or nothing outside a repository."""
+    try:
+        return subprocess.run(["git", *map(str, arguments)], capture_output=True, text=True).stdout.strip()
+    except FileNotFoundError:
+        return ""
+
+
+def this_commit() -> str:
+    commit = git("log", "-1", "--format=%h")
+    edited = git("status", "--porcelain", "--", "src", "workflow", "Snakefile")
+    return f"{commit} with changes" if commit and edited else commit or UNKNOWN_COMMIT
+
+
+def this_machine() -> str:
+    gigabytes = round(psutil.virtual_memory().total / 2**30)
+    return f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}, {available_threads()} cores, {gigabytes} GB"
+
+
+def check(parts: list[Part], grid: Grid, folder: Path, known: Verifications) -> None:
+    """Verify some intact parts, and say which do not hold."""
+    for part, finding in verify(folder, grid, parts, run_from_nothing, known).items():
+        if finding.differences:
+            series = ", ".join(dict.fromkeys(difference.named("series") for difference in finding.differences))
+            marked = " It is marked as made by earlier code." if known.status(part) is Status.MADE_EARLIER else ""
+            print(f"{part} differs in {series}.{marked}")
+            for kind, differences in (("small", finding.small_differences), ("stored", finding.stored_differences)):
+                for row, change in differences[:1]:
+                    print(f"  Of its {kind} runs, {len(differences)} rows, such as {row}: {change}")
+        elif not read_baseline(folder, part):
+            print(f"{part} had no baseline, so only its stored runs were compared. It now has today's small runs.")
+            published = git("log", "-1", "--format=%h", "--", part.path(folder))
+            write_baseline(folder, part, Baseline(published or UNKNOWN_COMMIT, finding.small_runs))
+
+
+def verify_parts(parts: list[Part], grid: Grid, folder: Path, known: Verifications) -> bool:
+    """Whether each part now holds, or is marked."""
+    intact = intact_parts(folder, grid)
+    for part in parts:
+        if part not in intact:
+            print(f"{part} is missing or damaged, or another config made it.")
+    if present := [part for part in parts if part in intact]:
+        check(present, grid, folder, known)
+    print(f"{sum(known.status(part) is Status.HOLDS for part in present)} of {len(parts)} parts hold for today's code.")
+    failed = [part for part in parts if part not in intact or known.status(part) is Status.UNKNOWN]
+    if failed:
+        names = " ".join(map(str, failed))
+        print(f"Run make snapshot, or put it off with: python workflow/snapshot.py --mark-earlier {names}")
+    return not failed
+
+
+def mark_parts(parts: list[Part], grid: Grid, folder: Path, known: Verifications) -> None:
+    intact = intact_parts(folder, grid)
+    for part in parts:
+        if part not in intact:
+            raise InputError(f"{part} is missing or damaged, or another config made it. Run make snapshot.")
+    for part in parts:
+        known.mark_made_earlier(part)
+    print(f"Marked {len(parts)} parts. Redraw the report, which must say so: python workflow/redraw.py --out {folder}")
+
+
+def make(part: Part, grid: Grid, configfile: Path, folder: Path, known: Verifications) -> None:
+    options = "--configfile", configfile, "--config", f"scales=[{part.scale}]"
+    measures, examples = run_workflow([part], grid, Path(), *options)[part.question]
+    results = Path("results", grid.config.name)
+    about = {
+        "source_hash": known.fingerprint,
+        "config": keys_read(part, grid.config),
+        "machine": this_machine(),
+        "versions": library_versions(),
+        "jobs": [measured_use(results, job, available_threads()) for job in jobs_of(part, grid)],
+    }
+    write_part(folder, part, grid, Stored(measures, about), examples)
+
+
+def commit(part: Part, folder: Path, known: Verifications) -> None:
+    files = [f"{folder}/measures/{part.question}-*", baseline_path(folder, part), known.path]
+    subprocess.run(["git", "add", "--all", *files], check=True)
     message = f"Publish the measures of {part.question.upper()} at scale {part.scale}"
-    subprocess.run(["git", "commit", "--quiet", "--message", message, files], check=True)
+    subprocess.run(["git", "commit", "--quiet", "--message", message, *files], check=True)
 
 
-def main() -> None:
+def make_what_is_lacking(grid: Grid, given: argparse.Namespace, known: Verifications) -> None:
+    intact = intact_parts(given.to, grid)
+    unknown = [part for part in intact if known.status(part) is Status.UNKNOWN]
+    if unknown and given.dry_run:
+        print(f"{len(unknown)} of these are only not known to hold, and --verify may clear them.", file=sys.stderr)
+    elif unknown:
+        check(unknown, grid, given.to, known)
+    kept = {part: stored for part, stored in intact.items() if known.status(part) is Status.HOLDS}
+    parts = to_make(grid, kept, this_machine())
+    baselines = small_runs(grid, parts, run_from_nothing) if parts and not given.dry_run else {}
+    made_by = this_commit()
+    for done, part in enumerate(parts):
+        print(f"{part.question} at scale {part.scale} ({done + 1} of {len(parts)})", flush=True)
+        if given.dry_run:
+            continue
+        make(part, grid, given.configfile, given.to, known)
+        write_baseline(given.to, part, Baseline(made_by, baselines[part]))
+        known.record_holds(part)
+        if given.commit:
+            commit(part, given.to, known)
+
+
+def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--configfile", type=Path, default=Path("config/paper.yaml"))
     parser.add_argument("--to", type=Path, default=Path("results/published"))
     parser.add_argument("--commit", action="store_true", help="commit each part as it is made")
-    parser.add_argument("--dry-run", action="store_true", help="only list the parts to make")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--dry-run", action="store_true", help="only list the parts to make")
+    mode.add_argument(
+        "--verify",
+        nargs="*",
+        metavar="PART",
+        help="make nothing: replay some runs, and record which parts hold. A PART is like rq3 or rq3-500",
+    )
+    mode.add_argument("--mark-earlier", nargs="+", metavar="PART", help="mark parts as made by earlier code")
     given = parser.parse_args()
     grid = Grid(read_config(Path("config/config.yaml"), given.configfile))
     if grid.config.networks or grid.config.algorithms:
         raise InputError(f"{given.configfile}: a snapshot is of the built-in networks and algorithms alone.")
-    gigabytes = round(psutil.virtual_memory().total / 2**30)
-    machine = (
-        f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}, {available_threads()} cores, {gigabytes} GB"
-    )
-    parts = pending(given.to, grid, machine)
-    for done, part in enumerate(parts):
-        print(f"{part.question} at scale {part.scale} ({done + 1} of {len(parts)})", flush=True)
-        if not given.dry_run:
-            make(part, grid, given.configfile, given.to, machine)
-            if given.commit:
-                commit(part, given.to)
+    known = Verifications(given.to, code_fingerprint(CHECKOUT))
+    if given.verify is not None:
+        return verify_parts(parts_named(given.verify, grid), grid, given.to, known)
+    if given.mark_earlier:
+        mark_parts(parts_named(given.mark_earlier, grid), grid, given.to, known)
+    else:
+        make_what_is_lacking(grid, given, known)
+    return True
 
 
 if __name__ == "__main__":
     try:
-        main()
+        sys.exit(0 if main() else 1)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

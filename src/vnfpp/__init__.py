@@ -18,17 +18,17 @@ if TYPE_CHECKING:
     from vnfpp.io.placements import load_placement, save_placement
     from vnfpp.io.services import load_services
     from vnfpp.models.evaluation import evaluate
-    from vnfpp.models.simulation import simulate
+    from vnfpp.models.simulation.simulate import simulate
     from vnfpp.planning.plan import plan
     from vnfpp.planning.result import Plan
     from vnfpp.problem.generator import generate_problem
     from vnfpp.problem.placement import Placement
     from vnfpp.problem.problem import Problem
     from vnfpp.problem.services import Services
-    from vnfpp.search.race import Run
+    from vnfpp.search.custom.run import Run
+    from vnfpp.search.indicators.normalisation import hypervolume
     from vnfpp.search.result import Result
     from vnfpp.search.solve import solve
-    from vnfpp.search.yardstick import hypervolume
     from vnfpp.settings import Settings
     from vnfpp.storage.plans import save_plan
     from vnfpp.storage.results import load_result, save_result
@@ -63,8 +63,8 @@ __all__ = [
 # Loaded on first use, so that `vnfpp --help` does not wait for numba.
 _HOMES = {
     "BudgetSpent": "errors",
-    "Run": "search.race",
-    "hypervolume": "search.yardstick",
+    "Run": "search.custom.run",
+    "hypervolume": "search.indicators.normalisation",
     "InputError": "errors",
     "NoPlan": "errors",
     "Plan": "planning.result",
@@ -72,7 +72,7 @@ _HOMES = {
     "save_plan": "storage.plans",
     "Placement": "problem.placement",
     "Services": "problem.services",
-    "simulate": "models.simulation",
+    "simulate": "models.simulation.simulate",
     "Problem": "problem.problem",
     "Result": "search.result",
     "Settings": "settings",

@@ -1,7 +1,7 @@
 """Strict pydantic models, and their errors as one plain message."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -23,6 +23,23 @@ def as_word(value: Any) -> str:
     if isinstance(value, bool) or str(value).lower() in ("true", "false"):
         return str(value).lower()
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+
+
+def as_words(value: Any) -> tuple[str, ...]:
+    """One value or a list of them, without repeats."""
+    values = value if isinstance(value, list | tuple | set) else [value]
+    if any(item is None or isinstance(item, Mapping | list | tuple) for item in values):
+        raise ValueError(f"{value!r:.60} is not valid. Give a word or a number, or a list of them.")
+    return tuple(dict.fromkeys(map(as_word, values)))
+
+
+def with_plain_keys(data: Any) -> Any:
+    """For a mapping whose keys name attributes."""
+    if not isinstance(data, Mapping):
+        return data
+    if len(plain := {plain_key(str(key)): value for key, value in data.items()}) < len(data):
+        raise ValueError("two keys name the same attribute. Remove one.")
+    return plain
 
 
 def _not_a_flag(value: Any) -> Any:

@@ -11,7 +11,7 @@ from vnfpp.analysis.subsets import energy_saved, kmeans_subset
 from vnfpp.analysis.table_length import MonteCarlo, deepest_probes, make_rows, needed_length
 from vnfpp.network.distance import distance_table
 from vnfpp.network.symmetry import fold
-from vnfpp.search.hypervolume import PAPER, Normalisation, hypervolume
+from vnfpp.search.indicators.hypervolume import PAPER, Normalisation, hypervolume
 from vnfpp.settings import Workload
 
 

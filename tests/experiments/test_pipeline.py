@@ -14,11 +14,11 @@ from conftest import ROOT
 
 import vnfpp
 from vnfpp import InputError
-from vnfpp.experiments.batches import read_run
-from vnfpp.experiments.config import load_config
-from vnfpp.experiments.config_files import refuse_misread_numbers
-from vnfpp.experiments.grid import Grid
-from vnfpp.experiments.guard import departures
+from vnfpp.experiments.config.files import refuse_misread_numbers
+from vnfpp.experiments.config.grid import Grid
+from vnfpp.experiments.config.schema import load_config
+from vnfpp.experiments.measures.batches import read_run
+from vnfpp.experiments.verdicts.config_departures import departures
 from workflow import Workflow
 
 
@@ -98,7 +98,7 @@ def test_a_changed_parameter_or_a_lost_file_redoes_just_those_runs(copy):
 
 
 @pytest.mark.parametrize(
-    ("module", "batches"), [("figures/plots.py", 0), ("search/nsga2.py", 1), ("models/queues.py", 10)]
+    ("module", "batches"), [("figures/plots.py", 0), ("search/algorithms/nsga2.py", 1), ("models/queues.py", 10)]
 )
 def test_changed_code_redoes_the_runs_that_use_it(copy, module, batches):
     package = shutil.copytree(ROOT / "src/vnfpp", copy.folder / "src/vnfpp")

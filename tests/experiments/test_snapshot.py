@@ -1,19 +1,18 @@
 import json
 import shutil
 import subprocess
-import sys
 
 import pandas as pd
 import pytest
 from conftest import ROOT
+from vnfpp.experiments.redraw import redraw
 
 import vnfpp
-from vnfpp.experiments.comparison import Judge
-from vnfpp.experiments.config import load_config
-from vnfpp.experiments.config_files import read_config
-from vnfpp.experiments.grid import Grid
-from vnfpp.experiments.redraw import redraw
-from vnfpp.experiments.snapshot import Part, parts_of, pending, read_part, write_part
+from vnfpp.experiments.config.files import read_config
+from vnfpp.experiments.config.grid import Grid
+from vnfpp.experiments.config.schema import load_config
+from vnfpp.experiments.snapshot.parts import Part, intact_parts, parts_of, read_part, to_make, write_part
+from vnfpp.experiments.verdicts.judge import Judge
 from vnfpp.network.builders import ports_at_scale
 from workflow import Workflow
 
@@ -66,10 +65,7 @@ def test_the_shorter_grid_of_every_scale_is_still_a_config():
 
 
 def take_snapshot(workflow, *options):
-    command = [sys.executable, "workflow/snapshot.py", "--configfile", "tiny.json", "--to", "kept", *options]
-    done = subprocess.run(command, cwd=workflow.folder, env=workflow.environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return [line.partition(" (")[0] for line in done.stdout.splitlines()]
+    return [line.partition(" (")[0] for line in workflow.snapshot(*options).splitlines()]
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +76,7 @@ def taken(tmp_path_factory):
 
 
 def test_a_redrawn_report_is_the_pipelines_own(taken, tmp_path):
-    redraw(taken.folder / "kept", tmp_path)
+    redraw(taken.folder / "kept", tmp_path, taken.folder)
     taken.run()
     names = [path.relative_to(taken.results) for path in taken.results.glob("[ft]*/*.csv")]
     assert len(names) == 8
@@ -101,26 +97,31 @@ def test_a_fresh_clone_makes_only_what_is_not_committed(taken, tmp_path):
     assert take_snapshot(clone, "--commit") == ["rq5 at scale 150"]
     before, after = (read_part(each.folder / "kept", lost).measures["hypervolume"].tolist() for each in (taken, clone))
     assert before == after
-    assert b"rq5-150.parquet" in subprocess.check_output(["git", "ls-tree", "-r", "HEAD"], cwd=tmp_path)
+    committed = subprocess.check_output(["git", "ls-tree", "-r", "HEAD"], cwd=tmp_path, text=True)
+    assert all(name in committed for name in ("measures/rq5-150.parquet", "baselines/rq5-150.json", "verified.json"))
     assert take_snapshot(clone) == []
 
 
-def test_parts_of_other_code_or_configs_are_made_again_and_compared_times_share_a_machine(taken, tmp_path):
+def test_parts_of_other_configs_are_made_again_and_compared_times_share_a_machine(taken, tmp_path):
     shutil.copytree(taken.folder / "kept", tmp_path, dirs_exist_ok=True)
     config = read_config(ROOT / "config/config.yaml", taken.folder / "tiny.json")
     grid, small, large, tables = Grid(config), Part("rq5", 42), Part("rq5", 150), Part("rq1", 42)
-    stored = read_part(tmp_path, large)
-    assert pending(tmp_path, grid, "another machine") == []
-    assert pending(tmp_path, Grid(config.model_copy(update={"seeds": 3})), "") == [small, large, tables]
-    write_part(tmp_path, large, grid, stored._replace(about=stored.about | {"source_hash": "older"}), None)
-    assert pending(tmp_path, grid, stored.about["machine"]) == [large]
-    assert pending(tmp_path, grid, "another machine") == [small, large]
+    kept = intact_parts(tmp_path, grid)
+    assert to_make(grid, kept, "another machine") == []
+    assert intact_parts(tmp_path, Grid(config.model_copy(update={"seeds": 3}))) == {}
+    stored = kept.pop(large)
+    assert to_make(grid, kept, stored.about["machine"]) == [large]
+    assert to_make(grid, kept, "another machine") == [small, large]
+
+    del stored.about["config"]["ibea"]["raw"]  # as if the key were newer than the part
+    write_part(tmp_path, large, grid, stored, None)
+    assert list(intact_parts(tmp_path, grid)) == [small, large, tables]
 
 
 def test_a_stored_snapshot_is_redrawn_unless_a_file_is_missing(tmp_path):
     shutil.copytree(ROOT / "tests/data/format-2/snapshot", tmp_path, dirs_exist_ok=True)
-    redraw(tmp_path, tmp_path)
+    redraw(tmp_path, tmp_path, ROOT)
     assert pd.read_csv(tmp_path / "figures/fig7.csv")["seeds"].tolist() == [2] * 12
     Part("rq2", 100).path(tmp_path, "-examples").unlink()
     with pytest.raises(vnfpp.InputError, match=r"rq2-100-examples.*make snapshot"):
-        redraw(tmp_path, tmp_path)
+        redraw(tmp_path, tmp_path, ROOT)

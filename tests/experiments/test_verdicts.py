@@ -9,11 +9,11 @@ from vnfpp.analysis.intervals import Sample, interval
 from vnfpp.analysis.ordered_rows import count_ordered_rows
 from vnfpp.analysis.statistics import holm, ranking
 from vnfpp.analysis.subsets import igd_plus
-from vnfpp.experiments.comparison import Judge
-from vnfpp.experiments.config import Config, Rq3, load_config
-from vnfpp.experiments.grid import Grid
-from vnfpp.experiments.guard import departures
-from vnfpp.experiments.published import published
+from vnfpp.experiments.config.grid import Grid
+from vnfpp.experiments.config.schema import Config, Rq3, load_config
+from vnfpp.experiments.verdicts.config_departures import departures
+from vnfpp.experiments.verdicts.judge import Judge
+from vnfpp.experiments.verdicts.published import published
 from vnfpp.figures.latex import ranking_table
 from vnfpp.network.builders import TOPOLOGIES
 from vnfpp.network.forwarding import saved_percent

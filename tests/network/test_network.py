@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vnfpp
-from vnfpp.experiments.published import published
+from vnfpp.experiments.verdicts.published import published
 from vnfpp.network.builders import build_network, count_servers, ports_at_scale
 from vnfpp.network.distance import distance_table, table_length
 from vnfpp.network.forwarding import (

@@ -1,41 +1,54 @@
+import itertools
 import json
 import math
+from collections import Counter
+from functools import cache
 
 import fleets
 import networkx as nx
 import numpy as np
 import plain_replicas as plain
 import pytest
-from conftest import ROOT, problem_of, random_site
+import scipy.optimize
+from conftest import ROOT, problem_of
 from exhaustive import least_energy
 from hypothesis import given
 from hypothesis import strategies as st
+from known_plans import site_with_known_plan
 
 import vnfpp
-from vnfpp.analysis.baselines import whole_chains
-from vnfpp.models.scoring import NO_ARRIVALS
-from vnfpp.models.state import assess, single_copies
-from vnfpp.planning.annealing import Schedule, anneal
-from vnfpp.planning.counting import first_counts
-from vnfpp.planning.draft import Draft, Terms
-from vnfpp.planning.fleet import choose_fleet
-from vnfpp.planning.floors import find_floors
-from vnfpp.planning.site import Site
+from vnfpp.analysis.greedy_plan import whole_chains
+from vnfpp.models.steady_state import assess
+from vnfpp.planning.bounds.minimum_requirements import find_minimum
+from vnfpp.planning.construct.packing import fill_gaps
+from vnfpp.planning.construct.replica_counts import first_counts
+from vnfpp.planning.construct.server_selection import select_servers
+from vnfpp.planning.instance import Instance
+from vnfpp.planning.local_search.annealing import NEVER, Schedule
+from vnfpp.planning.local_search.solution import Solution
+from vnfpp.planning.setup import Setup
 from vnfpp.problem.placement import make_replicas, usage
 from vnfpp.runtime.rng import stream
 
-seeds = st.integers(0, 10_000)
 QUICK = {"effort": 0.1}
+TINY_SEEDS = range(30)
+seeds = st.integers(0, 10_000)
 
 
 def holds(plan):
     return vnfpp.evaluate(plan.problem, plan.placement).within_limits
 
 
-@pytest.mark.parametrize("seed", range(16))
-def test_tiny_problems_get_their_best_plan_or_none(seed):
+@cache
+def tiny(seed):
     problem = problem_of(*fleets.tiny(seed))
-    if (best := least_energy(problem)) == math.inf:
+    return problem, least_energy(problem)
+
+
+@pytest.mark.parametrize("seed", TINY_SEEDS)
+def test_tiny_problems_get_their_best_plan_or_none(seed):
+    problem, best = tiny(seed)
+    if best == math.inf:
         with pytest.raises(vnfpp.NoPlan):
             vnfpp.plan(problem, **QUICK)
     else:
@@ -43,57 +56,75 @@ def test_tiny_problems_get_their_best_plan_or_none(seed):
         assert 0 < plan.lower_bound <= best == pytest.approx(plan.energy, rel=1e-6)
 
 
-@given(seeds)
-def test_plans_keep_every_rule_by_the_plain_scorer(seed):
-    graph, document, _ = random_site(seed)
-    try:
-        plan = vnfpp.plan(problem_of(graph, document), max_latency=0.6, max_loss=0.05, effort=0.03)
-    except vnfpp.NoPlan:
-        return
-    limited = plan.problem.services.to_dict()
-    assert plain.within_limits(graph, limited, plan.placement.replicas)
-    assert plan.lower_bound <= plan.energy == pytest.approx(plain.score(graph, limited, plan.placement.replicas)[0])
+def test_every_rule_and_failures_are_among_the_tiny_problems_that_have_a_plan():
+    solvable = [problem for problem, best in map(tiny, TINY_SEEDS) if best < math.inf]
+    asked = {key for problem in solvable for key in problem.services.requirements.beyond_whole_chains}
+    assert asked >= {"where", "min_replicas", "max_replicas", "exclusive", "licences", "survive"}
+
+
+def test_the_enumeration_tries_failures():
+    graph = fleets.tiny(0)[0]
+    vnf = {"size": {"cpu": 1, "memory": 1}, "rate": 20, "max_replicas": 2}
+    service = {"name": "s", "rate": 4, "max_latency": 0.07, "vnfs": [vnf]}
+    servers = [node for node, role in graph.nodes(data="role") if role == "server"]
+    for survive, rate in (([], 4), (["server"], 4), (["rack"], 4), (["server"], 8)):
+        document = {"services": [service | {"survive": survive, "rate": rate, "vnfs": [vnf | {"queue": 20}]}]}
+        stages = [list(stage) for count in (1, 2) for stage in itertools.product(servers, repeat=count)]
+        holding = [{"s": [stage]} for stage in stages if plain.within_limits(graph, document, {"s": [stage]})]
+        best = min((plain.score(graph, document, replicas)[0] for replicas in holding), default=math.inf)
+        assert least_energy(problem_of(graph, document)) == pytest.approx(best)
+        assert (best == math.inf) == (rate == 8)
 
 
 @given(seeds)
-def test_no_placement_that_holds_contradicts_a_proof_or_the_bound(seed):
-    graph, document, replicas = random_site(seed)
-    scores = plain.score(graph, document, replicas)
-    for service in document["services"]:  # limits and rules that this placement only just keeps
-        latency, loss = scores[1][service["name"]]
-        service |= {"max_latency": latency * 1.001 + 1e-9, "max_loss": min(loss * 1.001 + 1e-12, 1), "survive": []}
-        service["exclusive"] = False
-        for vnf, stage in zip(service["vnfs"], replicas[service["name"]], strict=True):
-            vnf |= {"where": {"id": stage}, "min_replicas": 1, "max_replicas": len(stage)}
-    problem = problem_of(graph, document | {"licences": {}})
-    assert vnfpp.plan(problem, effort=0.01, previous={"replicas": replicas}).lower_bound <= scores[0]
+def test_a_problem_made_from_a_plan_gets_one_that_keeps_every_rule_by_the_plain_scorer(seed):
+    graph, document, _ = site_with_known_plan(seed, slack=1.5)
+    plan = vnfpp.plan(problem_of(graph, document), **QUICK)
+    assert plain.within_limits(graph, document, plan.placement.replicas)
+    assert plan.lower_bound <= plan.energy == pytest.approx(plain.score(graph, document, plan.placement.replicas)[0])
+
+
+def test_no_placement_that_holds_contradicts_a_proof_or_the_bound():
+    asked = Counter()
+    for seed in range(60):
+        graph, document, replicas = site_with_known_plan(seed, slack=1.001, tight_rules=True)
+        problem = problem_of(graph, document)
+        plan = vnfpp.plan(problem, effort=0.01, previous={"replicas": replicas})
+        assert plan.lower_bound <= plain.score(graph, document, replicas)[0]
+        asked.update(problem.services.requirements.beyond_whole_chains)
+    assert min(asked[key] for key in ("where", "max_replicas", "exclusive", "licences", "survive")) >= 10
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_boards_running_totals_equal_scores_from_nothing(seed):
+def test_the_running_totals_of_a_search_state_equal_scores_from_nothing(seed):
     problem = problem_of(fleets.data_centre(3, 8, seed, 9e6), fleets.workload(12, seed, ingress="gateway", top=4e6))
-    site = Site(problem, problem.network)
-    terms = Terms(site, find_floors(site), site.zones)
-    fleet = choose_fleet(site, terms.floors.replicas)
-    counts, quotas = first_counts(terms, fleet)
-    draft = Draft(terms, fleet, make_replicas(counts, np.full(counts.sum(), -1)))
-    assert draft.pack(quotas)
-    before, copies = draft.replicas, single_copies(12, draft.board.replicas)
-    draft.squeeze(30_000, 5000, stream(seed, "test"))
-    anneal(
-        draft.work,
-        draft.board,
-        Schedule(100_000, 0.3, 0.1, 0, True),
-        copies,
-        NO_ARRIVALS,
-        draft._best,
-        stream(0, "test"),
-    )
-    state = assess(problem, problem.network, draft.replicas)
-    assert not np.array_equal(before.counts, draft.replicas.counts)
-    assert draft.work.ledger.totals["energy"][0] == pytest.approx(state.energy, rel=1e-8)
-    assert (draft.board.free == problem.capacities - usage(problem, draft.replicas)).all()
-    assert draft.services["delay"] + draft.services["wait"] == pytest.approx(state.latency, rel=0.1)
+    instance = Instance(problem, problem.network)
+    setup = Setup(instance, find_minimum(instance), instance.zones)
+    selection = select_servers(instance, setup.minimum.replicas)
+    counts, quotas = first_counts(setup, selection)
+    solution = Solution(setup, selection, make_replicas(counts, np.full(counts.sum(), -1)))
+    assert fill_gaps(solution, quotas)
+    solution.eliminate_servers(30_000, 5000, stream(seed, "test"))
+    solution.anneal(Schedule(100_000, hot=0.3, cold=0.1, refresh_every=NEVER, may_overfill=True), stream(0, "test"))
+    state = assess(problem, problem.network, solution.replicas)
+    assert not np.array_equal(counts, solution.replicas.counts)
+    assert solution.work.sums.totals["energy"][0] == pytest.approx(state.energy, rel=1e-8)
+    assert (solution.state.free == problem.capacities - usage(problem, solution.replicas)).all()
+    assert solution.services["delay"] + solution.services["wait"] == pytest.approx(state.latency, rel=0.1)
+
+
+def test_a_plan_holds_and_says_so_where_its_linear_programs_fail(monkeypatch, caplog):
+    problem = problem_of(fleets.data_centre(4, 12), fleets.workload(15))
+    usual = vnfpp.plan(problem, **QUICK)
+    assert "linear program" not in caplog.text
+    failed = scipy.optimize.OptimizeResult(success=False, message="Out of time.")
+    monkeypatch.setattr(scipy.optimize, "linprog", lambda *_, **__: failed)
+    plan = vnfpp.plan(problem, **QUICK)
+    assert holds(plan)
+    assert 0 < plan.lower_bound < usual.lower_bound
+    for program in ("selects servers", "prices resources"):
+        assert caplog.text.count(f"the linear program that {program} failed") == 1
+    assert caplog.text.count("The solver said: Out of time.") == 2
 
 
 def test_a_mixed_fleet_beats_whole_chains_and_is_near_its_bound():

@@ -51,6 +51,31 @@ def test_each_rule_and_limit_has_its_proof(document, reason):
     assert reason in str(caught.value)
 
 
+@pytest.mark.parametrize(
+    "document",
+    [
+        [voice({"max_replicas": 4})],
+        {"services": [voice()], "licences": {"fw": 4}},
+        [voice({"min_replicas": 16})],
+        [voice(name=k, rate=1, exclusive=True) for k in range(4)],
+        [voice(name=k, rate=1, exclusive=k < 3) for k in range(6)],
+        [voice({"max_replicas": 8}, survive="rack")],
+        [voice({"max_replicas": 6}, survive="server")],
+        [voice({"where": {"zone": "a"}}, survive="server")],
+        [voice(ingress="gate", survive="switch")],
+    ],
+)
+def test_with_just_what_a_proof_asks_for_there_is_a_plan(document):
+    problem = problem_of(site(), document)
+    assert vnfpp.evaluate(problem, vnfpp.plan(problem, effort=0.1).placement).within_limits
+
+
+def test_a_refusal_names_every_rule_that_causes_it():
+    services = [voice({"max_replicas": 2}, name=k, exclusive=True) for k in range(5)]
+    with pytest.raises(vnfpp.NoPlan, match=r"(?s)max_replicas is 2.*`exclusive` services.*`licences` allows 3"):
+        vnfpp.plan(problem_of(site(), {"services": services, "licences": {"fw": 3}}))
+
+
 def test_slow_links_are_named():
     with pytest.raises(
         vnfpp.NoPlan, match=r"at most 24 can pass to there: .* the link t1 -> gate, the link t2 -> gate\."

@@ -8,9 +8,10 @@ import pytest
 from conftest import problem_of, random_site
 from hypothesis import given
 from hypothesis import strategies as st
+from known_plans import site_with_known_plan
 
 import vnfpp
-from vnfpp.planning.steps import schedule
+from vnfpp.planning.replan.steps import order_steps
 
 GRAPH = fleets.data_centre(10, 16)
 QUICK = {"effort": 0.15}
@@ -94,17 +95,11 @@ def replay(graph, document, old, steps):
 
 @given(st.integers(0, 10_000), st.sampled_from([None, 1000]))
 def test_the_steps_lead_from_any_placement_to_the_plan(seed, max_starts):
-    graph, document, old = random_site(seed)
-    for _, data in graph.nodes(data=True):
-        data |= {"cpu": 3, "memory": 5} if "cpu" in data else {}
+    graph, document, _ = site_with_known_plan(seed, slack=1.5, spare_room=1)
+    old = random_site(seed)[2]  # it may break any rule, and overfill servers
     old["retired"] = [[next(iter(graph)), "scrapped"]]
     old["s0"][0].append("scrapped")
-    try:
-        plan = vnfpp.plan(
-            problem_of(graph, document), max_loss=0.2, effort=0.03, previous={"replicas": old}, max_starts=max_starts
-        )
-    except vnfpp.NoPlan:
-        return
+    plan = vnfpp.plan(problem_of(graph, document), effort=0.1, previous={"replicas": old}, max_starts=max_starts)
     assert plain.within_limits(graph, plan.problem.services.to_dict(), plan.placement.replicas)
     assert replay(graph, document, keys(old), plan.steps.itertuples(index=False)) == keys(plan.placement.replicas)
 
@@ -118,7 +113,7 @@ def test_new_replicas_start_first_wherever_there_is_room(seed, spare):
         graph.nodes[server]["cpu"] = spare + max(
             sum(n for key, n in keys(x).items() if key[2] == server) for x in (old, new)
         )
-    steps, early = schedule(keys(old), vnfpp.Placement.from_dict({"replicas": new}, problem_of(graph, document)))
+    steps, early = order_steps(keys(old), vnfpp.Placement.from_dict({"replicas": new}, problem_of(graph, document)))
     assert replay(graph, document, keys(old), steps) == keys(new)
     last_start = {(step.service, step.vnf): step.step for step in steps if step.action == "start"}
     assert early == [step for step in steps if step.action == "stop" and step.step < last_start.get(step[2:4], 0)]

@@ -9,7 +9,7 @@ from conftest import ROOT
 
 import vnfpp
 from vnfpp.runtime import pareto
-from vnfpp.search import nsga2
+from vnfpp.search.algorithms import nsga2
 
 PROBE = """
 from vnfpp.runtime.jit import kernel

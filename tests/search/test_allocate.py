@@ -7,19 +7,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vnfpp
-from vnfpp.analysis.bound import hypervolume_bound
 from vnfpp.analysis.enumeration import exact_front
+from vnfpp.analysis.hypervolume_bound import hypervolume_bound
 from vnfpp.analysis.subsets import energy_saved
 from vnfpp.models.catalogue import get_model
-from vnfpp.models.ledger import NOW
+from vnfpp.models.incremental import NOW
 from vnfpp.network.racks import find_racks
 from vnfpp.network.tables import build_tables
 from vnfpp.problem.mapping import map_genotype, placed_only
 from vnfpp.problem.placement import replicas_of, usage
 from vnfpp.runtime.rng import stream
-from vnfpp.search.allocate.counts import build_ladder, tabulate
-from vnfpp.search.allocate.polish import Effort, polish
-from vnfpp.search.hypervolume import Normalisation, hypervolume
+from vnfpp.search.algorithms.allocate.counts import build_ladder, tabulate
+from vnfpp.search.algorithms.allocate.polish import Effort, polish
+from vnfpp.search.indicators.hypervolume import Normalisation, hypervolume
 from vnfpp.search.operators import initial_genotype
 from vnfpp.search.run import Scorer
 from vnfpp.settings import DEFAULTS, Hardware, Workload
@@ -55,7 +55,7 @@ def test_polishing_keeps_the_ledger_exact_and_never_loses(seed):
     start = map_genotype(scorer.mapper, scorer.chains, initial_genotype(problem, "improved", 0.4, seed, 0))
     everything = np.ones(len(problem.services), bool)
     polished, before, moved = polish(scorer, start, everything, prices, Effort(3, 400, True), stream(seed, "test"))
-    polished, booked = placed_only(scorer.chains, polished), scorer.work.ledger.totals[NOW].copy()
+    polished, booked = placed_only(scorer.chains, polished), scorer.work.sums.totals[NOW].copy()
     assert scorer.mapper.free.min() >= 0
     assert (
         scorer.mapper.free.tolist()

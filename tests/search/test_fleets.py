@@ -11,10 +11,10 @@ from quality import energy_at, fleet
 
 import vnfpp
 from vnfpp import InputError
-from vnfpp.analysis.baselines import whole_chains
-from vnfpp.analysis.bound import hypervolume_bound
+from vnfpp.analysis.greedy_plan import whole_chains
+from vnfpp.analysis.hypervolume_bound import hypervolume_bound
 from vnfpp.problem.mapping import server_of, service_of
-from vnfpp.search.hypervolume import Normalisation, hypervolume
+from vnfpp.search.indicators.hypervolume import Normalisation, hypervolume
 from vnfpp.search.operators import initial_genotype
 
 

@@ -6,7 +6,7 @@ from conftest import ROOT
 
 import vnfpp
 from vnfpp import InputError
-from vnfpp.search.functions import load_function
+from vnfpp.search.custom.loading import load_function
 from vnfpp.search.registry import ALGORITHMS
 
 CLIMB = f"{ROOT}/examples/climb.py:climb"

@@ -1,5 +1,7 @@
 """Scoring by differences, against mapping and scoring from nothing."""
 
+from types import SimpleNamespace
+
 import networkx as nx
 import numpy as np
 import plain
@@ -13,11 +15,12 @@ from vnfpp.network.routes import route
 from vnfpp.network.tables import build_tables
 from vnfpp.problem.mapping import Instances, map_genotype, placed_only, server_of, service_of, to_genes
 from vnfpp.runtime.rng import stream
-from vnfpp.search import epoch, relatives
+from vnfpp.search.algorithms import epoch
+from vnfpp.search.incremental import delta_cache
+from vnfpp.search.incremental.delta_cache import DeltaCache
+from vnfpp.search.incremental.walk import Walker
 from vnfpp.search.operators import cross, initial_genotype, neighbour
-from vnfpp.search.relatives import Relatives
 from vnfpp.search.run import Scorer
-from vnfpp.search.walk import Walker
 from vnfpp.settings import DEFAULTS, Hardware, TableSettings
 
 EXACT = {"rel": 1e-9, "abs": 1e-11}
@@ -46,9 +49,9 @@ def problem_named(name):
 
 
 def same_placement(walker, scorer, genes):
-    chart = walker.chart
-    rows = chart.order[0, : chart.status["genes"][0]]
-    found = placed_only(scorer.chains, Instances(chart.service[rows], chart.hosts[rows]))
+    mapped = walker.position.mapped
+    rows = mapped.order[0, : mapped.status["genes"][0]]
+    found = placed_only(scorer.chains, Instances(mapped.service[rows], mapped.hosts[rows]))
     return all(map(np.array_equal, found, map_genotype(scorer.mapper, scorer.chains, genes)))
 
 
@@ -72,7 +75,7 @@ def test_a_change_is_followed_where_there_is_room_and_swept_where_there_is_none(
     problem = problem_named(name)
     scorer = Scorer(problem, build_tables(problem.network), "accurate", DEFAULTS)
     walker = wander(scorer, problem, initial_genotype(problem, "improved", fullness, 0, 0), 150, stream(0, "test"))
-    sweeps = walker.chart.status["sweeps"][0]
+    sweeps = walker.position.mapped.status["sweeps"][0]
     assert sweeps < 50 if fullness < 0.5 and name != "mixed" else sweeps > 10
 
 
@@ -108,8 +111,8 @@ def test_a_walker_takes_any_genotype_next():
 
 @pytest.mark.parametrize("algorithm", ["nsga2", "ibea", "moead"])
 def test_the_rivals_score_their_children_by_differences(algorithm, monkeypatch):
-    monkeypatch.setattr(relatives, "FEWEST_GENES", 0)
-    monkeypatch.setattr(relatives, "most_walkers", lambda *_: 60)  # too few, so that some are handed on
+    monkeypatch.setattr(delta_cache, "FEWEST_GENES", 0)
+    monkeypatch.setattr(delta_cache, "most_walkers", lambda *_: 60)  # too few, so that some are handed on
     walked, score = [], Walker.score
 
     def checked(walker, scorer, genes):
@@ -124,10 +127,10 @@ def test_the_rivals_score_their_children_by_differences(algorithm, monkeypatch):
 
 @pytest.mark.parametrize(("model", "rate_per_port"), [("accurate", 20), ("accurate", 8), ("plus", 20)])
 def test_threads_that_share_a_walk_leave_the_trail_of_one(model, rate_per_port, monkeypatch):
-    monkeypatch.setattr(epoch, "RELAY_GENES", 0)
-    monkeypatch.setattr(epoch, "RELAY_FULLNESS", 0)
-    shared, take_part = [], epoch.Relay.take_part
-    monkeypatch.setattr(epoch.Relay, "take_part", lambda *given: shared.append(1) or take_part(*given))
+    monkeypatch.setattr(epoch, "SHARED_WALK_GENES", 0)
+    monkeypatch.setattr(epoch, "SHARED_WALK_FULLNESS", 0)
+    shared, take_part = [], epoch.SpeculativeWalk.take_part
+    monkeypatch.setattr(epoch.SpeculativeWalk, "take_part", lambda *given: shared.append(1) or take_part(*given))
     problem = vnfpp.generate_problem(vnfpp.load_network("dcell:3", hardware=Hardware(rate_per_port=rate_per_port)))
     options = {"evaluations": 2000, "settings": {"epoch": {"weights": 6, "weights_per_epoch": 2}}}
     one, five = (vnfpp.solve(problem, "epoch", model, threads=n, **options) for n in (1, 5))
@@ -136,15 +139,18 @@ def test_threads_that_share_a_walk_leave_the_trail_of_one(model, rate_per_port, 
     assert len(shared) == 15
 
 
-def test_a_crossover_is_no_relative():
+def test_a_crossover_starts_a_new_family():
     problem, rng = vnfpp.generate_problem(vnfpp.load_network("fat_tree:20")), stream(0, "test")
-    known, (a, b) = Relatives(problem), (initial_genotype(problem, "improved", 0.5, 0, i) for i in range(2))
-    assert [known.walker_for(genes) for genes in (a, b, *cross(a, b, rng))] == [None] * 4
-    assert known.walker_for(neighbour(a, problem, rng)) is known.walker_for(a) is not None
+    known, (a, b) = (
+        DeltaCache(SimpleNamespace(problem=problem)),
+        (initial_genotype(problem, "improved", 0.5, 0, i) for i in range(2)),
+    )
+    assert [known._walker_for(genes) for genes in (a, b, *cross(a, b, rng))] == [None] * 4
+    assert known._walker_for(neighbour(a, problem, rng)) is known._walker_for(a) is not None
 
 
-def test_threads_do_not_change_the_scores_of_a_users_relatives(monkeypatch):
-    monkeypatch.setattr(relatives, "FEWEST_GENES", 0)
+def test_threads_do_not_change_the_scores_of_a_users_neighbours(monkeypatch):
+    monkeypatch.setattr(delta_cache, "FEWEST_GENES", 0)
 
     def brood(run):
         people = run.initial(8)

@@ -16,14 +16,14 @@ from vnfpp.models.catalogue import MODELS
 from vnfpp.network.tables import build_tables
 from vnfpp.problem.mapping import server_of, service_of, to_genes
 from vnfpp.runtime.rng import stream
-from vnfpp.search import ibea, moead, nsga2, pplsd
+from vnfpp.search.algorithms import ibea, moead, nsga2, pplsd
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.decomposition import Goal, ideal_and_range, make_weights
+from vnfpp.search.incremental.walk import Walker
 from vnfpp.search.operators import NONE, apply_moves, breed, initial_genotype
 from vnfpp.search.registry import ALGORITHMS
 from vnfpp.search.run import Scorer
 from vnfpp.search.solutions import Lineage
-from vnfpp.search.walk import Walker
 from vnfpp.settings import DEFAULTS, Settings
 
 PROBLEM = vnfpp.generate_problem(vnfpp.load_network("dcell:3"), 1)

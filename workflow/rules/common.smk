@@ -3,11 +3,12 @@ import sys
 
 from vnfpp.errors import InputError
 from vnfpp.experiments import resources as needs
-from vnfpp.experiments.config import QUESTIONS, load_config
-from vnfpp.experiments.config_files import refuse_misread_numbers
-from vnfpp.experiments.grid import Grid
-from vnfpp.experiments.outputs import OUTPUTS, PUBLISHED, TEMPLATE
+from vnfpp.experiments.config.schema import QUESTIONS, load_config
+from vnfpp.experiments.config.files import refuse_misread_numbers
+from vnfpp.experiments.config.grid import Grid
+from vnfpp.experiments.report.captions import OUTPUTS, TEMPLATE
 from vnfpp.experiments.staleness import batch_is_stale, results_are_stale
+from vnfpp.experiments.verdicts.published import PUBLISHED
 from vnfpp.runtime.sources import source_hash
 from vnfpp.search.registry import run_source_hash
 
@@ -80,6 +81,10 @@ def recipe(wildcards):
     return GRID.recipe(site(wildcards), wildcards.model, wildcards.algorithm)
 
 
+def batch_needs(wildcards):
+    return needs.solve(GRID, site(wildcards), wildcards.algorithm)
+
+
 def batch_inputs(wildcards):
     services = {"services": local(site(wildcards).services)} if site(wildcards).services else {}
     return {
@@ -94,16 +99,12 @@ def batch_inputs(wildcards):
 def comparisons(wildcards):
     return [
         {
-            "topology": place.topology,
-            "scale": place.scale,
+            **GRID.comparison(place),
             "network": PREFIX + at(NETWORK, place),
-            "services": place.services,
             "records": [
                 [series.label, series.role, PREFIX + at(RECORD, place, model=series.model, algorithm=series.variant)]
                 for series in GRID.series(wildcards.question, place)
             ],
-            "seeds": GRID.seeds(place),
-            "normalisation": GRID.normalisation(place) and GRID.normalisation(place).model_dump(mode="json"),
         }
         for place in GRID.sites(wildcards.question)
     ]

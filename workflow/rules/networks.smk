@@ -28,10 +28,10 @@ rule tables:
         f"{RESULTS}/benchmarks/tables/{SITE}.tsv"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: needs.table_threads(GRID, site(wildcards))
+    threads: lambda wildcards: needs.tables(GRID, site(wildcards)).threads
     resources:
-        mem_mb=lambda wildcards, attempt: needs.megabytes(needs.tables_bytes(GRID, site(wildcards)), attempt),
-        runtime=lambda wildcards, attempt: needs.minutes(needs.tables_seconds(site(wildcards)), attempt),
+        mem_mb=lambda wildcards, attempt: needs.tables(GRID, site(wildcards)).megabytes(attempt),
+        runtime=lambda wildcards, attempt: needs.tables(GRID, site(wildcards)).minutes(attempt),
     params:
         settings=section("tables"),
         code=source_hash("vnfpp.network.tables"),

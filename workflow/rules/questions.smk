@@ -9,15 +9,15 @@ rule table_lengths:
         f"{RESULTS}/benchmarks/table_lengths/{SITE}.tsv"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: needs.table_threads(GRID, site(wildcards))
+    threads: lambda wildcards: needs.table_lengths(GRID, site(wildcards)).threads
     resources:
-        mem_mb=lambda wildcards, attempt: needs.megabytes(needs.rq1_bytes(GRID, site(wildcards)), attempt),
-        runtime=lambda wildcards, attempt: needs.minutes(needs.rq1_seconds(GRID, site(wildcards)), attempt),
+        mem_mb=lambda wildcards, attempt: needs.table_lengths(GRID, site(wildcards)).megabytes(attempt),
+        runtime=lambda wildcards, attempt: needs.table_lengths(GRID, site(wildcards)).minutes(attempt),
     params:
         trial=section("rq1", exclude={"max_scale"}),
-        as_published=lambda w: site(w).source if CONFIG.rq1.ordered_hops or GRID.as_published(site(w)) else None,
+        as_published=lambda wildcards: GRID.counted_as_published(site(wildcards)),
         chain_length=section("workload", include={"chain_length"}),
-        code=source_hash("vnfpp.experiments.table_measures"),
+        code=source_hash("vnfpp.experiments.measures.table_sizes"),
     script:
         "../scripts/table_lengths.py"
 
@@ -32,11 +32,11 @@ rule appearances:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=lambda wildcards, attempt: needs.megabytes(needs.rq1_bytes(GRID, site(wildcards)), attempt),
-        runtime=lambda wildcards, attempt: needs.minutes(needs.tables_seconds(site(wildcards)), attempt),
+        mem_mb=lambda wildcards, attempt: needs.appearances(GRID, site(wildcards)).megabytes(attempt),
+        runtime=lambda wildcards, attempt: needs.appearances(GRID, site(wildcards)).minutes(attempt),
     params:
         settings=section("tables"),
-        code=source_hash("vnfpp.experiments.table_measures"),
+        code=source_hash("vnfpp.experiments.measures.table_sizes"),
     script:
         "../scripts/appearances.py"
 
@@ -53,14 +53,13 @@ rule hypervolume:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=lambda w, attempt: needs.megabytes(needs.measures_bytes(GRID, w.question), attempt),
-        runtime=lambda w, attempt: needs.minutes(needs.measures_seconds(GRID, w.question), attempt),
+        mem_mb=lambda wildcards, attempt: needs.hypervolume(GRID, wildcards.question).megabytes(attempt),
+        runtime=lambda wildcards, attempt: needs.hypervolume(GRID, wildcards.question).minutes(attempt),
     params:
         comparisons=comparisons,
-        subset=lambda wildcards: CONFIG.rq3.subset if wildcards.question == "rq3" else None,
-        bound_seeds=lambda wildcards: CONFIG.rq6.bound_seeds if wildcards.question == "rq6" else 0,
+        measuring=lambda wildcards: GRID.measuring(wildcards.question),
         workload=section("workload"),
-        code=source_hash("vnfpp.experiments.run_measures"),
+        code=source_hash("vnfpp.experiments.measures.hypervolumes"),
     script:
         "../scripts/hypervolume.py"
 
@@ -78,13 +77,13 @@ rule plans:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=lambda w, attempt: needs.megabytes(needs.rq7_bytes(GRID, site(w)), attempt),
-        runtime=lambda w, attempt: needs.minutes(needs.rq7_seconds(GRID, site(w)), attempt),
+        mem_mb=lambda wildcards, attempt: needs.plans(GRID, site(wildcards)).megabytes(attempt),
+        runtime=lambda wildcards, attempt: needs.plans(GRID, site(wildcards)).minutes(attempt),
     params:
         seeds=lambda wildcards: GRID.plan_seeds(site(wildcards)),
         study=section("rq7", include={"effort", "hours"}),
         workload=section("workload"),
-        code=source_hash("vnfpp.experiments.plan_measures", "vnfpp.search.allocate.search"),
+        code=source_hash("vnfpp.experiments.measures.plan_costs", "vnfpp.search.algorithms.allocate.search"),
     script:
         "../scripts/plans.py"
 
@@ -109,6 +108,6 @@ for question in QUESTIONS:
             params:
                 question=question,
                 folder=lambda wildcards, output: Path(output[0]).parent.parent.as_posix(),
-                code=source_hash("vnfpp.experiments.answers"),
+                code=source_hash("vnfpp.experiments.report.figures_and_tables"),
             script:
                 "../scripts/answers.py"

@@ -16,6 +16,6 @@ rule report:
         ENVIRONMENT
     params:
         config=CONFIG.model_dump(mode="json"),
-        code=source_hash("vnfpp.experiments.report"),
+        code=source_hash("vnfpp.experiments.report.page"),
     script:
         "../scripts/report.py"

@@ -8,8 +8,8 @@ rule compile:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=lambda wildcards, attempt: needs.megabytes(0, attempt),
-        runtime=lambda wildcards, attempt: needs.minutes(60, attempt),
+        mem_mb=lambda wildcards, attempt: needs.COMPILE.megabytes(attempt),
+        runtime=lambda wildcards, attempt: needs.COMPILE.minutes(attempt),
     params:
         code=lambda wildcards: run_source_hash(wildcards.algorithm),
     script:
@@ -36,10 +36,10 @@ for number, (seeds, scales) in enumerate(GRID.scales_by_seeds.items()):
             scale="|".join(map(str, scales)),
         conda:
             ENVIRONMENT
-        threads: lambda wildcards: GRID.threads(wildcards.algorithm)
+        threads: lambda wildcards: batch_needs(wildcards).threads
         resources:
-            mem_mb=lambda w, attempt: needs.megabytes(needs.batch_bytes(GRID, site(w), w.algorithm), attempt),
-            runtime=lambda w, attempt: needs.minutes(needs.batch_seconds(GRID, site(w), w.algorithm), attempt),
+            mem_mb=lambda wildcards, attempt: batch_needs(wildcards).megabytes(attempt),
+            runtime=lambda wildcards, attempt: batch_needs(wildcards).minutes(attempt),
         params:
             recipe=recipe,
             seeds=seeds,

@@ -1,5 +1,5 @@
-from vnfpp.experiments.answers import write_answers
-from vnfpp.experiments.jobs import logged
+from vnfpp.experiments.job_log import logged
+from vnfpp.experiments.report.figures_and_tables import write_answers
 from vnfpp.storage.parquet import read_measures
 
 with logged(snakemake.log[0]):

@@ -1,5 +1,5 @@
-from vnfpp.experiments.jobs import logged
-from vnfpp.experiments.table_measures import count_appearances
+from vnfpp.experiments.job_log import logged
+from vnfpp.experiments.measures.table_sizes import count_appearances
 from vnfpp.settings import TableSettings
 from vnfpp.storage.parquet import save_measures
 from vnfpp.storage.table_cache import read_network

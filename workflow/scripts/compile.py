@@ -1,4 +1,4 @@
-from vnfpp.experiments.jobs import logged
+from vnfpp.experiments.job_log import logged
 from vnfpp.io.atomic import write_text
 from vnfpp.search.solve import warm_up
 

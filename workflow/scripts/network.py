@@ -1,4 +1,4 @@
-from vnfpp.experiments.jobs import logged
+from vnfpp.experiments.job_log import logged
 from vnfpp.io.networks import load_network
 from vnfpp.settings import Hardware
 from vnfpp.storage.table_cache import save_network

@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from vnfpp.experiments.config import load_config
-from vnfpp.experiments.jobs import logged
-from vnfpp.experiments.report import write_report
+from vnfpp.experiments.config.schema import load_config
+from vnfpp.experiments.job_log import logged
+from vnfpp.experiments.report.page import write_report
 from vnfpp.storage.parquet import read_measures
 
 with logged(snakemake.log[0]):

@@ -1,4 +1,4 @@
-from vnfpp.experiments.jobs import logged
+from vnfpp.experiments.job_log import logged
 from vnfpp.network.tables import build_tables
 from vnfpp.settings import TableSettings
 from vnfpp.storage.table_cache import read_network, save_tables

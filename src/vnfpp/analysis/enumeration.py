@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vnfpp.models.costs import VIOLATION
-from vnfpp.models.scoring import score_placement
+from vnfpp.models.whole_chains import score_placement
 from vnfpp.models.workspace import accurate_workspace
 from vnfpp.problem.mapping import Instances, empty_instances
 from vnfpp.problem.placement import replicas_of, usage

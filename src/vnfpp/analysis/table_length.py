@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.errors import InputError
-from vnfpp.network.distance import bfs_order, distance_table, table_length
+from vnfpp.network.distance import bfs_order, distance_table, row_heads, table_length
 from vnfpp.network.graph import Network, anchors
 from vnfpp.network.symmetry import fold
 from vnfpp.problem.generator import draw_lengths, service_count
@@ -49,7 +49,7 @@ class Rows(NamedTuple):
     order: Ints
     row: Ints
     own: Ints
-    head: Ints  # the start of each row, packed together: most scans end there
+    head: Ints  # `row_heads` of `order`
 
 
 def make_rows(network: Network, stochastic: bool, length: int, threads: int = 1) -> Rows:
@@ -67,7 +67,7 @@ def make_rows(network: Network, stochastic: bool, length: int, threads: int = 1)
 
 
 def _packed(order: Ints, row: Ints, own: Ints) -> Rows:
-    return Rows(order, row.astype(np.uint32), own.astype(np.int32), order[:, : 2 * _BLOCK].copy())
+    return Rows(order, row.astype(np.uint32), own.astype(np.int32), row_heads(order, 2 * _BLOCK))
 
 
 def needed_length(

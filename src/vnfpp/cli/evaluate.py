@@ -45,7 +45,7 @@ def evaluate(
             "Every limit and rule holds"
             + (", and so does every failure that is named." if problem.survived and not without else ".")
         )
-    table = report.services.assign(strain=report._state.strain(problem.services.rules))
+    table = report.services.assign(strain=report._state.strain(problem.services.requirements))
     table = table.sort_values(["strain", "latency"], ascending=False, na_position="first")
     columns = ["service", "replicas", "latency", "max_latency", "loss", "max_loss"]
     columns += ["worst_failure", "failure_latency", "failure_loss"]

@@ -55,14 +55,14 @@ def _name_services_outside(placement: "vnfpp.Placement", max_latency: float | No
     from dataclasses import replace
 
     from vnfpp.models.audit import misses
-    from vnfpp.models.state import assess
+    from vnfpp.models.steady_state import assess
 
-    problem, rules = placement.problem, placement.problem.services.rules
+    problem, asked = placement.problem, placement.problem.services.requirements
     given = {"max_latency": max_latency, "max_loss": max_loss}
-    rules = replace(
-        rules, **{key: getattr(rules, key).clip(max=limit) for key, limit in given.items() if limit is not None}
+    asked = replace(
+        asked, **{key: getattr(asked, key).clip(max=limit) for key, limit in given.items() if limit is not None}
     )
-    problem = replace(problem, services=replace(problem.services, rules=rules))
+    problem = replace(problem, services=replace(problem.services, requirements=asked))
     state = assess(problem, problem.network, placement._replicas)
     if outside := [sentence for s in range(len(problem.services)) for sentence in misses(problem, state, s)]:
         print_list("A front is chosen by its means, and these services are outside a limit:", outside, 100)

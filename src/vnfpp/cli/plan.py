@@ -45,7 +45,7 @@ def plan(
     """Find the placement of least energy that keeps every service inside its own limits."""
     from vnfpp.io.folders import check_destination
     from vnfpp.io.placements import read_placement
-    from vnfpp.problem.listing import read_listing
+    from vnfpp.problem.placement_format import read_listing
 
     check_destination(out, force)
     for given in (services, Path(source.topology)):

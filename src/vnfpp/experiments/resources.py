@@ -1,75 +1,73 @@
-"""Memory and time to ask a scheduler for. The constants are measured use, rounded up."""
+"""What each of the pipeline's jobs asks a scheduler for. The constants are measured use, rounded up."""
 
 import math
+from typing import NamedTuple
 
-from vnfpp.experiments.grid import Grid, Site
+from vnfpp.experiments.config.grid import Grid, Site
 from vnfpp.limits import BASE_BYTES
-from vnfpp.search.footprint import most_table_bytes, run_bytes
+from vnfpp.search.memory import most_table_bytes, run_bytes
 
 _CORE_SECONDS_PER_SERVER_EVALUATION = 400e-9  # scoring from nothing, as a user's algorithm may
 _CORE_SECONDS_PER_SERVER_SOLUTION = 100e-9  # RQ1, both kinds of table
 _SAFETY = 3  # for slower and busier nodes
 _START_MINUTES = 5  # which covers compiling on a node of another kind
+_THREADED_TABLES_ABOVE = 3000  # servers
 
 
-def megabytes(needed: float, attempt: int) -> int:
-    return math.ceil(attempt * (BASE_BYTES + needed) / 2**20)
+class Needs(NamedTuple):
+    """A job's, apart from the interpreter's. Each further attempt asks for as much again."""
+
+    bytes: float
+    core_seconds: float
+    threads: int = 1
+
+    def megabytes(self, attempt: int) -> int:
+        return math.ceil(attempt * (BASE_BYTES + self.bytes) / 2**20)
+
+    def minutes(self, attempt: int) -> int:
+        return attempt * math.ceil(_START_MINUTES + _SAFETY * self.core_seconds / 60)
 
 
-def minutes(core_seconds: float, attempt: int) -> int:
-    return attempt * math.ceil(_START_MINUTES + _SAFETY * core_seconds / 60)
+# One for each rule of the workflow, by its name.
+
+COMPILE = Needs(bytes=0, core_seconds=60)
 
 
-def table_threads(grid: Grid, site: Site) -> int:
-    return grid.config.threads if site.servers > 3000 else 1
-
-
-def tables_bytes(grid: Grid, site: Site) -> float:
+def tables(grid: Grid, site: Site) -> Needs:
     """Reading or writing Parquet holds a table up to three times over."""
-    return 3 * most_table_bytes(site.servers, grid.config.tables) + 1000 * site.servers
+    return Needs(
+        bytes=3 * most_table_bytes(site.servers, grid.config.tables) + 1000 * site.servers,
+        core_seconds=1e-8 * site.servers**2 + 1e-3 * site.servers,
+        threads=grid.config.threads if site.servers > _THREADED_TABLES_ABOVE else 1,
+    )
 
 
-def tables_seconds(site: Site) -> float:
-    return 1e-8 * site.servers**2 + 1e-3 * site.servers
+def appearances(grid: Grid, site: Site) -> Needs:
+    building = tables(grid, site)
+    return Needs(building.bytes + min(2**29, 4 * site.servers**2), building.core_seconds)
 
 
-def rq1_bytes(grid: Grid, site: Site) -> float:
-    return tables_bytes(grid, site) + min(2**29, 4 * site.servers**2)
+def table_lengths(grid: Grid, site: Site) -> Needs:
+    building, solutions = tables(grid, site), grid.config.rq1.problems * grid.config.rq1.solutions
+    placing = _CORE_SECONDS_PER_SERVER_SOLUTION * site.servers * solutions
+    return Needs(appearances(grid, site).bytes, building.core_seconds + placing, building.threads)
 
 
-def measures_bytes(grid: Grid, question: str) -> float:
+def solve(grid: Grid, site: Site, variant: str) -> Needs:
+    algorithm, threads = grid.variant(variant).algorithm, grid.threads(variant)
+    evaluations = grid.config.initial.population if algorithm == "initial" else grid.config.evaluations
+    running = run_bytes(site.servers, 0.6 * site.servers, algorithm, threads, grid.config)
+    seconds = grid.seeds(site) * evaluations * (1e-4 + _CORE_SECONDS_PER_SERVER_EVALUATION * site.servers)
+    return Needs(max(running, tables(grid, site).bytes), seconds, threads)
+
+
+def hypervolume(grid: Grid, question: str) -> Needs:
     """The upper bound's options take 21 kB a service."""
-    return 2**28 + 6000 * max(site.servers for site in grid.sites(question))
+    sites = grid.sites(question)
+    seconds = sum(0.1 * grid.seeds(site) * len(grid.series(question, site)) + 1e-3 * site.servers for site in sites)
+    return Needs(2**28 + 6000 * max(site.servers for site in sites), seconds)
 
 
-def measures_seconds(grid: Grid, question: str) -> float:
-    return sum(
-        0.1 * grid.seeds(site) * len(grid.series(question, site)) + 1e-3 * site.servers for site in grid.sites(question)
-    )
-
-
-def rq7_bytes(grid: Grid, site: Site) -> float:
-    return 2**29 + batch_bytes(grid, site, "allocate")
-
-
-def rq7_seconds(grid: Grid, site: Site) -> float:
-    return grid.plan_seeds(site) * (0.1 + grid.config.rq7.effort) * (100 + 0.5 * site.servers)
-
-
-def rq1_seconds(grid: Grid, site: Site) -> float:
-    solutions = grid.config.rq1.problems * grid.config.rq1.solutions
-    return tables_seconds(site) + _CORE_SECONDS_PER_SERVER_SOLUTION * site.servers * solutions
-
-
-def batch_bytes(grid: Grid, site: Site, variant: str) -> float:
-    running = run_bytes(
-        site.servers, 0.6 * site.servers, grid.variant(variant).algorithm, grid.threads(variant), grid.config
-    )
-    return max(running, tables_bytes(grid, site))
-
-
-def batch_seconds(grid: Grid, site: Site, variant: str) -> float:
-    evaluations = (
-        grid.config.initial.population if grid.variant(variant).algorithm == "initial" else grid.config.evaluations
-    )
-    return grid.seeds(site) * evaluations * (1e-4 + _CORE_SECONDS_PER_SERVER_EVALUATION * site.servers)
+def plans(grid: Grid, site: Site) -> Needs:
+    seconds = grid.plan_seeds(site) * (0.1 + grid.config.rq7.effort) * (100 + 0.5 * site.servers)
+    return Needs(2**29 + solve(grid, site, "allocate").bytes, seconds)

@@ -4,12 +4,18 @@ import json
 from pathlib import Path
 from typing import Any
 
-from vnfpp.experiments.config import Config
+from vnfpp.experiments.config.schema import Config
 from vnfpp.runtime.sources import source_hash
 
 
 def analysis_hash() -> str:
-    steps = ("report", "answers", "run_measures", "table_measures", "plan_measures")
+    steps = (
+        "report.page",
+        "report.figures_and_tables",
+        "measures.hypervolumes",
+        "measures.table_sizes",
+        "measures.plan_costs",
+    )
     return source_hash(*(f"vnfpp.experiments.{step}" for step in steps))
 
 

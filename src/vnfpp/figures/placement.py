@@ -11,7 +11,7 @@ from matplotlib.patches import Patch, Rectangle
 
 from vnfpp.figures.racks import group_servers, tenants
 from vnfpp.limits import MAX_QUEUE
-from vnfpp.models.state import assess
+from vnfpp.models.steady_state import assess
 from vnfpp.network.graph import LINK, Network, arc_sources
 from vnfpp.network.racks import hubs
 from vnfpp.problem.placement import Placement, usage
@@ -96,7 +96,7 @@ def _tiers(placement: Placement) -> Figure:
         _draw_switch(axes, network, switch, at[switch], on[switch])
 
     colours = matplotlib.colormaps["Set3" if len(services) <= 12 else "tab20"]
-    shares = services.rules.sizes[:, 0] / placement.problem.capacity.max().clip(min=1) * 0.68
+    shares = services.requirements.sizes[:, 0] / placement.problem.capacity.max().clip(min=1) * 0.68
     letters = 34 if len(leaves) <= 6 else 17  # across a rack
     for column, leaf in enumerate(leaves):
         for row, server in enumerate(np.flatnonzero(hub == leaf).tolist(), 1):
@@ -135,7 +135,7 @@ def _tiers(placement: Placement) -> Figure:
             text.set_parse_math(False)
     axes.set(xlim=(0, len(leaves)), ylim=(-rows - 0.6, at[:, 1].max() + 0.8))
     axes.set_title(
-        f"Bars are each server's {services.rules.resources[0]}. "
+        f"Bars are each server's {services.requirements.resources[0]}. "
         "Orange switches are on, and links are as wide as their traffic.",
         fontsize=8,
         color="#5b6670",

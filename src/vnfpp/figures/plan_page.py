@@ -36,7 +36,7 @@ def plan_page(plan: Plan) -> str:
             np.count_nonzero(state.flows["users"][state.folded.class_of][problem.network.servers :]),
             len(problem.network.nodes) - problem.network.servers,
         ),
-        resources=problem.services.rules.resources,
+        resources=problem.services.requirements.resources,
         services=_services(plan),
         service_count=len(problem.services),
         exposed=len(plan._single_points),
@@ -47,7 +47,7 @@ def plan_page(plan: Plan) -> str:
             for kind, title in kinds.items()
             if (rows := _rows(queues, np.flatnonzero(shown & (queues["kind"] == kind))[:_MOST_QUEUES]))
         },
-        steps=plan._schedule.steps[:_MOST_STEPS] if plan._schedule else None,
+        steps=plan._steps.steps[:_MOST_STEPS] if plan._steps else None,
         most_growth=0.99 * MOST_GROWTH,
     )
 

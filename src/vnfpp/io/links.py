@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from vnfpp.errors import InputError
-from vnfpp.io.graphs.drawing import Link
-from vnfpp.io.translation import as_number
+from vnfpp.io.attribute_mapping import as_number
+from vnfpp.io.graphs.raw_graph import Link
 from vnfpp.limits import MAX_QUEUE
 from vnfpp.network.graph import LINK, Graph, arc_sources
 from vnfpp.runtime.arrays import Records

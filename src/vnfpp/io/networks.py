@@ -10,11 +10,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from vnfpp.errors import InputError, suggest
-from vnfpp.io.doubts import report_doubts, unused_numbers
-from vnfpp.io.graphs.drawing import Drawing, from_networkx, listed
-from vnfpp.io.graphs.formats import read_drawing
+from vnfpp.io.attribute_mapping import as_number, parse_renamings, translate
+from vnfpp.io.graphs.formats import read_raw_graph
+from vnfpp.io.graphs.raw_graph import RawGraph, from_networkx, listed
 from vnfpp.io.links import link_table
-from vnfpp.io.translation import as_number, parse_renamings, translate
+from vnfpp.io.network_warnings import unused_numbers, warn_about_nodes
 from vnfpp.limits import MAX_LINKS, MAX_SERVERS
 from vnfpp.network.builders import TOPOLOGIES, build_network
 from vnfpp.network.graph import Network, make_graph, to_units, uniform_nodes
@@ -92,7 +92,7 @@ def load_network(
                 f"{name}: --servers, --servers-per-node, --ports and --attribute are for network files. Leave them out."
             )
         return build_network(*built_in, hardware)
-    return _assemble(read_drawing(name), name, reading, hardware)
+    return _assemble(read_raw_graph(name), name, reading, hardware)
 
 
 def _built_in(name: str) -> tuple[str, int] | None:
@@ -106,25 +106,23 @@ def _built_in(name: str) -> tuple[str, int] | None:
     return kind, int(ports)
 
 
-def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardware) -> Network:
-    if len(drawing.nodes) * (reading.servers_per_node or 1) > MAX_SERVERS or len(drawing.links) > MAX_LINKS:
+def _assemble(raw: RawGraph, source: str, reading: Reading, hardware: Hardware) -> Network:
+    if len(raw.nodes) * (reading.servers_per_node or 1) > MAX_SERVERS or len(raw.links) > MAX_LINKS:
         raise InputError(
             f"{source}: the limits are {MAX_SERVERS:,} servers and {MAX_LINKS:,} links. Use a smaller network."
         )
-    if not drawing.nodes:
+    if not raw.nodes:
         raise InputError(f"{source}: the network has no nodes. Check that the file is complete.")
     renamings = parse_renamings(reading.attributes)
-    links = {(min(a, b), max(a, b)) for a, b, _ in drawing.links if a != b}
-    kept = _one_component(drawing, links, source, reading.largest_component)
-    described = translate(((f"node {name!r}", data) for name, data in drawing.nodes.items()), renamings, source, False)
-    nodes = {name: data for name, data in zip(drawing.nodes, described, strict=True) if name in kept}
+    links = {(min(a, b), max(a, b)) for a, b, _ in raw.links if a != b}
+    kept = _one_component(raw, links, source, reading.largest_component)
+    described = translate(((f"node {name!r}", data) for name, data in raw.nodes.items()), renamings, source, False)
+    nodes = {name: data for name, data in zip(raw.nodes, described, strict=True) if name in kept}
     links = {link for link in links if link[0] in nodes}
-    described = translate(
-        ((f"link from {a!r} to {b!r}", data) for a, b, data in drawing.links), renamings, source, True
-    )
-    wires = [(a, b, data) for (a, b, _), data in zip(drawing.links, described, strict=True) if a != b and a in kept]
+    described = translate(((f"link from {a!r} to {b!r}", data) for a, b, data in raw.links), renamings, source, True)
+    wires = [(a, b, data) for (a, b, _), data in zip(raw.links, described, strict=True) if a != b and a in kept]
     servers = _choose_servers(nodes, links, source, reading)
-    report_doubts(nodes, servers, source, not reading.servers_per_node)
+    warn_about_nodes(nodes, servers, source, not reading.servers_per_node)
     unused = unused_numbers(list(nodes.values()), [data for *_, data in wires], renamings, source)
 
     # A canonical order makes the network independent of the file's format and the order of its rows.
@@ -143,7 +141,7 @@ def _assemble(drawing: Drawing, source: str, reading: Reading, hardware: Hardwar
         graph,
         table,
         tuple(names),
-        link_table(wires, drawing.directed, index, graph, table, source),
+        link_table(wires, raw.directed, index, graph, table, source),
         _attribute_columns([nodes[name] for name in names]),
         hardware,
         default_rate,
@@ -163,8 +161,8 @@ def _natural(name: str) -> tuple[str, str]:
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name), name
 
 
-def _one_component(drawing: Drawing, links: set[tuple[str, str]], source: str, allowed: bool) -> set[str]:
-    number = {name: i for i, name in enumerate(sorted(drawing.nodes))}
+def _one_component(raw: RawGraph, links: set[tuple[str, str]], source: str, allowed: bool) -> set[str]:
+    number = {name: i for i, name in enumerate(sorted(raw.nodes))}
     pairs = np.array([(number[a], number[b]) for a, b in links], np.int64).reshape(-1, 2)
     parts: dict[int, set[str]] = {}
     for name, part in zip(
@@ -174,14 +172,14 @@ def _one_component(drawing: Drawing, links: set[tuple[str, str]], source: str, a
     largest, *others = sorted(parts.values(), key=lambda part: -len(part))
     if others and not allowed:
         stray = min(others[0])
-        doubt = drawing.doubt if drawing.links and drawing.links[0][0] not in largest else ""
+        hint = raw.hint if raw.links and raw.links[0][0] not in largest else ""
         raise InputError(
             f"{source}: the network falls into {len(others) + 1} parts: "
             f"no path leads from {stray!r} to {min(largest)!r}. "
-            f"Link them, or pass --largest-component.{doubt}"
+            f"Link them, or pass --largest-component.{hint}"
         )
     if others:
-        log.warning("%s: keeping the largest component, %d of %d nodes", source, len(largest), len(drawing.nodes))
+        log.warning("%s: keeping the largest component, %d of %d nodes", source, len(largest), len(raw.nodes))
     return largest
 
 

@@ -8,24 +8,25 @@ from pydantic import ValidationError
 
 from vnfpp.errors import InputError, suggest
 from vnfpp.io.delimited import Numbers, Row, read_rows
-from vnfpp.problem.entries import ServicesDocument
+from vnfpp.problem.rules.registry import RULES, keys_of
+from vnfpp.problem.service_schema import ServicesDocument
 from vnfpp.problem.services import Services
 from vnfpp.runtime.progress import log
 from vnfpp.validation import first_fault, plain_key
 
-_OF_SERVICE = ("service_rate", "max_latency", "max_loss", "ingress", "egress", "survive", "exclusive")
-_OF_VNF = ("size", "vnf_rate", "queue", "min_replicas", "max_replicas")
+_OF_SERVICE = ("service_rate", "max_latency", "max_loss", "ingress", "egress", "survive")
+_OF_VNF = ("size", "vnf_rate", "queue")
+_OF_RULES = keys_of("service", "vnf", "file")
 _COLUMNS = {name: (name,) for name in (*_OF_SERVICE, *_OF_VNF)} | {
     "service": ("service", "service_name", "chain"),
     "service_rate": ("service_rate", "packet_rate", "arrival_rate"),
     "vnf": ("vnf", "vnf_name", "name", "function"),
     "size": ("size", "vnf_size"),
     "queue": ("queue", "vnf_queue"),
-    "where": ("where",),
-    "licences": ("licences", "licence", "licenses", "license"),
+    **{key.name: (key.name, *key.aliases) for key in _OF_RULES},
 }
 _KEYS = {"service_rate": "rate", "vnf_rate": "rate"}  # in the other formats, where they differ
-_NUMERIC = ("service_rate", "max_latency", "max_loss", "licences", *_OF_VNF)
+_NUMERIC = ("service_rate", "max_latency", "max_loss", *_OF_VNF, *(key.name for key in _OF_RULES if key.numeric))
 _USUAL_RESOURCES = ("cpu", "cpus", "vcpu", "vcpus", "cores", "memory", "mem", "ram", "disk", "storage", "gpu", "gpus")
 _LAYOUT = (
     "The columns are service, service_rate, size (or size.cpu and the like) and vnf_rate, "
@@ -60,7 +61,7 @@ class _Table:
     def __init__(self, source: str) -> None:
         self.source = source
         self.services: list[dict[str, Any]] = []
-        self.licences: dict[str, float] = {}
+        self.document: dict[str, Any] = {"services": self.services}
         self.lines: dict[str, list[int]] = {}
 
     def add(self, record: dict[str, Any], line: int) -> None:
@@ -85,25 +86,28 @@ class _Table:
         lines.append(line)
         if "survive" in record:
             record["survive"] = re.findall(r"[^\s,;|+\[\]'\"]+", record["survive"])
-        for column in record.keys() & _OF_SERVICE:
-            if self.services[-1].setdefault(_KEYS.get(column, column), record[column]) != record[column]:
+        service = {_KEYS.get(column, column): record[column] for column in _OF_SERVICE if column in record}
+        entries = {"file": self.document, "service": service, "vnf": _vnf(record)}
+        for rule in RULES:
+            rule.from_row(record, entries[rule.scope], place)
+        for key, value in service.items():
+            if self.services[-1].setdefault(key, value) != value:
                 raise InputError(
-                    f"{place}: service {name!r} has another {column} on line {lines[0]}. "
-                    "Give it one, or give two services two names."
+                    f"{place}: service {name!r} has another {'service_rate' if key == 'rate' else key} "
+                    f"on line {lines[0]}. Give it one, or give two services two names."
                 )
-        self.services[-1]["vnfs"].append(_vnf(record, place))
-        count = record.get("licences")
-        if count is not None and ("vnf" not in record or self.licences.setdefault(record["vnf"], count) != count):
-            raise InputError(f"{place}, licences: they go by the VNF's name. Name it, and give each name one number.")
+        self.services[-1]["vnfs"].append(entries["vnf"])
 
     def validated(self) -> Services:
         try:
-            document = ServicesDocument.model_validate({"services": self.services, "licences": self.licences})
+            document = ServicesDocument.model_validate(self.document)
             return Services.from_document(document, self.source)
         except ValidationError as error:
-            (key, item, *within), fault = first_fault(error)
-        if key == "licences":
-            raise InputError(f"{self.source}: licences of {item!r}: {fault}")
+            (key, *path), fault = first_fault(error)
+        if key != "services":
+            which = f" of {path[0]!r}" if path else ""
+            raise InputError(f"{self.source}: {key}{which}: {fault}")
+        item, *within = path
         on_vnf = within[0] == "vnfs" and len(within) > 1
         line = list(self.lines.values())[int(item)][int(within[1]) if on_vnf else 0]
         column = ".".join(map(str, within[2:] if on_vnf else within))
@@ -111,34 +115,24 @@ class _Table:
         raise InputError(f"{self.source}: line {line}{', ' * bool(column)}{column}: {fault}")
 
 
-def _vnf(record: dict[str, Any], place: str) -> dict[str, Any]:
-    def prefixed(prefix: str) -> dict[str, Any]:
-        return {column.removeprefix(prefix): value for column, value in record.items() if column.startswith(prefix)}
-
+def _vnf(record: dict[str, Any]) -> dict[str, Any]:
     vnf = {"name": record.get("vnf")} | {_KEYS.get(name, name): record[name] for name in _OF_VNF if name in record}
-    if sizes := prefixed("size."):
+    sizes = {column.removeprefix("size."): value for column, value in record.items() if column.startswith("size.")}
+    if sizes:
         vnf["size"] = ({"capacity": record["size"]} if "size" in record else {}) | sizes
-    where = prefixed("where.")
-    for clause in re.split(r"[;,\s]+(?=[\w-]+\s*=)", record["where"]) if "where" in record else ():
-        key, equals, values = clause.partition("=")
-        if not equals or key.strip() in where:
-            raise InputError(
-                f"{place}, where: {clause!r} is not valid. Name each attribute once, as in zone=a|b rack=r1."
-            )
-        where[key.strip()] = values
-    return vnf | {"where": {key: [value.strip() for value in values.split("|")] for key, values in where.items()}}
+    return vnf
 
 
 def _known_columns(row: Row) -> list[tuple[str, int]]:
     keys = [plain_key(cell) for cell in row.cells]
-    known = []
+    known, dotted = [], [key.name for key in _OF_RULES if key.dotted]
     for k, (cell, key) in enumerate(zip(row.cells, keys, strict=True)):
         family, _, attribute = key.partition("_")
         # Beside a column `size`, another is a resource only if it says so with a dot.
         sized = {*keys} & {*_COLUMNS["size"]} and not re.match(r"size\s*[.:]", cell, re.IGNORECASE)
         if name := next((name for name, aliases in _COLUMNS.items() if key in aliases), None):
             known.append((name, k))
-        elif attribute and (family == "where" or (family == "size" and not sized)):
+        elif attribute and (family in dotted or (family == "size" and not sized)):
             known.append((f"{family}.{attribute}", k))
         elif key in _USUAL_RESOURCES and not sized:
             known.append((f"size.{key}", k))

@@ -16,6 +16,7 @@ class Model(NamedTuple):
     constant_wait: float = 0.0
     constant_loss: float = 0.0
     overload_passes: bool = False
+    counting: bool = False  # whether its delay is a mean of counts, in which many placements tie
 
 
 class Entry(NamedTuple):
@@ -28,9 +29,9 @@ MODELS = {
     "mm1k": Entry(Model(WAIT), ("latency", "loss", "energy")),
     "mm1": Entry(Model(WAIT, bounded=False), ("latency", "energy")),
     "utilisation": Entry(Model(RHO), ("utilisation", "energy")),
-    "cwtpl": Entry(Model(CONSTANT, thinning=True), ("latency", "loss", "energy")),
-    "ru": Entry(Model(USED_SHARE, thinning=True), ("latency", "energy")),
-    "plus": Entry(Model(HOPS), ("used_servers", "path_length")),
+    "cwtpl": Entry(Model(CONSTANT, thinning=True, counting=True), ("latency", "loss", "energy")),
+    "ru": Entry(Model(USED_SHARE, thinning=True, counting=True), ("latency", "energy")),
+    "plus": Entry(Model(HOPS, counting=True), ("used_servers", "path_length")),
 }
 OBJECTIVES = MODELS["accurate"].objectives
 
@@ -42,3 +43,6 @@ def get_model(name: str, settings: ModelSettings = DEFAULTS.models) -> Model:
         constant_loss=float(settings.constant_loss),
         overload_passes=settings.overload_passes and not model.bounded,
     )
+
+
+ACCURATE = get_model("accurate")

@@ -1,4 +1,4 @@
-"""What one queue and one node cost under each model, and how the sums become objectives."""
+"""What one queue and one station cost under each model, and how the sums become objectives."""
 
 import math
 
@@ -6,14 +6,13 @@ import numpy as np
 
 from vnfpp.models.catalogue import CONSTANT, HOPS, RHO, USED_SHARE, WAIT, Model
 from vnfpp.models.queues import finite_queue
-from vnfpp.runtime.jit import inline, subroutine
+from vnfpp.network.power import node_power
+from vnfpp.runtime.jit import inline
 
 # Three objectives, of which the last is 0 where a model has two, and the violation.
 Score = tuple[float, float, float, float]
 VIOLATION = 3
 
-# A server's idle share is a product, kept as a sum of logarithms so that a factor can be taken out again.
-_NEVER_IDLE = 1e-20
 # Under M/M/1 a service's loss is 0 or 1, so losses sum to a count. An overload that passes counts for this instead.
 _PASSES = 2.0**-24
 
@@ -28,48 +27,37 @@ def queue(model: Model, arrival: float, rate: float, room: int) -> tuple[float, 
     return 0.0, 1.0, 0.0, 0.0
 
 
-@subroutine
-def vnf_cost(
-    model: Model, vnf: np.record, position: int, has_source: bool, arrival: float
-) -> tuple[float, float, float, float]:
-    """Returns a VNF's delay, the shares of packets that it loses and passes, and the log of its idle share."""
-    is_source = has_source and position == 0
-    wait, lost, passed, idle = (0.0, 0.0, 1.0, 1.0) if is_source else queue(model, arrival, vnf.rate, vnf.queue)
-    if model.delay == WAIT:
-        delay = wait
-    elif model.delay == RHO:
-        delay = arrival / vnf.rate
-    elif model.delay == CONSTANT:
-        delay = 0.0 if is_source else 1.0
-    elif model.delay == HOPS:
-        delay = -1.0 if position else 0.0  # a route has one link fewer than it has nodes
-    else:
-        delay = 0.0  # USED_SHARE belongs to the server
-    return delay, lost, passed, math.log(max(idle, _NEVER_IDLE))
+@inline
+def station_queue(model: Model, station: np.record, load: float) -> tuple[float, float, float, float]:
+    """`queue` for one member of a station that carries some load in all. The wait includes a link's fixed delay."""
+    wait, lost, passed, idle = queue(model, _load_on_each(station, load), station.rate, station.queue)
+    return wait + station.delay, lost, passed, idle
 
 
 @inline
-def node_cost(
-    model: Model, node: np.record, account: np.record, load: float, log_idle: float
-) -> tuple[float, float, float]:
+def _load_on_each(station: np.record, load: float) -> float:
+    return max(load, 0.0) / station.members  # a running sum can end just below 0
+
+
+@inline
+def station_cost(model: Model, station: np.record, usage: np.record) -> tuple[float, float, float]:
     """Returns the delay that a station adds over all services, its loss per visit, and its energy."""
     if model.delay == HOPS:
-        return account.visits * node.hop, 0.0, 1.0 if account.used else 0.0
-    if account.users == 0:
+        return usage.visits * station.hop, 0.0, 1.0 if usage.used else 0.0
+    if usage.users == 0:
         return 0.0, 0.0, 0.0
-    arrival = max(load, 0.0) / node.members
-    wait, lost, _, idle = queue(model, arrival, node.rate, node.queue)
+    wait, lost, _, idle = station_queue(model, station, usage.load)
     if model.delay == WAIT:
-        delay = account.visits * (wait + node.delay)
+        delay = usage.visits * wait
     elif model.delay == RHO:
-        delay = account.visits * arrival / node.rate
+        delay = usage.visits * _load_on_each(station, usage.load) / station.rate
     else:
-        delay = account.visits * node.hop
-        if model.delay == USED_SHARE and account.used:
-            delay += account.vnf_visits * account.used / node.capacity
-    if log_idle:
-        idle *= math.exp(log_idle)
-    return delay, lost, node.members * (node.busy_power - (node.busy_power - node.idle_power) * idle)
+        delay = usage.visits * station.hop
+        if model.delay == USED_SHARE and usage.used:
+            delay += usage.vnf_visits * usage.used / station.capacity
+    if usage.log_idle:
+        idle *= math.exp(usage.log_idle)
+    return delay, lost, station.members * node_power(station.busy_power, station.idle_power, idle)
 
 
 @inline
@@ -103,7 +91,7 @@ def objectives(model: Model, delay: float, loss: float, energy: float, servers: 
     """The model's objectives, from the mean delay and loss of a service and the total energy."""
     if model.delay == WAIT and model.bounded:
         return delay, min(max(loss, 0.0), 1.0), energy, float(violation)
-    if model.delay in (CONSTANT, HOPS, USED_SHARE):
+    if model.counting:
         delay = _tied(delay)
     if model.delay == CONSTANT:
         return delay * model.constant_wait, delay * model.constant_loss, energy, float(violation)

@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vnfpp.models.audit import Audit, audit
-from vnfpp.models.catalogue import MODELS, get_model
-from vnfpp.models.costs import VIOLATION
+from vnfpp.models.catalogue import ACCURATE, MODELS, get_model
+from vnfpp.models.costs import VIOLATION, queue
 from vnfpp.models.failures import list_failures
-from vnfpp.models.queues import fill_lost
-from vnfpp.models.state import State, assess
+from vnfpp.models.steady_state import SteadyState, assess
 from vnfpp.network.attributes import remove
 from vnfpp.network.graph import arc_sources
 from vnfpp.network.symmetry import PLAIN
 from vnfpp.problem.placement import Placement, resolve, vnf_of_each
 from vnfpp.problem.problem import Problem
+from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.jit import kernel
 from vnfpp.runtime.parallel import available_threads
 from vnfpp.settings import DEFAULTS, Settings
 
@@ -34,7 +35,7 @@ class Evaluation:
     feasible: bool
     objectives: dict[str, float | None]
     _placement: Placement = field(kw_only=True)
-    _state: State = field(kw_only=True)
+    _state: SteadyState = field(kw_only=True)
     _audit: Audit = field(kw_only=True)
 
     @property
@@ -66,16 +67,18 @@ class Evaluation:
 
     def _service_columns(self) -> dict[str, Any]:
         services, state, checked = self._placement.problem.services, self._state, self._audit
-        first, counts = services.chains.services["first"], state.replicas.counts.tolist()
+        first = services.chains.services["first"]
         placed = np.add.reduceat(self._placement._replicas.counts, first) > 0
         return {
             "service": services.names,
-            "instances": [_count_slices(counts[a : a + n]) for _, a, n in services.chains.services.tolist()],
+            "instances": state.slices,
             "latency": state.latency,
             "loss": np.where(placed, state.loss, np.nan),
             "replicas": np.add.reduceat(state.replicas.counts, first),
-            "max_latency": np.where(np.isinf(services.rules.max_latency), np.nan, services.rules.max_latency),
-            "max_loss": np.where(np.isinf(services.rules.max_loss), np.nan, services.rules.max_loss),
+            "max_latency": np.where(
+                np.isinf(services.requirements.max_latency), np.nan, services.requirements.max_latency
+            ),
+            "max_loss": np.where(np.isinf(services.requirements.max_loss), np.nan, services.requirements.max_loss),
             "worst_failure": checked.worst_failure,
             "failure_latency": checked.failure_latency,
             "failure_loss": checked.failure_loss,
@@ -116,12 +119,7 @@ def evaluate(
     return Evaluation(feasible, objectives, _placement=placement, _state=state, _audit=checked)
 
 
-def _count_slices(counts: list[int]) -> int:
-    distinct = set(counts)
-    return counts[0] if len(distinct) == 1 else len({i / count for count in distinct for i in range(count)})
-
-
-def queue_columns(problem: Problem, state: State) -> dict[str, np.ndarray]:
+def queue_columns(problem: Problem, state: SteadyState) -> dict[str, np.ndarray]:
     """Every queue with traffic, busiest first. A link is named by its direction, and `lost` is a rate."""
     network, services, folded = state.network, problem.services, state.folded
     labels = np.array([network.label(node) for node in range(len(network.nodes))], object)
@@ -150,6 +148,12 @@ def queue_columns(problem: Problem, state: State) -> dict[str, np.ndarray]:
     arrival = np.concatenate([group[4] for group in groups])
     rate, room = (np.concatenate([group[5][key] for group in groups]) for key in ("rate", "queue"))
     columns |= {"arrival": arrival, "rate": rate, "utilisation": arrival / rate, "lost": np.empty(len(rate))}
-    fill_lost(arrival, rate, room, columns["lost"])
+    _fill_lost(arrival, rate, room, columns["lost"])
     order = np.argsort(-columns["utilisation"], kind="stable")[: np.count_nonzero(columns["utilisation"] > 0)]
     return {name: column[order] for name, column in columns.items()}
+
+
+@kernel
+def _fill_lost(arrivals: Floats, rates: Floats, rooms: Ints, lost: Floats) -> None:
+    for k, arrival in enumerate(arrivals):
+        lost[k] = arrival * queue(ACCURATE, arrival, rates[k], rooms[k])[1]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.state import Assessor, State, assess
+from vnfpp.models.steady_state import Assessor, SteadyState, assess
 from vnfpp.network.attributes import domains
 from vnfpp.network.graph import Network
 from vnfpp.network.parts import GONE, MAIN, cut_nodes, find_parts
@@ -59,7 +59,7 @@ def list_failures(problem: Problem, network: Network, kinds: Sequence[str]) -> l
 
 def askers(problem: Problem) -> dict[str, Flags]:
     """For each kind of failure, the services that must survive it."""
-    return {kind: np.array([kind in own for own in problem.services.rules.survive]) for kind in problem.survived}
+    return {kind: np.array([kind in own for own in problem.services.requirements.survive]) for kind in problem.survived}
 
 
 def keeps_ends(problem: Problem, failure: Failure) -> Flags:
@@ -70,8 +70,8 @@ def keeps_ends(problem: Problem, failure: Failure) -> Flags:
 
 
 def after_each(
-    problem: Problem, replicas: Replicas, base: State, failures: Sequence[Failure], threads: int
-) -> Iterator[tuple[Failure, State]]:
+    problem: Problem, replicas: Replicas, base: SteadyState, failures: Sequence[Failure], threads: int
+) -> Iterator[tuple[Failure, SteadyState]]:
     """The exact state after each failure. It is `base` itself, the state before any, where nothing changes."""
     network, degree = base.network, np.diff(base.network.graph.start)
     in_use = base.flows["users"][base.folded.class_of] > 0
@@ -79,7 +79,7 @@ def after_each(
     whole = bool((find_parts(network.graph, network.present) <= MAIN).all())
     unchanged_routes = per_thread(lambda: Assessor(problem, network, replicas))
 
-    def after(failure: Failure) -> State:
+    def after(failure: Failure) -> SteadyState:
         # A node that carries nothing lies on no shortest path that is in use, and one with a single link on none.
         idle, dead_ends = not in_use[failure.nodes].any(), (degree[failure.nodes] <= 1).all()
         if idle and whole and not in_use[failure.stranded].any():

@@ -2,8 +2,7 @@
 
 import math
 
-from vnfpp.runtime.arrays import Floats, Ints
-from vnfpp.runtime.jit import inline, kernel
+from vnfpp.runtime.jit import inline
 
 # ρ^K <= exp(-K(1 - ρ)), so beyond this the queue is M/M/1 to double precision.
 _UNBOUNDED = 45.0
@@ -21,13 +20,6 @@ def finite_queue(arrival: float, rate: float, room: int) -> tuple[float, float, 
     if rho <= 1:
         return (1 + ahead) / rate, last, 1 - last, first
     return (room - ahead) / rate, first, (1 - last) / rho, last
-
-
-@kernel
-def fill_lost(arrivals: Floats, rates: Floats, rooms: Ints, lost: Floats) -> None:
-    """The rate that each of some queues loses."""
-    for k, arrival in enumerate(arrivals):
-        lost[k] = arrival * finite_queue(arrival, rates[k], rooms[k])[1]
 
 
 @inline

@@ -2,14 +2,16 @@
 
 from typing import NamedTuple
 
-from vnfpp.models.costs import Score, counted_loss, node_cost, objectives, queue, vnf_cost, with_overloads
-from vnfpp.models.ledger import NOW
+from vnfpp.models.chain import log_idle_of, pass_vnf
+from vnfpp.models.costs import Score, counted_loss, objectives, station_cost, station_queue, with_overloads
+from vnfpp.models.incremental import NOW
+from vnfpp.models.slices import cut_slices
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.routes import whole_route
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.problem import NO_END
-from vnfpp.runtime.arrays import Floats, Ints, Records
+from vnfpp.runtime.arrays import Ints, Records
 from vnfpp.runtime.jit import inline, subroutine, zero
 
 _TOLERANCE = 1e-11
@@ -31,18 +33,17 @@ class Copies(NamedTuple):
 
 
 @subroutine
-def follow_traffic(work: Workspace, copies: Copies, missing: int, arrivals: Floats) -> Score:
-    """Score a placement exactly, with the ledger's loads as a first guess.
+def follow_traffic(work: Workspace, copies: Copies, missing: int) -> Score:
+    """Score a placement exactly, with the running sums' loads as a first guess.
 
-    `arrivals`, unless it is empty, receives each replica's arrival rate. Loads that never settle are no result:
-    they count as a violation.
+    Loads that never settle are no result: they count as a violation.
     """
-    flows, accounts = work.traffic.flows, work.ledger.accounts[NOW]
+    flows, guesses = work.traffic.flows, work.sums.stations[NOW]
     for node, flow in enumerate(flows):
-        flow.guess, flow.residual = max(accounts[node].load, 0.0), 0.0
+        flow.guess, flow.residual = max(guesses[node].load, 0.0), 0.0
     step, settled = 1.0, False
     for attempt in range(_MAX_ROUNDS):
-        _carry_all(work, copies, arrivals)
+        _carry_all(work, copies)
         settled, along, change = True, 0.0, 0.0
         for flow in flows:
             residual = flow.load - flow.guess
@@ -61,7 +62,7 @@ def follow_traffic(work: Workspace, copies: Copies, missing: int, arrivals: Floa
 
     delay = loss = energy = 0.0
     for node, flow in enumerate(flows):
-        waited, _, power = node_cost(work.model, work.stations[node], flow, flow.load, flow.log_idle)
+        waited, _, power = station_cost(work.model, work.stations[node], flow)
         delay += waited
         energy += power
     for s, service in enumerate(work.traffic.services):
@@ -80,12 +81,10 @@ def follow_traffic(work: Workspace, copies: Copies, missing: int, arrivals: Floa
 
 
 @inline
-def _carry_all(work: Workspace, copies: Copies, arrivals: Floats) -> None:
+def _carry_all(work: Workspace, copies: Copies) -> None:
     """Send all traffic through stations that lose what they would at their guessed loads."""
     for node, flow in enumerate(work.traffic.flows):
-        station = work.stations[node]
-        wait, flow.lost, flow.passed, _ = queue(work.model, flow.guess / station.members, station.rate, station.queue)
-        flow.wait = wait + station.delay
+        flow.wait, flow.lost, flow.passed, _ = station_queue(work.model, work.stations[node], flow.guess)
         flow.load = flow.log_idle = flow.visits = flow.vnf_visits = 0.0
         flow.users = flow.used = 0
     zero(work.traffic.services)
@@ -93,15 +92,17 @@ def _carry_all(work: Workspace, copies: Copies, arrivals: Floats) -> None:
     for i, service in enumerate(copies.service):
         vnf, offset = work.chains.services[service].first, i * copies.stride
         if count[vnf] and server[offset + first[vnf]] != UNPLACED:
-            _carry(work, service, 1 / copies.per_service[service], Replicas(first, count, server[offset:]), arrivals)
+            _carry(work, service, 1 / copies.per_service[service], Replicas(first, count, server[offset:]))
 
 
 @inline
-def _carry(work: Workspace, service: int, weight: float, replicas: Replicas, arrivals: Floats) -> None:
+def _carry(work: Workspace, service: int, weight: float, replicas: Replicas) -> None:
     """Follow one copy of a chain, which takes the share `weight` of its service's traffic."""
     model, entry, totals = work.model, work.chains.services[service], work.traffic.services[service]
     ingress, egress = (work.ends[service, 0], work.ends[service, 1]) if len(work.ends) else (NO_END, NO_END)
-    slices = work.traffic.slices[: _cut(replicas.counts[entry.first : entry.first + entry.length], work.traffic.slices)]
+    counts = replicas.counts[entry.first : entry.first + entry.length]
+    slices = work.traffic.slices[: cut_slices(counts, work.traffic.slices)]
+    totals.slices += len(slices)
     for part in slices:
         part.alive, part.node = 1.0, ingress
     for j in range(entry.length + (egress != NO_END)):  # the egress is a last stage with one replica and no queue
@@ -115,36 +116,19 @@ def _carry(work: Workspace, service: int, weight: float, replicas: Replicas, arr
             share, alive = weight / count, _gather(work, slices[start:stop], host, service, weight)
             if j == entry.length:
                 break
-            arrival = entry.rate * (alive if model.thinning else share)
-            is_source, hardware = j == 0 and work.chains.first_vnf_is_source, work.chains.vnfs[vnf]
-            wait, lost, passed, log_idle = vnf_cost(model, hardware, j, work.chains.first_vnf_is_source, arrival)
-            totals.delay += share * wait
-            totals.loss += alive * lost
+            passage = pass_vnf(model, work.chains, service, j, entry.rate, share, alive, 1)
+            totals.delay += passage.delay
+            totals.loss += passage.loss
             for part in slices[start:stop]:
-                part.alive *= passed
+                part.alive *= passage.passed
             flow = work.traffic.flows[host]
-            flow.used += hardware.size
-            if not is_source:
-                flow.log_idle += log_idle
+            flow.used += work.chains.vnfs[vnf].size
+            if j or not work.chains.first_vnf_is_source:
+                flow.log_idle += log_idle_of(passage)
                 flow.vnf_visits += share
                 flow.users = 1
-            if len(arrivals):
-                arrivals[replicas.first[vnf] + i] = arrival
-
-
-@inline
-def _cut(counts: Ints, slices: Records) -> int:
-    """Cut the hashes at every stage's boundaries, and return the number of slices. Equal fractions round alike."""
-    size, start = 0, 0.0
-    while start < 1.0:
-        end = 1.0
-        for count in counts:
-            if count > 1:
-                boundary = int(start * count + 0.5)
-                end = min(end, (boundary + (boundary / count <= start)) / count)
-        slices[size].end, slices[size].share = end, end - start
-        size, start = size + 1, end
-    return size
+            if len(work.traffic.arrivals):
+                work.traffic.arrivals[replicas.first[vnf] + i] = passage.arrival
 
 
 @inline

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.catalogue import Model, get_model
+from vnfpp.models.catalogue import ACCURATE, Model
 from vnfpp.network.forwarding import Forwarding, no_forwarding
 from vnfpp.network.routes import STEP, Router, longest_route, make_router
 from vnfpp.network.symmetry import Folded, fold
 from vnfpp.problem.problem import NO_END, Problem
 from vnfpp.problem.services import Chains, longest_chain
-from vnfpp.runtime.arrays import Ints, Records, record
+from vnfpp.runtime.arrays import Floats, Ints, Records, record
 from vnfpp.runtime.references import by_reference
 
 # A class of nodes, or of links that queue or delay. `hop` is 1 for the first and 0 for the second.
@@ -25,7 +25,7 @@ STATION = record(
     hop=np.float64,
 )
 # Per station. An instance's visits count for 1/m, where its service has m instances.
-ACCOUNT = record(
+STATION_SUMS = record(
     load=np.float64,
     visits=np.float64,
     users=np.int32,  # flows and VNFs; the node is off at 0
@@ -39,7 +39,7 @@ ACCOUNT = record(
     energy=np.float64,
 )
 TOTALS = record(delay=np.float64, loss=np.float64, energy=np.float64, lossy=np.int64, touched=np.int64, queued=np.int64)
-# Traffic between racks that waits to be booked, so that its routes can be fetched together.
+# Traffic between racks that waits to be applied, so that its routes can be fetched together.
 HOP = record(a=np.int32, b=np.int32, load=np.float64, weight=np.float64)
 QUEUED_HOPS = 48
 # One instance of a service that has `count` of them, where the network loses nothing.
@@ -57,20 +57,22 @@ FLOW = record(
     passed=np.float64,
     share=np.float64,  # of the route being followed: what would arrive without loss
     alive=np.float64,  # and what does
-    visits=np.float64,  # these four are as in an ACCOUNT
+    visits=np.float64,  # these four are as in STATION_SUMS
     users=np.int64,
     vnf_visits=np.float64,
     used=np.int64,
 )
 # The packets whose hashes lie below `end` and in no earlier slice: where they are, and the share that is not lost.
 SLICE = record(end=np.float64, share=np.float64, alive=np.float64, node=np.int64)
-# Per service: the delay at its VNFs, the wait between them, and its loss.
-OUTCOME = record(delay=np.float64, waited=np.float64, loss=np.float64)
+# Per service: the delay at its VNFs, the wait between them, its loss, and its number of slices.
+OUTCOME = record(delay=np.float64, waited=np.float64, loss=np.float64, slices=np.int64)
 
 
 @by_reference
-class Ledger(NamedTuple):
-    accounts: Records  # (2, classes): as they are, and as they were at the last commit
+class RunningSums(NamedTuple):
+    """What incremental evaluation keeps from one change to the next."""
+
+    stations: Records  # (2, stations): as they are, and as they were at the last commit
     totals: Records  # (2,) likewise
     touched: Ints
     queue: Records
@@ -84,6 +86,7 @@ class Traffic(NamedTuple):
     steps: Records
     services: Records
     slices: Records
+    arrivals: Floats  # per replica, or empty where nobody asks for them
     position: Ints  # per VNF: its place in its chain
     ones: Ints  # per VNF
 
@@ -95,7 +98,7 @@ class Workspace(NamedTuple):
     ends: Ints  # (services, 2) stations or NO_END; no rows where no service has an end
     stations: Records
     router: Router
-    ledger: Ledger
+    sums: RunningSums
     traffic: Traffic
 
 
@@ -116,8 +119,8 @@ def make_workspace(
     """`slices` is the most replicas that one service will have, unless all are whole chains."""
     chains, stations = problem.services.chains, make_stations(folded, problem.capacity)
     services, vnfs = len(chains.services), len(chains.vnfs)
-    ledger = Ledger(
-        np.zeros((2, len(stations)), ACCOUNT),
+    sums = RunningSums(
+        np.zeros((2, len(stations)), STATION_SUMS),
         np.zeros(2, TOTALS),
         np.zeros(len(stations) + 1, np.int32),
         np.zeros(QUEUED_HOPS + longest_chain(chains), HOP),
@@ -129,14 +132,15 @@ def make_workspace(
         np.zeros(longest_route(folded.graph), STEP),
         np.zeros(services, OUTCOME),
         np.zeros(slices, SLICE),
+        np.zeros(0),
         np.arange(vnfs) - chains.services["first"][problem.services.owner],
         np.ones(vnfs, np.int64),
     )
     ends = np.where(problem.ends == NO_END, NO_END, folded.class_of[problem.ends])
     ends = ends[: services if (ends != NO_END).any() else 0]
-    return Workspace(model, chains, ends, stations, make_router(folded, forwarding, routes), ledger, traffic)
+    return Workspace(model, chains, ends, stations, make_router(folded, forwarding, routes), sums, traffic)
 
 
 def accurate_workspace(problem: Problem) -> Workspace:
     """For scoring whole chains outside a search, where too few routes are needed to repay forwarding tables."""
-    return make_workspace(get_model("accurate"), problem, fold(problem.network, problem.end_nodes), no_forwarding())
+    return make_workspace(ACCURATE, problem, fold(problem.network, problem.end_nodes), no_forwarding())

@@ -104,3 +104,8 @@ def _fill_rows(
                     filled += 1
                     row[filled] = found[k]
                 k += 1
+
+
+def row_heads(table: Ints, width: int) -> Ints:
+    """The start of each row, packed together: most scans end there, and whole rows are a cache miss apart."""
+    return table[:, :width].copy()

@@ -1,69 +1,74 @@
-"""How much room each service of a draft has left."""
+"""How far each service's rate can grow, by the search's estimate of its failures."""
 
 import numpy as np
 
-from vnfpp.models.ledger import COMMITTED, NOW
-from vnfpp.models.queues import finite_queue
+from vnfpp.models.catalogue import ACCURATE
+from vnfpp.models.chain import follow_replicas
+from vnfpp.models.costs import station_queue
+from vnfpp.models.incremental import COMMITTED, NOW
 from vnfpp.models.workspace import Workspace
-from vnfpp.planning.board import CHANGED, Board, seat
-from vnfpp.planning.booking import finish, lift
-from vnfpp.planning.draft import Draft
-from vnfpp.planning.sizing import chain_alone, excess
-from vnfpp.planning.spreading import stress
-from vnfpp.runtime.arrays import Floats
+from vnfpp.planning.local_search.delta_cost import lift_service, revert
+from vnfpp.planning.local_search.solution import Solution
+from vnfpp.planning.local_search.state import SearchState, occupy
+from vnfpp.planning.resilience.failure_estimate import estimate_failures
+from vnfpp.planning.violation import violation
+from vnfpp.runtime.arrays import Floats, Records, record
 from vnfpp.runtime.jit import inline, kernel
 
 MOST_GROWTH = 1000.0
+_BISECTIONS = 16  # of the factor's logarithm, which gives it to four digits
+_FIGURES = record(latency=np.float64, loss=np.float64, growth=np.float64)
 
 
-def estimates(draft: Draft) -> tuple[Floats, Floats]:
-    """The latency and loss that the search expects each service to have at worst, before any allowance."""
-    latency, loss, _ = _measure(draft, 0)
-    return latency, loss
-
-
-def headroom(draft: Draft) -> Floats:
+def headroom(solution: Solution) -> Floats:
     """The factor by which each service's rate can grow, while the others' stay, before it misses one of its limits."""
-    return _measure(draft, 16)[2]
+    return _measure(solution, _BISECTIONS)["growth"]
 
 
-def _measure(draft: Draft, halvings: int) -> Floats:
-    draft.board.services["heat"] = 1.0  # so that the ledger counts visits
-    draft.refresh()
-    figures = np.empty((3, len(draft.services)))
-    _fill(draft.work, draft.board, halvings, figures)
+def estimated_worst(solution: Solution) -> tuple[Floats, Floats]:
+    """The latency and loss that the search expects each service to have after its worst failure, with no allowance."""
+    figures = _measure(solution, 0)
+    return figures["latency"], figures["loss"]
+
+
+def _measure(solution: Solution, bisections: int) -> Records:
+    solution.state.services["delay_price"] = 1.0  # so that the running sums count visits
+    solution.refresh()
+    figures = np.empty(len(solution.services), _FIGURES)
+    _fill(solution.work, solution.state, bisections, figures)
     return figures
 
 
 @kernel
-def _fill(work: Workspace, board: Board, halvings: int, figures: Floats) -> None:
+def _fill(work: Workspace, state: SearchState, bisections: int, figures: Records) -> None:
     for service, entry in enumerate(work.chains.services):
-        own = board.services[COMMITTED, service]
-        _, delay, loss = stress(work, board, service, entry.rate)
-        figures[0, service], figures[1, service] = delay + own.wait, loss + own.lost
-        lift(work, board, service)  # the ledger's two states now differ by this service's own traffic
-        for slot in board.lists[CHANGED, : board.totals[NOW].changed]:
-            seat(board, slot, board.slots[slot].origin, 1)
+        own, worst = state.services[COMMITTED, service], estimate_failures(work, state, service, entry.rate)
+        figures[service].latency, figures[service].loss = worst.delay + own.wait, worst.loss + own.lost
+        # Its traffic leaves the sums, so that their two states differ by just that, while its replicas stay.
+        lift_service(work, state, service)
+        for slot in state.lists.changed[: state.totals[NOW].changed]:
+            occupy(state, slot, state.slots[slot].origin, 1)
         low, high = 1.0, MOST_GROWTH
-        for _ in range(halvings):
-            middle = (low * high) ** 0.5
-            low, high = (middle, high) if _holds(work, board, service, middle) else (low, middle)
-        figures[2, service] = low
-        finish(work, board, False)
+        for _ in range(bisections):
+            middle = np.sqrt(low * high)
+            low, high = (middle, high) if _holds_at(work, state, service, middle) else (low, middle)
+        figures[service].growth = low
+        revert(work, state)
 
 
 @inline
-def _holds(work: Workspace, board: Board, service: int, factor: float) -> bool:
-    entry, own, ledger = work.chains.services[service], board.services[NOW, service], work.ledger
-    own.wait, own.lost = board.services[COMMITTED, service].wait, board.services[COMMITTED, service].lost
-    for node in ledger.touched[: ledger.totals[NOW].touched]:
-        station, full, others = work.stations[node], ledger.accounts[COMMITTED, node], ledger.accounts[NOW, node]
-        visits, grown = (full.visits - others.visits) / own.heat, others.load + factor * (full.load - others.load)
-        for load, sign in ((full.load, -1.0), (grown, 1.0)):
-            wait, lost, _, _ = finite_queue(max(load, 0.0) / station.members, station.rate, station.queue)
+def _holds_at(work: Workspace, state: SearchState, service: int, factor: float) -> bool:
+    entry, own, sums = work.chains.services[service], state.services[NOW, service], work.sums
+    own.wait, own.lost = state.services[COMMITTED, service].wait, state.services[COMMITTED, service].lost
+    for node in sums.touched[: sums.totals[NOW].touched]:
+        everyone, others = sums.stations[COMMITTED, node], sums.stations[NOW, node]
+        visits = (everyone.visits - others.visits) / own.delay_price
+        grown = others.load + factor * (everyone.load - others.load)
+        for load, sign in ((everyone.load, -1.0), (grown, 1.0)):
+            wait, lost, _, _ = station_queue(ACCURATE, work.stations[node], load)
             own.wait += sign * visits * wait
             own.lost += sign * visits * lost
     rate = factor * entry.rate
-    delay, loss = chain_alone(work.chains, service, board.replicas.counts[entry.first :], rate)
-    miss = excess(delay + own.wait, loss + own.lost, own.max_latency, own.max_loss)
-    return miss + stress(work, board, service, rate)[0] <= 0
+    delay, loss = follow_replicas(work.chains, service, state.replicas.counts[entry.first :], rate)
+    intact = violation(delay + own.wait, loss + own.lost, own.max_latency, own.max_loss)
+    return intact + estimate_failures(work, state, service, rate).violation <= 0

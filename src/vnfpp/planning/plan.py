@@ -12,26 +12,34 @@ from vnfpp.errors import InputError, NoPlan
 from vnfpp.limits import require_memory
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.evaluation import Evaluation, Without
-from vnfpp.models.state import assess
+from vnfpp.models.steady_state import assess
 from vnfpp.network.attributes import remove
-from vnfpp.planning.bound import lower_bound
-from vnfpp.planning.draft import Draft, Terms
-from vnfpp.planning.exposure import single_points
+from vnfpp.planning.bounds.infeasibility import require_possible
+from vnfpp.planning.bounds.lower_bound import lower_bound
+from vnfpp.planning.bounds.minimum_requirements import Minimum
+from vnfpp.planning.budget import PROGRESS_UNITS, Budget, Size
+from vnfpp.planning.construct.preferred_servers import preferred_zones
+from vnfpp.planning.construct.replica_counts import first_counts
+from vnfpp.planning.construct.server_selection import select_servers
 from vnfpp.planning.headroom import headroom
-from vnfpp.planning.nearness import preferred_zones
-from vnfpp.planning.reasons import require_possible
-from vnfpp.planning.replanning import plan_afresh, replan
+from vnfpp.planning.instance import Instance
+from vnfpp.planning.local_search.solution import Solution
+from vnfpp.planning.replan.replanning import replan
+from vnfpp.planning.replan.running import Running, read_running
+from vnfpp.planning.replan.steps import order_steps
+from vnfpp.planning.resilience.failure_repair import plan_from_scratch
+from vnfpp.planning.resilience.single_points import single_points
 from vnfpp.planning.result import Plan
-from vnfpp.planning.running import Running, read_running
 from vnfpp.planning.search import Search
-from vnfpp.planning.site import Site
-from vnfpp.planning.steps import schedule
-from vnfpp.problem.listing import read_listing
+from vnfpp.planning.setup import Setup
 from vnfpp.problem.placement import Placement, make_replicas
+from vnfpp.problem.placement_format import read_listing
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.parallel import available_threads, thread_pool
 from vnfpp.runtime.progress import progress
 from vnfpp.validation import Count, Positive, Strict, Whole, validate
+
+_BYTES_PER_REPLICA, _BYTES_PER_NODE = 400, 2000  # of one solution, as measured
 
 
 class _Request(Strict):
@@ -64,51 +72,51 @@ def plan(
     request = validate(_Request, {"effort": effort, "seed": seed, "threads": threads, "max_starts": max_starts}, "")
     without = [without] if isinstance(without, str | int) else list(without)
     problem = _with_limits(problem, max_latency, max_loss)
-    twin, order = problem.in_canonical_order(remove(problem.network, without).gone)
-    site = Site(twin, remove(twin.network, without))
-    running = _running(site, previous, request.max_starts)
-    floors = require_possible(site)
-    needed = 400 * floors.replicas.sum() + 2000 * len(site.network.nodes)
-    require_memory(
-        needed * (2 + request.threads), f"a plan with {floors.replicas.sum():,} replicas", "Use fewer threads."
-    )
+    network = remove(problem.network, without)
+    # The search works on nodes in an order that ignores their names. `original` leads back to the user's.
+    canonical, original = problem.in_canonical_order(network.gone)
+    instance = Instance(canonical, remove(canonical.network, without))
+    running = _running(instance, previous, request.max_starts)
+    minimum = require_possible(instance)
+    _require_memory(instance, minimum, request.threads)
 
-    with thread_pool(request.threads) as pool, progress("planning", 1000) as advance:
-        bound = pool.submit(lower_bound, site, floors)
-        terms = Terms(site, floors, preferred_zones(site, floors), running.usable if running else None)
-        search = Search(terms, request.seed, request.effort, pool, advance)
-        found = (
-            replan(search, running, request.max_starts, request.threads)
-            if running
-            else plan_afresh(search, request.threads)
-        )
-        if found.broken:
-            raise NoPlan(found.broken, False)
-        candidate, checked = found
-        placement = Placement(problem, make_replicas(checked.replicas.counts, order[checked.replicas.server]))
-        state = assess(problem, remove(problem.network, without), placement._replicas)
+    with thread_pool(request.threads) as pool, progress("planning", PROGRESS_UNITS) as advance:
+        bound = pool.submit(lower_bound, instance, minimum)
+        setup = Setup(instance, minimum, preferred_zones(instance, minimum), running.usable if running else None)
+        selection = select_servers(instance, minimum.replicas.clip(max=instance.most_replicas))
+        size = Size(instance, int(first_counts(setup, selection).replicas.sum()))
+        search = Search(setup, selection, Budget(size, request.effort, request.seed, request.threads, pool, advance))
+        checked = replan(search, running, request.max_starts) if running else plan_from_scratch(search)
+        if checked.broken:
+            raise NoPlan(checked.broken, False)
+
+        replicas, audit = checked.inspection.replicas, checked.inspection.audit
+        placement = Placement(problem, make_replicas(replicas.counts, original[replicas.server]))
+        state = assess(problem, network, placement._replicas)
         objectives: dict[str, float | None] = dict(zip(OBJECTIVES, state.score, strict=False))
-        exact = replace(search.terms, derating=1.0)
+        at_true_rates = Solution(replace(search.setup, derating=1.0), checked.candidate.selection, replicas)
+        given = {"max_latency": max_latency, "max_loss": max_loss, **dict(request), "without": [*map(str, without)]}
         return Plan(
             placement,
             bound.result(),
-            settings={
-                "max_latency": max_latency,
-                "max_loss": max_loss,
-                **dict(request),
-                "without": [*map(str, without)],
-            },
-            _evaluation=Evaluation(True, objectives, _placement=placement, _state=state, _audit=checked.audit),
-            _headroom=headroom(Draft(exact, candidate.fleet, checked.replicas)),
-            _single_points=single_points(site, checked.replicas),
-            _schedule=schedule(running.everything, placement) if running else None,
+            settings=given,
+            _evaluation=Evaluation(True, objectives, _placement=placement, _state=state, _audit=audit),
+            _headroom=headroom(at_true_rates),
+            _single_points=single_points(instance, replicas),
+            _steps=order_steps(running.everything, placement) if running else None,
             seconds=time.perf_counter() - started,
         )
 
 
+def _require_memory(instance: Instance, minimum: Minimum, threads: int) -> None:
+    replicas = minimum.replicas.sum()
+    solution = _BYTES_PER_REPLICA * replicas + _BYTES_PER_NODE * len(instance.network.nodes)
+    require_memory(solution * (2 + threads), f"a plan with {replicas:,} replicas", "Use fewer threads.")
+
+
 def _with_limits(problem: Problem, max_latency: float | None, max_loss: float | None) -> Problem:
     services = problem.services.with_limits(max_latency, max_loss)
-    for s in np.flatnonzero(np.isinf(services.rules.max_latency) & np.isinf(services.rules.max_loss))[:1]:
+    for s in np.flatnonzero(np.isinf(services.requirements.max_latency) & np.isinf(services.requirements.max_loss))[:1]:
         raise InputError(
             f"{services.source}: service {services.names[s]!r} has no limit. "
             "Give it max_latency or max_loss, or pass --max-latency or --max-loss for all that have none."
@@ -116,10 +124,12 @@ def _with_limits(problem: Problem, max_latency: float | None, max_loss: float | 
     return problem if services is problem.services else replace(problem, services=services)
 
 
-def _running(site: Site, previous: Placement | Mapping[str, Any] | None, max_starts: int | None) -> Running | None:
+def _running(
+    instance: Instance, previous: Placement | Mapping[str, Any] | None, max_starts: int | None
+) -> Running | None:
     if previous is None:
         if max_starts is not None:
             raise InputError("--max-starts counts from the placement that is running. Give that with --from.")
         return None
     data = previous.to_dict() if isinstance(previous, Placement) else previous
-    return read_running(site, read_listing(data, "--from"), "--from")
+    return read_running(instance, read_listing(data, "--from"), "--from")

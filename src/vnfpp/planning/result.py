@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vnfpp.models.evaluation import Evaluation
-from vnfpp.planning.steps import Schedule, Step
+from vnfpp.planning.replan.steps import Step, StepOrder
 from vnfpp.problem.placement import Placement
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats
@@ -15,7 +15,8 @@ from vnfpp.runtime.arrays import Floats
 if TYPE_CHECKING:
     import pandas as pd
 
-_HEAVY_LOSS = 0.01
+_HEAVY_LOSS = 0.01  # that gets a note, where a service has no limit on it
+_WHOLE_FROM = 1000  # figures have four digits, or else no decimals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +30,7 @@ class Plan:
     _evaluation: Evaluation = field(kw_only=True)
     _headroom: Floats = field(kw_only=True)
     _single_points: dict[int, list[str]] = field(kw_only=True)
-    _schedule: Schedule | None = field(kw_only=True)  # None unless something was running
+    _steps: StepOrder | None = field(kw_only=True)  # None unless something was running
 
     @property
     def problem(self) -> Problem:
@@ -52,11 +53,11 @@ class Plan:
     @property
     def starts(self) -> int:
         """With nothing running before, every replica is one."""
-        return sum(step.action == "start" for step in self._schedule.steps) if self._schedule else self.replicas
+        return sum(step.action == "start" for step in self._steps.steps) if self._steps else self.replicas
 
     @property
     def stops(self) -> int:
-        return len(self._schedule.steps) - self.starts if self._schedule else 0
+        return len(self._steps.steps) - self.starts if self._steps else 0
 
     @cached_property
     def services(self) -> "pd.DataFrame":
@@ -70,7 +71,7 @@ class Plan:
         """step, action, service, vnf and server, as in steps.csv. Empty unless something was running."""
         import pandas as pd
 
-        return pd.DataFrame(self._schedule.steps if self._schedule else [], columns=list(Step._fields))
+        return pd.DataFrame(self._steps.steps if self._steps else [], columns=list(Step._fields))
 
     def _service_columns(self) -> dict[str, Any]:
         own = self._evaluation._service_columns() | {"headroom": self._headroom - 1}
@@ -81,9 +82,9 @@ class Plan:
     def notes(self) -> list[str]:
         """What to know before carrying the plan out."""
         services, loss, notes = self.problem.services, self._evaluation._state.loss, []
-        for s in np.flatnonzero((loss > _HEAVY_LOSS) & np.isinf(services.rules.max_loss)).tolist():
+        for s in np.flatnonzero((loss > _HEAVY_LOSS) & np.isinf(services.requirements.max_loss)).tolist():
             notes.append(f"{services.names[s]} loses {loss[s]:.1%} of its packets, as it has no max_loss.")
-        for step in self._schedule.early_stops if self._schedule else ():
+        for step in self._steps.early_stops if self._steps else ():
             notes.append(
                 f"Step {step.step} stops VNF {step.vnf} of {step.service} on {step.server} before its new replicas "
                 "have all started, as there is no room for both."
@@ -105,8 +106,8 @@ class Plan:
         )
 
     def __repr__(self) -> str:
-        return self.summary + (f"\n{self.starts:,} starts and {self.stops:,} stops." if self._schedule else "")
+        return self.summary + (f"\n{self.starts:,} starts and {self.stops:,} stops." if self._steps else "")
 
 
 def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+    return f"{value:,.0f}" if value >= _WHOLE_FROM else f"{value:.4g}"

@@ -9,7 +9,7 @@ import numpy as np
 from vnfpp.errors import InputError
 from vnfpp.network.graph import Network, to_units
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.rules import Rules
+from vnfpp.problem.requirements import Requirements
 from vnfpp.problem.services import VNF, Services, instance_sizes, make_chains
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.rng import generator
@@ -37,9 +37,12 @@ def generate_problem(
         chains = make_chains(_draw(rng, workload.packet_rate, count), lengths, vnfs, workload.first_vnf_is_source)
         if instance_sizes(chains).sum() <= network.capacity.sum(dtype=float):
             names = tuple(f"s{i}" for i in range(count))
-            rules = Rules.none(vnfs["size"], count)
+            requirements = Requirements.none(vnfs["size"], count)
             return Problem(
-                network, Services(chains, names, (None,) * len(vnfs), "generated services", rules), True, workload
+                network,
+                Services(chains, names, (None,) * len(vnfs), "generated services", requirements),
+                True,
+                workload,
             )
     raise InputError(
         f"{network.name}: {_ATTEMPTS} generated workloads all needed more capacity than the servers have. "

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vnfpp.network.distance import row_heads
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import Chains, longest_chain
 from vnfpp.runtime.arrays import Ints, wide
@@ -36,7 +37,7 @@ class Instances(NamedTuple):
 @by_reference
 class Mapper(NamedTuple):
     nearest: Ints
-    head: Ints  # the start of each row, packed together: most scans end there, and whole rows are a cache miss apart
+    head: Ints  # `row_heads` of `nearest`
     capacity: Ints
     free: Ints  # scratch
     rough: Ints  # `free` in a byte, so that long scans stay in the nearest cache
@@ -46,7 +47,7 @@ class Mapper(NamedTuple):
 def make_mapper(problem: Problem, nearest: Ints) -> Mapper:
     capacity, largest = problem.capacity, int(problem.services.chains.vnfs["size"].max())
     rough, coarseness = np.full(len(capacity), _ROOMY, np.uint8), max(0, largest.bit_length() - 8)
-    return Mapper(nearest, nearest[:, :_HEAD].copy(), capacity, capacity.copy(), rough, coarseness)
+    return Mapper(nearest, row_heads(nearest, _HEAD), capacity, capacity.copy(), rough, coarseness)
 
 
 def empty_instances(chains: Chains, instances: int) -> Instances:
@@ -146,11 +147,10 @@ def _highest(rough: Ints) -> int:
 
 @kernel
 def free_capacity(mapper: Mapper, chains: Chains, placement: Instances) -> None:
-    """Set `mapper.free` to what a placement leaves."""
+    """Set `mapper.free` to what a placement leaves. `roughen` must come before any `first_fit`."""
     copy(mapper.free, mapper.capacity)
     for i, service in enumerate(placement.service):
         occupy(mapper.free, vnfs_of(chains, service), placement.hosts[i])
-    roughen(mapper)
 
 
 @inline
@@ -165,7 +165,12 @@ def roughen(mapper: Mapper) -> None:
     """`first_fit` needs this after any direct change to `mapper.free`."""
     free, rough = mapper.free, mapper.rough
     for server in range(len(free)):
-        rough[server] = min(free[server] >> mapper.coarseness, _ROOMY)
+        rough[server] = _in_a_byte(mapper, free[server])
+
+
+@inline
+def _in_a_byte(mapper: Mapper, room: int) -> int:
+    return min(room >> mapper.coarseness, _ROOMY)
 
 
 @view
@@ -178,7 +183,7 @@ def vnfs_of(chains: Chains, service: int) -> np.ndarray:
 def take(mapper: Mapper, server: int, size: int) -> None:
     at = np.uint32(server)  # unsigned: numba then skips its check for negative indices
     mapper.free[at] = left = mapper.free[at] - size
-    mapper.rough[at] = min(left >> mapper.coarseness, _ROOMY)
+    mapper.rough[at] = _in_a_byte(mapper, left)
 
 
 @inline

@@ -9,8 +9,8 @@ import numpy as np
 
 from vnfpp.errors import InputError, suggest
 from vnfpp.limits import UNITS
-from vnfpp.problem.listing import Listing, read_listing
 from vnfpp.problem.mapping import Instances, empty_instances, in_chain
+from vnfpp.problem.placement_format import Listing, read_listing
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import Chains
 from vnfpp.runtime.arrays import Floats, Ints, offsets
@@ -31,6 +31,12 @@ def make_replicas(count: Ints, server: Ints) -> Replicas:
     return Replicas(offsets(count)[:-1], count.astype(np.int64), server.astype(np.int32))
 
 
+def replicas_from_lists(stages: list[list[int]]) -> Replicas:
+    """From each VNF's servers."""
+    counts = np.array([len(stage) for stage in stages])
+    return make_replicas(counts, np.array([server for stage in stages for server in stage]))
+
+
 def vnf_of_each(replicas: Replicas) -> Ints:
     return np.repeat(np.arange(len(replicas.counts)), replicas.counts)
 
@@ -44,7 +50,7 @@ def replicas_of(chains: Chains, instances: Instances) -> Replicas:
 
 def usage(problem: Problem, replicas: Replicas) -> Floats:
     """(servers, resources), in millionths."""
-    sizes = problem.services.rules.sizes[vnf_of_each(replicas)]
+    sizes = problem.services.requirements.sizes[vnf_of_each(replicas)]
     return np.column_stack([np.bincount(replicas.server, size, problem.network.servers) for size in sizes.T])
 
 
@@ -54,7 +60,7 @@ def overfill(problem: Problem, replicas: Replicas) -> tuple[int, str] | None:
     for server, r in np.argwhere(used > problem.capacities)[:1]:
         return server, (
             f"server {problem.network.label(server)!r} is overfilled: its VNFs take {used[server, r] / UNITS:g} of a "
-            f"{problem.services.rules.resources[r]} of {problem.capacities[server, r] / UNITS:g}. "
+            f"{problem.services.requirements.resources[r]} of {problem.capacities[server, r] / UNITS:g}. "
             "Move one to another server."
         )
     return None
@@ -83,7 +89,7 @@ def checked_instances(problem: Problem, service: Any, hosts: Any, source: str) -
         raise InputError(f"{source}: instance {i}, VNF {j}: there is no server {hosts[i, j]}. Use 0 to {servers - 1}.")
     instances.hosts[cells] = hosts[cells]
     vnf = (chains.services["first"][instances.service, None] + np.arange(cells.shape[1]))[cells]
-    for sizes, room in zip(problem.services.rules.sizes.T, problem.capacities.T, strict=True):
+    for sizes, room in zip(problem.services.requirements.sizes.T, problem.capacities.T, strict=True):
         if (np.bincount(instances.hosts[cells], sizes[vnf], servers) > room).any():
             raise InputError(f"{source}: {(overfill(problem, replicas_of(chains, instances)) or (0, ''))[1]}")
     return instances
@@ -133,9 +139,7 @@ class Placement:
             if listing.whole_chains:
                 instances.service[i] = numbers[name]
                 instances.hosts[i, :length] = [stage[-1] for stage in stages[first : first + length]]
-        replicas = make_replicas(
-            np.array([len(stage) for stage in stages]), np.array([server for stage in stages for server in stage])
-        )
+        replicas = replicas_from_lists(stages)
         if fault := overfill(problem, replicas):
             name = str(problem.network.label(fault[0]))
             place = next(place for place, _, own in listing.entries[::-1] if any(name in stage for stage in own))

@@ -4,29 +4,22 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from vnfpp.errors import InputError, NoRoom, suggest
-from vnfpp.limits import MAX_FAILURE_KINDS, UNITS, require_memory
-from vnfpp.network.attributes import amounts, attribute, failure_kinds, having, node_named, report_unused
+from vnfpp.limits import MAX_FAILURE_KINDS, UNITS
+from vnfpp.network.attributes import amounts, failure_kinds, node_named, report_unused
 from vnfpp.network.canonical import canonical_order, renumbered
 from vnfpp.network.graph import Network
+from vnfpp.problem.rules.rule import Rule, Zones
 from vnfpp.problem.services import Services, instance_loads, instance_sizes
 from vnfpp.runtime.arrays import Flags, Floats, Ints
-from vnfpp.runtime.progress import log
 from vnfpp.settings import DEFAULTS, Settings, Workload
 from vnfpp.validation import validate
 
 NO_END = -1
-
-
-class Zones(NamedTuple):
-    """VNF v may run on the servers marked in `allowed[of_vnf[v]]`."""
-
-    of_vnf: Ints
-    allowed: Flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +35,10 @@ class Problem:
         if not isinstance(self.network, Network) or not isinstance(self.services, Services):
             raise InputError("a Problem takes what load_network and load_services return, in that order.")
         _ = self.capacities, self.ends, self.zones, self.survived  # an unknown name is refused now
-        rules = self.services.rules
-        report_unused(
-            self.network, {*rules.resources, *self.survived, *(key for own in {*rules.where} for key, _ in own), "rack"}
-        )
-        if rules.resources == ("capacity",):
+        asked = self.services.requirements
+        read_by_rules = {name for rule in asked.rules_in_use for name in rule.attributes()}
+        report_unused(self.network, {*asked.resources, *self.survived, *read_by_rules, "rack"})
+        if asked.resources == ("capacity",):
             self.require_room()
 
     @property
@@ -58,9 +50,9 @@ class Problem:
     @cached_property
     def capacities(self) -> Ints:
         """(servers, resources), in millionths."""
-        services, rules = self.services, self.services.rules
-        places = (f"{services.place(int(sizes.argmax()))}, size" for sizes in rules.sizes.T > 0)
-        return np.column_stack([amounts(self.network, *each) for each in zip(rules.resources, places, strict=True)])
+        services, asked = self.services, self.services.requirements
+        places = (f"{services.place(int(sizes.argmax()))}, size" for sizes in asked.sizes.T > 0)
+        return np.column_stack([amounts(self.network, *each) for each in zip(asked.resources, places, strict=True)])
 
     @cached_property
     def capacity(self) -> Ints:
@@ -71,7 +63,7 @@ class Problem:
     def ends(self) -> Ints:
         """(services, 2): the nodes at which each enters and leaves, or NO_END."""
         services, ends = self.services, np.full((len(self.services), 2), NO_END)
-        for s, names in enumerate(services.rules.ends):
+        for s, names in enumerate(services.requirements.ends):
             for side, name in enumerate(names if names != (None, None) else ()):
                 if name is not None:
                     place = f"{services.source}: service {services.names[s]!r}, {('ingress', 'egress')[side]}"
@@ -83,33 +75,28 @@ class Problem:
         return np.unique(self.ends[self.ends != NO_END])
 
     @cached_property
+    def zones_by_rule(self) -> dict[Rule, Zones]:
+        zones = {rule: rule.zones(self) for rule in self.services.requirements.rules_in_use}
+        return {rule: own for rule, own in zones.items() if own}
+
+    @cached_property
     def zones(self) -> Zones:
-        network, wheres = self.network, self.services.rules.where
-        numbers = {where: number for number, where in enumerate(dict.fromkeys(wheres))}
-        if len(numbers) > 1000:
-            require_memory(len(numbers) * network.servers, f"{len(numbers):,} different `where` rules", "Use fewer.")
-        zones = Zones(np.array([numbers[where] for where in wheres]), np.ones((len(numbers), network.servers), bool))
-        for allowed, where, vnf in zip(
-            zones.allowed, numbers, np.unique(zones.of_vnf, return_index=True)[1], strict=True
-        ):
-            for key, values in where:
-                place = f"{self.services.place(vnf)}, where"
-                allowed &= having(network, key, values, place)[: network.servers]
-                for value in values if len(values) > 1 and key != "id" else ():
-                    if not having(network, key, [value], place)[: network.servers].any():
-                        known = sorted(filter(None, set(attribute(network, key)[: network.servers])))
-                        log.warning("%s: no server has the %s %r. %s", place, key, value, suggest(value, known))
+        """The servers that all the rules allow."""
+        zones = Zones(np.zeros(len(self.services.vnf_names), np.int64), np.ones((1, self.network.servers), bool))
+        for own in self.zones_by_rule.values():
+            pairs, of_vnf = np.unique(np.column_stack((zones.of_vnf, own.of_vnf)), axis=0, return_inverse=True)
+            zones = Zones(of_vnf.ravel(), zones.allowed[pairs[:, 0]] & own.allowed[pairs[:, 1]])
         return zones
 
     @cached_property
     def survived(self) -> list[str]:
         """The kinds of failure that any service must survive."""
         services, known = self.services, failure_kinds(self.network)
-        kinds = list(dict.fromkeys(kind for own in services.rules.survive for kind in own))
+        kinds = list(dict.fromkeys(kind for own in services.requirements.survive for kind in own))
         for kind in kinds:
             if kind not in known:
                 name = next(
-                    name for name, own in zip(services.names, services.rules.survive, strict=True) if kind in own
+                    name for name, own in zip(services.names, services.requirements.survive, strict=True) if kind in own
                 )
                 raise InputError(
                     f"{services.source}: service {name!r}, survive: unknown kind of failure {kind!r}, as no node of "
@@ -129,18 +116,24 @@ class Problem:
         marks[:, 0] = 0 if gone is None else gone
         order = canonical_order(self.network, marks.round(6))
         twin = copy.copy(self)  # all is checked already
-        zones = Zones(self.zones.of_vnf, np.ascontiguousarray(self.zones.allowed[:, order[:servers]]))
-        ends = np.where(self.ends == NO_END, NO_END, np.argsort(order)[self.ends])
+
+        def reordered(zones: Zones) -> Zones:
+            return Zones(zones.of_vnf, np.ascontiguousarray(zones.allowed[:, order[:servers]]))
+
         vars(twin).pop("capacity", None)
         vars(twin).update(
-            network=renumbered(self.network, order), capacities=self.capacities[order[:servers]], ends=ends, zones=zones
+            network=renumbered(self.network, order),
+            capacities=self.capacities[order[:servers]],
+            ends=np.where(self.ends == NO_END, NO_END, np.argsort(order)[self.ends]),
+            zones=reordered(self.zones),
+            zones_by_rule={rule: reordered(zones) for rule, zones in self.zones_by_rule.items()},
         )
         return twin, order
 
-    def settings_in_force(self, given: Settings | Mapping[str, Any], drawing: bool = True) -> Settings:
+    def settings_in_force(self, given: Settings | Mapping[str, Any], generating: bool = True) -> Settings:
         """Some settings, with the hardware and workload that made this problem. Others cannot take effect any more.
 
-        Unless `drawing`, the services are taken as given, however they were made.
+        Unless `generating`, the services are taken as given, however they were made.
         """
         settings, hardware = validate(Settings, given, "settings"), self.network.hardware
         if hardware and "hardware" in settings.model_fields_set and settings.hardware != hardware:
@@ -149,7 +142,7 @@ class Problem:
                 "Pass it to load_network(..., hardware=...), or leave it out here."
             )
         workload = self.workload or (settings.workload if self.generated else DEFAULTS.workload)
-        if drawing and "workload" in settings.model_fields_set and settings.workload != workload:
+        if generating and "workload" in settings.model_fields_set and settings.workload != workload:
             cure = "Pass it to generate_problem(..., workload=...), or leave" if self.generated else "Leave"
             raise InputError(
                 f"settings.workload did not make these services, so it would have no effect. {cure} it out."
@@ -158,7 +151,11 @@ class Problem:
 
     def require_room(self) -> None:
         """Refuse services that cannot have even one instance each, going by the first resource."""
-        sizes, capacity, resource = self.services.rules.sizes[:, 0], self.capacity, self.services.rules.resources[0]
+        sizes, capacity, resource = (
+            self.services.requirements.sizes[:, 0],
+            self.capacity,
+            self.services.requirements.resources[0],
+        )
         if sizes.max() > capacity.max():
             raise NoRoom(
                 f"{self.services.place(int(sizes.argmax()))}: its size {sizes.max() / UNITS:g} exceeds the largest "

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from vnfpp.problem.entries import FORMAT_VERSION, Limits, ServicesDocument, tidy
-from vnfpp.problem.rules import Rules
+from vnfpp.problem.requirements import Requirements
+from vnfpp.problem.rules.rule import ReplicaLimits
+from vnfpp.problem.service_schema import FORMAT_VERSION, Limits, ServicesDocument, tidy
 from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record
 from vnfpp.runtime.references import by_reference
 from vnfpp.validation import validate
@@ -38,7 +39,7 @@ class Services:
     names: tuple[str, ...]
     vnf_names: tuple[str | None, ...]
     source: str
-    rules: Rules
+    requirements: Requirements
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any] | list[Any], source: str = "services") -> Self:
@@ -48,9 +49,10 @@ class Services:
 
     @classmethod
     def from_document(cls, document: ServicesDocument, source: str) -> Self:
-        entries, rules = [vnf for service in document.services for vnf in service.vnfs], Rules.from_document(document)
+        entries = [vnf for service in document.services for vnf in service.vnfs]
+        requirements = Requirements.from_document(document)
         vnfs = np.array([(0, vnf.rate, vnf.queue) for vnf in entries], VNF)
-        vnfs["size"] = np.maximum(rules.sizes[:, 0], 1)
+        vnfs["size"] = np.maximum(requirements.sizes[:, 0], 1)
         chains = make_chains(
             np.array([service.rate for service in document.services]),
             np.array([len(service.vnfs) for service in document.services]),
@@ -58,32 +60,30 @@ class Services:
             document.first_vnf_is_source,
         )
         names = tuple(service.name for service in document.services)
-        return cls(chains, names, tuple(vnf.name for vnf in entries), source, rules)
+        return cls(chains, names, tuple(vnf.name for vnf in entries), source, requirements)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form. Its `format_version` is the lowest that can hold it."""
-        rules = self.rules
+        asked = self.requirements
         vnfs = [
             ({"name": name} if name else {})
-            | {"size": rules.size_entry(v), "rate": rate, "queue": queue}
-            | rules.vnf_entry(v)
+            | {"size": asked.size_entry(v), "rate": rate, "queue": queue}
+            | asked.rule_entry("vnf", v)
             for v, (name, (_, rate, queue)) in enumerate(zip(self.vnf_names, self.chains.vnfs.tolist(), strict=True))
         ]
-        services = [
-            {"name": name, "rate": rate, **rules.service_entry(s), "vnfs": vnfs[first : first + length]}
-            for s, (name, (rate, first, length)) in enumerate(
-                zip(self.names, self.chains.services.tolist(), strict=True)
-            )
-        ]
+        services = []
+        for s, (rate, first, length) in enumerate(self.chains.services.tolist()):
+            keys = asked.service_entry(s) | asked.rule_entry("service", s)
+            services.append({"name": self.names[s], "rate": rate, **keys, "vnfs": vnfs[first : first + length]})
         newer = (
-            rules.beyond_whole_chains
-            or any(map(rules.service_entry, range(len(self))))
+            asked.beyond_whole_chains
+            or any(map(asked.service_entry, range(len(self))))
             or any(isinstance(vnf["size"], dict) for vnf in vnfs)
         )
         return {
             "format_version": FORMAT_VERSION if newer else 1,
             "first_vnf_is_source": self.chains.first_vnf_is_source,
-            **({"licences": dict(rules.licences)} if rules.licences else {}),
+            **asked.rule_entry("file", 0),
             "services": services,
         }
 
@@ -91,29 +91,40 @@ class Services:
         """A row per VNF, with the columns of the CSV form."""
         import pandas as pd
 
-        rows = []
-        for service in self.to_dict()["services"]:
-            own = {"service": service.pop("name"), "service_rate": service.pop("rate")}
-            own |= {
-                key: " ".join(value) if key == "survive" else value for key, value in service.items() if key != "vnfs"
-            }
-            for vnf in service["vnfs"]:
-                name, size, rate, where = vnf.pop("name", None), vnf.pop("size"), vnf.pop("rate"), vnf.pop("where", {})
-                sizes = (
-                    {f"size.{key}": amount for key, amount in size.items()}
-                    if isinstance(size, dict)
-                    else {"size": size}
-                )
-                row = own | {"vnf": name} | sizes | {"vnf_rate": rate} | vnf
-                row |= {f"where.{key}": "|".join(values) for key, values in where.items()}
-                rows.append(row | ({"licences": self.rules.licences[name]} if name in self.rules.licences else {}))
-        return pd.DataFrame(rows)
+        return pd.DataFrame([self._row(vnf) for vnf in range(len(self.vnf_names))])
+
+    def _row(self, vnf: int) -> dict[str, Any]:
+        asked, service = self.requirements, int(self.owner[vnf])
+        row: dict[str, Any] = {
+            "service": self.names[service],
+            "service_rate": float(self.chains.services["rate"][service]),
+        }
+        row |= asked.service_entry(service)
+        if "survive" in row:
+            row["survive"] = " ".join(asked.survive[service])
+        size, (_, rate, queue) = asked.size_entry(vnf), self.chains.vnfs[vnf].tolist()
+        sizes = {f"size.{key}": amount for key, amount in size.items()} if isinstance(size, dict) else {"size": size}
+        row |= {"vnf": self.vnf_names[vnf], **sizes, "vnf_rate": rate, "queue": queue}
+        for rule in asked.rules_in_use:
+            row |= rule.to_row(self, vnf)
+        return row
 
     def with_limits(self, max_latency: float | None = None, max_loss: float | None = None) -> Self:
         """The same services, with these limits wherever a service does not state its own."""
-        given = validate(Limits, {"max_latency": max_latency, "max_loss": max_loss}, "")
-        limits = {key: np.where(np.isinf(own := getattr(self.rules, key)), limit, own) for key, limit in given if limit}
-        return replace(self, rules=replace(self.rules, **limits)) if limits else self
+        limits: dict[str, Any] = {}
+        for key, limit in validate(Limits, {"max_latency": max_latency, "max_loss": max_loss}, ""):
+            if limit:
+                stated = getattr(self.requirements, key)
+                limits[key] = np.where(np.isinf(stated), limit, stated)
+        return replace(self, requirements=replace(self.requirements, **limits)) if limits else self
+
+    @cached_property
+    def replica_limits(self) -> ReplicaLimits:
+        """What all the rules together allow."""
+        limits = ReplicaLimits.none(len(self.vnf_names))
+        for rule in self.requirements.rules_in_use:
+            rule.limit_replicas(self, limits)
+        return limits
 
     @cached_property
     def owner(self) -> Ints:
@@ -129,6 +140,9 @@ class Services:
     def vnf_label(self, vnf: int) -> str:
         """The name of a VNF that is numbered over all services."""
         return self.vnf_names[vnf] or f"vnf{self.position(vnf) + 1}"
+
+    def full_name(self, vnf: int) -> str:
+        return f"{self.vnf_label(vnf)} of {self.names[self.owner[vnf]]}"
 
     def place(self, vnf: int) -> str:
         """Where a VNF stands, for messages."""

@@ -42,7 +42,7 @@ def _refuse_compiled_caller(name: str, *call: Any) -> NoReturn:
 
 def subroutine(function: F) -> F:
     """A function that only compiled code may call."""
-    return _internal(function)
+    return _internal(function, forceinline=False)  # left unsaid, it is inherited from the first caller compiled
 
 
 def inline(function: F) -> F:
@@ -150,3 +150,12 @@ zero: Callable[[Any], None] = _clear if INTERPRETED else _memset  # type: ignore
 copy: Callable[[Any, Any], None] = _overwrite if INTERPRETED else _memmove  # type: ignore[assignment]
 # prefetch(array, flat_index) starts to load an element that will be needed soon. It may lie outside the array.
 prefetch: Callable[[Any, Any], None] = (lambda array, index: None) if INTERPRETED else _prefetch  # type: ignore[assignment]
+
+
+@inline
+def contains(values: Any, value: int) -> bool:
+    """`value in values`, which numba can compile only with its runtime."""
+    for other in values:  # noqa: SIM110  # nor does it have generator expressions
+        if other == value:
+            return True
+    return False

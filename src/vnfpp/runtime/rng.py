@@ -49,6 +49,22 @@ def below(rng: Stream, limit: int) -> int:
 
 
 @inline
+def chance(rng: Stream, probability: float) -> bool:
+    return uniform(rng) < probability
+
+
+@inline
+def coin(rng: Stream) -> bool:
+    return below(rng, 2) == 1
+
+
+@inline
+def less_same_or_more(rng: Stream) -> int:
+    """-1, 0 or 1."""
+    return below(rng, 3) - 1
+
+
+@inline
 def exponential(rng: Stream) -> float:
     """With a mean of 1."""
     return -math.log(1.0 - uniform(rng))

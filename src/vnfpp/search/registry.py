@@ -1,4 +1,8 @@
-"""The algorithms. Each is a module with a function `search(run: Setup) -> Outcome`."""
+"""The algorithms. Each is a module with a function `search(run: Setup) -> Outcome`.
+
+A toy run loads its kernels before any run is timed. It may have a function `load_kernels(toy: Setup)` for those that
+only larger problems need.
+"""
 
 from typing import NamedTuple
 
@@ -11,19 +15,20 @@ EVALUATIONS = 12_000
 class Algorithm(NamedTuple):
     module: str  # imported on use, so that a run loads and depends on its own algorithm only
     parallel: bool
-    relatives: bool = False  # whether it scores through `Relatives`
+    delta_cache: bool = False  # whether it needs memory for a `DeltaCache`
+    toy_evaluations: int = 140  # enough to get past an initial population
 
 
 ALGORITHMS = {
-    "allocate": Algorithm("vnfpp.search.allocate.search", parallel=True),
-    "epoch": Algorithm("vnfpp.search.epoch", parallel=True),
-    "pplsd": Algorithm("vnfpp.search.pplsd", parallel=True),
-    "nsga2": Algorithm("vnfpp.search.nsga2", parallel=False, relatives=True),
-    "ibea": Algorithm("vnfpp.search.ibea", parallel=False, relatives=True),
-    "moead": Algorithm("vnfpp.search.moead", parallel=False, relatives=True),
-    "initial": Algorithm("vnfpp.search.initial", parallel=True),
+    "allocate": Algorithm("vnfpp.search.algorithms.allocate.search", parallel=True, toy_evaluations=60),
+    "epoch": Algorithm("vnfpp.search.algorithms.epoch", parallel=True),
+    "pplsd": Algorithm("vnfpp.search.algorithms.pplsd", parallel=True),
+    "nsga2": Algorithm("vnfpp.search.algorithms.nsga2", parallel=False, delta_cache=True),
+    "ibea": Algorithm("vnfpp.search.algorithms.ibea", parallel=False, delta_cache=True),
+    "moead": Algorithm("vnfpp.search.algorithms.moead", parallel=False, delta_cache=True),
+    "initial": Algorithm("vnfpp.search.algorithms.initial", parallel=True),
 }
-_USERS = Algorithm("vnfpp.search.race", parallel=True, relatives=True)
+_USERS = Algorithm("vnfpp.search.custom.run", parallel=True, delta_cache=True)
 
 
 def algorithm_named(name: str) -> Algorithm:

@@ -10,7 +10,7 @@ import numpy as np
 from vnfpp.errors import InputError
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.evaluation import queue_columns
-from vnfpp.models.state import State, assess
+from vnfpp.models.steady_state import SteadyState, assess
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import nearest_servers
 from vnfpp.problem.mapping import Instances, make_mapper, map_genotype
@@ -18,9 +18,9 @@ from vnfpp.problem.placement import Placement
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.parallel import available_threads
-from vnfpp.search.history import Checkpoint
+from vnfpp.search.indicators.history import Checkpoint
+from vnfpp.search.indicators.normalisation import hypervolume
 from vnfpp.search.solutions import Solutions
-from vnfpp.search.yardstick import hypervolume
 from vnfpp.settings import Settings
 
 if TYPE_CHECKING:
@@ -128,7 +128,7 @@ class Result:
                 lines.append(self._leak(int(self.objectives[:, 1].argmin())))
         return "\n".join(lines)
 
-    def _state(self, solution: int) -> State:
+    def _state(self, solution: int) -> SteadyState:
         return assess(self.problem, self.problem.network, self.placement(solution)._replicas)
 
     def _worst(self, solution: int) -> str:

@@ -10,14 +10,14 @@ import numpy as np
 
 from vnfpp.models.catalogue import MODELS, get_model
 from vnfpp.models.costs import Score
-from vnfpp.models.scoring import score_placement
+from vnfpp.models.whole_chains import score_placement
 from vnfpp.models.workspace import make_workspace
 from vnfpp.network.tables import Tables
 from vnfpp.problem.mapping import Instances, empty_instances, make_mapper, map_into
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.parallel import per_thread
-from vnfpp.search.history import Recorder
+from vnfpp.search.indicators.history import Recorder
 from vnfpp.search.operators import initial_genotype
 from vnfpp.search.solutions import Solutions
 from vnfpp.settings import Settings

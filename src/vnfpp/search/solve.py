@@ -3,7 +3,8 @@
 import importlib
 import inspect
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -21,19 +22,16 @@ from vnfpp.problem.generator import generate_problem
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.parallel import available_threads, per_thread, thread_pool
 from vnfpp.runtime.progress import progress
-from vnfpp.runtime.rng import stream
 from vnfpp.search.archive import non_dominated
-from vnfpp.search.footprint import run_bytes
-from vnfpp.search.functions import is_reference, load_function
-from vnfpp.search.history import Checkpoint, Recorder
-from vnfpp.search.operators import random_move
-from vnfpp.search.race import Function, every_operator, race
+from vnfpp.search.custom.loading import is_reference, load_function
+from vnfpp.search.custom.run import Function, every_operator, run_function
+from vnfpp.search.incremental.rescoring import rescore
+from vnfpp.search.indicators.history import Recorder
+from vnfpp.search.memory import run_bytes
 from vnfpp.search.registry import ALGORITHMS, DEFAULT_ALGORITHM, EVALUATIONS, algorithm_named, sections_read
-from vnfpp.search.rescoring import rescore
 from vnfpp.search.result import Result
 from vnfpp.search.run import Outcome, Scorer, Setup
 from vnfpp.search.solutions import select
-from vnfpp.search.walk import Walker
 from vnfpp.settings import DEFAULTS, Request, Settings
 from vnfpp.validation import validate
 
@@ -78,7 +76,7 @@ def check_request(
     problem: Problem, algorithm: str, model: str, evaluations: int, seed: int, threads: int | None, settings: Settings
 ) -> Request:
     """Refuse what is invalid or cannot fit in memory, before any long work."""
-    if rules := problem.services.rules.beyond_whole_chains:
+    if rules := problem.services.requirements.beyond_whole_chains:
         raise InputError(
             f"{problem.services.source}: solve places whole chains, and cannot keep these rules: {', '.join(rules)}. "
             "Use vnfpp plan, or remove them."
@@ -110,7 +108,8 @@ def solve_with(
     tables = tables.for_ends(problem.network, problem.end_nodes)
     threads = request.threads if algorithm_named(request.algorithm).parallel else 1
     wall, cpu = time.perf_counter(), time.process_time()
-    (solutions, scores, spent), checkpoints = _search(problem, tables, request, threads, settings, function)
+    with _setup(problem, tables, request, threads, settings) as setup:
+        solutions, scores, spent = _search(request.algorithm, function, setup)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
 
     if request.model != "accurate":
@@ -118,6 +117,7 @@ def solve_with(
     front = non_dominated(scores)
     front = front[scores[front, VIOLATION] == 0]
     front = front[np.lexsort(scores[front, :3].T)]
+    earlier = [point for point in setup.advance.checkpoints if point.evaluations < spent]
     return Result(
         problem=problem,
         settings=settings,
@@ -132,34 +132,33 @@ def solve_with(
         objectives=scores[front, :3],
         _solutions=select(solutions, front),
         _nearest=tables.nearest,
-        _checkpoints=[point for point in checkpoints if point.evaluations < spent and request.model == "accurate"],
+        _checkpoints=earlier if request.model == "accurate" else [],
     )
 
 
-def _search(
-    problem: Problem, tables: Tables, request: Request, threads: int, settings: Settings, function: Function | None
-) -> tuple[Outcome, list[Checkpoint]]:
+@contextmanager
+def _setup(problem: Problem, tables: Tables, request: Request, threads: int, settings: Settings) -> Iterator[Setup]:
     with thread_pool(threads) as pool, progress(request.algorithm, request.evaluations) as advance:
         recorder = Recorder(request.evaluations, advance)
-        setup = Setup(
+        yield Setup(
             problem, tables, request.model, request.evaluations, request.seed, settings, pool, threads, recorder
         )
-        if function:
-            return race(function, setup), recorder.checkpoints
-        return importlib.import_module(ALGORITHMS[request.algorithm].module).search(setup), recorder.checkpoints
+
+
+def _search(algorithm: str, function: Function | None, setup: Setup) -> Outcome:
+    if function:
+        return run_function(function, setup)
+    return importlib.import_module(ALGORITHMS[algorithm].module).search(setup)
 
 
 @cache
-def warm_up(algorithm: str) -> None:
+def warm_up(name: str) -> None:
     """Compile or load an algorithm's kernels on a toy problem, so that no run's time includes that."""
-    network = build_network("fat_tree", 4)
-    nearest = np.arange(16, dtype=np.int32)[:, None] ^ np.arange(16, dtype=np.int32)
-    evaluations = 60 if algorithm == "allocate" else 140  # the others must get past their initial population
-    request = Request(algorithm=algorithm, model="accurate", evaluations=evaluations, seed=0, threads=1)
-    problem, tables = generate_problem(network), Tables(fold(network), nearest, no_forwarding())
-    _search(problem, tables, request, 1, DEFAULTS, None if algorithm in ALGORITHMS else every_operator)
-    genes = np.zeros(1, np.int64)  # for what the toy is too small to need
-    if algorithm_named(algorithm).relatives:
-        Walker().score(Scorer(problem, tables, "accurate", DEFAULTS), genes)
-    if algorithm == "epoch":
-        random_move(genes, 2, 1, stream(0, "warm-up"))
+    algorithm, network = algorithm_named(name), build_network("fat_tree", 4)
+    servers = np.arange(network.servers, dtype=np.int32)
+    tables = Tables(fold(network), servers[:, None] ^ servers, no_forwarding())  # XOR orders a fat tree by distance
+    request = Request(algorithm=name, model="accurate", evaluations=algorithm.toy_evaluations, seed=0, threads=1)
+    with _setup(generate_problem(network), tables, request, 1, DEFAULTS) as toy:
+        _search(name, None if name in ALGORITHMS else every_operator, toy)
+        if load_kernels := getattr(importlib.import_module(algorithm.module), "load_kernels", None):
+            load_kernels(toy)

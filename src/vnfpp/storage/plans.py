@@ -8,8 +8,8 @@ from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_csv
 from vnfpp.io.folders import atomic_folder
 from vnfpp.io.placements import save_placement
+from vnfpp.planning.replan.steps import Step
 from vnfpp.planning.result import Plan
-from vnfpp.planning.steps import Step
 from vnfpp.runtime.sources import source_hash
 from vnfpp.storage.versions import library_versions
 
@@ -31,7 +31,7 @@ def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
     with atomic_folder(folder, overwrite, "plan.json", ["steps.csv"]) as draft:
         save_placement(draft / "placement.json", problem, plan.placement)
         write_csv(draft / "services.csv", list(columns), zip(*columns.values(), strict=True))
-        if plan._schedule:
-            write_csv(draft / "steps.csv", Step._fields, plan._schedule.steps)
+        if plan._steps:
+            write_csv(draft / "steps.csv", Step._fields, plan._steps.steps)
         write_text(draft / "report.html", plan_page(plan))
         write_text(draft / "plan.json", json.dumps(record, indent=2) + "\n")

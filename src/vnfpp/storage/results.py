@@ -15,11 +15,11 @@ from vnfpp.io.folders import atomic_folder
 from vnfpp.io.placements import is_export
 from vnfpp.io.services import load_services
 from vnfpp.models.catalogue import OBJECTIVES
-from vnfpp.models.state import assess
+from vnfpp.models.steady_state import assess
 from vnfpp.problem.mapping import UNPLACED, Instances, service_of
 from vnfpp.problem.placement import Placement, overfill
 from vnfpp.problem.problem import Problem
-from vnfpp.search.hypervolume import PAPER, Normalisation, hypervolume
+from vnfpp.search.indicators.hypervolume import PAPER, Normalisation, hypervolume
 from vnfpp.search.operators import MOVE, NONE
 from vnfpp.search.result import Result
 from vnfpp.search.solutions import Genotypes, Lineage, Solutions

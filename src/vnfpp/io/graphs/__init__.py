@@ -1,1 +1,1 @@
-"""Network files, a module per format. Each reads its files into a Drawing."""
+"""Network files, a module per format. Each reads its files into a RawGraph."""

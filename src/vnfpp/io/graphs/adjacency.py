@@ -3,15 +3,15 @@
 import numpy as np
 
 from vnfpp.errors import InputError
+from vnfpp.io.attribute_mapping import as_number
 from vnfpp.io.delimited import Row
-from vnfpp.io.graphs.drawing import Drawing
-from vnfpp.io.translation import as_number
+from vnfpp.io.graphs.raw_graph import RawGraph
 from vnfpp.runtime.progress import log
 
 _MOST_ROWS = 5000  # of a matrix
 
 
-def as_matrix(rows: list[Row], source: str, named: bool) -> Drawing | None:
+def as_matrix(rows: list[Row], source: str, named: bool) -> RawGraph | None:
     """None if the rows are no matrix. `named` says that the file's name calls them one."""
     cells = [row.cells for row in rows[len(rows[0].cells) == 1 :]]  # its size may come first
     if not 2 < len(cells) <= _MOST_ROWS:
@@ -36,7 +36,7 @@ def as_matrix(rows: list[Row], source: str, named: bool) -> Drawing | None:
     if square and (labelled or named or binary or ((matrix == matrix.T).all() and not matrix.diagonal().any())):
         log.info("%s: read as an adjacency matrix%s", source, "" if labelled else ", whose nodes are numbered from 0")
         links = [(names[a], names[b], {} if binary else {"weight": matrix[a, b]}) for a, b in np.argwhere(matrix)]
-        return Drawing({name: {} for name in names}, links, directed=True)
+        return RawGraph({name: {} for name in names}, links, directed=True)
     if binary or (square and len(matrix) > 3 and not matrix.diagonal().any()):
         raise InputError(
             f"{source}: this looks like a matrix of {len(matrix)} by {len(matrix.T)}, but no symmetric adjacency "
@@ -45,7 +45,7 @@ def as_matrix(rows: list[Row], source: str, named: bool) -> Drawing | None:
     return None
 
 
-def as_adjacency_list(rows: list[Row], source: str, named: bool) -> Drawing | None:
+def as_adjacency_list(rows: list[Row], source: str, named: bool) -> RawGraph | None:
     """Each row is a node and its neighbours. None if the rows are no such list."""
     marked = all(row.cells[0].endswith(":") for row in rows)
     lists = {row.cells[0].removesuffix(":" * marked): [cell for cell in row.cells[1:] if cell] for row in rows}
@@ -67,4 +67,4 @@ def as_adjacency_list(rows: list[Row], source: str, named: bool) -> Drawing | No
             )
     log.info("%s: read as an adjacency list", source)
     links = [(row.cells[0].removesuffix(":" * marked), other) for row in rows for other in row.cells[1:] if other]
-    return Drawing({name: {} for name in [*lists, *(b for _, b in links)]}, [(a, b, {}) for a, b in links])
+    return RawGraph({name: {} for name in [*lists, *(b for _, b in links)]}, [(a, b, {}) for a, b in links])

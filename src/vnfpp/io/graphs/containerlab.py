@@ -3,16 +3,16 @@
 from typing import Any
 
 from vnfpp.errors import InputError
-from vnfpp.io.graphs.drawing import Attributes, Drawing, listed
+from vnfpp.io.graphs.raw_graph import Attributes, RawGraph, listed
 from vnfpp.runtime.progress import log
 
 _OUTSIDE = ("host", "mgmt-net", "macvlan")  # ends that are no nodes, unless one has that name
 
 
-def read_containerlab(document: dict[str, Any], source: str) -> Drawing:
-    topology, drawing, outward = _mapping(document["topology"]), Drawing(), []
+def read_containerlab(document: dict[str, Any], source: str) -> RawGraph:
+    topology, raw, outward = _mapping(document["topology"]), RawGraph(), []
     for name, node in _mapping(topology.get("nodes")).items():
-        drawing.add_node(str(name), _attributes(topology, _mapping(node)), f"{source}: topology.nodes")
+        raw.add_node(str(name), _attributes(topology, _mapping(node)), f"{source}: topology.nodes")
     links = topology.get("links") or []
     for i, link in enumerate(links if isinstance(links, list) else [None]):
         place, link = f"{source}: topology.links[{i}]", _mapping(link)
@@ -20,16 +20,16 @@ def read_containerlab(document: dict[str, Any], source: str) -> Drawing:
         if "endpoint" not in link and (not isinstance(ends, list) or len(ends) != 2):
             raise InputError(f'{place}: a link needs two ends, as in endpoints: ["a:eth1", "b:eth1"]. Mend it.')
         names = [str(end.get("node") if isinstance(end, dict) else end).partition(":")[0] for end in ends or ()]
-        if len(names) < 2 or any(name in _OUTSIDE and name not in drawing.nodes for name in names):
+        if len(names) < 2 or any(name in _OUTSIDE and name not in raw.nodes for name in names):
             outward.append(f"links[{i}]")
         else:
-            drawing.add_link(names[0], names[1], _mapping(link.get("vars")) | _mapping(link.get("labels")), place)
+            raw.add_link(names[0], names[1], _mapping(link.get("vars")) | _mapping(link.get("labels")), place)
     if outward:
         log.warning("%s: these lead out of the lab, and are left out: %s", source, listed(outward))
-    if not any("role" in own or "type" in own for own in drawing.nodes.values()):
-        for own in drawing.nodes.values():
+    if not any("role" in own or "type" in own for own in raw.nodes.values()):
+        for own in raw.nodes.values():
             own["role"] = "server" if own.get("kind") == "linux" else "switch"
-    return drawing
+    return raw
 
 
 def _mapping(value: Any) -> dict[str, Any]:

@@ -5,13 +5,13 @@ import re
 from typing import Any
 
 from vnfpp.errors import InputError
-from vnfpp.io.graphs.drawing import Attributes, Drawing
+from vnfpp.io.graphs.raw_graph import Attributes, RawGraph
 from vnfpp.runtime.progress import log
 
 _ID = re.compile(r'"((?:[^"\\]|\\.)*)"|(<.*>|[^:]*)', re.DOTALL)  # what stands before a port
 
 
-def read_dot(text: str, source: str) -> Drawing:
+def read_dot(text: str, source: str) -> RawGraph:
     import pyparsing
     from pydot.dot_parser import GraphParser
 
@@ -27,17 +27,17 @@ def read_dot(text: str, source: str) -> Drawing:
     if len(graphs) > 1:
         log.warning("%s: only the first of its %d graphs is read", source, len(graphs))
     graph = graphs[0].obj_dict
-    drawing = Drawing(directed=graph["type"] == "digraph")
-    _read_block(drawing, graph, {}, {})
+    raw = RawGraph(directed=graph["type"] == "digraph")
+    _read_block(raw, graph, {}, {})
     if graph["strict"]:  # which merges parallel links
         merged: dict[tuple[str, ...], Attributes] = {}
-        for a, b, own in drawing.links:
-            merged.setdefault((a, b) if drawing.directed else (min(a, b), max(a, b)), {}).update(own)
-        drawing.links = [(a, b, own) for (a, b), own in merged.items()]
-    for own in drawing.nodes.values():
+        for a, b, own in raw.links:
+            merged.setdefault((a, b) if raw.directed else (min(a, b), max(a, b)), {}).update(own)
+        raw.links = [(a, b, own) for (a, b), own in merged.items()]
+    for own in raw.nodes.values():
         if own.get("label") == "\\N":  # which stands for the node's name
             del own["label"]
-    return drawing.labelled()
+    return raw.labelled()
 
 
 def _plain(word: Any) -> str:
@@ -49,21 +49,21 @@ def _values(statement: Any) -> Attributes:
     return {_plain(key): _plain(value) for key, value in statement["attributes"].items() if value is not None}
 
 
-def _read_block(drawing: Drawing, block: Any, of_nodes: Attributes, of_links: Attributes) -> list[str]:
+def _read_block(raw: RawGraph, block: Any, of_nodes: Attributes, of_links: Attributes) -> list[str]:
     """Add a graph's or subgraph's statements in their order, and return the nodes that they name."""
     named: list[str] = []
     statements = (own for kind in ("nodes", "edges", "subgraphs") for group in block[kind].values() for own in group)
 
     def nodes_at(end: Any) -> list[str]:
         if not isinstance(end, str):
-            return _read_block(drawing, end, of_nodes, of_links)
-        drawing.nodes.setdefault(_plain(end), dict(of_nodes))
+            return _read_block(raw, end, of_nodes, of_links)
+        raw.nodes.setdefault(_plain(end), dict(of_nodes))
         return [_plain(end)]
 
     for statement in sorted(statements, key=lambda own: own["sequence"]):
         if "points" in statement:
             tails, heads = map(nodes_at, statement["points"])
-            drawing.links += [(a, b, of_links | _values(statement)) for a, b in itertools.product(tails, heads)]
+            raw.links += [(a, b, of_links | _values(statement)) for a, b in itertools.product(tails, heads)]
             named += tails + heads
         elif "edges" in statement:
             named += nodes_at(statement)
@@ -73,5 +73,5 @@ def _read_block(drawing: Drawing, block: Any, of_nodes: Attributes, of_links: At
             of_links = of_links | _values(statement)
         elif name.lower() != "graph":
             named += nodes_at(name)
-            drawing.nodes[named[-1]] |= _values(statement)
+            raw.nodes[named[-1]] |= _values(statement)
     return list(dict.fromkeys(named))

@@ -9,8 +9,8 @@ from typing import Any
 from vnfpp.errors import InputError
 from vnfpp.io.delimited import Numbers, Row, read_rows
 from vnfpp.io.graphs.adjacency import as_adjacency_list, as_matrix
-from vnfpp.io.graphs.drawing import Drawing, from_links
 from vnfpp.io.graphs.node_link import ENDS
+from vnfpp.io.graphs.raw_graph import RawGraph, from_links
 from vnfpp.runtime.progress import log
 from vnfpp.validation import plain_key
 
@@ -27,15 +27,15 @@ _NUMBER = re.compile(r"[+\u2212-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNOREC
 _WEIGHT = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?|\{.*", re.IGNORECASE)
 
 
-def read_table_of_links(path: str) -> Drawing:
+def read_table_of_links(path: str) -> RawGraph:
     """An edge list, or an adjacency matrix or list."""
     suffix = Path(path).suffix.lower()
     rows, delimiter = read_rows(path, delimiter=" " if suffix == ".intra" else None)
     if not _header(rows) and (
-        drawing := as_matrix(rows, path, suffix in (".mat", ".matrix"))
+        raw := as_matrix(rows, path, suffix in (".mat", ".matrix"))
         or as_adjacency_list(rows, path, suffix in (".adjlist", ".adj"))
     ):
-        return drawing
+        return raw
     try:
         return _read_edge_list(rows, delimiter, path)
     except InputError:
@@ -81,7 +81,7 @@ def _without_counts(rows: list[Row], path: str) -> list[Row]:
     return rows
 
 
-def _read_edge_list(rows: list[Row], delimiter: str, path: str) -> Drawing:
+def _read_edge_list(rows: list[Row], delimiter: str, path: str) -> RawGraph:
     rows = _without_counts(rows, path)
     if delimiter == "\t" and not any(row.cells[1:2] and row.cells[1] for row in rows):  # aligned with several tabs
         rows = [Row(line, [cell for cell in cells if cell]) for line, cells in rows]
@@ -110,8 +110,8 @@ def _read_edge_list(rows: list[Row], delimiter: str, path: str) -> Drawing:
     named = {k: name for k, name in enumerate(header) if name and k not in (a, b)}
     numbers = Numbers((cell for _, cells in body for cell in cells[2:] if _NUMBER.fullmatch(cell)), delimiter)
     links = [(cells[a], cells[b], _attributes(cells, named, numbers, f"{path}: line {line}")) for line, cells in body]
-    doubt = "" if has_header else f" If line {body[0].line} is a title or header, start it with #."
-    return from_links(links, doubt)
+    hint = "" if has_header else f" If line {body[0].line} is a title or header, start it with #."
+    return from_links(links, hint)
 
 
 def _attributes(cells: list[str], named: dict[int, str], numbers: Numbers, place: str) -> dict[str, Any]:

@@ -7,12 +7,12 @@ from vnfpp.errors import InputError
 from vnfpp.io.documents import parse_json, read_document
 from vnfpp.io.graphs.containerlab import read_containerlab
 from vnfpp.io.graphs.dot import read_dot
-from vnfpp.io.graphs.drawing import Drawing
 from vnfpp.io.graphs.edge_list import read_table_of_links
 from vnfpp.io.graphs.gexf import read_gexf
 from vnfpp.io.graphs.gml import read_gml
 from vnfpp.io.graphs.graphml import read_graphml
 from vnfpp.io.graphs.node_link import read_node_link
+from vnfpp.io.graphs.raw_graph import RawGraph
 from vnfpp.io.graphs.sndlib import read_sndlib, read_sndlib_xml
 from vnfpp.io.graphs.xml_tree import parse_xml
 from vnfpp.io.text import read_text
@@ -40,7 +40,7 @@ _FOREIGN = {
 }
 
 
-def read_drawing(path: str) -> Drawing:
+def read_raw_graph(path: str) -> RawGraph:
     suffix = Path(path).suffix.lower()
     if suffix in (".yaml", ".yml"):
         document = read_document(path)

@@ -1,12 +1,12 @@
 """GEXF 1.1 to 1.3. networkx reads only some versions, and names no line where it fails."""
 
 from vnfpp.errors import InputError
-from vnfpp.io.graphs.drawing import Attributes, Drawing
+from vnfpp.io.graphs.raw_graph import Attributes, RawGraph
 from vnfpp.io.graphs.xml_tree import Element
 from vnfpp.runtime.progress import log
 
 
-def read_gexf(root: Element, source: str) -> Drawing:
+def read_gexf(root: Element, source: str) -> RawGraph:
     if not (graphs := root.all("graph")):
         raise InputError(f"{root.place}: there is no <graph> in this GEXF. Check that the file is complete.")
     graph = graphs[0]
@@ -31,11 +31,11 @@ def read_gexf(root: Element, source: str) -> Drawing:
             found[titles.get((element.tag, key), key)] = value.get("value")
         return found
 
-    drawing, boxes = Drawing(directed=graph.get("defaultedgetype") == "directed"), set[str]()
+    raw, boxes = RawGraph(directed=graph.get("defaultedgetype") == "directed"), set[str]()
     for node in (own for own in graph.walk() if own.tag == "node"):
-        drawing.add_node(node.get("id"), attributes(node), node.place)
+        raw.add_node(node.get("id"), attributes(node), node.place)
         parents = [node.get("pid"), *(parent.get("for") for parent in node.all("parents", "parent"))]
         boxes.update(filter(None, [*parents, node.get("id") if node.all("nodes", "node") else None]))
     for edge in (own for own in graph.walk() if own.tag == "edge"):
-        drawing.add_link(edge.get("source"), edge.get("target"), attributes(edge), edge.place)
-    return drawing.without_boxes(boxes, source).labelled()
+        raw.add_link(edge.get("source"), edge.get("target"), attributes(edge), edge.place)
+    return raw.without_boxes(boxes, source).labelled()

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from vnfpp.errors import InputError
-from vnfpp.io.graphs.drawing import Attributes, Drawing
+from vnfpp.io.graphs.raw_graph import Attributes, RawGraph
 from vnfpp.io.text import MAX_DEPTH, too_deep
 from vnfpp.runtime.progress import log
 
@@ -14,7 +14,7 @@ _KEY = re.compile(r"[^\W\d][\w.-]*")
 Entries = list[tuple[str, Any, int]]  # key, value, line
 
 
-def read_gml(text: str, source: str) -> Drawing:
+def read_gml(text: str, source: str) -> RawGraph:
     graphs = [
         (value, line) for key, value, line in _parse(text, source) if key.lower() == "graph" and isinstance(value, list)
     ]
@@ -23,18 +23,18 @@ def read_gml(text: str, source: str) -> Drawing:
     for _, line in graphs[1:2]:
         log.warning("%s: line %d: a second graph starts here. Only the first of %d is read", source, line, len(graphs))
     entries = graphs[0][0]
-    drawing, boxes = Drawing(directed=_scalars(entries).get("directed") == "1"), []
+    raw, boxes = RawGraph(directed=_scalars(entries).get("directed") == "1"), []
     for kind in ("node", "edge"):
         for key, value, line in entries:
             if key.lower() != kind or not isinstance(value, list):
                 continue
             own, place = _scalars(value), f"{source}: line {line}"
             if kind == "node":
-                drawing.add_node(name := own.pop("id", None), own, place)
+                raw.add_node(name := own.pop("id", None), own, place)
                 boxes += [name] * (own.pop("isgroup", None) == "1")
             else:
-                drawing.add_link(own.pop("source", None), own.pop("target", None), own, place)
-    return drawing.without_boxes(boxes, source).labelled()
+                raw.add_link(own.pop("source", None), own.pop("target", None), own, place)
+    return raw.without_boxes(boxes, source).labelled()
 
 
 def _scalars(entries: Entries) -> Attributes:

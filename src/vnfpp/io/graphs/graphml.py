@@ -1,12 +1,12 @@
 """GraphML, with nested graphs and yEd's groups and labels. networkx passes over these, and over most defaults."""
 
 from vnfpp.errors import InputError
-from vnfpp.io.graphs.drawing import Attributes, Drawing
+from vnfpp.io.graphs.raw_graph import Attributes, RawGraph
 from vnfpp.io.graphs.xml_tree import Element
 from vnfpp.runtime.progress import log
 
 
-def read_graphml(root: Element, source: str) -> Drawing:
+def read_graphml(root: Element, source: str) -> RawGraph:
     if not (graphs := root.all("graph")):
         raise InputError(f"{root.place}: there is no <graph> in this GraphML. Check that the file is complete.")
     for other in graphs[1:2]:
@@ -29,7 +29,7 @@ def read_graphml(root: Element, source: str) -> Drawing:
                 found[names.get(data.get("key"), data.get("key") or "")] = data.text.strip()
         return ({"label": label} if label else {}) | found
 
-    drawing, boxes, edges = Drawing(directed=graphs[0].get("edgedefault") == "directed"), [], []
+    raw, boxes, edges = RawGraph(directed=graphs[0].get("edgedefault") == "directed"), [], []
     pending = [graphs[0]]
     for graph in pending:
         for element in graph.children:
@@ -38,10 +38,10 @@ def read_graphml(root: Element, source: str) -> Drawing:
                 raise InputError(f"{element.place}: this <{element.tag}> {what}. Write it out as nodes and edges.")
             pending += element.all("graph")
             if element.tag == "node":
-                drawing.add_node(element.get("id"), attributes(element), element.place)
+                raw.add_node(element.get("id"), attributes(element), element.place)
                 boxes += [element.attributes["id"]] * bool(element.all("graph"))
             elif element.tag == "edge":
                 edges.append(element)
     for edge in edges:
-        drawing.add_link(edge.get("source"), edge.get("target"), attributes(edge), edge.place)
-    return drawing.without_boxes(boxes, source).labelled()
+        raw.add_link(edge.get("source"), edge.get("target"), attributes(edge), edge.place)
+    return raw.without_boxes(boxes, source).labelled()

@@ -3,7 +3,7 @@
 from typing import Any
 
 from vnfpp.errors import InputError
-from vnfpp.io.graphs.drawing import Attributes, Drawing
+from vnfpp.io.graphs.raw_graph import Attributes, RawGraph
 from vnfpp.runtime.progress import log
 
 ENDS = (
@@ -13,7 +13,7 @@ ENDS = (
 _WRAPPERS = ("data", "attributes", "properties", "metadata")
 
 
-def read_node_link(document: Any, source: str) -> Drawing:
+def read_node_link(document: Any, source: str) -> RawGraph:
     data = _lower(document)
     data = next(
         (inner for key in ("elements", "graph") if "nodes" in (inner := _lower(data.get(key))) and "nodes" not in data),
@@ -28,24 +28,24 @@ def read_node_link(document: Any, source: str) -> Drawing:
         raise InputError(
             f'{source}: this is not a node-link network. It needs the lists "nodes" and "links" (or "edges").'
         )
-    drawing = Drawing(directed=data.get("directed") in (True, "true"))
+    raw = RawGraph(directed=data.get("directed") in (True, "true"))
     for i, node in enumerate(nodes):
         own = _flat(node) if isinstance(node, dict) else {"id": node}
-        drawing.add_node(_name(own.get("id", own.get("name", i))), own, f"{source}: nodes[{i}]")
+        raw.add_node(_name(own.get("id", own.get("name", i))), own, f"{source}: nodes[{i}]")
     links = [_link(link) for link in data[key]]
     ends = [end for a, b, _ in links for end in (a, b)]
     # Links give positions where nodes have no ids, as in D3, or where no id is a number, as in older networkx.
-    anonymous = not any("id" in own for own in drawing.nodes.values())
-    numbered = all(type(end) is int for end in ends) and not any(name.isdigit() for name in drawing.nodes)
-    positions = dict(enumerate(drawing.nodes)) if anonymous or numbered else {}
+    anonymous = not any("id" in own for own in raw.nodes.values())
+    numbered = all(type(end) is int for end in ends) and not any(name.isdigit() for name in raw.nodes)
+    positions = dict(enumerate(raw.nodes)) if anonymous or numbered else {}
 
     def named(end: Any) -> str | None:
         return None if end is None else positions.get(end, str(end)) if type(end) is int else _name(end)
 
     for i, (a, b, own) in enumerate(links):
-        drawing.add_link(named(a), named(b), own, f"{source}: {key}[{i}]")
-    parents = {str(own["parent"]) for own in drawing.nodes.values() if "parent" in own}
-    return drawing.without_boxes(parents if "elements" in _lower(document) else (), source).labelled()
+        raw.add_link(named(a), named(b), own, f"{source}: {key}[{i}]")
+    parents = {str(own["parent"]) for own in raw.nodes.values() if "parent" in own}
+    return raw.without_boxes(parents if "elements" in _lower(document) else (), source).labelled()
 
 
 def _link(link: Any) -> tuple[Any, Any, Attributes]:

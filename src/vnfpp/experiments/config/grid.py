@@ -1,0 +1,171 @@
+"""From a config to the networks and batches of runs that answer each question."""
+
+import hashlib
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from vnfpp.experiments.config.schema import Config
+from vnfpp.experiments.config.variants import OWN, Variant, variant_named
+from vnfpp.io.networks import load_network
+from vnfpp.io.services import load_services
+from vnfpp.network.builders import count_servers, ports_at_scale
+from vnfpp.problem.problem import Problem
+from vnfpp.search.custom.loading import function_hash
+from vnfpp.search.indicators.hypervolume import PAPER, Normalisation
+from vnfpp.search.registry import ALGORITHMS, algorithm_named, run_source_hash, sections_read
+from vnfpp.settings import DEFAULTS
+
+SHOWN, CONTROL, AS_PUBLISHED = "shown", "control", "as published"
+
+
+class Series(NamedTuple):
+    """Runs under one label. A control stands in for the others, and `as published` for the one of its label."""
+
+    label: str
+    model: str
+    variant: str
+    role: str = SHOWN
+
+
+class Site(NamedTuple):
+    """A network in the grid. For a user's own, the scale is its number of servers."""
+
+    topology: str
+    scale: int
+    servers: int
+    source: str
+    reading: dict[str, Any]
+    services: str | None = None
+    built_in: bool = True
+
+    @property
+    def files(self) -> list[str]:
+        return [self.source] if Path(self.source).is_file() else []
+
+
+class Grid:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+
+    @cached_property
+    def _sites(self) -> dict[tuple[str, int], Site]:
+        config, sites = self.config, []
+        chosen = {(entry.topology, entry.scale): entry.ports for entry in config.ports}
+        for topology in config.topologies:
+            for scale in sorted(config.scales):
+                ports = chosen.get((topology, scale)) or ports_at_scale(topology, scale)
+                sites.append(Site(topology, scale, count_servers(topology, ports), f"{topology}:{ports}", {}))
+        for own in config.networks:
+            reading = own.model_dump(exclude={"name", "topology", "services"})
+            network = load_network(own.topology, hardware=config.hardware, **reading)
+            if own.services:
+                Problem(network, load_services(own.services))  # a bad file stops the pipeline here
+            sites.append(Site(own.name, network.servers, network.servers, own.topology, reading, own.services, False))
+        return {(site.topology, site.scale): site for site in sites}
+
+    def site(self, topology: str, scale: int | str) -> Site:
+        return self._sites[topology, int(scale)]
+
+    def sites(self, question: str) -> list[Site]:
+        """RQ1 and RQ7 are about the built-in topologies alone. The others take every network of the user's own."""
+        most, own = getattr(self.config, question).max_scale, question not in ("rq1", "rq7")
+        return [site for site in self._sites.values() if (site.scale <= most if site.built_in else own)]
+
+    @property
+    def questions(self) -> list[str]:
+        return [question for question in self.config.questions if self.sites(question)]
+
+    def seeds(self, site: Site) -> int:
+        reached = [(rule.from_scale, rule.seeds) for rule in self.config.fewer_seeds if site.scale >= rule.from_scale]
+        return min(self.config.seeds, max(reached)[1]) if reached else self.config.seeds
+
+    def plan_seeds(self, site: Site) -> int:
+        return min(self.seeds(site), self.config.rq7.seeds)
+
+    @property
+    def scales_by_seeds(self) -> dict[int, list[int]]:
+        """The most seeds first."""
+        seeds = {site.scale: self.seeds(site) for site in self._sites.values()}
+        return {count: [s for s in seeds if seeds[s] == count] for count in sorted(set(seeds.values()), reverse=True)}
+
+    def as_published(self, site: Site) -> bool:
+        return site.built_in and site.scale <= self.config.as_published.max_scale
+
+    def counted_as_published(self, site: Site) -> str | None:
+        """The network's name, if RQ1 counts its forwarding rows in the authors' way as well."""
+        return site.source if self.config.rq1.ordered_hops or self.as_published(site) else None
+
+    def comparison(self, site: Site) -> dict[str, Any]:
+        """What measuring a network's runs needs to know, apart from their files."""
+        normalisation = self.normalisation(site)
+        return {
+            "topology": site.topology,
+            "scale": site.scale,
+            "services": site.services,
+            "seeds": self.seeds(site),
+            "normalisation": normalisation and normalisation.model_dump(mode="json"),
+        }
+
+    def measuring(self, question: str) -> dict[str, Any]:
+        """The size to which a question cuts fronts, and how many of its problems get upper bounds."""
+        return {
+            "subset": self.config.rq3.subset if question == "rq3" else None,
+            "bound_seeds": self.config.rq6.bound_seeds if question == "rq6" else 0,
+        }
+
+    def shown(self, question: str) -> list[Series]:
+        """What a question compares."""
+        return {
+            "rq2": [Series("improved", "accurate", "initial"), Series("previous", "accurate", "previous")],
+            "rq3": [Series(name, "accurate", self._shared(name)) for name in self.config.racers],
+            "rq4": [Series(model, model, "epoch") for model in self.config.rq4.models],
+            "rq5": [Series("initial", "utilisation", "initial"), Series("final", "utilisation", "epoch")],
+            "rq6": [Series(n, "accurate", n) for n in ("allocate", "no_allocate", "no_pack", "no_polish", "epoch")],
+        }.get(question, [])
+
+    def series(self, question: str, site: Site) -> list[Series]:
+        """All the runs that a question needs on a network."""
+        series = self.shown(question)
+        if self.as_published(site):
+            departing = [each for each in series if (question, each.label) in (("rq3", "ibea"), ("rq4", "mm1"))]
+            series += [Series(s.label, s.model, f"{s.variant}_as_published", AS_PUBLISHED) for s in departing]
+        return series + [Series("initial", "accurate", "initial", CONTROL)] * (question == "rq3" and site.built_in)
+
+    def variant(self, name: str) -> Variant:
+        return variant_named(name, self.config.algorithms)
+
+    def _shared(self, name: str) -> str:
+        """The first name that stands for the same runs, so that a sweep does none twice."""
+        own = self.variant(name)
+        return next(
+            other
+            for other in (*ALGORITHMS, *self.config.algorithms)
+            if (each := self.variant(other)).base == own.base and each.over(self.config) == own.over(self.config)
+        )
+
+    def recipe(self, site: Site, model: str, name: str) -> dict[str, Any]:
+        """All that a batch's results depend on, apart from the network and the seed."""
+        variant = self.variant(name)
+        sections = sections_read(variant.algorithm, model) - ({"workload"} if site.services else set())
+        own = variant.algorithm == OWN
+        return {
+            "algorithm": name if own else variant.algorithm,
+            "model": model,
+            "evaluations": self.config.evaluations,
+            "settings": variant.over(self.config).model_dump(mode="json", include=sections),
+            "services": site.services and hashlib.sha256(Path(site.services).read_bytes()).hexdigest(),
+            "source_hash": run_source_hash(variant.algorithm),
+        } | ({"function": variant.base, "function_hash": function_hash(variant.base)} if own else {})
+
+    def threads(self, name: str) -> int:
+        return self.config.threads if algorithm_named(self.variant(name).algorithm).parallel else 1
+
+    def normalisation(self, site: Site) -> Normalisation | None:
+        """None where it must be derived from the runs compared, as the paper's does not fit."""
+        config = self.config
+        like_the_paper = not site.services and (config.workload, config.hardware) == (
+            DEFAULTS.workload,
+            DEFAULTS.hardware,
+        )
+        return config.normalisation or (PAPER if like_the_paper else None)

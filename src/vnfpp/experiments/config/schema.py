@@ -1,0 +1,158 @@
+"""The pipeline's config. It is checked in full before any job starts."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from vnfpp.analysis.table_length import MonteCarlo
+from vnfpp.errors import InputError, require_choice, suggest
+from vnfpp.experiments.config.variants import Variant, check_variant
+from vnfpp.io.networks import Reading
+from vnfpp.limits import MAX_SERVERS
+from vnfpp.models.catalogue import MODELS
+from vnfpp.network.builders import TOPOLOGIES, count_servers
+from vnfpp.search.indicators.hypervolume import Normalisation
+from vnfpp.search.registry import ALGORITHMS, EVALUATIONS
+from vnfpp.settings import Settings
+from vnfpp.validation import Count, Positive, Strict, Whole, validate
+
+QUESTIONS = ("rq1", "rq2", "rq3", "rq4", "rq5", "rq6", "rq7")
+PAPERS_ALGORITHMS = ("epoch", "pplsd", "nsga2", "ibea", "moead")
+
+
+def _one_of(kind: str, choices: Iterable[str]) -> AfterValidator:
+    return AfterValidator(lambda word: require_choice(kind, word, choices))
+
+
+def _plain(name: str) -> str:
+    if not (name.isascii() and name.replace("_", "").replace("-", "").isalnum() and name[0] != "-"):
+        raise ValueError(f"{name!r} cannot name a folder. Use letters, digits, - and _.")
+    return name
+
+
+Distinct = AfterValidator(lambda items: tuple(dict.fromkeys(items)))
+Name = Annotated[str, AfterValidator(_plain)]
+Scale = Annotated[Whole, Field(ge=2, le=MAX_SERVERS)]
+TopologyName = Annotated[str, _one_of("topology", TOPOLOGIES)]
+
+
+class OwnNetwork(Reading):
+    name: Name
+    topology: str  # a file, or a name such as fat_tree:12
+    services: str | None = None  # a file; generated from the seed if left out
+
+
+class FewerSeeds(Strict):
+    from_scale: Scale
+    seeds: Count
+
+
+class Ports(Strict):
+    topology: TopologyName
+    scale: Scale
+    ports: Count
+
+    @model_validator(mode="after")
+    def _valid(self) -> Self:
+        count_servers(self.topology, self.ports)
+        return self
+
+
+class Question(Strict):
+    max_scale: Scale = MAX_SERVERS
+
+
+class Rq1(Question, MonteCarlo):
+    ordered_hops: bool = False  # compare next hops as ordered lists, as in the authors' code
+
+
+class Rq3(Question):
+    max_scale: Scale = 16_000
+    algorithms: Annotated[tuple[str, ...], Field(min_length=1), Distinct] | None = None  # the paper's, and the user's
+    subset: Count = 128
+
+
+class Rq4(Question):
+    max_scale: Scale = 16_000
+    models: Annotated[tuple[Annotated[str, _one_of("model", MODELS)], ...], Field(min_length=1), Distinct] = tuple(
+        MODELS
+    )
+
+
+class Rq6(Question):
+    max_scale: Scale = 16_000
+    bound_seeds: Annotated[Whole, Field(ge=0)] = 3
+
+
+class Rq7(Question):
+    max_scale: Scale = 500
+    seeds: Count = 10
+    hours: Annotated[Count, Field(ge=2, le=24)] = 24  # at which the day is planned, evenly spaced
+    effort: Annotated[Positive, Field(le=1e6)] = 0.25
+
+
+class AsPublished(Question):
+    max_scale: Scale = 2000
+
+
+class Config(Settings):
+    name: Name = "default"
+    questions: Annotated[tuple[Annotated[str, _one_of("question", QUESTIONS)], ...], Field(min_length=1), Distinct] = (
+        QUESTIONS
+    )
+    topologies: Annotated[tuple[TopologyName, ...], Distinct] = ("fat_tree", "leaf_spine", "dcell")
+    scales: Annotated[tuple[Scale, ...], Distinct] = ()
+    networks: tuple[OwnNetwork, ...] = ()
+    ports: tuple[Ports, ...] = ()
+    seeds: Annotated[Count, Field(le=10_000)] = 30
+    fewer_seeds: tuple[FewerSeeds, ...] = ()
+    evaluations: Annotated[Count, Field(le=10**9)] = EVALUATIONS
+    threads: Annotated[Count, Field(le=1024)] = 2
+    normalisation: Normalisation | None = None
+    rq1: Rq1 = Rq1()
+    rq2: Question = Question()
+    rq3: Rq3 = Rq3()
+    rq4: Rq4 = Rq4()
+    rq5: Question = Question()
+    rq6: Rq6 = Rq6()
+    rq7: Rq7 = Rq7()
+    as_published: AsPublished = AsPublished()
+    algorithms: dict[str, Variant] = {}  # noqa: RUF012  # pydantic copies it
+
+    @property
+    def racers(self) -> tuple[str, ...]:
+        """The algorithms that RQ3 compares."""
+        return self.rq3.algorithms or (*PAPERS_ALGORITHMS, *self.algorithms)
+
+    @model_validator(mode="after")
+    def _known_algorithms(self) -> Self:
+        for name, variant in self.algorithms.items():
+            try:
+                check_variant(name, variant, self)
+            except InputError as error:
+                raise ValueError(f"algorithms.{name}: {error}") from None
+        for i, name in enumerate(self.racers):
+            if name not in (known := [*ALGORITHMS, *self.algorithms]):
+                raise ValueError(f"rq3.algorithms[{i}]: unknown algorithm {name!r}. {suggest(name, known)}")
+        return self
+
+    @field_validator("name")
+    @classmethod
+    def _not_the_snapshot(cls, name: str) -> str:
+        if name == "published":
+            raise ValueError("results/published holds the committed snapshot. Choose another name.")
+        return name
+
+    @model_validator(mode="after")
+    def _something_to_run(self) -> Self:
+        if not self.networks and not (self.topologies and self.scales):
+            raise ValueError("there is nothing to run. List topologies and scales, or networks.")
+        names = [*TOPOLOGIES, *(network.name for network in self.networks)]
+        if twice := next((name for name in names if names.count(name) > 1), None):
+            raise ValueError(f"networks: the name {twice!r} is taken. Choose another.")
+        return self
+
+
+def load_config(data: dict[str, Any]) -> Config:
+    return validate(Config, data, "config")

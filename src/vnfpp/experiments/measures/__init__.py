@@ -1,0 +1,1 @@
+"""The work of the pipeline's jobs: runs, and the numbers behind each question."""

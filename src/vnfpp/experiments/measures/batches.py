@@ -1,0 +1,93 @@
+"""A batch: every seed of one (topology, scale, model, algorithm), in one job.
+
+Starting a job costs more than most runs. Each run still has its own file, written as soon as it ends, and a batch
+skips the files that are whole and were made by the same recipe. So an interrupted batch loses one run at most.
+"""
+
+import json
+import shutil
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vnfpp.errors import InputError
+from vnfpp.io.atomic import atomic, write_text
+from vnfpp.io.services import load_services
+from vnfpp.models.catalogue import OBJECTIVES
+from vnfpp.network.graph import Network
+from vnfpp.network.tables import Tables
+from vnfpp.problem.generator import generate_problem
+from vnfpp.problem.problem import Problem
+from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.progress import log
+from vnfpp.search.custom.loading import load_function
+from vnfpp.search.result import Result
+from vnfpp.search.solve import check_request, solve_with
+from vnfpp.settings import Settings, Workload
+from vnfpp.storage.parquet import FORMAT_VERSION, REBUILD, read_table, to_numpy, write_table
+from vnfpp.storage.provenance import describe_run
+from vnfpp.storage.table_cache import read_network, read_tables
+
+
+def run_path(record: str | Path, seed: int) -> Path:
+    return Path(record).with_name(f"seed-{seed}.parquet")
+
+
+def read_run(path: str | Path) -> tuple[Floats, dict[str, Any]]:
+    """A run's front, and how it was made."""
+    table, about = read_table(path, "run", REBUILD)
+    return np.column_stack([to_numpy(table[name]) for name in OBJECTIVES]), about
+
+
+def make_problem(network: Network, services: str | None, seed: int, workload: Workload) -> Problem:
+    return Problem(network, load_services(services)) if services else generate_problem(network, seed, workload)
+
+
+def run_batch(record: str, files: dict[str, str], recipe: dict[str, Any], seeds: int, threads: int) -> None:
+    """`files` has the network, distance and forwarding files, and perhaps services. `record` is written last."""
+    network, settings = read_network(files["network"]), Settings.model_validate(recipe["settings"])
+    tables = cache(lambda: read_tables(files["distance"], files["forwarding"], network, settings.tables))
+    # Snakemake removes the new outputs of a job that fails, so each has a spare until the batch is whole.
+    spares = Path(record).with_name(".spares")
+    for leftover in Path(record).parent.glob(".*.part.*"):  # of a job that was killed
+        leftover.unlink(missing_ok=True)
+    for seed in range(seeds):
+        path, key = run_path(record, seed), {"recipe": recipe, "network": network.fingerprint, "seed": seed}
+        if _is_done(path, key):
+            continue
+        if not _is_done(spare := spares / path.name, key):
+            problem = make_problem(network, files.get("services"), seed, settings.workload)
+            result = _solve(problem, tables(), recipe, seed, threads, settings)
+            columns = dict(zip(OBJECTIVES, result.objectives.T, strict=True))
+            write_table(spare, "run", columns, {**describe_run(result), "router": tables().router, "key": key})
+            log.info(
+                "seed %d: %d solutions in %.2f s, routing by %s",
+                seed,
+                len(result.objectives),
+                result.seconds,
+                tables().router,
+            )
+        with atomic(path) as draft:
+            shutil.copyfile(spare, draft)
+    write_text(record, json.dumps({"format_version": FORMAT_VERSION, "seeds": seeds, **recipe}))
+    shutil.rmtree(spares, ignore_errors=True)
+
+
+def _solve(
+    problem: Problem, tables: Tables, recipe: dict[str, Any], seed: int, threads: int, settings: Settings
+) -> Result:
+    request = check_request(
+        problem, recipe["algorithm"], recipe["model"], recipe["evaluations"], seed, threads, settings
+    )
+    # Loaded for each run, so that none depends on what an earlier one left in the user's module.
+    function = load_function(recipe["function"]) if "function" in recipe else None
+    return solve_with(problem, tables, request, settings, function)
+
+
+def _is_done(path: Path, key: dict[str, Any]) -> bool:
+    try:
+        return bool(read_run(path)[1].get("key") == key)
+    except InputError:
+        return False

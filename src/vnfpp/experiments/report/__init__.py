@@ -1,0 +1,1 @@
+"""Each question's figures, tables and conclusion, and the page that shows them."""

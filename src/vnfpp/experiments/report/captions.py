@@ -1,0 +1,85 @@
+"""The figures and tables of each question, by name. Figures 4 to 14 and tables 1 to 4 are numbered as in the paper."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+TEMPLATE = Path(__file__).with_name("report.html.jinja")
+
+
+class Outputs(NamedTuple):
+    title: str
+    figures: dict[str, str]  # captions by name
+    tables: dict[str, str]
+
+
+_BARS = "Medians and quartiles over seeds."
+_TESTS = "Rank-sum test with its effect size A12, and the paired signed-rank test with its rank-biserial correlation."
+_FRONTS = "The first problem at the largest scale."
+
+OUTPUTS = {
+    "rq1": Outputs(
+        "RQ1. Are the tables practical?",
+        {
+            "fig4": "How often each server appears in the distance tables, at the default length.",
+            "fig5": "The shortest distance table that places every instance in nearly all random solutions.",
+            "fig6": "Memory of the forwarding tables, at four bytes a number.",
+        },
+        {"table1": "Servers at each scale.", "table2": "Memory saved by compressing the forwarding tables (%)."},
+    ),
+    "rq2": Outputs(
+        "RQ2. Is the improved initialiser better?",
+        {"fig7": f"Hypervolume of the initial population. {_BARS}", "fig8": f"Initial fronts. {_FRONTS}"},
+        {"rq2_tests": _TESTS},
+    ),
+    "rq3": Outputs(
+        "RQ3. How does epoch compare with its rivals?",
+        {
+            "fig10": f"Hypervolume of each algorithm. {_BARS}",
+            "fig9": f"Fronts, cut to a population's size. {_FRONTS}",
+            "rq3_evaluations": "Median hypervolume of all that each algorithm holds, uncut, against evaluations.",
+            "rq3_time": "The same against wall time. Serial algorithms have one thread.",
+        },
+        {
+            "rq3_ranking": "Medians, IGD+ against the best known front, and signed-rank tests against the best "
+            "algorithm with Holm's correction and the rank-biserial effect size. Also as tables/rq3_ranking.tex.",
+            "table3": "Median time as a multiple of epoch's, averaged over topologies.",
+            "rq3_tests": _TESTS,
+        },
+    ),
+    "rq4": Outputs(
+        "RQ4. Which model should guide the search?",
+        {
+            "fig12": f"Hypervolume of epoch under each model, re-scored by accurate. {_BARS}",
+            "fig11": f"Fronts under three models, re-scored by accurate. {_FRONTS}",
+        },
+        {"table4": "Median time as a multiple of utilisation's, averaged over topologies.", "rq4_tests": _TESTS},
+    ),
+    "rq5": Outputs(
+        "RQ5. How far does it scale?",
+        {
+            "fig13": f"Initial and final hypervolume of epoch on utilisation. {_BARS}",
+            "fig14": f"Wall time of the search. {_BARS}",
+        },
+        {"rq5_tests": _TESTS},
+    ),
+    "rq6": Outputs(
+        "RQ6. Beyond the paper: does allocate do better?",
+        {
+            "rq6_hypervolume": f"allocate, allocate without each of its steps, epoch, and two upper bounds. {_BARS}",
+            "rq6_fronts": f"Fronts of allocate and epoch. {_FRONTS}",
+        },
+        {"rq6_summary": "Medians over seeds, against epoch on the same problems.", "rq6_tests": _TESTS},
+    ),
+    "rq7": Outputs(
+        "RQ7. Beyond the paper: what do limits, failures and changing demand cost?",
+        {
+            "rq7_limits": "Energy as every service's latency limit tightens, with loss at 1% or less. Allocate is the "
+            f"cheapest point of its front that keeps the limits. A missing point was not solved. {_BARS}",
+            "rq7_survival": "The extra energy to keep a limit of 4 times the unloaded latency through any one "
+            f"failure. {_BARS}",
+            "rq7_day": "A day in which each service's demand swings between 40 and 100%. A budget is in starts an "
+            f"hour, as a share of the peak's replicas, and is passed only where demand needs more. {_BARS}",
+        },
+        {},
+    ),
+}

@@ -1,0 +1,166 @@
+"""Each question's figures and tables, from its measures."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from vnfpp.analysis.statistics import SITE, convergence, paired_tests, quartiles, ranking, time_ratios
+from vnfpp.experiments.config.grid import AS_PUBLISHED, SHOWN
+from vnfpp.experiments.verdicts.published import with_published
+from vnfpp.figures.latex import ranking_table
+from vnfpp.figures.plan_plots import day, limits, survival
+from vnfpp.figures.plots import appearances, by_scale, fronts, progress, side_by_side
+from vnfpp.figures.style import paper_style
+from vnfpp.io.atomic import atomic, write_text
+from vnfpp.io.delimited import write_frame
+
+# A name, its data, and a figure unless it is a table.
+Answers = Iterator[tuple[str, pd.DataFrame, Figure | None]]
+
+
+def write_answers(folder: str | Path, question: str, measures: pd.DataFrame, examples: pd.DataFrame) -> None:
+    with paper_style():
+        for name, data, figure in _QUESTIONS[question](measures, examples):
+            write_frame(Path(folder, "figures" if figure else "tables", f"{name}.csv"), data)
+            if name == "rq3_ranking":
+                write_text(Path(folder, "tables", f"{name}.tex"), ranking_table(data))
+            if figure:
+                for suffix, undated in (("png", {}), ("pdf", {"CreationDate": None})):
+                    with atomic(Path(folder, "figures", f"{name}.{suffix}")) as draft:
+                        figure.savefig(draft, metadata=undated)
+
+
+def _hypervolumes(name: str, runs: pd.DataFrame, base: str | None = None) -> tuple[str, pd.DataFrame, Figure]:
+    """With a `base`, each series has its own panel."""
+    data = with_published(quartiles(runs[runs["role"] == SHOWN], "hypervolume"), name)
+    data = data.merge(runs[[*SITE, "normalisation", "utopia", "nadir"]].drop_duplicates(), on=SITE)
+    data["published"] = data["published"].where(data["normalisation"] == "paper")
+    theirs = runs[runs["role"] == AS_PUBLISHED].groupby([*SITE, "series"])["hypervolume"].median()
+    data = data.join(theirs.rename("as_published"), on=[*SITE, "series"])
+    return name, data, side_by_side(data, "Hypervolume", base) if base else by_scale(data, "Hypervolume")
+
+
+def _fronts(name: str, examples: pd.DataFrame, *series: str) -> tuple[str, pd.DataFrame, Figure]:
+    shown = examples[examples["series"].isin(series)] if examples["series"].isin(series).any() else examples
+    return name, shown, fronts(shown)
+
+
+def _rq1(measures: pd.DataFrame, counts: pd.DataFrame) -> Answers:
+    yield "fig4", counts, appearances(counts)
+    lengths = with_published(measures[[*SITE, "series", "length", "percent", "solutions"]], "fig5")
+    yield "fig5", lengths, by_scale(lengths, "Table length (% of servers)", "percent")
+    sites = measures.drop_duplicates(SITE)
+    plain = sites[SITE].assign(series="uncompressed", rows=sites["servers"] * sites["nodes"])
+    ranged = sites[[*SITE, "rows"]].assign(series="compressed")
+    memory = pd.concat([plain.assign(bytes=8 * plain["rows"]), ranged.assign(bytes=12 * ranged["rows"])])
+    yield "fig6", memory, by_scale(memory, "Forwarding tables (bytes)", "bytes", log=True)
+    yield "table1", with_published(sites[[*SITE, "servers"]], "table1"), None
+    yield (
+        "table2",
+        with_published(sites[[*SITE, "nodes", "rows", "saved_percent"]], "table2").assign(
+            as_published=sites["saved_as_published"].to_numpy()
+        ),
+        None,
+    )
+
+
+def _rq2(runs: pd.DataFrame, examples: pd.DataFrame) -> Answers:
+    yield _hypervolumes("fig7", runs)
+    yield _fronts("fig8", examples)
+    yield "rq2_tests", paired_tests(runs, "improved"), None
+
+
+def _rq3(runs: pd.DataFrame, examples: pd.DataFrame) -> Answers:
+    yield _fronts("fig9", examples)
+    yield _hypervolumes("fig10", runs, "epoch")
+    runs = runs[runs["role"] == SHOWN]
+    for name, against, label in (
+        ("rq3_evaluations", "evaluations", "Evaluations"),
+        ("rq3_time", "seconds", "Wall time (s)"),
+    ):
+        curves = convergence(runs, against)
+        yield name, curves, progress(curves, against, label)
+    yield "rq3_ranking", ranking(runs), None
+    yield "table3", with_published(time_ratios(runs, "epoch"), "table3"), None
+    yield "rq3_tests", paired_tests(runs, "epoch"), None
+
+
+def _rq4(runs: pd.DataFrame, examples: pd.DataFrame) -> Answers:
+    yield _fronts("fig11", examples, "accurate", "mm1k", "utilisation")
+    yield _hypervolumes("fig12", runs, "utilisation")
+    runs = runs[runs["role"] == SHOWN]
+    yield "table4", with_published(time_ratios(runs, "utilisation"), "table4"), None
+    yield "rq4_tests", paired_tests(runs, "utilisation"), None
+
+
+def _rq5(runs: pd.DataFrame, examples: pd.DataFrame) -> Answers:
+    yield _hypervolumes("fig13", runs)
+    cost = runs.groupby([*SITE, "series"], as_index=False).agg(
+        cpu_seconds=("cpu_seconds", "median"), threads=("threads", "max")
+    )
+    seconds = quartiles(runs, "seconds").merge(cost)
+    yield "fig14", seconds, by_scale(seconds, "Wall time (s)", log=True)
+    yield "rq5_tests", paired_tests(runs, "final"), None
+
+
+def _rq6(runs: pd.DataFrame, examples: pd.DataFrame) -> Answers:
+    bounds = [
+        runs.assign(series=name, hypervolume=runs[name]).dropna(subset=name) for name in ("lossless_bound", "bound")
+    ]
+    yield _hypervolumes("rq6_hypervolume", pd.concat([runs, *bounds]), "allocate")
+    yield _fronts("rq6_fronts", examples, "allocate", "epoch")
+    epoch = runs[runs["series"] == "epoch"][[*SITE, "seed", "hypervolume", "seconds"]]
+    both = runs[runs["series"] != "epoch"].merge(epoch, on=[*SITE, "seed"], suffixes=("", "_epoch"))
+    both["hypervolume_ratio"] = both["hypervolume"] / both["hypervolume_epoch"].where(both["hypervolume_epoch"] > 0)
+    both["time_ratio"] = both["seconds"] / both["seconds_epoch"]
+    both["gap_percent"] = 100 * (1 - both["hypervolume"] / both["bound"])
+    both["lossless_gap_percent"] = 100 * (1 - both["hypervolume"] / both["lossless_bound"])
+    columns = (
+        "hypervolume",
+        "hypervolume_ratio",
+        "dominated_percent",
+        "energy_saved_percent",
+        "time_ratio",
+        "evaluations",
+        "gap_percent",
+        "lossless_gap_percent",
+    )
+    medians = {name: (name, "median") for name in columns}
+    summary = both.groupby([*SITE, "series"], sort=False).agg(
+        seeds=("seed", "count"), **medians, bound_seeds=("bound", "count")
+    )
+    yield "rq6_summary", summary.reset_index(), None
+    yield "rq6_tests", paired_tests(runs, "allocate"), None
+
+
+def _solved(rows: pd.DataFrame, value: str, *by: str) -> pd.DataFrame:
+    """Quartiles over the problems that were solved, which `seeds` counts."""
+    problems = rows.groupby(SITE, as_index=False).agg(problems=("seed", "nunique"))
+    return quartiles(rows, value, *by).merge(problems)
+
+
+def _rq7(plans: pd.DataFrame, _: pd.DataFrame) -> Answers:
+    plans = plans.assign(energy=plans["energy"] / plans["services"], starts=plans["starts"] / plans["services"])
+    tight, spare, hours = (plans[plans["study"] == study] for study in ("limits", "survival", "day"))
+    data = _solved(tight.rename(columns={"x": "slack"}), "energy", "slack")
+    yield "rq7_limits", data, limits(data)
+
+    problem = [*SITE, "seed"]
+    spare = spare.merge(spare[spare["series"] == "none"][[*problem, "energy"]], on=problem, suffixes=("", "_none"))
+    spare["extra"] = 100 * (spare["energy"] / spare["energy_none"] - 1)
+    data = _solved(spare[spare["series"] != "none"], "extra")
+    yield "rq7_survival", data, survival(data)
+
+    # A day with an hour unsolved has no total.
+    steps = max(1, hours["x"].nunique())
+    days = hours.groupby([*problem, "series"], sort=False)[["energy", "starts"]].sum(min_count=steps).reset_index()
+    days["energy"] /= steps
+    data = _solved(days, "energy").merge(days.groupby([*SITE, "series"], as_index=False)["starts"].median())
+    yield "rq7_day", data, day(data)
+
+
+_QUESTIONS: dict[str, Callable[[pd.DataFrame, pd.DataFrame], Answers]] = {
+    "rq1": _rq1, "rq2": _rq2, "rq3": _rq3, "rq4": _rq4, "rq5": _rq5, "rq6": _rq6, "rq7": _rq7,
+}  # fmt: skip

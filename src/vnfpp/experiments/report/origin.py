@@ -1,0 +1,29 @@
+"""What made the measures that a report shows."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Status(StrEnum):
+    """Of a part of a snapshot."""
+
+    HOLDS = "holds for today's code"
+    MADE_EARLIER = "made by earlier code"
+    UNKNOWN = "not known to hold"
+
+
+class PartOrigin(NamedTuple):
+    """Its times are those of this commit on this machine, however much later code its other values hold for."""
+
+    commit: str
+    machine: str
+    status: Status
+
+
+class Origin(NamedTuple):
+    versions: dict[str, str]
+    source_hashes: dict[str, str]  # by algorithm, or by part of a snapshot
+    parts: dict[str, PartOrigin]  # empty unless the measures are a snapshot's
+
+    def parts_that_are(self, status: Status) -> dict[str, PartOrigin]:
+        return {name: part for name, part in self.parts.items() if part.status is status}

@@ -1,0 +1,70 @@
+"""What the pipeline's jobs used, beside what they ask a scheduler for."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from vnfpp.experiments import resources
+from vnfpp.experiments.config.grid import Grid
+from vnfpp.experiments.measures.batches import read_run
+from vnfpp.experiments.snapshot.parts import Part
+
+COLUMNS = ["rule", "job", "threads", "seconds", "asked_seconds", "mb", "asked_mb", "paper_seconds", "scale"]
+
+
+class Job(NamedTuple):
+    rule: str
+    name: str
+    needs: resources.Needs
+
+
+def jobs_of(part: Part, grid: Grid) -> Iterator[Job]:
+    question = part.question
+    for site in part.sites(grid):
+        name = f"{site.topology}/{site.scale}"
+        if question == "rq1":
+            yield Job("table_lengths", name, resources.table_lengths(grid, site))
+        elif question == "rq7":
+            yield Job("plans", name, resources.plans(grid, site))
+        else:
+            yield Job("tables", name, resources.tables(grid, site))
+        for _, model, variant, _ in grid.series(question, site):
+            yield Job("solve", f"{name}/{model}/{variant}", resources.solve(grid, site, variant))
+    if question not in ("rq1", "rq7"):
+        yield Job("hypervolume", question, resources.hypervolume(grid, question))
+
+
+def measured_use(results: Path, job: Job, cores: int) -> dict[str, Any]:
+    """From Snakemake's benchmark. That of a batch which was resumed has only its last runs, so they all count too."""
+    used = pd.read_csv(results / "benchmarks" / job.rule / f"{job.name}.tsv", sep="\t", na_values="-").iloc[0]
+    runs = (results / "runs" / job.name).glob("seed-*.parquet") if job.rule == "solve" else ()
+    seconds = max(float(used["s"]), sum(read_run(run)[1]["seconds"] for run in runs))
+    megabytes = None if pd.isna(used["max_rss"]) else float(used["max_rss"])
+    return {
+        "rule": job.rule,
+        "job": job.name,
+        "threads": min(job.needs.threads, cores),
+        "seconds": round(seconds, 2),
+        "mb": megabytes,
+    }
+
+
+def job_table(used: dict[Part, list[dict[str, Any]]], grid: Grid) -> pd.DataFrame:
+    """A row for each job, however many questions share it. `paper_seconds` is its time in the paper's grid."""
+    rows = []
+    for part, measured in used.items():
+        asked = {
+            (job.rule, job.name): job
+            for job in jobs_of(part, Grid(grid.config.model_copy(update={"scales": (part.scale,)})))
+        }
+        for row in measured:
+            job = asked[row["rule"], row["job"]]
+            first_try = {
+                "asked_seconds": 60 * job.needs.minutes(1),
+                "asked_mb": job.needs.megabytes(1),
+            }
+            rows.append(row | first_try | {"paper_seconds": row["seconds"], "scale": part.scale})
+    jobs = pd.DataFrame(rows, columns=COLUMNS).drop_duplicates(["rule", "job", "scale"])
+    return jobs.sort_values(["scale", "rule", "job"], ignore_index=True)

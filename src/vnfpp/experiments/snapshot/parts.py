@@ -1,0 +1,127 @@
+"""The parts of a snapshot: a file of measures for each question and scale, which says what made it."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from vnfpp.errors import InputError
+from vnfpp.experiments.config.grid import Grid, Site
+from vnfpp.experiments.config.schema import QUESTIONS, Config, load_config
+from vnfpp.storage.parquet import read_table, write_table
+
+CURE = "Restore it from git, or run make snapshot."
+# Fig. 14 compares its times between scales. Every other time is compared within its part.
+_TIMED_ACROSS_SCALES = "rq5"
+_WITHOUT_EXAMPLES = ("rq5", "rq7")
+
+
+class Part(NamedTuple):
+    question: str
+    scale: int
+
+    def __str__(self) -> str:
+        return f"{self.question}-{self.scale}"
+
+    def path(self, folder: Path, suffix: str = "") -> Path:
+        return folder / "measures" / f"{self}{suffix}.parquet"
+
+    def sites(self, grid: Grid) -> list[Site]:
+        return [site for site in grid.sites(self.question) if site.scale == self.scale]
+
+
+class Stored(NamedTuple):
+    measures: pd.DataFrame
+    about: dict[str, Any]  # source_hash, config, machine, versions and jobs
+
+
+def parts_of(grid: Grid) -> list[Part]:
+    """In the order in which to make them: what must share a machine first, and then by scale, as those share runs."""
+    parts = {Part(question, site.scale) for question in grid.questions for site in grid.sites(question)}
+    return sorted(parts, key=lambda part: (part.question != _TIMED_ACROSS_SCALES, part.scale, part.question))
+
+
+def parts_in(folder: Path) -> list[Part]:
+    names = (re.fullmatch(r"(rq[1-7])-(\d+)\.parquet", path.name) for path in folder.glob("measures/*"))
+    return sorted(Part(name[1], int(name[2])) for name in names if name)
+
+
+def parts_named(names: list[str], grid: Grid) -> list[Part]:
+    """A name is a part, such as rq3-500, or a whole question. No names stand for every part."""
+    parts = parts_of(grid)
+    for name in names:
+        if not any(name in (part.question, str(part)) for part in parts):
+            raise InputError(f"there is no part {name!r}. Name one like {parts[0]}, or a question like {parts[0][0]}.")
+    return [part for part in parts if not names or part.question in names or str(part) in names]
+
+
+def has_examples(question: str) -> bool:
+    return question not in _WITHOUT_EXAMPLES
+
+
+def shows_examples(part: Part, grid: Grid) -> bool:
+    """Whether the figures draw this part's examples: RQ1's smallest networks, or the fronts of the largest."""
+    scales = [site.scale for site in grid.sites(part.question)]
+    shown = min(scales) if part.question == "rq1" else max(scales)
+    return has_examples(part.question) and part.scale == shown
+
+
+def keys_read(part: Part, config: Config) -> dict[str, Any]:
+    """The keys of a config on which a part's values depend."""
+    unread: dict[str, Any] = dict.fromkeys(("name", "questions", "scales", *QUESTIONS), True)
+    unread[part.question] = {"max_scale"}
+    return config.model_dump(mode="json", exclude=unread)
+
+
+def config_of(part: Part, stored: Stored) -> Config:
+    """The one that made a part. A key that is newer than the part has its default."""
+    return load_config(stored.about["config"] | {"scales": [part.scale]})
+
+
+def intact_parts(folder: Path, grid: Grid) -> dict[Part, Stored]:
+    """Those that can be read, and that this config made."""
+    found = {}
+    for part in parts_of(grid):
+        try:
+            stored = read_part(folder, part)
+            if shows_examples(part, grid):
+                read_examples(folder, part)
+            made_with = config_of(part, stored)
+        except InputError:
+            continue
+        if keys_read(part, made_with) == keys_read(part, grid.config):
+            found[part] = stored
+    return found
+
+
+def to_make(grid: Grid, kept: dict[Part, Stored], machine: str) -> list[Part]:
+    """The parts that are not kept, and any whose times would then be compared with another machine's."""
+    parts = parts_of(grid)
+    missing = {part for part in parts if part not in kept}
+    together = [part for part in parts if part.question == _TIMED_ACROSS_SCALES]
+    machines = {part: kept[part].about["machine"] if part in kept else machine for part in together}
+    if len(set(machines.values())) > 1:
+        missing |= {part for part in together if machines[part] != machine}
+    return [part for part in parts if part in missing]
+
+
+def write_part(folder: Path, part: Part, grid: Grid, stored: Stored, examples: pd.DataFrame | None) -> None:
+    """Examples replace those of smaller scales, so that an unfinished snapshot has some to draw."""
+    if examples is not None:
+        write_table(part.path(folder, "-examples"), "measures", dict(examples.items()), {})
+    write_table(part.path(folder), "measures", dict(stored.measures.items()), stored.about)
+    if examples is None:
+        return
+    for other in parts_of(grid):
+        if other.question == part.question and other.scale < part.scale:
+            other.path(folder, "-examples").unlink(missing_ok=True)
+
+
+def read_part(folder: Path, part: Part) -> Stored:
+    table, about = read_table(part.path(folder), "measures", CURE)
+    return Stored(table.to_pandas(), about)
+
+
+def read_examples(folder: Path, part: Part) -> pd.DataFrame:
+    return read_table(part.path(folder, "-examples"), "measures", CURE)[0].to_pandas()

@@ -1,0 +1,75 @@
+"""Measuring some runs again in this process, by the calls that the pipeline's jobs make."""
+
+import tempfile
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from vnfpp.experiments.config.grid import Grid, Series, Site
+from vnfpp.experiments.config.schema import Config
+from vnfpp.experiments.measures.batches import run_batch
+from vnfpp.experiments.measures.hypervolumes import Comparison, measure_runs
+from vnfpp.experiments.measures.plan_costs import measure_plans
+from vnfpp.experiments.measures.table_sizes import count_appearances, measure_tables
+from vnfpp.io.networks import load_network
+from vnfpp.network.tables import build_tables
+from vnfpp.storage.table_cache import save_network, save_tables
+
+
+class Task(NamedTuple):
+    """Some questions on one network, so that they share its tables and runs."""
+
+    config: Config
+    site: Site
+    series: dict[str, list[Series]]  # by question; RQ1 and RQ7 have none
+    examples: bool  # whether RQ1's are wanted
+
+
+class Measured(NamedTuple):
+    measures: pd.DataFrame
+    examples: pd.DataFrame | None
+
+
+def replay(task: Task) -> dict[str, Measured]:
+    with tempfile.TemporaryDirectory() as folder:
+        network = _Network(task, Path(folder))
+        return {question: network.measure(question) for question in task.series}
+
+
+class _Network:
+    def __init__(self, task: Task, folder: Path) -> None:
+        self.task, self.folder, self.grid = task, folder, Grid(task.config)
+        self.network = load_network(task.site.source, hardware=task.config.hardware)
+
+    def measure(self, question: str) -> Measured:
+        config, site = self.task.config, self.task.site
+        place = {"topology": site.topology, "scale": site.scale}
+        if question == "rq1":
+            ordered = self.grid.counted_as_published(site)
+            lengths = measure_tables(self.network, config.rq1, config.workload, config.threads, ordered)
+            counts = count_appearances(self.network, config.tables).assign(**place) if self.task.examples else None
+            return Measured(lengths.assign(**place), counts)
+        if question == "rq7":
+            plans = measure_plans(self.network, self.grid.plan_seeds(site), config.rq7, config.workload, 1)
+            return Measured(plans.assign(**place), None)
+        records = [(series.label, series.role, self._batch(series)) for series in self.task.series[question]]
+        comparison = Comparison(**self.grid.comparison(site), network=self._files["network"], records=records)
+        return Measured(*measure_runs([comparison], **self.grid.measuring(question), workload=config.workload))
+
+    @cached_property
+    def _files(self) -> dict[str, str]:
+        files = {name: str(self.folder / f"{name}.parquet") for name in ("network", "distance", "forwarding")}
+        settings = self.task.config.tables
+        save_network(files["network"], self.network)
+        tables = build_tables(self.network, settings, self.task.config.threads)
+        save_tables(files["distance"], files["forwarding"], self.network, tables, settings)
+        return files
+
+    def _batch(self, series: Series) -> str:
+        grid, site = self.grid, self.task.site
+        record = str(self.folder / series.model / series.variant / "batch.json")
+        recipe = grid.recipe(site, series.model, series.variant)
+        run_batch(record, self._files, recipe, grid.seeds(site), grid.threads(series.variant))
+        return record

@@ -1,0 +1,1 @@
+"""The paper's claims, and whether the measures bear them out."""

@@ -1,0 +1,23 @@
+"""The paper's tables, and the medians of its figures as read from their vector graphics (±0.002)."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # the Snakefile reads PUBLISHED, and should not wait for pandas
+    import pandas as pd
+
+PUBLISHED = Path(__file__).with_name("published.csv")
+
+
+def published() -> "pd.DataFrame":
+    """Columns: source, topology, scale, series, quantity, value."""
+    import pandas as pd
+
+    return pd.read_csv(PUBLISHED, keep_default_na=False)
+
+
+def with_published(ours: "pd.DataFrame", source: str) -> "pd.DataFrame":
+    """Add a column `published`, matched on whichever of topology, scale and series `ours` has."""
+    keys = [key for key in ("topology", "scale", "series") if key in ours]
+    theirs = published().query("source == @source").rename(columns={"value": "published"})
+    return ours.merge(theirs[[*keys, "published"]], on=keys, how="left")

@@ -1,0 +1,83 @@
+"""What a network file says that vnfpp does not use, or may have taken otherwise than it was meant."""
+
+import difflib
+import unicodedata
+from collections.abc import Sequence
+
+from vnfpp.io.attribute_mapping import Renaming, as_number
+from vnfpp.io.graphs.raw_graph import Attributes, listed
+from vnfpp.network.graph import LINK, NODE, Unused
+from vnfpp.runtime.progress import log
+
+_WEIGHTS = {"weight", "cost", "metric", "distance", "length"}
+_ROLES = ("role", "type")
+# Numbers that only identify or draw something.
+_COSMETIC = {
+    "id", "key", "label", "name", "x", "y", "z", "lat", "lon", "latitude", "longitude", "width", "height", "fontsize",
+    "penwidth",
+}  # fmt: skip
+
+
+def warn_about_nodes(nodes: dict[str, Attributes], servers: set[str], source: str, capacities_matter: bool) -> None:
+    known = [*(NODE.names or ()), *_ROLES]
+    for key in sorted({key for data in nodes.values() for key in data} - {*known}):
+        for meant in difflib.get_close_matches(key, known, n=1, cutoff=0.85):
+            log.warning("%s: the node attribute %r is ignored. Did you mean %r?", source, key, meant)
+    _report_switches(nodes, servers, source, capacities_matter)
+    _report_lookalikes(nodes, source)
+    defaulted = sum("capacity" not in nodes[name] for name in servers)
+    some = f" ({defaulted} of the default capacity)" if 0 < defaulted < len(servers) else ""
+    log.info("%s: %d servers%s, %d switches", source, len(servers), some, len(nodes) - len(servers))
+
+
+def _report_switches(nodes: dict[str, Attributes], servers: set[str], source: str, capacities_matter: bool) -> None:
+    """Those that look like servers: by their role, or as they have room."""
+    suspects, near = [], dict[str, bool]()
+    for name in sorted(nodes.keys() - servers):
+        roles = [str(nodes[name][key]).strip() for key in _ROLES if key in nodes[name]]
+        for role in {role.lower() for role in roles} - near.keys() - {"server", "host"}:
+            near[role] = bool(difflib.get_close_matches(role, ("server", "host"), cutoff=0.8))
+        room = [key for key in ("capacity", "cpu") if capacities_matter and as_number(nodes[name].get(key))]
+        if room or any(near.get(role.lower()) for role in roles):
+            suspects.append(f"{name} ({', '.join(roles) or 'no role'})")
+    if suspects:
+        log.warning(
+            "%s: these nodes have a capacity or look like servers, but are switches: %s. "
+            "Give servers the role server or host, or see --servers",
+            *(source, listed(suspects)),
+        )
+
+
+def _report_lookalikes(nodes: dict[str, Attributes], source: str) -> None:
+    groups: dict[str, list[str]] = {}
+    for name in nodes:
+        visible = name if name.isascii() else "".join(c for c in name if unicodedata.category(c) != "Cf")
+        groups.setdefault(" ".join(visible.casefold().split()), []).append(name)
+    if alike := [" and ".join(map(repr, sorted(names))) for names in groups.values() if len(names) > 1]:
+        log.warning(
+            "%s: these names differ only in case or spacing, and are different nodes: %s", source, listed(alike)
+        )
+
+
+def unused_numbers(
+    nodes: Sequence[Attributes], links: Sequence[Attributes], renamings: list[Renaming], source: str
+) -> Unused:
+    """Services may yet use those of the nodes, so a Problem reports them."""
+
+    def numeric(items: Sequence[Attributes], of_links: bool) -> set[str]:
+        seen = {
+            *_COSMETIC,
+            *((LINK if of_links else NODE).names or ()),
+            *(r.theirs for r in renamings if r.of_links == of_links),
+        }
+        found: set[str] = set()
+        for data in items:
+            found |= {key for key in data.keys() - seen - found if as_number(data[key]) is not None}
+        return found
+
+    of_links = numeric(links, True)
+    if of_links & _WEIGHTS:
+        log.warning(
+            "%s: link weights are ignored, as routes count hops: %s", source, ", ".join(sorted(of_links & _WEIGHTS))
+        )
+    return Unused(sorted(numeric(nodes, False)), sorted(of_links - _WEIGHTS))

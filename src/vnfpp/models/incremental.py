@@ -1,0 +1,192 @@
+"""Incremental evaluation: running sums per station, so that scoring a change costs what it touches.
+
+While no switch loses packets, the traffic along a chain depends only on its service and that service's number of
+instances, and every objective is a sum over instances and stations. An instance can then be added to the sums (`sign`
+1) or taken out of them (-1) on its own. The sums count the stations that do lose packets, and `traffic.py` takes over
+when there are any.
+"""
+
+import numpy as np
+
+from vnfpp.models.chain import follow_instance
+from vnfpp.models.costs import Score, objectives, station_cost, with_overloads
+from vnfpp.models.workspace import CACHED_COUNTS, QUEUED_HOPS, RunningSums, Workspace
+from vnfpp.network.routes import between_anchors, expect_route
+from vnfpp.network.symmetry import PLAIN
+from vnfpp.problem.mapping import vnfs_of
+from vnfpp.problem.problem import NO_END
+from vnfpp.runtime.arrays import Ints, Records, wide
+from vnfpp.runtime.jit import inline, prefetch, subroutine, view, zero
+
+# A smaller loss still counts towards the objective, but changes no arrival rate by 1e-9.
+NEGLIGIBLE_LOSS = 1e-11
+NOW, COMMITTED = 0, 1
+
+
+@view
+def chain_figures(work: Workspace, service: int, count: int) -> tuple[np.record, Records]:
+    """`follow_instance`, remembered. The result is valid until the next call for this service."""
+    slot = count & (CACHED_COUNTS - 1)
+    chain = work.sums.chains[service, slot]
+    stages = work.sums.stages[slot, work.chains.services[service].first :]
+    if chain.count != count:
+        chain.count = count
+        chain.delay, chain.loss = follow_instance(work.model, work.chains, service, count, stages)
+    return chain, stages
+
+
+@view
+def touch(sums: RunningSums, node: int) -> np.record:
+    usage, totals = sums.stations[NOW, np.uint32(node)], sums.totals[NOW]
+    sums.touched[np.uint32(totals.touched)] = node
+    totals.touched += 1 - usage.touched  # no branch: it would be unpredictable
+    usage.touched = 1
+    return usage
+
+
+@inline
+def visit(usage: np.record, load: float, visits: float, sign: int) -> None:
+    usage.load += load
+    usage.visits += visits
+    usage.users += sign
+
+
+@inline
+def apply_instance(work: Workspace, service: int, hosts: Ints, count: int, sign: int) -> None:
+    """Add one of a service's `count` instances, or take it out. `apply_queued` must follow the last."""
+    chain, stages = chain_figures(work, service, count)
+    weight = sign / count
+    totals = work.sums.totals[NOW]
+    totals.delay += weight * chain.delay
+    totals.loss += weight * chain.loss
+    sums, hub, vnfs = work.sums, work.router.hub, vnfs_of(work.chains, service)
+    inflow, entered = 0.0, 0
+    # As `apply_vnf` and `apply_hop` would, but without branches: which hops stay in a rack cannot be predicted.
+    for j in range(len(vnfs)):
+        a, b, load = np.uint32(hosts[j]), np.uint32(hosts[min(j + 1, len(vnfs) - 1)]), sign * stages[j].departure
+        near = wide(hub[a] == hub[b])
+        leaves = near & (a != b)
+        apply_vnf(work, wide(a), j, vnfs[j].size, stages[j].log_idle, weight, sign)
+        visit(sums.stations[NOW, a], inflow + leaves * load, (entered + leaves) * weight, (entered + leaves) * sign)
+        visit(touch(sums, hub[a]), leaves * load, leaves * weight, leaves * sign)
+        hop = sums.queue[np.uint32(totals.queued)]
+        hop.a, hop.b, hop.load, hop.weight = a, b, load, weight
+        totals.queued += 1 - near
+        inflow, entered = near * load, near
+    if totals.queued >= QUEUED_HOPS:
+        apply_queued(work)
+    if len(work.ends):
+        apply_ends(work, service, hosts, count, stages[len(vnfs) - 1].departure, sign)
+
+
+@subroutine
+def apply_queued(work: Workspace) -> None:
+    hops = work.sums.queue[: work.sums.totals[NOW].queued]
+    for hop in hops:
+        expect_route(work.router, hop.a, hop.b, False)
+    for hop in hops:
+        expect_route(work.router, hop.a, hop.b, True)
+    for hop in hops:
+        apply_hop(work, hop.a, hop.b, hop.load, hop.weight, 1 if hop.weight > 0 else -1)
+    work.sums.totals[NOW].queued = 0
+
+
+@inline
+def prefetch_instance(work: Workspace, service: int, hosts: Ints, count: int) -> None:
+    """Fetch from memory what applying an instance will need."""
+    sums, slot, entry = work.sums, count & (CACHED_COUNTS - 1), work.chains.services[service]
+    prefetch(sums.chains, service * CACHED_COUNTS + slot)
+    for j in range(0, 5, 4):
+        prefetch(sums.stages, slot * sums.stages.shape[1] + entry.first + j)
+        prefetch(work.chains.vnfs, entry.first + j)
+    for j in range(min(len(hosts), 5)):
+        prefetch(sums.stations, hosts[j])
+
+
+@subroutine
+def apply_ends(work: Workspace, service: int, hosts: Ints, count: int, departure: float, sign: int) -> None:
+    """Apply an instance's ways in from the ingress and out to the egress."""
+    entry = work.chains.services[service]
+    for side in range(2):
+        end, host = work.ends[service, side], hosts[side * (entry.length - 1)]
+        a, b, load = (host, end, departure) if side else (end, host, entry.rate / count)
+        if end != NO_END:
+            apply_hop(work, a, b, sign * load, sign / count, sign)
+
+
+@inline
+def apply_vnf(work: Workspace, host: int, position: int, size: int, log_idle: float, weight: float, sign: int) -> None:
+    usage = touch(work.sums, host)
+    usage.used += sign * size
+    if position or not work.chains.first_vnf_is_source:
+        usage.log_idle += sign * log_idle
+        usage.vnf_visits += weight
+        usage.users += sign
+
+
+@inline
+def apply_hop(work: Workspace, a: int, b: int, load: float, weight: float, sign: int) -> None:
+    """Apply the traffic from node a to node b. `load` and `weight` carry the sign."""
+    sums, anchor = work.sums, work.router.anchor
+    if a == b or anchor[b] != b:
+        visit(touch(sums, b), load, weight, sign)
+    if a == b:
+        return
+    if anchor[a] != a:
+        visit(touch(sums, a), load, weight, sign)
+    if len(work.router.access):
+        for wire in (work.router.access[a, 0], work.router.access[b, 1]):
+            if wire != PLAIN:
+                visit(touch(sums, wire), load, weight, sign)
+    if anchor[a] == anchor[b]:
+        visit(touch(sums, anchor[a]), load, weight, sign)
+    else:
+        for step in between_anchors(work.router, a, b):
+            visit(touch(sums, step.node), load * step.share, weight * step.share, sign)
+
+
+@inline
+def update_score(work: Workspace, missing: int) -> Score:
+    """Bring the touched nodes' costs into the totals. The score is exact while no node is `lossy`."""
+    sums, totals = work.sums, work.sums.totals[NOW]
+    delay = loss = energy = 0.0
+    touched = sums.touched[: totals.touched]
+    for k, node in enumerate(touched):
+        soon = touched[min(k + 12, len(touched) - 1)]
+        prefetch(work.stations, soon)
+        prefetch(work.stations, soon + 1)
+        prefetch(sums.stations, soon)
+        prefetch(sums.stations, soon + 1)
+        usage = sums.stations[NOW, node]
+        if usage.users == 0:  # leave no rounding residue behind
+            usage.load = usage.visits = usage.log_idle = usage.vnf_visits = 0.0
+        waited, lost, power = station_cost(work.model, work.stations[node], usage)
+        lossy, lost = lost > NEGLIGIBLE_LOSS, usage.visits * lost if work.model.bounded else 0.0
+        delay += waited - usage.delay
+        loss += lost - usage.loss
+        energy += power - usage.energy
+        totals.lossy += np.int64(lossy) - usage.lossy
+        usage.delay, usage.loss, usage.energy, usage.lossy = waited, lost, power, lossy
+    totals.delay += delay
+    totals.loss += loss
+    totals.energy += energy
+    services, servers = len(work.chains.services), work.router.finder.graph.servers
+    delay, violation = with_overloads(work.model, totals.delay, totals.loss, missing, services)
+    return objectives(work.model, delay / services, totals.loss / services, totals.energy, servers, violation)
+
+
+@inline
+def commit_if(sums: RunningSums, keep: bool) -> None:
+    """Commit all that was applied since the last call, or take it back."""
+    source, target = (NOW, COMMITTED) if keep else (COMMITTED, NOW)
+    for node in sums.touched[: sums.totals[NOW].touched]:
+        sums.stations[NOW, node].touched = 0
+        sums.stations[target, node] = sums.stations[source, node]
+    sums.totals[NOW].touched = 0
+    sums.totals[target] = sums.totals[source]
+
+
+@inline
+def clear(sums: RunningSums) -> None:
+    zero(sums.stations)
+    zero(sums.totals)

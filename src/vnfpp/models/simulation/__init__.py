@@ -1,0 +1,1 @@
+"""Packet simulation, as an independent check of the model."""

@@ -1,0 +1,141 @@
+"""Proofs that there is no plan, each as a sentence with its cause and cure. Each rule adds its own."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vnfpp.errors import NoPlan
+from vnfpp.limits import MAX_REPLICAS, UNITS
+from vnfpp.models.failures import Failure, askers, keeps_ends
+from vnfpp.models.steady_state import homes
+from vnfpp.network.parts import GONE, MAIN
+from vnfpp.planning.bounds.bottlenecks import slow_links
+from vnfpp.planning.bounds.minimum_requirements import Minimum, find_minimum
+from vnfpp.planning.instance import Instance
+from vnfpp.planning.tuning import TUNING
+from vnfpp.problem.problem import NO_END, Problem
+from vnfpp.problem.rules.rule import Needs
+
+
+def require_possible(instance: Instance) -> Minimum:
+    """Raise NoPlan with every cause of the first kind that is found. Later kinds assume that earlier ones hold."""
+    if reasons := list(_nowhere_to_run(instance)) or list(_unavoidable_failures(instance)):
+        raise NoPlan(reasons, True)
+    minimum = find_minimum(instance)
+    for check in (_latency, _too_many_replicas, _rules, _room, slow_links):
+        if reasons := list(check(instance, minimum)):
+            raise NoPlan(reasons, True)
+    return minimum
+
+
+def _amount(units: float) -> str:
+    return f"{units / UNITS:,.12g}"
+
+
+def _confining(problem: Problem, vnf: int | None = None) -> str:
+    """The keys of the rules that keep a VNF, or any, off some servers. Empty if there are none."""
+    rules = [rule for rule in problem.zones_by_rule if vnf is None or rule.confinement(vnf)]
+    return " and ".join(f"`{key}`" for rule in rules for key in rule.keys_in_use)
+
+
+def _nowhere_to_run(instance: Instance) -> Iterator[str]:
+    problem, services, zones = instance.problem, instance.problem.services, instance.zones
+    resources, sizes = services.requirements.resources, services.requirements.sizes
+    cut_off = homes(problem, instance.parts) == GONE
+    for s in np.flatnonzero(cut_off).tolist():
+        yield f"{services.names[s]} has lost an end, or the way between its ends. Leave out fewer nodes."
+    cases, case = np.unique(np.column_stack((zones.of_vnf, sizes)), axis=0, return_inverse=True)
+    capacities = {zone: np.unique(problem.capacities[zones.allowed[zone]], axis=0) for zone in np.unique(cases[:, 0])}
+    fits = np.array([(capacities[zone] >= size).all(axis=1).any() for zone, *size in cases])
+    for v in np.flatnonzero(~fits[case.ravel()] & ~cut_off[services.owner]).tolist():
+        name, rules = services.full_name(v), _confining(problem, v)
+        if len(capacities[zones.of_vnf[v]]):
+            wanted = " and ".join(f"{_amount(x)} {r}" for r, x in zip(resources, sizes[v], strict=True) if x)
+            which = f" that {rules} allows" if rules else ""
+            yield f"{name} needs {wanted}, and no server{which} has as much. Shrink the VNF, or add a larger server."
+        elif rules:
+            wanted = " and ".join(filter(None, (rule.confinement(v) for rule in problem.zones_by_rule)))
+            yield f"{name} can run nowhere: no server within reach has {wanted}. Relax its {rules}."
+        else:
+            yield f"{name} can run nowhere: no server is within reach."
+
+
+def _unavoidable_failures(instance: Instance) -> Iterator[str]:
+    """Failures that take a service down wherever it is placed. Each service is told of its first."""
+    problem, owner, zones = instance.problem, instance.problem.services.owner, instance.zones
+    must_survive, nodes = askers(problem), len(instance.network.nodes)
+    is_end, told = np.isin(np.arange(nodes), problem.end_nodes), np.zeros(len(problem.services), bool)
+    smallest_zone = zones.allowed.sum(axis=1)[zones.of_vnf[instance.failure_kinds[owner] > 0]].min(initial=nodes)
+    for failure in instance.failures:
+        if len(failure.stranded) < smallest_zone and not is_end[failure.stranded].any():
+            continue
+        parts = failure.all_parts(nodes)
+        home, counts = homes(problem, parts), must_survive[failure.kind] & keeps_ends(problem, failure) & ~told
+        for part in np.unique(home[counts]):
+            zone_is_left = (zones.allowed & (parts[: instance.network.servers] == part)).any(axis=1) & (part != GONE)
+            for v in np.flatnonzero(~zone_is_left[zones.of_vnf] & (counts & (home == part))[owner]).tolist():
+                if not told[owner[v]]:
+                    told[owner[v]] = True
+                    cause = _why_fatal(instance, failure, v, part)
+                    yield f"{problem.services.names[owner[v]]} cannot survive the failure of {failure}: {cause}"
+
+
+def _why_fatal(instance: Instance, failure: Failure, vnf: int, home: int) -> str:
+    problem, zones, name = instance.problem, instance.zones, instance.problem.services.vnf_label(vnf)
+    if home == GONE:
+        return "it is on every path from its ingress to its egress. Add a way round it."
+    if np.isin(np.flatnonzero(zones.allowed[zones.of_vnf[vnf]]), failure.nodes).all():
+        which = f"that {rules} allows" if (rules := _confining(problem, vnf)) else "there is"
+        return f"it is the only {failure.kind} {which} for {name}. Allow or add a second {failure.kind}."
+    has_end = home != MAIN or (problem.ends[problem.services.owner[vnf]] != NO_END).any()
+    return (
+        f"it is on every path from {'its end' if has_end else 'the rest of the network'} to the servers on which "
+        f"{name} may run. Add a way round it, or allow other servers."
+    )
+
+
+def _latency(instance: Instance, minimum: Minimum) -> Iterator[str]:
+    services = instance.problem.services
+    for s in np.flatnonzero(minimum.at_vnfs + minimum.in_network > services.requirements.max_latency).tolist():
+        limit, alone = services.requirements.max_latency[s], minimum.at_vnfs[s]
+        start = f"{services.names[s]} cannot meet {limit:g}"
+        if alone > limit:
+            yield f"{start}: its VNFs alone take {alone:.3g} with no load. Raise its max_latency, or use faster VNFs."
+        else:
+            yield (
+                f"{start}: with no load its VNFs take {alone:.3g}, and the quickest way through the network "
+                f"{minimum.in_network[s]:.3g}. Raise its max_latency, or allow servers nearer to its ends."
+            )
+
+
+def _too_many_replicas(instance: Instance, minimum: Minimum) -> Iterator[str]:
+    for v in np.flatnonzero(minimum.replicas > MAX_REPLICAS).tolist():
+        name = instance.problem.services.full_name(v)
+        yield f"{name} needs over {MAX_REPLICAS:,} replicas. Check the units of the rates."
+
+
+def _rules(instance: Instance, minimum: Minimum) -> Iterator[str]:
+    needs = Needs(minimum.replicas, minimum.working, minimum.domains > 0, instance.usable)
+    for rule in instance.problem.services.requirements.rules_in_use:
+        yield from rule.refusals(instance.problem, needs)
+
+
+def _room(instance: Instance, minimum: Minimum) -> Iterator[str]:
+    """In all usable servers, and in each zone together with the zones inside it."""
+    problem, asked, (of_vnf, allowed) = instance.problem, instance.problem.services.requirements, instance.zones
+    sizes = asked.sizes.T.astype(float) * minimum.replicas
+    by_zone = np.column_stack([np.bincount(of_vnf, size, len(allowed)) for size in sizes])
+    few_zones = len(allowed) <= TUNING.most_zones_checked
+    for area in np.unique(np.vstack((instance.usable, allowed)), axis=0) if few_zones else [instance.usable]:
+        inside = ~(allowed & ~area).any(axis=1)
+        needed, room = by_zone[inside].sum(axis=0), problem.capacities[area].sum(axis=0, dtype=float)
+        if area.sum() == instance.network.present[: len(area)].sum():
+            which, cure = "", "Add servers"
+        else:
+            which = f" that {rules} allows" if (rules := _confining(problem)) else " within reach"
+            cure = "Allow or add more servers"
+        for r in np.flatnonzero(needed > room):
+            yield (
+                f"The services need {_amount(needed[r])} {asked.resources[r]} and the servers{which} "
+                f"have {_amount(room[r])}. {cure}, or relax the limits."
+            )

@@ -1,0 +1,130 @@
+"""Numbers of replicas for a whole problem: at first, and again once the waits in the network are known."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.limits import MAX_REPLICAS
+from vnfpp.planning.bounds.minimum_requirements import spares
+from vnfpp.planning.construct.packing import fill_gaps
+from vnfpp.planning.construct.server_selection import Selection
+from vnfpp.planning.construct.sizing import Demand, size_within_pools
+from vnfpp.planning.instance import Instance
+from vnfpp.planning.local_search.solution import Solution
+from vnfpp.planning.resilience.exposure import most_taken
+from vnfpp.planning.setup import Setup
+from vnfpp.planning.tuning import ROUNDING, TUNING
+from vnfpp.problem.mapping import UNPLACED
+from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
+from vnfpp.runtime.arrays import Floats, Ints
+
+
+class Counts(NamedTuple):
+    replicas: Ints  # per VNF
+    quotas: Ints  # how many of them one failure may take
+
+
+class _Range(NamedTuple):
+    """Per VNF: how many working replicas it may get, and how many spares come on top."""
+
+    fewest: Ints
+    most: Ints
+    spares: Ints
+
+
+def first_counts(setup: Setup, selection: Selection, spread: float = 1.0, noise: Floats | float = 1.0) -> Counts:
+    """`spread` multiplies the domains over which to spread what must survive, and `noise` each VNF's cost."""
+    instance, minimum, services = setup.instance, setup.minimum, setup.instance.problem.services
+    cost = (services.requirements.sizes @ selection.prices + TUNING.least_replica_cost * selection.unit) * noise
+    survives = instance.failure_kinds[services.owner] > 0
+    working = minimum.working.clip(max=instance.most_replicas)
+
+    # Spares cost less the more domains share the replicas, and each further domain costs a part of a server.
+    cheapest = 1 + math.sqrt(cost[survives] @ working[survives] / (TUNING.domain_cost * selection.unit))
+    racks_selected = len(np.unique(instance.rack[selection.selected]))
+    available = np.where(minimum.domains > 1, minimum.domains, MAX_REPLICAS)
+    domains = np.clip(round(max(cheapest, racks_selected) * spread), 2, available)
+
+    hop = float(np.median(1 / instance.network.nodes["rate"][: instance.network.servers]))
+    wait = minimum.in_network + TUNING.first_wait_per_leg * hop * services.chains.services["length"]
+    reserved = survives * spares(working, domains)
+    fewest = np.where(survives, 1, instance.fewest_replicas)
+    counts = _sized(setup, _Range(fewest, np.maximum(instance.most_replicas - reserved, 1), reserved), cost, wait)
+    total = np.clip(counts + survives * spares(counts, domains), instance.fewest_replicas, instance.most_replicas)
+    return Counts(total, survives * np.maximum(total - counts, 1))
+
+
+def fewest_that_would_do(solution: Solution) -> Counts:
+    """Of the replicas that a solution has."""
+    instance, now = solution.setup.instance, solution.replicas
+    quotas = quotas_of(instance, now)
+    most = np.maximum(now.counts - quotas, 1)
+    fewest = (instance.fewest_replicas - quotas).clip(1, most)
+    cost, wait = solution.state.vnfs["value"], TUNING.shrink_wait_margin * solution.services["wait"]
+    counts = _sized(solution.setup, _Range(fewest, most, quotas), cost, wait, if_none_do=most)
+    return Counts(np.minimum(counts + quotas, now.counts), quotas)
+
+
+def with_missing_replicas(solution: Solution) -> Solution:
+    """Give the services that miss a limit the fewest further replicas that would do. The old solution is used up."""
+    setup, instance, now = solution.setup, solution.setup.instance, solution.replicas
+    violated = (solution.services["violation"] > 0)[instance.problem.services.owner]
+    quotas = quotas_of(instance, now)
+    fewest = np.maximum(now.counts - quotas, 1)
+    most = np.where(violated, np.maximum(instance.most_replicas - quotas, fewest), fewest)
+    cost = solution.state.vnfs["value"]
+    if setup.running:
+        cost = cost + TUNING.start_cost_in_sizing * solution.selection.unit
+    wait = TUNING.grow_wait_margin * solution.services["wait"]
+    counts = _sized(setup, _Range(fewest, most, quotas), cost, wait) + quotas
+    counts = np.where(violated, counts.clip(now.counts, np.maximum(instance.most_replicas, now.counts)), now.counts)
+    counts = np.where(instance.in_overdrawn_pool(counts), now.counts, counts)
+
+    grown = solution.replaced_by(_with_gaps(now, counts))
+    if not fill_gaps(grown, quotas):
+        grown = grown.replaced_by(now)
+        grown.refresh()
+    return grown
+
+
+def quotas_of(instance: Instance, replicas: Replicas) -> Ints:
+    """Per VNF: the most of these replicas that one failure takes, of those that its service must survive."""
+    return most_taken(instance.exposure, replicas, instance.failure_kinds[instance.problem.services.owner])
+
+
+def _with_gaps(replicas: Replicas, counts: Ints) -> Replicas:
+    """The gaps are spread among the old replicas, so that most hashes stay with their servers."""
+    vnf, grown = vnf_of_each(replicas), make_replicas(counts, np.full(counts.sum(), UNPLACED))
+    position = np.arange(len(vnf)) - replicas.first[vnf]
+    grown.server[grown.first[vnf] + position * counts[vnf] // replicas.counts[vnf]] = replicas.server
+    return grown
+
+
+def _sized(setup: Setup, allowed: _Range, cost: Floats, wait: Floats, if_none_do: Ints | None = None) -> Ints:
+    """Working replicas that leave a margin for each service's `wait` in the network, or else no margin.
+
+    A service that no counts satisfy gets `if_none_do`, or else what each of its VNFs needs by itself.
+    """
+    instance, minimum, services = setup.instance, setup.minimum, setup.instance.problem.services
+    limits = services.requirements
+    for_vnfs = limits.max_latency - minimum.in_network
+    most_margin = TUNING.most_network_share * (for_vnfs - minimum.at_vnfs)
+    margin = (wait + setup.failure_wait - minimum.in_network).clip(0, most_margin)
+    max_loss = np.maximum(
+        TUNING.loss_share_for_vnfs * limits.max_loss - setup.failure_lost,
+        TUNING.least_loss_share_for_vnfs * limits.max_loss,
+    )
+    for _ in range(2):  # with the margins, and then without them where they are too much to ask
+        max_latency = (for_vnfs - margin) * (1 - ROUNDING)
+        demand = Demand(allowed.fewest, allowed.most, np.ascontiguousarray(cost), max_latency, max_loss)
+        counts, met = size_within_pools(services.chains, demand, instance.pool, instance.room_in_pools(allowed.spares))
+        overdrawn = np.bincount(services.owner, instance.in_overdrawn_pool(counts + allowed.spares)) > 0
+        short = ~met | overdrawn
+        if not short.any():
+            break
+        margin = np.where(short, 0, margin)
+        max_loss = np.where(short, limits.max_loss * (1 - ROUNDING), max_loss)
+    if if_none_do is None:
+        if_none_do = np.clip(minimum.working, allowed.fewest, allowed.most)
+    return np.where(met[services.owner], counts, if_none_do)

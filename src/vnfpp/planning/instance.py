@@ -1,0 +1,158 @@
+"""A problem instance: all that stays fixed while a plan is searched for, in the forms that the planner reads."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from vnfpp.limits import MAX_REPLICAS
+from vnfpp.models.failures import Failure, list_failures
+from vnfpp.models.steady_state import homes
+from vnfpp.network.graph import Network
+from vnfpp.network.parts import GONE, find_parts
+from vnfpp.network.racks import hubs, nearest_racks
+from vnfpp.network.symmetry import Folded, fold
+from vnfpp.planning.resilience.exposure import Exposure, make_exposure
+from vnfpp.planning.tuning import TUNING
+from vnfpp.problem.problem import NO_END, Problem
+from vnfpp.problem.rules.rule import NO_POOL, Zones
+from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.runtime.progress import log
+
+MOST_CELLS = 2 * 10**7  # of a table with a column per node
+
+
+class EndTimes(NamedTuple):
+    """(end nodes, nodes): the least time that a packet takes with no load."""
+
+    from_end: Floats
+    to_end: Floats
+
+
+class Nearness(NamedTuple):
+    racks: Ints  # a row of the nearest racks for each rack, and then two for each pair of ends
+    first_row: Ints  # per service: that of its ingress, or -1 if it has no ends. Its egress has the next
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    problem: Problem
+    network: Network  # the problem's, perhaps without some nodes
+    _warned: set[str] = field(default_factory=set)
+
+    def warn_once(self, message: str) -> None:
+        """For what each start of a search may meet again."""
+        if message not in self._warned:
+            self._warned.add(message)
+            log.warning("%s", message)
+
+    @cached_property
+    def folded(self) -> Folded:
+        return fold(self.network, self.problem.end_nodes)
+
+    @cached_property
+    def parts(self) -> Ints:
+        return find_parts(self.network.graph, self.network.present)
+
+    @cached_property
+    def zones(self) -> Zones:
+        """The servers that the rules allow and that a service can reach."""
+        problem = self.problem
+        home = homes(problem, self.parts)[problem.services.owner]
+        pairs, of_vnf = np.unique(np.column_stack((problem.zones.of_vnf, home)), axis=0, return_inverse=True)
+        zone, part = pairs[:, 0], pairs[:, 1:]
+        reached = (self.parts[: self.network.servers] == part) & (part != GONE)
+        return Zones(of_vnf.ravel(), problem.zones.allowed[zone] & reached)
+
+    @cached_property
+    def usable(self) -> Flags:
+        return np.any(self.zones.allowed, axis=0)
+
+    @cached_property
+    def scale(self) -> Floats:
+        """Per resource: one over the mean amount of the servers that have any."""
+        capacities = self.problem.capacities
+        return np.count_nonzero(capacities, axis=0).clip(min=1) / capacities.sum(axis=0, dtype=float).clip(min=1)
+
+    @property
+    def fewest_replicas(self) -> Ints:
+        """Per VNF, by the rules."""
+        return self.problem.services.replica_limits.fewest
+
+    @cached_property
+    def most_replicas(self) -> Ints:
+        """Per VNF: no plan has more, as the rules forbid it or they would not fit."""
+        services, room = self.problem.services, self.problem.capacities.sum(axis=0, dtype=float)
+        sizes = services.requirements.sizes
+        fitting = np.where(sizes > 0, room / sizes.clip(min=1), MAX_REPLICAS).min(axis=1)
+        return np.minimum(services.replica_limits.most, fitting).astype(np.int64).clip(min=self.fewest_replicas)
+
+    @property
+    def pool(self) -> Ints:
+        """Per VNF: the pool from which its replicas are taken, or NO_POOL."""
+        return self.problem.services.replica_limits.pool
+
+    def room_in_pools(self, counts: Ints) -> Ints:
+        """Where the VNFs have these numbers of replicas. It is below 0 where they take too many."""
+        sizes, pooled = np.array(self.problem.services.replica_limits.pool_sizes, np.int64), self.pool != NO_POOL
+        return sizes - np.bincount(self.pool[pooled], counts[pooled], len(sizes)).astype(np.int64)
+
+    def in_overdrawn_pool(self, counts: Ints) -> Flags:
+        return np.isin(self.pool, np.flatnonzero(self.room_in_pools(counts) < 0))
+
+    @cached_property
+    def _racks(self) -> tuple[Ints, Ints]:
+        hub, rack = np.unique(hubs(self.network.graph), return_inverse=True)
+        return hub, rack
+
+    @property
+    def hub(self) -> Ints:
+        """Per rack: its switch, or its one server."""
+        return self._racks[0]
+
+    @property
+    def rack(self) -> Ints:
+        """Per server."""
+        return self._racks[1]
+
+    @cached_property
+    def nearness(self) -> Nearness:
+        ends = self.problem.ends
+        ends = np.where(ends == NO_END, ends[:, ::-1], ends)  # a lone end stands for both
+        pairs, number = np.unique(ends, axis=0, return_inverse=True)
+        origins = np.append(self.hub, pairs.clip(min=0))
+        racks = nearest_racks(self.network.graph, self.hub, origins, TUNING.near_racks)
+        return Nearness(racks, np.where(ends[:, 0] == NO_END, -1, len(self.hub) + 2 * number.ravel()))
+
+    @cached_property
+    def end_times(self) -> EndTimes | None:
+        """None if there are no ends, or too many."""
+        network, ends = self.network, self.problem.end_nodes
+        times = 1 / network.nodes["rate"]
+        if not 0 < len(ends) * len(times) <= MOST_CELLS:
+            return None
+        weights = times[network.graph.target]
+        if network.links is not None:
+            weights = weights + network.links["delay"] + 1 / network.links["rate"]
+        graph = sparse.csr_array((weights, network.graph.target, network.graph.start), shape=(len(times),) * 2)
+        from_end = csgraph.dijkstra(graph, indices=ends) + times[ends, None]
+        to_end = csgraph.dijkstra(graph.T, indices=ends) + times
+        return EndTimes(from_end, to_end)
+
+    @cached_property
+    def failures(self) -> list[Failure]:
+        """Those that some service must survive."""
+        return list_failures(self.problem, self.network, self.problem.survived)
+
+    @cached_property
+    def failure_kinds(self) -> Ints:
+        """Per service: a bit for each kind of failure that it must survive."""
+        known, survive = self.problem.survived, self.problem.services.requirements.survive
+        return np.array([sum(1 << known.index(kind) for kind in kinds) for kinds in survive])
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        return make_exposure(self.problem, self.folded, self.failures, self.problem.survived)

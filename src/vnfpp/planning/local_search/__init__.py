@@ -1,0 +1,1 @@
+"""Improving a solution by small changes, each priced by its difference."""

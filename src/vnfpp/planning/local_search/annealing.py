@@ -1,0 +1,105 @@
+"""Simulated annealing over all that a plan chooses: servers, numbers of replicas and their order."""
+
+from typing import NamedTuple
+
+from vnfpp.models.incremental import NOW
+from vnfpp.models.traffic import Copies
+from vnfpp.models.workspace import Workspace
+from vnfpp.planning.local_search.moves.exchange import exchange
+from vnfpp.planning.local_search.moves.relocate_service import count_replicas, relocate_service
+from vnfpp.planning.local_search.moves.resize import resize
+from vnfpp.planning.local_search.moves.swap_servers import swap_servers
+from vnfpp.planning.local_search.refresh import Best, refresh
+from vnfpp.planning.local_search.state import NONE, SearchState, random_slot_of_vnf, random_slot_on, service_of_slot
+from vnfpp.planning.tuning import TUNING
+from vnfpp.runtime.jit import inline, kernel
+from vnfpp.runtime.rng import Stream, below, chance, exponential, uniform
+
+# For `refresh_every`. With any other value than NEVER, it also refreshes first and last, and while limits are missed.
+NEVER, ONLY_AS_NEEDED = 0, 10**9
+
+
+class Schedule(NamedTuple):
+    steps: int
+    hot: float  # temperatures, as shares of a typical server's power
+    cold: float
+    refresh_every: int = ONLY_AS_NEEDED  # kept moves
+    may_overfill: bool = False
+    repairs: bool = False  # whether to touch only the services that miss a limit, and stop when none does
+
+    @classmethod
+    def for_repair(cls, steps: float, temperature: float) -> "Schedule":
+        return cls(int(steps), hot=temperature, cold=temperature, repairs=True)
+
+
+@kernel
+def anneal(work: Workspace, state: SearchState, schedule: Schedule, copies: Copies, best: Best, rng: Stream) -> None:
+    status = state.status[0]
+    started_at = adapted_at = status.steps
+    kept = schedule.refresh_every
+    while True:
+        progress = (status.steps - started_at) / max(schedule.steps, 1)
+        adapt = status.steps - adapted_at >= schedule.steps / TUNING.price_updates
+        due = kept >= schedule.refresh_every or progress >= 1 or (adapt and status.violated > 0)
+        if due and schedule.refresh_every != NEVER:
+            refresh(work, state, copies, best, adapt)
+            kept = 0
+            if adapt:
+                adapted_at = status.steps
+        if progress >= 1 or status.active == 0 or (schedule.repairs and not status.violated):
+            return
+        # The Metropolis rule, drawn beforehand as the highest cost that the move may reach.
+        temperature = state.penalties[0].unit * schedule.hot * (schedule.cold / schedule.hot) ** progress
+        ceiling = status.cost + temperature * exponential(rng)
+        status.steps += 1
+        slot = _choose_replica(work, state, schedule.repairs, rng)
+        if slot != NONE:
+            kept += _try_a_move(work, state, slot, schedule.may_overfill, ceiling, rng)
+
+
+@inline
+def _try_a_move(
+    work: Workspace, state: SearchState, slot: int, may_overfill: bool, ceiling: float, rng: Stream
+) -> bool:
+    service, draw = service_of_slot(state, slot), uniform(rng)
+    if draw < _service_move_chance(work, state, service):
+        if not state.services[NOW, service].owned:
+            return False
+        if chance(rng, TUNING.relocate_service_share):
+            return relocate_service(work, state, slot, ceiling, rng)
+        return resize(work, state, slot, may_overfill, ceiling, rng)
+    if draw > 1 - (TUNING.swap_servers_chance_soft if may_overfill else TUNING.swap_servers_chance):
+        return swap_servers(work, state, slot, ceiling, rng)
+    overfills = may_overfill and chance(rng, TUNING.overfill_chance)
+    return exchange(work, state, slot, overfills, ceiling, rng)
+
+
+@inline
+def _service_move_chance(work: Workspace, state: SearchState, service: int) -> float:
+    if state.services[NOW, service].violation > 0:
+        return TUNING.service_move_chance_violated
+    usual = TUNING.usual_service_replicas
+    return TUNING.service_move_chance * usual / max(count_replicas(work, state, service), usual)
+
+
+@inline
+def _choose_replica(work: Workspace, state: SearchState, only_violated: bool, rng: Stream) -> int:
+    """Any replica's slot, but often one of a service that misses a limit. NONE if the draw finds none."""
+    status = state.status[0]
+    if status.violated and (only_violated or chance(rng, TUNING.violated_chance)):
+        service = state.lists.violated[below(rng, status.violated)]
+        entry = work.chains.services[service]
+        slot = random_slot_of_vnf(state, entry.first + below(rng, entry.length), rng)
+        if state.services[NOW, service].violation > 0 and state.servers[state.replicas.server[slot]].owned:
+            return slot
+    if only_violated:
+        return NONE
+    k = below(rng, status.active)
+    server = state.lists.active[k]
+    if state.servers[server].held:
+        return random_slot_on(state, server, rng)
+    # Servers that have fallen empty leave the list as they are met.
+    state.servers[server].listed = False
+    status.active -= 1
+    state.lists.active[k] = state.lists.active[status.active]
+    return NONE

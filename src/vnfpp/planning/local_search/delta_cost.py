@@ -1,0 +1,211 @@
+"""Placing and lifting replicas, with the cost kept up to date by their differences.
+
+Energy comes from the running sums, and is exact while the network loses nothing. A service's own wait in the network is
+followed as its replicas move. What it does to the others is charged at their delay prices, until the next `refresh`.
+"""
+
+import numpy as np
+
+from vnfpp.models.catalogue import ACCURATE
+from vnfpp.models.chain import follow_chain
+from vnfpp.models.costs import station_queue
+from vnfpp.models.incremental import COMMITTED, NOW, apply_vnf, commit_if, touch, update_score, visit
+from vnfpp.models.slices import is_before, replica_at, share_between, slice_end
+from vnfpp.models.workspace import Workspace
+from vnfpp.network.routes import whole_route
+from vnfpp.planning.local_search.gate import admits
+from vnfpp.planning.local_search.state import SearchState, occupy
+from vnfpp.planning.resilience.failure_estimate import estimate_failures
+from vnfpp.planning.tuning import TUNING
+from vnfpp.planning.violation import violation
+from vnfpp.problem.mapping import UNPLACED
+from vnfpp.runtime.arrays import wide
+from vnfpp.runtime.jit import inline, subroutine, view
+
+_INGRESS, _EGRESS = 0, 1  # the sides of a replica, and the columns of `work.ends`
+
+
+@inline
+def place(work: Workspace, state: SearchState, slot: int, server: int) -> bool:
+    """Put a replica that is on no server on this one, if the gate admits it."""
+    admitted = admits(state, state.slots[slot].vnf, server)
+    if admitted:
+        _change(work, state, slot, server, 1)
+    return admitted
+
+
+@inline
+def restore(work: Workspace, state: SearchState, slot: int, server: int) -> None:
+    """`place`, to rebuild a placement that has passed the gate before."""
+    _change(work, state, slot, server, 1)
+
+
+@inline
+def lift(work: Workspace, state: SearchState, slot: int) -> None:
+    """Take a replica off its server."""
+    _change(work, state, slot, state.replicas.server[slot], -1)
+
+
+@subroutine
+def lift_service(work: Workspace, state: SearchState, service: int) -> None:
+    entry, replicas = work.chains.services[service], state.replicas
+    for vnf in range(entry.first, entry.first + entry.length):
+        for slot in range(replicas.first[vnf], replicas.first[vnf] + replicas.counts[vnf]):
+            lift(work, state, slot)
+
+
+@subroutine
+def _change(work: Workspace, state: SearchState, slot: int, server: int, sign: int) -> None:
+    own, totals = state.slots[slot], state.totals[NOW]
+    if not own.changed:
+        own.changed, own.origin = True, state.replicas.server[slot]
+        state.lists.changed[totals.changed] = slot
+        totals.changed += 1
+    occupy(state, slot, server, sign)
+    apply_replica(work, state, slot, server, sign, True)
+
+
+@view
+def _touch_service(state: SearchState, service: int) -> np.record:
+    own, totals = state.services[NOW, service], state.totals[NOW]
+    if not own.touched:
+        own.touched = True
+        state.lists.touched[totals.touched] = service
+        totals.touched += 1
+    return own
+
+
+@inline
+def apply_replica(work: Workspace, state: SearchState, slot: int, host: int, sign: int, onward: bool) -> None:
+    """Add a replica's queue and legs to the running sums, or take them out.
+
+    A leg counts while both its ends are placed. Unless `onward`, those to the next VNF are left to its replicas.
+    """
+    vnf, replicas = wide(state.slots[slot].vnf), state.replicas
+    service = state.vnfs[vnf].service
+    entry, own = work.chains.services[service], _touch_service(state, service)
+    position, count = slot - replicas.first[vnf], replicas.counts[vnf]
+    apply_vnf(work, host, vnf - entry.first, 0, state.vnfs[vnf].log_idle, 0.0, sign)
+    for side in range(2):
+        other, sender = (vnf - 1, vnf - 1) if side == _INGRESS else (vnf + 1, vnf)
+        at_end = not entry.first <= other < entry.first + entry.length
+        if (at_end and not len(work.ends)) or (side == _EGRESS and not at_end and not onward):
+            continue
+        rate = entry.rate if sender < entry.first else state.vnfs[sender].departure
+        others = 1 if at_end else replicas.counts[other]
+        start = (position, count)
+        while is_before(start, (position + 1, count)):
+            end = slice_end((count, others), start)
+            if at_end:
+                node = wide(work.ends[service, side])
+            else:
+                node = wide(replicas.server[replicas.first[other] + replica_at(others, start)])
+            if node >= 0:  # neither UNPLACED nor NO_END
+                a, b = (node, host) if side == _INGRESS else (host, node)
+                _apply_leg(work, state, own, a, b, rate, sign * share_between(start, end), sign)
+            start = end
+    state.status[0].steps += 1
+
+
+@inline
+def _apply_leg(
+    work: Workspace, state: SearchState, service: np.record, a: int, b: int, rate: float, share: float, sign: int
+) -> None:
+    """A share of a service's packets from node a to node b. `share` carries the sign."""
+    steps = work.traffic.steps
+    for step in steps[: whole_route(work.router, a, b, steps)]:
+        visits, usage = share * step.share, touch(work.sums, step.node)
+        visit(usage, rate * visits, service.delay_price * visits, sign)
+        # A queue that is left and entered again costs the same both times, unless its load has risen.
+        load = work.sums.stations[COMMITTED, step.node].load
+        if sign > 0:
+            load = max(load, usage.load)
+        wait, lost, _, _ = station_queue(ACCURATE, work.stations[step.node], load)
+        service.wait += visits * wait
+        service.lost += visits * lost
+        state.totals[NOW].switch_use += visits * state.switch_prices[step.node]
+    state.status[0].steps += 1
+
+
+@subroutine
+def score_vnfs(work: Workspace, state: SearchState, service: int) -> None:
+    """Work out a service's VNFs from their numbers of replicas. None of those may be in the running sums."""
+    entry, own = work.chains.services[service], _touch_service(state, service)
+    counts, stages = state.replicas.counts[entry.first :], state.vnfs[entry.first :]
+    own.delay, own.loss = follow_chain(ACCURATE, work.chains, service, entry.rate, counts, stages)
+
+
+@inline
+def service_violation(work: Workspace, state: SearchState, service: int) -> float:
+    own = state.services[NOW, service]
+    total = violation(own.delay + own.wait, own.loss + own.lost, own.max_latency, own.max_loss)
+    if own.failure_kinds:
+        total += estimate_failures(work, state, service, work.chains.services[service].rate).violation
+    return total + TUNING.least_violation if total > 0 else 0.0
+
+
+@subroutine
+def cost(work: Workspace, state: SearchState) -> float:
+    """The energy, with a price on all that is wrong and on what leads away from lower energy."""
+    update_score(work, 0)
+    sums, totals, prices = work.sums.totals[NOW], state.totals[NOW], state.penalties[0]
+    for service in state.lists.touched[: totals.touched]:
+        own, now = state.services[NOW, service], service_violation(work, state, service)
+        totals.penalty += own.violation_price * (now - own.violation)
+        own.violation = now
+    state.status[0].steps += 2
+    # The sums' delay and loss are weighted by the services' delay prices.
+    faults = totals.penalty + sums.delay + prices.loss * sums.loss + prices.overfill * totals.overfill
+    guides = prices.unfilled * totals.unfilled + prices.switch_use * totals.switch_use + replicas_price(state)
+    return sums.energy + faults + guides + prices.start * totals.starts
+
+
+@inline
+def replicas_price(state: SearchState) -> float:
+    return TUNING.replica_price * state.penalties[0].unit * state.totals[NOW].replicas
+
+
+@inline
+def keep_if_below(work: Workspace, state: SearchState, ceiling: float) -> bool:
+    """Commit the trial if its cost is at or below a ceiling, within the starts that are allowed. Otherwise revert."""
+    status, value = state.status[0], cost(work, state)
+    starts_allowed = max(status.max_starts, state.totals[COMMITTED].starts)
+    keep = value <= ceiling and state.totals[NOW].starts <= starts_allowed
+    _end_trial(work, state, keep)
+    if keep:
+        status.cost = value
+    return keep
+
+
+@inline
+def commit(work: Workspace, state: SearchState) -> None:
+    """Keep the trial whatever it costs."""
+    state.status[0].cost = cost(work, state)
+    _end_trial(work, state, True)
+
+
+@inline
+def revert(work: Workspace, state: SearchState) -> None:
+    _end_trial(work, state, False)
+
+
+@subroutine
+def _end_trial(work: Workspace, state: SearchState, keep: bool) -> None:
+    totals = state.totals[NOW]
+    changed, touched = state.lists.changed[: totals.changed], state.lists.touched[: totals.touched]
+    if not keep:
+        for slot in changed:
+            if state.replicas.server[slot] != UNPLACED:
+                occupy(state, slot, state.replicas.server[slot], -1)
+        for slot in changed:
+            if state.slots[slot].origin != UNPLACED:
+                occupy(state, slot, state.slots[slot].origin, 1)
+    for slot in changed:
+        state.slots[slot].changed = False
+    source, target = (NOW, COMMITTED) if keep else (COMMITTED, NOW)
+    for service in touched:
+        state.services[NOW, service].touched = False
+        state.services[target, service] = state.services[source, service]
+    totals.touched = totals.changed = 0
+    state.totals[target] = state.totals[source]
+    commit_if(work.sums, keep)

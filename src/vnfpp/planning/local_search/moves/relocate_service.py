@@ -1,0 +1,55 @@
+"""Relocate a service: move all its replicas to one rack, and perhaps one of that rack's services to where it was."""
+
+from vnfpp.models.incremental import NOW
+from vnfpp.models.workspace import Workspace
+from vnfpp.planning.construct.first_fit import fill_rack
+from vnfpp.planning.local_search.delta_cost import keep_if_below, lift_service, revert
+from vnfpp.planning.local_search.moves.targets import choose_target, open_chance
+from vnfpp.planning.local_search.state import NONE, SearchState, random_slot_on, service_of_slot
+from vnfpp.planning.tuning import TUNING
+from vnfpp.runtime.jit import inline
+from vnfpp.runtime.rng import Stream, chance
+
+
+@inline
+def relocate_service(work: Workspace, state: SearchState, slot: int, ceiling: float, rng: Stream) -> bool:
+    service, home = service_of_slot(state, slot), state.servers[state.replicas.server[slot]].rack
+    target = choose_target(work, state, slot, open_chance(state, slot, False), rng)
+    if target == NONE or not _may_relocate(state, service) or not state.servers[target].owned:
+        return False
+    other = _service_to_send_back(work, state, service, target, rng)
+    any_server = state.servers[target].held == 0 or chance(rng, TUNING.open_in_rack_chance)
+    lift_service(work, state, service)
+    if other != NONE:
+        lift_service(work, state, other)
+    placed = fill_rack(work, state, service, state.servers[target].rack, any_server)
+    if placed and (other == NONE or fill_rack(work, state, other, home, any_server)):
+        return keep_if_below(work, state, ceiling)
+    revert(work, state)
+    return False
+
+
+@inline
+def count_replicas(work: Workspace, state: SearchState, service: int) -> int:
+    entry, total = work.chains.services[service], 0
+    for count in state.replicas.counts[entry.first : entry.first + entry.length]:
+        total += count
+    return total
+
+
+@inline
+def _may_relocate(state: SearchState, service: int) -> bool:
+    """One that must survive failures is better spread than in one rack."""
+    return state.services[NOW, service].owned and not state.services[NOW, service].failure_kinds
+
+
+@inline
+def _service_to_send_back(work: Workspace, state: SearchState, service: int, target: int, rng: Stream) -> int:
+    if state.servers[target].held == 0:
+        return NONE
+    other = service_of_slot(state, random_slot_on(state, target, rng))
+    if other == service or not _may_relocate(state, other):
+        return NONE
+    if count_replicas(work, state, other) >= TUNING.most_swapped_replicas or chance(rng, TUNING.lone_service_chance):
+        return NONE
+    return other

@@ -1,0 +1,102 @@
+"""The server to which a move sends a replica."""
+
+from vnfpp.models.incremental import NOW
+from vnfpp.models.workspace import Workspace
+from vnfpp.planning.local_search.state import NONE, SearchState, rack_servers, random_active_server, service_of_slot
+from vnfpp.planning.tuning import TUNING
+from vnfpp.runtime.arrays import wide
+from vnfpp.runtime.jit import inline, subroutine
+from vnfpp.runtime.rng import Stream, below, chance, coin, less_same_or_more, uniform
+
+
+@inline
+def open_chance(state: SearchState, slot: int, may_overfill: bool) -> float:
+    """How often to try a server that is off."""
+    violated = state.services[NOW, service_of_slot(state, slot)].violation > 0
+    return TUNING.open_chance_needed if may_overfill or violated else TUNING.open_chance
+
+
+@subroutine
+def choose_target(work: Workspace, state: SearchState, slot: int, opening: float, rng: Stream) -> int:
+    """Near the replica's chain or ends, or any that is on. With the chance `opening`, one that is off, or NONE."""
+    vnf, draw = state.vnfs[state.slots[slot].vnf], uniform(rng)
+    running = vnf.running_stop - vnf.running_first
+    if running > 0 and chance(rng, TUNING.running_server_chance):
+        return state.running[vnf.running_first + below(rng, running)]
+    beside, anywhere = _neighbours_server(work, state, slot, rng), wide(random_active_server(state, rng))
+    opens = chance(rng, opening)
+    if not opens and draw < TUNING.beside_below:
+        return beside
+    if not opens and draw < TUNING.anywhere_below:
+        return _quieter_server(work, state, anywhere, rng) if vnf.log_idle > TUNING.quiet_log_idle else anywhere
+
+    rack = wide(state.servers[beside if draw > TUNING.neighbours_rack_above else anywhere].rack)
+    if draw > TUNING.nearby_rack_above or len(rack_servers(state, rack)) == 1:
+        rack = _nearby_rack(state, vnf.service, rack, rng)
+    if opens:
+        if draw < TUNING.any_rack_below:
+            rack = random_rack(state, rng)
+        return server_to_open(state, rack, rng)
+    servers = rack_servers(state, rack)
+    for _ in range(TUNING.tries_in_rack):
+        server = servers[_early_index(len(servers), rng)]
+        if state.servers[server].held:
+            return server
+    return anywhere
+
+
+@inline
+def server_to_open(state: SearchState, rack: int, rng: Stream) -> int:
+    """One of a rack's servers that are off, most often its best. NONE if there is none."""
+    servers, found = rack_servers(state, rack), NONE
+    for server in servers[int(uniform(rng) ** TUNING.best_first_exponent * len(servers)) :]:
+        if state.servers[server].held == 0 and state.servers[server].owned:
+            found = server
+            if coin(rng):
+                break
+    return found
+
+
+@inline
+def random_rack(state: SearchState, rng: Stream) -> int:
+    return below(rng, len(state.racks.start) - 1)
+
+
+@inline
+def _neighbours_server(work: Workspace, state: SearchState, slot: int, rng: Stream) -> int:
+    """That of a replica just before or after it that shares its packets, or of any replica of its own VNF."""
+    vnf, replicas = state.slots[slot].vnf, state.replicas
+    entry = work.chains.services[state.vnfs[vnf].service]
+    shift = less_same_or_more(rng)
+    other = min(max(vnf + shift, entry.first), entry.first + entry.length - 1)
+    packet_hash = uniform(rng)
+    if other != vnf:  # one of this replica's own packets
+        packet_hash = (slot - replicas.first[vnf] + packet_hash) / replicas.counts[vnf]
+    count = replicas.counts[other]
+    return wide(replicas.server[replicas.first[other] + min(int(packet_hash * count), count - 1)])
+
+
+@inline
+def _quieter_server(work: Workspace, state: SearchState, server: int, rng: Stream) -> int:
+    """A server is idle only while all its replicas are, so quiet ones belong together."""
+    for _ in range(below(rng, TUNING.quiet_tournament)):
+        rival = random_active_server(state, rng)
+        if work.sums.stations[NOW, rival].log_idle > work.sums.stations[NOW, server].log_idle:
+            server = rival
+    return server
+
+
+@inline
+def _nearby_rack(state: SearchState, service: int, rack: int, rng: Stream) -> int:
+    """One near to a rack, or to one of the service's ends."""
+    ends_row, row = state.services[NOW, service].ends_row, rack
+    if ends_row != NONE and coin(rng):
+        row = ends_row + below(rng, 2)
+    nearby = state.racks.near[row, _early_index(state.racks.near.shape[1], rng)]
+    return rack if nearby == NONE else nearby
+
+
+@inline
+def _early_index(length: int, rng: Stream) -> int:
+    """Any index of a list that has its best first, but more often an early one."""
+    return int(uniform(rng) ** 2 * length)

@@ -1,0 +1,245 @@
+"""Working off overfill by guided local search: move and swap replicas until every server has room for its own.
+
+Each overfull (server, resource) has a weight, which rises wherever the search sticks. The moves belong to an attempt,
+which can be undone as a whole.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.models.incremental import NOW
+from vnfpp.models.workspace import Workspace
+from vnfpp.planning.local_search.delta_cost import commit, keep_if_below, lift, place, restore, revert
+from vnfpp.planning.local_search.gate import admits, in_zone
+from vnfpp.planning.local_search.state import NONE, SearchState, active_servers, overfill, rack_servers
+from vnfpp.planning.tuning import ROUNDING, TUNING
+from vnfpp.runtime.arrays import Floats, Ints, Records, record, wide
+from vnfpp.runtime.jit import contains, inline, subroutine
+from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.rng import Stream, below
+
+_STATUS = record(
+    closing=np.int64,  # the first so many of `servers` are being closed,
+    chosen=np.int64,  # and the rest up to here are being opened
+    moved=np.int64,  # the lengths of these two lists
+    overfull=np.int64,
+    pairs=np.int64,  # of replicas compared, and not yet counted as steps
+    increment=np.float64,  # of a weight, and what every overfill weighs to begin with
+)
+_LARGE_OFFSET = 2**30
+
+
+@by_reference
+class Attempt(NamedTuple):
+    servers: Ints
+    moved: Ints  # slots
+    overfull: Ints  # servers
+    weights: Floats  # (servers, resources)
+    spare: Floats  # per resource: what is free on the servers that are on
+    status: Records
+
+
+def make_attempt(state: SearchState) -> Attempt:
+    return Attempt(
+        servers=np.zeros(len(state.servers), np.int32),
+        moved=np.zeros(len(state.slots), np.int32),
+        overfull=np.zeros(len(state.servers), np.int32),
+        weights=np.zeros(state.free.shape),
+        spare=np.zeros(len(state.scale)),
+        status=np.zeros(1, _STATUS),
+    )
+
+
+@subroutine
+def work_off_overfill(
+    work: Workspace, state: SearchState, attempt: Attempt, ceiling: float, stop: int, rng: Stream
+) -> bool:
+    """Returns whether this task's servers all have room, by the time that the steps reach `stop`."""
+    status, own = state.status[0], attempt.status[0]
+    reset_weights(state, attempt)
+    own.overfull = 0
+    for server in active_servers(state):
+        if overfill(state, server) > 0:
+            own.overfull = add_once(attempt.overfull, own.overfull, server)
+    status.steps += status.active // TUNING.servers_per_step
+    of_other_tasks = state.totals[NOW].overfull - own.overfull
+    while own.overfull and status.steps < stop:
+        k = below(rng, own.overfull)
+        server = attempt.overfull[k]
+        if overfill(state, server) == 0:
+            own.overfull -= 1
+            attempt.overfull[k] = attempt.overfull[own.overfull]
+        elif not _relieve(work, state, attempt, server, ceiling, rng):
+            _raise_weights(state, attempt, server)
+        status.steps += 1 + own.pairs // TUNING.pairs_per_step
+        own.pairs = 0
+    return state.totals[NOW].overfull <= of_other_tasks
+
+
+@inline
+def _relieve(work: Workspace, state: SearchState, attempt: Attempt, server: int, ceiling: float, rng: Stream) -> bool:
+    """Make the best move or swap between an overfull server and the first other with which one helps."""
+    offset, refused = random_offset(rng), 0
+    here = weighted_overfill(state, attempt, server, NONE, NONE)
+    for k in range(count_targets(state, attempt, server)):
+        target = nth_target(state, attempt, server, k, offset)
+        if target in (NONE, server) or state.servers[target].closing:
+            continue
+        slot, other = _best_pair(state, attempt, server, target, here)
+        if slot == NONE:
+            continue
+        affordable = state.status[0].cost + TUNING.relief_allowance * state.penalties[0].unit
+        if move_or_swap(work, state, attempt, slot, other, target, max(ceiling, affordable)):
+            if overfill(state, target) > 0:
+                attempt.status[0].overfull = add_once(attempt.overfull, attempt.status[0].overfull, target)
+            return True
+        refused += 1
+        if refused == TUNING.most_refused_reliefs:
+            break
+    return False
+
+
+@inline
+def _best_pair(state: SearchState, attempt: Attempt, server: int, target: int, here: float) -> tuple[int, int]:
+    """The slot to send, and the one to take back or NONE, that lower the two servers' overfill most.
+
+    `here` is the first server's. Both slots are NONE if no pair helps.
+    """
+    slots, compared = state.slots, min(state.servers[target].held, TUNING.most_compared)
+    least, pair = here + weighted_overfill(state, attempt, target, NONE, NONE) - ROUNDING, (NONE, NONE)
+    slot = state.servers[server].head
+    for _ in range(min(state.servers[server].held, TUNING.most_compared)):
+        slot = slots[slot].next
+        vnf, other = slots[slot].vnf, state.servers[target].head
+        if not admits(state, vnf, target):
+            continue
+        attempt.status[0].pairs += compared + 1
+        for n in range(compared + 1):
+            swaps = n > 0  # the first try takes nothing back
+            other = slots[other].next if swaps else other
+            theirs = slots[other].vnf if swaps else NONE
+            after = weighted_overfill(state, attempt, server, vnf, theirs)
+            if after < here:
+                after += weighted_overfill(state, attempt, target, theirs, vnf)
+                if after < least and (not swaps or in_zone(state, theirs, server)):
+                    least, pair = after, (wide(slot), wide(other) if swaps else NONE)
+    state.servers[server].head = slot  # so that the next look goes on from here
+    return pair
+
+
+@inline
+def weighted_overfill(state: SearchState, attempt: Attempt, server: int, leaving: int, joining: int) -> float:
+    """A server's, if a replica of one VNF left and one of another joined. Either may be NONE."""
+    total = 0.0
+    for r in range(len(state.scale)):
+        over = (state.sizes[joining, r] if joining != NONE else 0) - state.free[server, r]
+        over -= state.sizes[leaving, r] if leaving != NONE else 0
+        weight = attempt.status[0].increment + attempt.weights[server, r]
+        total += weight * (over * state.scale[r] + TUNING.least_weighted_overfill) if over > 0 else 0.0
+    return total
+
+
+@inline
+def _raise_weights(state: SearchState, attempt: Attempt, server: int) -> None:
+    own = attempt.status[0]
+    for r in range(len(state.scale)):
+        if state.free[server, r] < 0:
+            attempt.weights[server, r] += own.increment
+    own.increment *= TUNING.weight_growth
+    if own.increment > TUNING.most_weight_increment:
+        _scale_weights(state, attempt, 1 / own.increment)
+
+
+@inline
+def reset_weights(state: SearchState, attempt: Attempt) -> None:
+    _scale_weights(state, attempt, 0.0)
+
+
+@inline
+def _scale_weights(state: SearchState, attempt: Attempt, factor: float) -> None:
+    attempt.status[0].increment = 1.0
+    for server in active_servers(state):
+        for r in range(len(state.scale)):
+            attempt.weights[server, r] *= factor
+
+
+@inline
+def count_targets(state: SearchState, attempt: Attempt, server: int) -> int:
+    """How many servers `nth_target` offers for a server's replicas."""
+    opening = attempt.status[0].chosen - attempt.status[0].closing
+    in_rack = min(len(rack_servers(state, state.servers[server].rack)), TUNING.overfill_targets)
+    return opening + in_rack + min(state.status[0].active, TUNING.overfill_targets_elsewhere)
+
+
+@inline
+def nth_target(state: SearchState, attempt: Attempt, server: int, k: int, offset: int) -> int:
+    """Those being opened, then those of a server's own rack, and then others. NONE stands for one that is off."""
+    own, rack = attempt.status[0], state.servers[server].rack
+    if k < own.chosen - own.closing:
+        return attempt.servers[own.closing + k]
+    k -= own.chosen - own.closing
+    in_rack = rack_servers(state, rack)
+    if k < min(len(in_rack), TUNING.overfill_targets):
+        other = in_rack[(offset + k) % len(in_rack)]
+        return other if state.servers[other].held else NONE
+    other = state.lists.active[(offset + k) % state.status[0].active]
+    offered_before = state.servers[other].rack == rack and len(in_rack) <= TUNING.overfill_targets
+    return other if state.servers[other].held and not offered_before else NONE
+
+
+@inline
+def random_offset(rng: Stream) -> int:
+    """At which `nth_target` starts in each of its lists."""
+    return below(rng, _LARGE_OFFSET)
+
+
+@inline
+def add_once(values: Ints, count: int, value: int) -> int:
+    """Append to `values[:count]` unless it is there, and return the new count."""
+    if contains(values[:count], value):
+        return count
+    values[count] = value
+    return count + 1
+
+
+@subroutine
+def move_or_swap(
+    work: Workspace, state: SearchState, attempt: Attempt, slot: int, other: int, target: int, ceiling: float
+) -> bool:
+    """Move a replica to a server, and `other` the opposite way unless it is NONE, if the cost stays under a ceiling."""
+    origin = state.replicas.server[slot]
+    for leaving in (slot, other):
+        if leaving != NONE:
+            _remember(state, attempt, leaving)
+            lift(work, state, leaving)
+    if place(work, state, slot, target) and (other == NONE or place(work, state, other, origin)):
+        return keep_if_below(work, state, ceiling)
+    revert(work, state)
+    return False
+
+
+@inline
+def _remember(state: SearchState, attempt: Attempt, slot: int) -> None:
+    own = state.slots[slot]
+    if not own.moved:
+        own.moved, own.before_attempt = True, state.replicas.server[slot]
+        attempt.moved[attempt.status[0].moved] = slot
+        attempt.status[0].moved += 1
+
+
+@subroutine
+def end_attempt(work: Workspace, state: SearchState, attempt: Attempt, keep: bool) -> None:
+    """Unless it is kept, every replica goes back."""
+    moved = attempt.moved[: attempt.status[0].moved]
+    if not keep:
+        for slot in moved:
+            if state.replicas.server[slot] != state.slots[slot].before_attempt:
+                lift(work, state, slot)
+        for slot in moved:
+            if state.replicas.server[slot] != state.slots[slot].before_attempt:
+                restore(work, state, slot, state.slots[slot].before_attempt)
+    for slot in moved:
+        state.slots[slot].moved = False
+    attempt.status[0].moved = 0
+    commit(work, state)

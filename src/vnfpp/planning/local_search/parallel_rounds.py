@@ -1,0 +1,112 @@
+"""Improving a large solution in parts: each round deals the racks out to tasks, and joins what they make of them."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+
+from vnfpp.models.incremental import NOW
+from vnfpp.models.workspace import Workspace
+from vnfpp.planning.budget import Budget
+from vnfpp.planning.construct.first_solution import Style
+from vnfpp.planning.construct.replica_counts import with_missing_replicas
+from vnfpp.planning.local_search.annealing import Schedule
+from vnfpp.planning.local_search.rounds import LAST_ROUND, run_round
+from vnfpp.planning.local_search.solution import Found, Solution, better, workspace_for
+from vnfpp.planning.tuning import TUNING
+from vnfpp.problem.mapping import UNPLACED
+from vnfpp.runtime.arrays import Flags, Ints
+from vnfpp.runtime.parallel import per_thread
+from vnfpp.runtime.rng import generator, stream
+
+# The fields of a search state that a task changes. It shares the others.
+_CHANGING = (
+    "replicas", "slots", "vnfs", "servers", "free", "room_in_pools", "occupancies", "services", "totals", "penalties",
+    "status", "lists",
+)  # fmt: skip
+
+
+def improve_in_parts(solution: Solution, budget: Budget, style: Style, steps: float) -> Found:
+    instance, rounds, best = solution.setup.instance, TUNING.part_rounds, solution.best
+    work = per_thread(lambda: workspace_for(instance))
+    for done in range(rounds + TUNING.part_extra_rounds):
+        is_extra = done >= rounds
+        if is_extra and not solution.best.rank.fault:
+            break
+        if done > rounds:  # one extra round has not been enough
+            solution = with_missing_replicas(solution)
+        progress = min(done / (rounds - 2), LAST_ROUND)  # two last rounds, so that each rack has them in two deals
+        round_steps = steps / rounds / (TUNING.part_extra_divisor if is_extra else 1)
+        solution = _run_parts(solution, budget, style, round_steps, progress, work)
+        solution.refresh()
+        if solution.best.rank.fault:  # each task was blind to what the others did to the queues that they share
+            repair = Schedule.for_repair(round_steps / TUNING.rejoin_divisor, TUNING.cold)
+            solution.anneal(repair, stream(budget.seed, "join", done))
+        best = better(best, solution.best)
+        budget.report(round_steps)
+    return best
+
+
+def _run_parts(
+    solution: Solution, budget: Budget, style: Style, steps: float, progress: float, work: Callable[[], Workspace]
+) -> Solution:
+    pairs = round(budget.size.replicas / TUNING.replicas_per_two_parts)
+    parts = int(np.clip(2 * pairs, 2, TUNING.most_parts))
+    tasks = budget.new_tasks(parts)
+    dealt = _deal_servers(solution, parts, budget.seed, tasks[0])
+
+    def run_part(part: int, task: int) -> Solution:
+        owned = solution.setup.instance.usable & (dealt == part)
+        turn = (part + task // parts) % parts  # so that no part always gets the remainders
+        fork = _fork(solution, owned, turn, parts, work())
+        run_round(fork, budget.size, style, steps / parts, progress, budget.stream_of(task), is_part=True)
+        return fork
+
+    return _join(solution, list(budget.pool.map(run_part, range(parts), tasks)))
+
+
+def _deal_servers(solution: Solution, parts: int, seed: int, task: int) -> Ints:
+    """Each server's part. Parts have about equally many replicas, in runs of racks and in scattered ones by turns."""
+    rack, rng = solution.setup.instance.rack, generator(seed, "deal", task)
+    held = np.bincount(rack, solution.state.servers["held"]) + TUNING.empty_rack_weight
+    scattered = task // parts % 2
+    order = rng.permutation(len(held)) if scattered else np.roll(np.arange(len(held)), rng.integers(len(held)))
+    midpoints = np.cumsum(held[order]) - held[order] / 2
+    part = np.empty(len(held), np.int64)
+    part[order] = midpoints * parts // held.sum()
+    return part[rack]
+
+
+def _fork(solution: Solution, owned: Flags, turn: int, parts: int, work: Workspace) -> Solution:
+    """A copy that changes only some servers, and gets its part of the room in the pools and of the starts left."""
+    fork, whole = copy.copy(solution), solution.state
+    own_arrays = {name: copy.deepcopy(getattr(whole, name)) for name in _CHANGING}
+    fork.state = state = whole._replace(**own_arrays, exposure=whole.exposure.with_own_scratch())
+    fork.work = work._replace(stations=solution.work.stations)
+    work.sums.stations[:], work.sums.totals[:] = solution.work.sums.stations, solution.work.sums.totals
+
+    state.room_in_pools[:] = (state.room_in_pools + turn) // parts
+    starts = state.totals["starts"][NOW]
+    starts_left = max(fork.status["max_starts"] - starts, 0)
+    fork.status["max_starts"] = starts + (starts_left + turn) // parts
+
+    state.servers["owned"] = owned
+    state.servers["listed"] = owned & (state.servers["held"] > 0)
+    active = np.flatnonzero(state.servers["listed"])
+    state.lists.active[: len(active)] = active
+    fork.status["active"] = len(active)
+    elsewhere = (state.replicas.server != UNPLACED) & ~owned[state.replicas.server]
+    service = state.vnfs["service"][state.slots["vnf"]]
+    state.services["owned"] = np.bincount(service, elsewhere, len(solution.services)) == 0
+    return fork
+
+
+def _join(solution: Solution, forks: list[Solution]) -> Solution:
+    """With what each fork did to its own servers."""
+    before = solution.state.replicas
+    counts, server = before.counts.copy(), before.server.copy()
+    for fork in forks:
+        after = fork.state.replicas
+        np.copyto(server, after.server, where=after.server != before.server)
+        np.copyto(counts, after.counts, where=after.counts != before.counts)
+    return solution.replaced_by(solution.from_slots(counts, server))

@@ -1,0 +1,99 @@
+"""The exact score of a search state. It corrects the estimates, adapts the prices, and notes the best so far."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vnfpp.models.costs import VIOLATION
+from vnfpp.models.incremental import COMMITTED, NOW, clear
+from vnfpp.models.traffic import Copies, follow_traffic
+from vnfpp.models.workspace import Workspace
+from vnfpp.planning.local_search.delta_cost import apply_replica, commit, replicas_price, service_violation
+from vnfpp.planning.local_search.state import SearchState
+from vnfpp.planning.tuning import TUNING
+from vnfpp.problem.mapping import UNPLACED
+from vnfpp.runtime.arrays import Ints, Records, record
+from vnfpp.runtime.jit import copy, inline, subroutine
+
+RANK = record(fault=np.float64, starts=np.int64, energy=np.float64)
+
+
+class Best(NamedTuple):
+    """The best that a search state has been at any refresh."""
+
+    rank: Records
+    counts: Ints
+    server: Ints
+
+
+@subroutine
+def refresh(work: Workspace, state: SearchState, copies: Copies, best: Best, adapt: bool) -> None:
+    """The state must have no gaps. If `adapt`, the services that miss a limit become dearer."""
+    status, totals = state.status[0], state.totals[NOW]
+    score = follow_traffic(work, copies, 0)
+    fault = score[VIOLATION] + (totals.overfill if totals.overfull else 0.0)
+    for room in state.room_in_pools:
+        fault += max(-room, 0)
+    status.violated = 0
+    for service, exact in enumerate(work.traffic.services):
+        own, latency = state.services[NOW, service], exact.delay + exact.waited
+        own.wait, own.lost = latency - own.delay, exact.loss - own.loss
+        own.violation = service_violation(work, state, service)
+        if own.violation > 0:
+            state.lists.violated[status.violated] = service
+            status.violated += 1
+            fault += own.violation
+        if adapt:
+            _adapt_prices(own, latency, state.penalties[0].unit)
+    _note_if_best(state, best, fault, score[2] + replicas_price(state))
+    _price_switches(work, state)
+    _rebuild_sums(work, state)
+
+
+@inline
+def _adapt_prices(service: Any, latency: float, unit: float) -> None:
+    if service.violation == 0:
+        service.delay_price *= TUNING.delay_price_decay
+        return
+    service.violation_price = min(TUNING.price_growth * service.violation_price, TUNING.most_violation_price * unit)
+    if latency > 0:
+        raised = TUNING.price_growth * service.delay_price + unit / latency
+        service.delay_price = min(raised, service.violation_price / latency)  # the slope of its violation
+    else:
+        service.delay_price = 0.0
+
+
+@inline
+def _note_if_best(state: SearchState, best: Best, fault: float, energy: float) -> None:
+    rank, prices, starts = best.rank[0], state.penalties[0], state.totals[NOW].starts
+    fault += max(starts - state.status[0].max_starts, 0)
+    ranked_starts = starts if prices.start >= prices.unit else 0  # otherwise they are only capped
+    if (fault, ranked_starts, energy) < (rank.fault, rank.starts, rank.energy):
+        rank.fault, rank.starts, rank.energy = fault, ranked_starts, energy
+        copy(best.counts, state.replicas.counts)
+        copy(best.server, state.replicas.server)
+
+
+@inline
+def _price_switches(work: Workspace, state: SearchState) -> None:
+    """Share each switch's idle power among its users."""
+    for node in range(len(state.servers), len(state.switch_prices)):
+        station, visits = work.stations[node], work.traffic.flows[node].visits
+        state.switch_prices[node] = station.members * station.idle_power / (visits + 1) if visits > 0 else 0.0
+
+
+@inline
+def _rebuild_sums(work: Workspace, state: SearchState) -> None:
+    """They are weighted by the delay prices, which may have changed."""
+    totals = state.totals[NOW]
+    copy(state.services[COMMITTED], state.services[NOW])
+    clear(work.sums)
+    for slot, server in enumerate(state.replicas.server):
+        if server != UNPLACED:
+            apply_replica(work, state, slot, server, 1, False)
+    copy(state.services[NOW], state.services[COMMITTED])  # the exact waits stand
+    totals.touched, totals.penalty, totals.switch_use = 0, 0.0, 0.0
+    for own in state.services[NOW]:
+        totals.penalty += own.violation_price * own.violation
+    state.status[0].steps += totals.replicas
+    commit(work, state)

@@ -1,0 +1,128 @@
+"""A solution as Python holds it: a search state, the arrays that score it, and the best that it has been."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.models.catalogue import ACCURATE
+from vnfpp.models.incremental import NOW
+from vnfpp.models.steady_state import single_copies
+from vnfpp.models.workspace import SLICE, Workspace, make_workspace
+from vnfpp.network.forwarding import no_forwarding
+from vnfpp.planning.construct.empty_state import count_slots, empty_state
+from vnfpp.planning.construct.server_selection import Selection
+from vnfpp.planning.instance import Instance
+from vnfpp.planning.local_search.annealing import Schedule, anneal
+from vnfpp.planning.local_search.delta_cost import commit, restore, score_vnfs
+from vnfpp.planning.local_search.overfill_repair import make_attempt
+from vnfpp.planning.local_search.refresh import RANK, Best
+from vnfpp.planning.local_search.server_elimination import eliminate_servers
+from vnfpp.planning.local_search.state import (
+    SearchState,
+)
+from vnfpp.planning.setup import Setup
+from vnfpp.problem.mapping import UNPLACED
+from vnfpp.problem.placement import Replicas, make_replicas
+from vnfpp.runtime.arrays import Ints, Records, runs
+from vnfpp.runtime.jit import kernel
+from vnfpp.runtime.rng import Stream
+
+
+class Rank(NamedTuple):
+    """Lower is better, field by field."""
+
+    fault: float  # 0 where every rule and limit holds, as far as the search can tell
+    starts: int
+    energy: float
+
+
+class Found(NamedTuple):
+    rank: Rank
+    replicas: Replicas
+
+
+def better(a: Found, b: Found) -> Found:
+    """Of equals, the first."""
+    return b if b.rank < a.rank else a
+
+
+def workspace_for(instance: Instance) -> Workspace:
+    return make_workspace(ACCURATE, instance.problem, instance.folded, no_forwarding())
+
+
+class Solution:
+    def __init__(self, setup: Setup, selection: Selection, replicas: Replicas, work: Workspace | None = None) -> None:
+        """`replicas` may have gaps. `work` is a workspace to reuse, for the routes that it knows."""
+        self.setup, self.selection = setup, selection
+        slots = count_slots(setup.instance, replicas.counts)
+        self.state = empty_state(setup, selection, replicas, slots)
+        if work is None:
+            work = workspace_for(setup.instance)
+            work.stations["rate"] *= setup.derating
+        most_slices = np.add.reduceat(slots, work.chains.services["first"]).max() + 1
+        self.work = work._replace(traffic=work.traffic._replace(slices=np.zeros(most_slices, SLICE)))
+        self.work.sums.stations[:], self.work.sums.totals[:] = 0, 0
+        server = self.state.replicas.server.copy()
+        server[runs(self.state.replicas.first, replicas.counts)] = replicas.server
+        _lay_out(self.work, self.state, server)
+        self._best = Best(np.array([(np.inf, 0, np.inf)], RANK), replicas.counts.copy(), server)
+
+    @property
+    def penalties(self) -> np.void:
+        return self.state.penalties[0]
+
+    @property
+    def status(self) -> np.void:
+        return self.state.status[0]
+
+    @property
+    def services(self) -> Records:
+        return self.state.services[NOW]
+
+    @property
+    def is_overfull(self) -> bool:
+        return bool(self.state.totals["overfull"][NOW])
+
+    @property
+    def replicas(self) -> Replicas:
+        """As they are now."""
+        return self.from_slots(self.state.replicas.counts, self.state.replicas.server)
+
+    @property
+    def best(self) -> Found:
+        rank, counts, server = self._best
+        return Found(Rank(*rank[0].item()), self.from_slots(counts, server))
+
+    def from_slots(self, counts: Ints, server: Ints) -> Replicas:
+        return make_replicas(counts, server[runs(self.state.replicas.first, counts)])
+
+    def anneal(self, schedule: Schedule, rng: Stream) -> None:
+        copies = single_copies(len(self.services), self.state.replicas)
+        anneal(self.work, self.state, schedule, copies, self._best, rng)
+
+    def refresh(self) -> None:
+        """An annealing of no steps does just that, and saves compiling it twice."""
+        self.anneal(Schedule(steps=0, hot=1.0, cold=1.0), np.zeros(1, np.uint64))
+
+    def eliminate_servers(self, steps: float, patience: float, rng: Stream) -> None:
+        eliminate_servers(self.work, self.state, make_attempt(self.state), int(steps), int(patience), rng)
+
+    def replaced_by(self, replicas: Replicas) -> "Solution":
+        """A new solution with the prices that this one has learnt. It takes this one's workspace."""
+        solution = Solution(self.setup, self.selection, replicas, self.work)
+        for name in ("violation_price", "delay_price"):
+            solution.state.services[name] = self.services[name]
+        for name in ("unfilled", "switch_use", "overfill"):
+            solution.penalties[name] = self.penalties[name]
+        return solution
+
+
+@kernel
+def _lay_out(work: Workspace, state: SearchState, server: Ints) -> None:
+    """Fill an empty state, whose counts are set. Slots may be UNPLACED."""
+    for service in range(len(work.chains.services)):
+        score_vnfs(work, state, service)
+    for slot in range(len(server)):
+        if server[slot] != UNPLACED:
+            restore(work, state, slot, server[slot])
+    commit(work, state)

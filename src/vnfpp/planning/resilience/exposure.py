@@ -1,0 +1,72 @@
+"""Which failures would take each server, by removing it or by cutting it off."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.models.failures import Failure
+from vnfpp.network.symmetry import Folded
+from vnfpp.problem.mapping import UNPLACED
+from vnfpp.problem.placement import Replicas, vnf_of_each
+from vnfpp.problem.problem import Problem
+from vnfpp.problem.services import longest_chain
+from vnfpp.runtime.arrays import Ints, Records, offsets, record, runs
+from vnfpp.runtime.references import by_reference
+
+_HIT = record(failure=np.int32, part=np.int32)  # the part of the network in which that leaves a station, or GONE
+_FAILURE = record(
+    kind=np.int64,  # as a bit
+    stamp=np.int64,  # the fields below are scratch, and valid while this is the search state's
+    row=np.int32,  # in `survivors`
+    home=np.int32,  # the part in which the service would live, or GONE if the failure does not count against it
+    taken=np.int32,  # replicas of the VNF that is being packed
+)
+
+
+@by_reference
+class Exposure(NamedTuple):
+    """Station n is gone or cut off by the failures in `hits[start[n]:start[n + 1]]`."""
+
+    start: Ints
+    hits: Records
+    failures: Records
+    survivors: Ints  # scratch: (failures, longest chain)
+
+    def with_own_scratch(self) -> "Exposure":
+        return self._replace(failures=self.failures.copy(), survivors=np.empty_like(self.survivors))
+
+
+def make_exposure(problem: Problem, folded: Folded, failures: list[Failure], kinds: Sequence[str]) -> Exposure:
+    """Only servers and ends are looked up, and each of those is a station of its own."""
+    table = np.zeros(len(failures), _FAILURE)
+    table["kind"] = [1 << kinds.index(failure.kind) for failure in failures]
+    none = [np.zeros(0, np.int64)]
+    station = folded.class_of[np.concatenate(none + [failure.stranded for failure in failures])]
+    hits = np.zeros(len(station), _HIT)
+    hits["failure"] = np.repeat(np.arange(len(failures)), [len(failure.stranded) for failure in failures])
+    hits["part"] = np.concatenate(none + [failure.parts for failure in failures])
+    start = offsets(np.bincount(station, minlength=len(folded.nodes)))
+    survivors = np.zeros((len(failures), longest_chain(problem.services.chains)), np.int64)
+    return Exposure(start, hits[np.argsort(station, kind="stable")], table, survivors)
+
+
+def replicas_taken(exposure: Exposure, replicas: Replicas, kinds: Ints) -> tuple[Ints, Ints, Ints]:
+    """VNFs, failures of each VNF's `kinds`, and how many replicas those cut off from the main part."""
+    vnf = vnf_of_each(replicas)
+    counted = (kinds[vnf] > 0) & (replicas.server != UNPLACED)
+    server = replicas.server[counted]
+    hits = np.diff(exposure.start)[server]
+    vnf, failure = np.repeat(vnf[counted], hits), exposure.hits["failure"][runs(exposure.start[server], hits)]
+    of_its_kinds = exposure.failures["kind"][failure] & kinds[vnf] > 0
+    width = max(len(exposure.failures), 1)
+    pairs, taken = np.unique((vnf * width + failure)[of_its_kinds], return_counts=True)
+    return pairs // width, pairs % width, taken
+
+
+def most_taken(exposure: Exposure, replicas: Replicas, kinds: Ints) -> Ints:
+    """Per VNF, by any one failure of its `kinds`."""
+    vnf, _, taken = replicas_taken(exposure, replicas, kinds)
+    most = np.zeros(len(replicas.counts), np.int64)
+    np.maximum.at(most, vnf, taken)
+    return most

@@ -1,0 +1,139 @@
+"""The search's quick estimate of failures: what each would leave of a service, and whether that is enough.
+
+The VNFs' part is exact. The network's is the present one, plus the allowances that `failure_repair.py` learns.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.models.chain import follow_replicas
+from vnfpp.models.incremental import NOW
+from vnfpp.models.workspace import Workspace
+from vnfpp.network.parts import GONE, MAIN
+from vnfpp.planning.local_search.state import SearchState, servers_of_vnf
+from vnfpp.planning.tuning import TUNING
+from vnfpp.planning.violation import violation
+from vnfpp.problem.mapping import UNPLACED
+from vnfpp.problem.problem import NO_END
+from vnfpp.runtime.arrays import Records
+from vnfpp.runtime.jit import inline, subroutine, view
+
+_DOES_NOT_COUNT = -1  # in place of the survivors, where a failure removes one of the service's ends
+
+
+class Estimate(NamedTuple):
+    violation: float  # summed over the failures
+    delay: float  # the highest at the service's VNFs after any
+    loss: float
+
+
+@subroutine
+def estimate_failures(work: Workspace, state: SearchState, service: int, rate: float) -> Estimate:
+    entry, own = work.chains.services[service], state.services[NOW, service]
+    counts = state.replicas.counts[entry.first : entry.first + entry.length]
+    rows = _tally_survivors(work, state, service)
+    state.status[0].steps += rows // TUNING.failures_per_step
+    total, worst_delay, worst_loss = 0.0, own.delay, own.loss
+    if own.failure_kinds:  # a failure that takes no replica can still lengthen the routes
+        delay, loss = follow_replicas(work.chains, service, counts, rate)
+        total = _violation_after(own, delay, loss)
+    for left in state.exposure.survivors[:rows]:
+        if left[0] == _DOES_NOT_COUNT:
+            continue
+        vnfs_down = 0
+        for j in range(len(counts)):
+            vnfs_down += left[j] == 0
+        if vnfs_down:
+            total += TUNING.vnf_down_violation * vnfs_down
+        else:
+            delay, loss = follow_replicas(work.chains, service, left, rate)
+            worst_delay, worst_loss = max(worst_delay, delay), max(worst_loss, loss)
+            total += _violation_after(own, delay, loss)
+    return Estimate(total, worst_delay, worst_loss)
+
+
+@inline
+def _violation_after(service: np.record, delay: float, loss: float) -> float:
+    wait, lost = service.wait + service.failure_wait, service.lost + service.failure_lost
+    return violation(delay + wait, loss + lost, service.max_latency, service.max_loss)
+
+
+@inline
+def _tally_survivors(work: Workspace, state: SearchState, service: int) -> int:
+    """Fill a row of `survivors` for each failure that touches a service, and return how many there are."""
+    entry, kinds = work.chains.services[service], state.services[NOW, service].failure_kinds
+    survivors, rows = state.exposure.survivors, start_tally(work, state, service)
+    for j in range(entry.length):
+        for server in servers_of_vnf(state, entry.first + j):
+            if server == UNPLACED:
+                continue
+            for hit in _hits_of(state, server):
+                failure = state.exposure.failures[hit.failure]
+                if not failure.kind & kinds:
+                    continue
+                if _is_new(state, failure, MAIN):
+                    failure.row = rows
+                    rows += 1
+                    for k in range(entry.length):
+                        survivors[failure.row, k] = state.replicas.counts[entry.first + k]
+                if failure.home == MAIN:
+                    survivors[failure.row, j] -= 1
+                elif failure.home != GONE:  # the service is cut off too, and keeps those that are cut off with it
+                    survivors[failure.row, j] += hit.part == failure.home
+    return rows
+
+
+@inline
+def start_tally(work: Workspace, state: SearchState, service: int) -> int:
+    """Forget the last tally. Each failure that touches one of a service's ends gets a row, and they are counted."""
+    survivors, rows = state.exposure.survivors, 0
+    state.status[0].stamp += 1
+    if not len(work.ends):
+        return rows
+    for end in work.ends[service]:
+        if end == NO_END:
+            continue
+        for hit in _hits_of(state, end):
+            failure = state.exposure.failures[hit.failure]
+            if not failure.kind & state.services[NOW, service].failure_kinds:
+                continue
+            if _is_new(state, failure, hit.part):
+                failure.row = rows
+                rows += 1
+            if hit.part == GONE:
+                failure.home = GONE
+            for j in range(survivors.shape[1]):
+                survivors[failure.row, j] = _DOES_NOT_COUNT if failure.home == GONE else 0
+    return rows
+
+
+@inline
+def count_taken(state: SearchState, kinds: int, server: int, more: int) -> int:
+    """Tally `more` replicas on a server, for packing. Returns the most that a failure of that server now takes."""
+    most = 0
+    if not kinds:
+        return most
+    for hit in _hits_of(state, server):
+        failure = state.exposure.failures[hit.failure]
+        if _is_new(state, failure, MAIN):
+            failure.taken = 0
+        if failure.kind & kinds and failure.home == MAIN:
+            failure.taken += more
+            most = max(most, failure.taken)
+    return most
+
+
+@inline
+def _is_new(state: SearchState, failure: np.record, home: int) -> bool:
+    """Whether this tally meets a failure for the first time. If so, it gets this home."""
+    new = failure.stamp != state.status[0].stamp
+    if new:
+        failure.stamp, failure.home = state.status[0].stamp, home
+    return new
+
+
+@view
+def _hits_of(state: SearchState, station: int) -> Records:
+    exposure = state.exposure
+    return exposure.hits[exposure.start[station] : exposure.start[station + 1]]

@@ -1,0 +1,54 @@
+"""From a candidate to a checked placement: inspect it, correct the estimates, and repair it, until it holds."""
+
+from typing import NamedTuple
+
+from vnfpp.errors import NoPlan
+from vnfpp.planning.resilience.inspection import Inspection
+from vnfpp.planning.search import Candidate, Search
+from vnfpp.planning.tuning import TUNING
+
+
+class Checked(NamedTuple):
+    candidate: Candidate
+    inspection: Inspection
+
+    @property
+    def broken(self) -> list[str]:
+        return self.inspection.audit.broken
+
+    @property
+    def energy(self) -> float:
+        return self.inspection.state.energy
+
+
+def check(search: Search, candidate: Candidate) -> Checked:
+    """As `evaluate` would."""
+    return Checked(candidate, Inspection(search.setup, candidate.found.replicas, search.budget.threads))
+
+
+def check_and_repair(search: Search, candidate: Candidate) -> Checked:
+    """If the repairs run out, it is the attempt that breaks least."""
+    closest = last = check(search, candidate)
+    steps = search.budget.steps_for_change
+    for attempt in range(TUNING.most_repairs if search.setup.instance.failures else 1):
+        if not last.broken:
+            break
+        search.setup = last.inspection.corrected_setup(candidate.selection)
+        energy_before = candidate.rank.energy
+        candidate = search.repair(candidate, steps / 2)
+        # Improving spends whatever slack the estimates show, and so makes new trouble where they are wrong.
+        poor = candidate.rank.fault or candidate.rank.energy > TUNING.repair_energy_tolerance * energy_before
+        if poor and attempt < TUNING.most_repairs // 2:
+            candidate = search.improve(candidate, steps)
+        last = check(search, candidate)
+        closest = min(closest, last, key=lambda checked: len(checked.broken))
+    return closest
+
+
+def plan_from_scratch(search: Search) -> Checked:
+    candidate = search.from_scratch()
+    if candidate is None:
+        rules = search.setup.instance.problem.services.requirements.rules_in_use
+        names = " and ".join(f"`{key}`" for rule in rules if rule.gate for key in rule.keys_in_use)
+        raise NoPlan([f"Under {names}, some replica found no server that it may use."], False)
+    return check_and_repair(search, candidate)

@@ -1,0 +1,26 @@
+"""What a search for a plan is given."""
+
+from dataclasses import dataclass
+
+from vnfpp.planning.bounds.minimum_requirements import Minimum
+from vnfpp.planning.instance import Instance
+from vnfpp.problem.placement import Replicas
+from vnfpp.problem.rules.rule import Zones
+from vnfpp.runtime.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    instance: Instance
+    minimum: Minimum
+    preferred: Zones  # the servers that first solutions try first
+    running: Replicas | None = None  # when re-planning: what counts as no start, each VNF's in ascending order
+    max_starts: int | None = None  # None: as few as can be
+    # Corrections to the search's estimate of failures, from exact checks of them:
+    failure_wait: Floats | float = 0.0  # per service: what a failure adds in the network
+    failure_lost: Floats | float = 0.0
+    derating: Floats | float = 1.0  # per station: the share of its rate to count on
+
+    @property
+    def wants_fewest_starts(self) -> bool:
+        return self.running is not None and self.max_starts is None

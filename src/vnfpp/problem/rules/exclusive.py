@@ -1,0 +1,97 @@
+"""`exclusive`: a service's servers host no other service.
+
+A server therefore has one tenant: an exclusive service, or all the others together.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from vnfpp.problem.rules.rule import ADMITTED, REFUSED, RESERVED, Gate, Key, Needs, Rule
+from vnfpp.runtime.arrays import Flags, Ints, Records, record
+from vnfpp.runtime.jit import inline
+
+if TYPE_CHECKING:
+    from vnfpp.problem.problem import Problem
+
+_SHARED = -1  # the tenant that stands for all services that are not exclusive
+_SERVER = record(tenant=np.int32, replicas=np.int32)
+_NAMES_SHOWN = 5
+
+
+class _Tenancy(NamedTuple):
+    tenant: Ints  # per VNF
+    servers: Records
+
+
+@inline
+def _verdict(tenancy: _Tenancy, vnf: int, server: int) -> int:
+    host = tenancy.servers[server]
+    if host.replicas == 0 or host.tenant == tenancy.tenant[vnf]:
+        return ADMITTED
+    return REFUSED if host.tenant == _SHARED else RESERVED
+
+
+@inline
+def _track(tenancy: _Tenancy, vnf: int, server: int, sign: int) -> None:
+    host = tenancy.servers[server]
+    host.replicas += sign
+    if sign > 0:
+        host.tenant = tenancy.tenant[vnf]
+
+
+class Exclusive(Rule):
+    scope = "service"
+    keys = (Key("exclusive", bool, False),)
+    gate = Gate(_verdict, _track)
+
+    def __init__(self, stated: Mapping[str, list[Any]]) -> None:
+        super().__init__(stated)
+        self.exclusive = np.array(stated["exclusive"], bool)
+
+    def _tenants(self, problem: "Problem") -> Ints:
+        owner = problem.services.owner
+        return np.where(self.exclusive[owner], owner, _SHARED)
+
+    def broken(self, problem: "Problem", vnf: Ints, server: Ints) -> Iterator[str]:
+        names, owner = problem.services.names, problem.services.owner[vnf]
+        guarded = np.isin(server, server[self.exclusive[owner]])
+        hosted: dict[int, list[int]] = {}
+        for host, service in dict.fromkeys(zip(server[guarded].tolist(), owner[guarded].tolist(), strict=True)):
+            hosted.setdefault(host, []).append(service)
+        for host, services in hosted.items():
+            for service in services:
+                others = [other for other in services if other != service]
+                if self.exclusive[service] and others:
+                    label = problem.network.label(host)
+                    yield f"{names[service]} is exclusive, but shares server {label} with {names[others[0]]}."
+
+    def occupancy(self, problem: "Problem") -> _Tenancy:
+        return _Tenancy(self._tenants(problem), np.zeros(problem.network.servers, _SERVER))
+
+    def evicts(self, problem: "Problem", vnf: Ints, server: Ints) -> Flags:
+        """On a server with several tenants, the one with the most replicas stays."""
+        tenant, evicted = self._tenants(problem)[vnf], np.zeros(len(vnf), bool)
+        for host in np.unique(server[tenant != _SHARED]):
+            tenants, replicas = np.unique(tenant[server == host], return_counts=True)
+            evicted |= (server == host) & (tenant != tenants[replicas.argmax()])
+        return evicted
+
+    def refusals(self, problem: "Problem", needs: Needs) -> Iterator[str]:
+        services, capacities = problem.services, problem.capacities[needs.usable]
+        largest = capacities.max(axis=0).clip(min=1)
+        sizes = services.requirements.sizes * needs.replicas[:, None].astype(float)
+        demands = np.add.reduceat(sizes, services.chains.services["first"])
+
+        def servers_for(demand: np.ndarray) -> int:
+            return max(1, int(np.ceil((demand / largest).max() - 1e-9)))  # a rounding error opens no server
+
+        own = sum(map(servers_for, demands[self.exclusive]))
+        shared = 0 if self.exclusive.all() else servers_for(demands[~self.exclusive].sum(axis=0))
+        if own + shared > len(capacities):
+            names = ", ".join(np.array(services.names)[self.exclusive][:_NAMES_SHOWN])
+            yield (
+                f"The `exclusive` services ({names}) need at least {own} servers of their own "
+                f"and the others {shared}, but there are {len(capacities)}. Add servers, or let services share."
+            )

@@ -1,0 +1,18 @@
+"""The rules, in the order in which they are checked."""
+
+from vnfpp.problem.rules.exclusive import Exclusive
+from vnfpp.problem.rules.licences import Licences
+from vnfpp.problem.rules.replica_range import ReplicaRange
+from vnfpp.problem.rules.rule import Key, Rule, Scope
+from vnfpp.problem.rules.where import Where
+
+RULES: tuple[type[Rule], ...] = (
+    Where,
+    ReplicaRange,
+    Exclusive,
+    Licences,
+)
+
+
+def keys_of(*scopes: Scope) -> list[Key]:
+    return [key for rule in RULES if rule.scope in scopes for key in rule.keys]

@@ -1,0 +1,137 @@
+"""What a rule is: its input, its check, its part in the planner's gate, and its reason for refusing."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from vnfpp.errors import InputError
+from vnfpp.limits import MAX_REPLICAS
+from vnfpp.runtime.arrays import Flags, Ints
+
+if TYPE_CHECKING:
+    from vnfpp.problem.problem import Problem
+    from vnfpp.problem.services import Services
+
+Scope = Literal["file", "service", "vnf"]
+NO_POOL = -1
+# A gate's verdicts, from mildest to strictest. RESERVED tells a first-fit scan that most others will be refused too.
+ADMITTED, REFUSED, RESERVED = range(3)
+
+
+class Key(NamedTuple):
+    """A key of the services file, and the column of that name in its CSV form."""
+
+    name: str
+    type: Any  # for pydantic
+    default: Any
+    numeric: bool = False  # whether a CSV cell holds a number
+    dotted: bool = False  # whether it may be spread over columns such as where.zone
+    aliases: tuple[str, ...] = ()  # other names for its column
+
+
+class Zones(NamedTuple):
+    """VNF v may run on the servers marked in `allowed[of_vnf[v]]`."""
+
+    of_vnf: Ints
+    allowed: Flags
+
+
+class ReplicaLimits(NamedTuple):
+    """How many replicas each VNF may have. The VNFs of one pool share its size between them."""
+
+    fewest: Ints
+    most: Ints
+    pool: Ints  # per VNF: its pool's number, or NO_POOL
+    pool_sizes: list[int]
+
+    @classmethod
+    def none(cls, vnfs: int) -> "ReplicaLimits":
+        return cls(np.ones(vnfs, np.int64), np.full(vnfs, MAX_REPLICAS), np.full(vnfs, NO_POOL), [])
+
+
+class Gate(NamedTuple):
+    """Two compiled functions on the arrays that `Rule.occupancy` makes."""
+
+    verdict: Callable[[Any, int, int], int]  # (occupancy, vnf, server): may one more replica join the server?
+    track: Callable[[Any, int, int, int], None]  # (occupancy, vnf, server, sign): one has joined (1) or left (-1)
+
+
+class Needs(NamedTuple):
+    """What every plan is proved to need, from which a rule may prove that there is none."""
+
+    replicas: Ints  # per VNF
+    working: Ints  # per VNF: how many of those must be left after a failure
+    survives: Flags  # per VNF: whether a failure adds to its replicas
+    usable: Flags  # per server: whether any VNF may run there
+
+
+class Rule:
+    """A subclass sets `scope` and `keys`, and overrides `broken` and whichever other methods concern it."""
+
+    scope: ClassVar[Scope]
+    keys: ClassVar[tuple[Key, ...]]
+    gate: ClassVar[Gate | None] = None
+
+    def __init__(self, stated: Mapping[str, list[Any]]) -> None:
+        """For each key, `stated` has the value of every VNF, of every service, or of the one file."""
+        self.stated = dict(stated)
+        self.keys_in_use = [key.name for key in self.keys if any(value != key.default for value in stated[key.name])]
+
+    # Its input
+
+    @classmethod
+    def check_entry(cls, entry: Any) -> None:
+        """Raise ValueError for a fault that the keys' types cannot express. `entry` is a VNF, a service or the file."""
+
+    def entry(self, index: int) -> dict[str, Any]:
+        """The keys that differ from their defaults, as JSON has them."""
+        values = ((key, self.stated[key.name][index]) for key in self.keys)
+        return {key.name: value for key, value in values if value != key.default}
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any], entry: dict[str, Any], place: str) -> None:
+        """Add what a CSV row says to the entry of its VNF, its service or the file."""
+        for key in cls.keys:
+            if key.name in row and entry.setdefault(key.name, row[key.name]) != row[key.name]:
+                raise InputError(f"{place}, {key.name}: an earlier row has another value. Give it one.")
+
+    def to_row(self, services: "Services", vnf: int) -> dict[str, Any]:
+        return self.entry({"file": 0, "service": int(services.owner[vnf]), "vnf": vnf}[self.scope])
+
+    def attributes(self) -> set[str]:
+        """The attributes of nodes that it reads, which are then not reported as unused."""
+        return set()
+
+    # Its check
+
+    def broken(self, problem: "Problem", vnf: Ints, server: Ints) -> Iterator[str]:
+        """A sentence for each breach, where replica i belongs to `vnf[i]` and runs on `server[i]`."""
+        raise NotImplementedError
+
+    # Its part in the gate
+
+    def zones(self, problem: "Problem") -> Zones | None:
+        """The servers on which each VNF may run, whatever else runs there."""
+        return None
+
+    def confinement(self, vnf: int) -> str:
+        """What `zones` asks of a VNF's servers, to follow the words "no server has". Empty if it asks nothing."""
+        return ""
+
+    def limit_replicas(self, services: "Services", limits: ReplicaLimits) -> None:
+        """Tighten `limits` in place."""
+
+    def occupancy(self, problem: "Problem") -> Any:
+        """With a `gate`: a named tuple of arrays, in which it tracks the replicas of servers that start empty."""
+        raise NotImplementedError
+
+    def evicts(self, problem: "Problem", vnf: Ints, server: Ints) -> Flags:
+        """Which running replicas a re-plan should move first. The gate turns away any others that break the rule."""
+        return np.zeros(len(vnf), bool)
+
+    # Its reason for refusing
+
+    def refusals(self, problem: "Problem", needs: Needs) -> Iterator[str]:
+        """Proofs that no plan can keep it, each a sentence with its cure."""
+        return iter(())

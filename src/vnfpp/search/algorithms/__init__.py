@@ -1,0 +1,1 @@
+"""The built-in algorithms, a file or folder for each."""

@@ -1,0 +1,1 @@
+"""Running an algorithm that a user wrote."""

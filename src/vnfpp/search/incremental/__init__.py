@@ -1,0 +1,1 @@
+"""Scoring a genotype by its differences from one that is already scored."""

@@ -1,0 +1,108 @@
+"""Scoring a genotype by its differences from the last one: only the instances that change touch the running sums."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.models.costs import Score
+from vnfpp.models.incremental import apply_instance, apply_queued, commit_if, prefetch_instance
+from vnfpp.models.whole_chains import apply_from_nothing, exact_score
+from vnfpp.models.workspace import Workspace
+from vnfpp.problem.mapping import UNPLACED, Mapper
+from vnfpp.runtime.arrays import Ints, wide
+from vnfpp.runtime.jit import inline, subroutine
+from vnfpp.runtime.references import by_reference
+from vnfpp.search.incremental.probes import END
+from vnfpp.search.incremental.remapping import MappedGenotype, end_trial, gained_place, map_afresh, placement_of
+
+
+@by_reference
+class InstanceCounts(NamedTuple):
+    """Each service's instances in a mapped genotype. They share its traffic, so one more or fewer changes all the others."""
+
+    counts: Ints  # with the change on trial
+    more: Ints  # scratch: by how many that has changed each count
+    youngest: Ints  # per service: its last row
+    older: Ints  # per row: the one before, or END
+    missing: Ints  # (1,): how many counts are 0
+
+
+def make_instance_counts(services: int, rows: int) -> InstanceCounts:
+    counts, more, youngest = np.zeros((3, services), np.int32)
+    return InstanceCounts(counts, more, youngest, np.empty(rows, np.int32), np.zeros(1, np.int64))
+
+
+@subroutine
+def start_afresh(
+    work: Workspace, mapper: Mapper, mapped: MappedGenotype, instances: InstanceCounts, genes: Ints
+) -> None:
+    map_afresh(mapped, mapper, work.chains, genes)
+    instances.missing[0] = apply_from_nothing(work, placement_of(mapped), instances.counts)
+    for service in range(len(instances.youngest)):
+        instances.youngest[service] = END
+    _enrol(mapped, instances, 0)
+
+
+@subroutine
+def apply_trial(work: Workspace, mapped: MappedGenotype, instances: InstanceCounts) -> None:
+    """Bring the change that is on trial into the running sums."""
+    changed = mapped.changed[: mapped.status[0].changed]
+    for row in changed:
+        instances.more[mapped.service[row]] += _recount(mapped, instances, row, 1)
+    for k, row in enumerate(changed):
+        soon = changed[min(k + 3, len(changed) - 1)]
+        prefetch_instance(work, mapped.service[soon], mapped.was[soon], instances.counts[mapped.service[soon]])
+        prefetch_instance(work, mapped.service[soon], mapped.hosts[soon], instances.counts[mapped.service[soon]])
+        _replace(work, instances, mapped.service[row], mapped.was[row], mapped.hosts[row])
+    for row in changed:
+        service = mapped.service[row]
+        sibling = instances.youngest[service] if instances.more[service] else END
+        while sibling != END:
+            if not mapped.is_changed[sibling]:
+                _replace(work, instances, service, mapped.hosts[sibling], mapped.hosts[sibling])
+            sibling = instances.older[sibling]
+        instances.more[service] = 0
+    apply_queued(work)
+
+
+@inline
+def score_trial(work: Workspace, mapped: MappedGenotype, instances: InstanceCounts) -> Score:
+    return exact_score(work, placement_of(mapped), instances.counts, instances.missing[0])
+
+
+@subroutine
+def conclude_trial(
+    work: Workspace, mapper: Mapper, mapped: MappedGenotype, instances: InstanceCounts, genes: Ints, keep: bool
+) -> None:
+    """Keep the genes that are on trial, or go back to those before."""
+    if keep:
+        _enrol(mapped, instances, mapped.status[0].kept_rows)
+    else:
+        for row in mapped.changed[: mapped.status[0].changed]:
+            _recount(mapped, instances, row, -1)
+    commit_if(work.sums, keep)
+    end_trial(mapped, mapper, work.chains, genes, keep)
+
+
+@inline
+def _enrol(mapped: MappedGenotype, instances: InstanceCounts, first: int) -> None:
+    for row in range(first, mapped.status[0].rows):
+        instances.older[row], instances.youngest[mapped.service[row]] = instances.youngest[mapped.service[row]], row
+
+
+@inline
+def _recount(mapped: MappedGenotype, instances: InstanceCounts, row: int, sign: int) -> int:
+    more = sign * gained_place(mapped, row)
+    count = instances.counts[mapped.service[row]]
+    instances.counts[mapped.service[row]] = count + more
+    instances.missing[0] += wide(count + more == 0) - wide(count == 0)
+    return more
+
+
+@subroutine
+def _replace(work: Workspace, instances: InstanceCounts, service: int, old: Ints, new: Ints) -> None:
+    count = instances.counts[service]
+    for sign in (-1, 1):  # a loop, so that `apply_instance` is inlined once
+        hosts, among = (old, count - instances.more[service]) if sign < 0 else (new, wide(count))
+        if hosts[0] != UNPLACED:
+            apply_instance(work, service, hosts, among, sign)

@@ -1,0 +1,72 @@
+"""Problems made from a placement, so that they are known to have a plan and a search that gives up has failed."""
+
+from collections import Counter
+
+import numpy as np
+import plain_replicas as plain
+from conftest import random_site
+
+
+def site_with_known_plan(seed, slack, tight_rules=False, spare_room=None):
+    """A `random_site`, whose limits are `slack` times what its placement scores after its worst failure.
+
+    Its rules are some that the placement keeps, or with `tight_rules` only just keeps. Servers may be cut down to
+    `spare_room` more than it uses.
+    """
+    graph, document, replicas = random_site(seed)
+    rng, services = np.random.default_rng([seed, 1]), document["services"]
+    servers = [node for node, role in graph.nodes(data="role") if role == "server"]
+    own = set(rng.choice(servers, len(servers) // 2, replace=False).tolist()) if rng.random() < 0.4 else set()
+    for service in services:
+        service["exclusive"] = bool(own) and service is services[0]
+        hosts = [server for server in servers if (server in own) == service["exclusive"]]
+        replicas[service["name"]] = [rng.choice(hosts, len(stage)).tolist() for stage in replicas[service["name"]]]
+        for vnf, stage in zip(service["vnfs"], replicas[service["name"]], strict=True):
+            _fit_rules(vnf, stage, graph, tight_rules)
+    if "licences" in document:
+        used = sum(len(stages[0]) for stages in replicas.values())
+        document["licences"] = {"f0": used if tight_rules else used + 1}
+    if spare_room is not None:
+        _shrink_servers(graph, services, replicas, spare_room)
+    for service in services:
+        _fit_limits(service, graph, document, replicas, slack, rng)
+    assert plain.within_limits(graph, document, replicas)
+    return graph, document, replicas
+
+
+def _fit_rules(vnf, stage, graph, tight):
+    if tight:
+        vnf |= {"where": {"id": stage}, "max_replicas": len(stage)}
+    elif "where" in vnf:
+        vnf["where"] = {"zone": sorted({graph.nodes[server]["zone"] for server in stage})}
+    if "min_replicas" in vnf:
+        vnf["min_replicas"] = min(vnf["min_replicas"], len(stage))
+    if "max_replicas" in vnf:
+        vnf["max_replicas"] = max(vnf["max_replicas"], len(stage))
+
+
+def _shrink_servers(graph, services, replicas, spare):
+    for resource in ("cpu", "memory"):
+        used = Counter()
+        for service in services:
+            for vnf, stage in zip(service["vnfs"], replicas[service["name"]], strict=True):
+                for server in stage:
+                    used[server] += vnf["size"][resource]
+        for node, data in graph.nodes(data=True):
+            if resource in data:
+                data[resource] = used[node] + spare
+
+
+def _fit_limits(service, graph, document, replicas, slack, rng):
+    """It must survive one kind of failure, if there is any that never takes it down."""
+    name, ends = service["name"], {service.get("ingress"), service.get("egress")}
+    scores, service["survive"] = [plain.score(graph, document, replicas)[1][name]], []
+    for kind in rng.permutation(["server", "switch", "rack", "zone"]).tolist():
+        failures = [gone for gone in plain.failures(graph, kind) if not gone & ends]
+        left = [graph.subgraph(set(graph) - gone) for gone in failures]
+        if failures and all(plain.alive(rest, service, replicas[name]) for rest in left):
+            scores += [plain.score(graph, document, replicas, gone)[1][name] for gone in failures]
+            service["survive"] = [kind]
+            break
+    latency, loss = np.max(scores, axis=0).tolist()
+    service |= {"max_latency": latency * slack + 1e-9, "max_loss": min(loss * slack + 1e-12, 1)}
