@@ -31,7 +31,7 @@ def lengths() -> Rows:
 
 
 def models() -> Rows:
-    """Each median of Fig. 12 that differs, with all of the authors' behaviour. mm1's are those that its switch leaves."""
+    """Each median of Fig. 12 that differs, run as the authors run it. mm1's are those that its switch leaves."""
     claims = pd.read_csv(COMPARISON).query(
         "source == 'fig12' and verdict == 'differs' and "
         "(series in ('cwtpl', 'ru', 'plus') or series == 'mm1' and as_published_verdict == 'differs')"

@@ -85,7 +85,7 @@ def renamed(graph, seed):
 
 
 def tiny(seed):
-    """Three or four servers and a few VNFs, with every rule and `survive` in use, and few enough placements to try them all."""
+    """Three or four servers and a few VNFs, with every rule and `survive`, and few enough placements to try all."""
     rng, graph = np.random.default_rng(seed), nx.Graph()
     switch = {"role": "switch", "rate": float(rng.choice([60, 200])), "queue": 30, "idle_power": 8, "busy_power": 14}
     graph.add_nodes_from(["t0", "t1", "top"], **switch)

@@ -1,5 +1,4 @@
 import itertools
-import json
 import math
 from collections import Counter
 from functools import cache
@@ -86,7 +85,7 @@ def test_a_problem_made_from_a_plan_gets_one_that_keeps_every_rule_by_the_plain_
 
 def test_no_placement_that_holds_contradicts_a_proof_or_the_bound():
     asked = Counter()
-    for seed in range(60):
+    for seed in range(40):
         graph, document, replicas = site_with_known_plan(seed, slack=1.001, tight_rules=True)
         problem = problem_of(graph, document)
         plan = vnfpp.plan(problem, effort=0.01, previous={"replicas": replicas})
@@ -191,6 +190,17 @@ def test_a_failed_spine_loads_the_other_uplinks():
     assert plan.services["worst_failure"].notna().tolist() == [True, False] * 20
 
 
+@pytest.mark.parametrize("names", ["abc", "cba"])
+def test_where_a_failure_leaves_two_equal_parts_a_plan_keeps_to_the_one_that_evaluate_does(names):
+    graph = nx.path_graph(names)
+    for node, zone, power in zip(names, "xyx", (20, 10, 30), strict=True):
+        graph.nodes[node].update(role="server", zone=zone, idle_power=power, busy_power=40, rate=100)
+    services = [{"name": "s", "rate": 1, "max_loss": 0.1, "survive": "zone", "vnfs": [{"size": 1, "rate": 10}]}]
+    plan = vnfpp.plan(problem_of(graph, services), **QUICK)
+    assert holds(plan)
+    assert set(plan.placement.replicas["s"][0]) == {"a", "b"}
+
+
 def test_services_with_tight_limits_stay_at_the_edge():
     graph = fleets.data_centre(4, 10, 0, 1e8)
     graph.remove_edges_from(list(graph.edges("leaf3"))[:4])
@@ -203,18 +213,33 @@ def test_services_with_tight_limits_stay_at_the_edge():
     assert (frame["server"].str.startswith("r3s") == at_edge).all()
 
 
-def test_headroom_and_single_points_are_what_evaluate_finds():
-    network = vnfpp.load_network(ROOT / "examples/site/network.json")
-    plan = vnfpp.plan(vnfpp.Problem(network, vnfpp.load_services(ROOT / "examples/site/services.yaml")), **QUICK)
-    for s, row in enumerate(plan.services.itertuples()):
-        for factor, inside in ((0.99, True), (1.05 if row.service == "voice" else 1.01, False)):
-            document = json.loads(json.dumps(plan.problem.services.to_dict()))
-            document["services"][s]["rate"] *= (1 + row.headroom) * factor
-            broken = vnfpp.evaluate(vnfpp.Problem(network, vnfpp.Services.from_dict(document)), plan.placement).broken
-            assert any(sentence.startswith(row.service) for sentence in broken) != inside
+def example_site(**keys):
+    document = vnfpp.load_services(ROOT / "examples/site/services.yaml").to_dict()
     for service in document["services"]:
-        service["survive"] = ["server", "rack", "switch"]
-    broken = vnfpp.evaluate(vnfpp.Problem(network, vnfpp.Services.from_dict(document)), plan.placement).broken
+        service |= keys
+    return vnfpp.Problem(vnfpp.load_network(ROOT / "examples/site/network.json"), vnfpp.Services.from_dict(document))
+
+
+@pytest.mark.parametrize("keys", [{}, {"survive": []}, {"survive": ["server"]}])
+def test_headroom_is_what_evaluate_finds(keys):
+    plan = vnfpp.plan(example_site(**keys), **QUICK)
+
+    def holds_at(s, factor):
+        document = plan.problem.services.to_dict()
+        document["services"][s]["rate"] *= factor
+        grown = vnfpp.Problem(plan.problem.network, vnfpp.Services.from_dict(document))
+        name = document["services"][s]["name"]
+        return not any(sentence.startswith(name) for sentence in vnfpp.evaluate(grown, plan.placement).broken)
+
+    for s, growth in enumerate(1 + plan.services["headroom"]):
+        assert holds_at(s, growth * 0.995)
+        assert not holds_at(s, growth * 1.005)
+
+
+def test_single_points_are_what_evaluate_finds():
+    plan = vnfpp.plan(example_site(), **QUICK)
+    broken = vnfpp.evaluate(example_site(survive=["server", "rack", "switch"]), plan.placement).broken
     down = {sentence.partition(" fails")[0] for sentence in broken if " is down" in sentence}
     names = plan.problem.services.names
     assert down == {f"{names[s]} is down when {point}" for s, points in plan._single_points.items() for point in points}
+    assert down

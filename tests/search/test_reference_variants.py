@@ -1,4 +1,4 @@
-"""benchmarks/reference_variants.py names the causes in docs/results.md, so its own search and objectives are checked too."""
+"""benchmarks/reference_variants.py names the causes in docs/results.md, so it is checked too."""
 
 from itertools import pairwise
 from statistics import mean

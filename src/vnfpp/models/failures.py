@@ -8,7 +8,7 @@ import numpy as np
 from vnfpp.models.steady_state import Assessor, SteadyState, assess
 from vnfpp.network.attributes import domains
 from vnfpp.network.graph import Network
-from vnfpp.network.parts import GONE, MAIN, cut_nodes, find_parts
+from vnfpp.network.parts import GONE, MAIN, cut_nodes, network_parts
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Flags, Ints
@@ -39,7 +39,7 @@ def list_failures(problem: Problem, network: Network, kinds: Sequence[str]) -> l
     if not kinds:
         return []
     present, failures = network.present, []
-    before = find_parts(network.graph, present)
+    before = network_parts(network, present)
     apart = np.flatnonzero(before != MAIN)
     # Losing one node that splits nothing leaves the parts as they were, unless another could become the largest.
     harmless = ~cut_nodes(network.graph) & (before == MAIN) & (np.sum(before == MAIN) > np.sum(before > MAIN) + 1)
@@ -51,7 +51,7 @@ def list_failures(problem: Problem, network: Network, kinds: Sequence[str]) -> l
             elif len(nodes):
                 left = present.copy()
                 left[nodes] = False
-                parts = find_parts(network.graph, left)
+                parts = network_parts(network, left)
                 stranded = np.flatnonzero(parts != MAIN)
                 failures.append(Failure(kind, name, nodes, stranded, parts[stranded]))
     return failures
@@ -76,7 +76,7 @@ def after_each(
     network, degree = base.network, np.diff(base.network.graph.start)
     in_use = base.flows["users"][base.folded.class_of] > 0
     in_use[replicas.server] = True
-    whole = bool((find_parts(network.graph, network.present) <= MAIN).all())
+    whole = bool((network_parts(network, network.present) <= MAIN).all())
     unchanged_routes = per_thread(lambda: Assessor(problem, network, replicas))
 
     def after(failure: Failure) -> SteadyState:

@@ -11,7 +11,7 @@ from vnfpp.models.traffic import Copies, follow_traffic
 from vnfpp.models.workspace import Workspace, make_workspace
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.graph import Network
-from vnfpp.network.parts import GONE, MAIN, find_parts
+from vnfpp.network.parts import GONE, MAIN, network_parts
 from vnfpp.network.symmetry import Folded, fold
 from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
 from vnfpp.problem.problem import NO_END, Problem
@@ -76,7 +76,7 @@ class Assessor:
     def __call__(self, replicas: Replicas, parts: Ints | None = None) -> SteadyState:
         """`parts` may leave out further nodes, as long as no route between the others passes them."""
         work, network = self.work, self.network
-        parts = find_parts(network.graph, network.present) if parts is None else parts
+        parts = network_parts(network, network.present) if parts is None else parts
         replicas, up = survivors(self.problem, replicas, parts)
         arrivals, missing = np.zeros(len(replicas.server)), int(np.count_nonzero(~up))
         work = work._replace(traffic=work.traffic._replace(arrivals=arrivals))

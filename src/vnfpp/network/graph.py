@@ -47,6 +47,7 @@ class Network:
     default_rate: float | None = None  # of the nodes that state none, if there are any
     unused: Unused | None = None
     gone: Flags | None = None  # nodes that have failed or are drained. They keep their numbers and lose their links
+    first_order: Ints | None = None  # if it has been renumbered: its nodes, in the order that they had before
 
     @property
     def servers(self) -> int:

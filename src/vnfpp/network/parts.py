@@ -2,24 +2,29 @@
 
 import numpy as np
 
-from vnfpp.network.graph import Graph
+from vnfpp.network.graph import Graph, Network
 from vnfpp.runtime.arrays import Flags, Ints
 from vnfpp.runtime.jit import kernel
 
 GONE, MAIN = -1, 0
 
 
-def find_parts(graph: Graph, present: Flags) -> Ints:
-    """Each node's part. MAIN is the one with the most nodes, and of equals the one with the first node."""
+def network_parts(network: Network, present: Flags) -> Ints:
+    """`find_parts`, with the same MAIN however the network has been renumbered."""
+    return find_parts(network.graph, present, network.first_order)
+
+
+def find_parts(graph: Graph, present: Flags, order: Ints | None = None) -> Ints:
+    """Each node's part. MAIN is the one with the most nodes, and of equals the one that comes first in `order`."""
     parts = np.where(present, MAIN, GONE).astype(np.int32)
-    _label(graph, parts, np.empty(len(parts), np.int32))
+    _label(graph, np.arange(len(parts)) if order is None else order, parts, np.empty(len(parts), np.int32))
     return parts
 
 
 @kernel
-def _label(graph: Graph, parts: Ints, queue: Ints) -> None:
+def _label(graph: Graph, order: Ints, parts: Ints, queue: Ints) -> None:
     largest = most = 0
-    for root in range(len(parts)):
+    for root in order:
         if parts[root] != MAIN:
             continue
         parts[root], queue[0], head, tail = root + 1, root, 0, 1

@@ -12,7 +12,7 @@ from vnfpp.limits import MAX_REPLICAS
 from vnfpp.models.failures import Failure, list_failures
 from vnfpp.models.steady_state import homes
 from vnfpp.network.graph import Network
-from vnfpp.network.parts import GONE, find_parts
+from vnfpp.network.parts import GONE, network_parts
 from vnfpp.network.racks import hubs, nearest_racks
 from vnfpp.network.symmetry import Folded, fold
 from vnfpp.planning.resilience.exposure import Exposure, make_exposure
@@ -55,7 +55,7 @@ class Instance:
 
     @cached_property
     def parts(self) -> Ints:
-        return find_parts(self.network.graph, self.network.present)
+        return network_parts(self.network, self.network.present)
 
     @cached_property
     def zones(self) -> Zones:

@@ -21,9 +21,7 @@ from vnfpp.planning.budget import PROGRESS_UNITS, Budget, Size
 from vnfpp.planning.construct.preferred_servers import preferred_zones
 from vnfpp.planning.construct.replica_counts import first_counts
 from vnfpp.planning.construct.server_selection import select_servers
-from vnfpp.planning.headroom import headroom
 from vnfpp.planning.instance import Instance
-from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.replan.replanning import replan
 from vnfpp.planning.replan.running import Running, read_running
 from vnfpp.planning.replan.steps import order_steps
@@ -94,14 +92,13 @@ def plan(
         placement = Placement(problem, make_replicas(replicas.counts, original[replicas.server]))
         state = assess(problem, network, placement._replicas)
         objectives: dict[str, float | None] = dict(zip(OBJECTIVES, state.score, strict=False))
-        at_true_rates = Solution(replace(search.setup, derating=1.0), checked.candidate.selection, replicas)
         given = {"max_latency": max_latency, "max_loss": max_loss, **dict(request), "without": [*map(str, without)]}
         return Plan(
             placement,
             bound.result(),
             settings=given,
             _evaluation=Evaluation(True, objectives, _placement=placement, _state=state, _audit=audit),
-            _headroom=headroom(at_true_rates),
+            _headroom=checked.inspection.headroom(checked.candidate.selection),
             _single_points=single_points(instance, replicas),
             _steps=order_steps(running.everything, placement) if running else None,
             seconds=time.perf_counter() - started,

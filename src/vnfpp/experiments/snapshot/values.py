@@ -10,6 +10,7 @@ import pandas as pd
 Values = dict[str, dict[str, Any]]
 
 _NAMING_COLUMNS = ("topology", "scale", "study", "series", "role", "x", "seed")
+_RELATIVE_COLUMNS = ("igd_plus", "dominated_percent", "energy_saved_percent")  # they rest on other series too
 _TIMES = ("seconds", "cpu_seconds", "history_seconds", "threads")
 _TOLERANCE = 1e-9  # relative: sums in another order agree, and a search that takes another path does not
 
@@ -17,6 +18,7 @@ _TOLERANCE = 1e-9  # relative: sums in another order agree, and a search that ta
 class Difference(NamedTuple):
     row: str  # such as "topology=dcell scale=500 series=epoch role=shown seed=0"
     change: str
+    direct: bool = True  # otherwise it differs only in how it compares with other series
 
     def named(self, column: str) -> str:
         """What the row's name gives for a column, such as its series."""
@@ -45,16 +47,17 @@ def _summary(cells: pd.Series) -> Any:
 
 
 def differences(expected: Values, found: Values) -> list[Difference]:
-    """The rows of `found` that are not as expected."""
+    """The rows of `found` that are not as expected, without those that differ only because others do."""
     listed = []
     for row, values in found.items():
         before = expected.get(row)
         if before is None:
             listed.append(Difference(row, "it is new"))
         elif changed := [column for column, value in values.items() if not _agree(before.get(column), value)]:
-            column = changed[0]
-            listed.append(Difference(row, f"{column} was {before.get(column)} and is now {values[column]}"))
-    return listed
+            column = min(changed, key=lambda name: name in _RELATIVE_COLUMNS)
+            change = f"{column} was {before.get(column)} and is now {values[column]}"
+            listed.append(Difference(row, change, column not in _RELATIVE_COLUMNS))
+    return [difference for difference in listed if difference.direct] or listed
 
 
 def missing(expected: Values, found: Values) -> list[Difference]:

@@ -8,7 +8,7 @@ from vnfpp.models.audit import Audit, audit
 from vnfpp.models.steady_state import SteadyState, assess
 from vnfpp.network.symmetry import PLAIN
 from vnfpp.planning.construct.server_selection import Selection
-from vnfpp.planning.headroom import estimated_worst
+from vnfpp.planning.headroom import estimated_worst, headroom
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.setup import Setup
 from vnfpp.planning.tuning import HUGE, TINY, TUNING
@@ -55,6 +55,14 @@ class Inspection:
             failure_wait=_allowance(setup.failure_wait, latency, self.latency, limits.max_latency, slack),
             failure_lost=_allowance(setup.failure_lost, loss, self.loss, limits.max_loss, limits.max_loss),
         )
+
+    def headroom(self, selection: Selection) -> Floats:
+        """With allowances under which the estimate of each service's worst failure is exact at today's rates."""
+        setup = replace(self.setup, derating=1.0)
+        if setup.instance.failures:
+            latency, loss = estimated_worst(Solution(setup, selection, self.replicas))
+            setup = replace(setup, failure_wait=self.latency - latency, failure_lost=self.loss - loss)
+        return headroom(Solution(setup, selection, self.replicas))
 
     def _derating(self) -> Floats:
         """A station that a failure makes hot is counted on for so much less that it looks as hot beforehand."""

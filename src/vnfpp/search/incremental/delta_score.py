@@ -18,7 +18,7 @@ from vnfpp.search.incremental.remapping import MappedGenotype, end_trial, gained
 
 @by_reference
 class InstanceCounts(NamedTuple):
-    """Each service's instances in a mapped genotype. They share its traffic, so one more or fewer changes all the others."""
+    """Each service's instances. They share its traffic, so one more or fewer changes all the others."""
 
     counts: Ints  # with the change on trial
     more: Ints  # scratch: by how many that has changed each count
