@@ -5,8 +5,8 @@ import itertools
 import numba
 import numpy as np
 
+from vnfpp.models.assessment import Assessor, homes, single_copies
 from vnfpp.models.failures import askers, keeps_ends, list_failures
-from vnfpp.models.steady_state import Assessor, homes, single_copies
 from vnfpp.models.traffic import follow_traffic
 from vnfpp.network.parts import GONE
 from vnfpp.problem.placement import make_replicas

@@ -33,7 +33,7 @@ ALGORITHMS = {
     "nsga2": Mutation(f"{_ALGORITHMS}/nsga2.py", "np.inf, gaps", "0.5, gaps", "rq3-500"),
     "ibea": Mutation(f"{_ALGORITHMS}/ibea.py", "scale), 600)", "scale), 0.6)", "rq3-500"),
     "moead": Mutation(f"{_ALGORITHMS}/moead.py", ".round(12)", ".round(1)", "rq3-500"),
-    "allocate": Mutation(f"{_ALGORITHMS}/allocate/search.py", "_SWEEPS = 5", "_SWEEPS = 4", "rq6-500"),
+    "allocate": Mutation(f"{_ALGORITHMS}/allocate/search.py", "= 20, 8", "= 19, 8", "rq6-500"),
 }
 OTHERS = {
     "initial": Mutation("src/vnfpp/search/run.py", "i / size", "(i + 0.5) / size", "rq2-500"),

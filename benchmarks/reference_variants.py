@@ -9,7 +9,7 @@ from scipy.sparse import csgraph, csr_array
 
 import vnfpp
 from vnfpp.models.catalogue import MODELS
-from vnfpp.models.costs import VIOLATION
+from vnfpp.models.objectives import VIOLATION
 from vnfpp.network.graph import Network
 from vnfpp.network.tables import Tables, build_tables
 from vnfpp.problem.mapping import map_genotype, service_of, to_genes

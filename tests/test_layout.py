@@ -64,12 +64,12 @@ def modules_with(pattern):
 
 def test_only_the_model_and_the_bounds_know_the_queue():
     bounds = {"planning/bounds/minimum_requirements.py", "analysis/hypervolume_bound.py"}
-    assert modules_with(r"\bfinite_queue\(") == {"models/queues.py", "models/costs.py", *bounds}
+    assert modules_with(r"\bfinite_queue\(") == {"models/queues.py", "models/objectives.py", *bounds}
     assert all("relaxes `pass_vnf`" in (PACKAGE / bound).read_text() for bound in bounds)
 
 
 def test_only_the_model_and_the_bounds_work_out_a_servers_power():
-    assert modules_with(r"busy_power\W* - ") == {"network/power.py", "problem/server_kinds.py"}
+    assert modules_with(r"busy_power\W* - ") == {"network/power.py", "problem/power_relaxation.py"}
 
 
 def test_a_replica_goes_round_the_gate_only_to_rebuild_a_placement():

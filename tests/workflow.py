@@ -10,7 +10,7 @@ from pathlib import Path
 
 from conftest import ROOT
 
-from vnfpp.experiments.measures.batches import read_run
+from vnfpp.experiments.measures.solver_runs import read_run
 
 TINY = {
     "name": "tiny",

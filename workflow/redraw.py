@@ -4,9 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from vnfpp.experiments.redraw import redraw
-
 from vnfpp.errors import InputError
+from vnfpp.experiments.snapshot.redraw import redraw
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -21,7 +21,7 @@ from vnfpp.experiments.config.schema import Config
 from vnfpp.experiments.report.origin import Status
 from vnfpp.experiments.snapshot.fingerprint import code_fingerprint
 from vnfpp.experiments.snapshot.job_costs import jobs_of, measured_use
-from vnfpp.experiments.snapshot.parts import (
+from vnfpp.experiments.snapshot.part_files import (
     Part,
     Stored,
     has_examples,
@@ -29,6 +29,7 @@ from vnfpp.experiments.snapshot.parts import (
     keys_read,
     parts_named,
     parts_of,
+    read_part,
     shows_examples,
     to_make,
     write_part,
@@ -38,11 +39,12 @@ from vnfpp.experiments.snapshot.records import (
     Baseline,
     Verifications,
     baseline_path,
-    read_baseline,
     write_baseline,
 )
+from vnfpp.experiments.snapshot.remeasuring import small_runs
 from vnfpp.experiments.snapshot.replay import Measured
-from vnfpp.experiments.snapshot.verification import small_runs, verify
+from vnfpp.experiments.snapshot.runs_to_verify import RECIPE
+from vnfpp.experiments.snapshot.verification import Verifier
 from vnfpp.runtime.parallel import available_threads
 from vnfpp.storage.parquet import read_measures
 from vnfpp.storage.versions import library_versions
@@ -107,60 +109,65 @@ def this_machine() -> str:
     return f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}, {available_threads()} cores, {gigabytes} GB"
 
 
-def check(parts: list[Part], grid: Grid, folder: Path, known: Verifications) -> None:
+def check(parts: list[Part], verifier: Verifier) -> None:
     """Verify some intact parts, and say which do not hold."""
-    for part, finding in verify(folder, grid, parts, run_from_nothing, known).items():
+    published_by = {part: git("log", "-1", "--format=%h", "--", part.path(verifier.folder)) for part in parts}
+    commits = {part: commit or UNKNOWN_COMMIT for part, commit in published_by.items()}
+    for part, finding in verifier.verify(commits, run_from_nothing).items():
         if finding.differences:
             series = ", ".join(dict.fromkeys(difference.named("series") for difference in finding.differences))
-            marked = " It is marked as made by earlier code." if known.status(part) is Status.MADE_EARLIER else ""
-            print(f"{part} differs in {series}.{marked}")
-            for kind, differences in (("small", finding.small_differences), ("stored", finding.stored_differences)):
-                for row, change in differences[:1]:
-                    print(f"  Of its {kind} runs, {len(differences)} rows, such as {row}: {change}")
-        elif not read_baseline(folder, part):
+            marked = verifier.known.status(part) is Status.MADE_EARLIER
+            print(f"{part} differs in {series}." + (" It is marked as made by earlier code." if marked else ""))
+            for kind, listed in (("small", finding.small_differences), ("stored", finding.stored_differences)):
+                if listed:
+                    print(f"  Of its {kind} runs, {len(listed)} rows, such as {listed[0].row}: {listed[0].change}")
+        elif not finding.had_baseline:
             print(f"{part} had no baseline, so only its stored runs were compared. It now has today's small runs.")
-            published = git("log", "-1", "--format=%h", "--", part.path(folder))
-            write_baseline(folder, part, Baseline(published or UNKNOWN_COMMIT, finding.small_runs))
 
 
-def verify_parts(parts: list[Part], grid: Grid, folder: Path, known: Verifications) -> bool:
+def verify_parts(parts: list[Part], verifier: Verifier) -> bool:
     """Whether each part now holds, or is marked."""
-    intact = intact_parts(folder, grid)
+    intact, status = intact_parts(verifier.folder, verifier.grid), verifier.known.status
     for part in parts:
         if part not in intact:
             print(f"{part} is missing or damaged, or another config made it.")
     if present := [part for part in parts if part in intact]:
-        check(present, grid, folder, known)
-    print(f"{sum(known.status(part) is Status.HOLDS for part in present)} of {len(parts)} parts hold for today's code.")
-    failed = [part for part in parts if part not in intact or known.status(part) is Status.UNKNOWN]
+        check(present, verifier)
+    holding = [part for part in present if status(part) is Status.HOLDS]
+    print(f"{len(holding)} of {len(parts)} parts hold for today's code.")
+    failed = [part for part in parts if part not in holding and status(part) is not Status.MADE_EARLIER]
     if failed:
-        names = " ".join(map(str, failed))
-        print(f"Run make snapshot, or put it off with: python workflow/snapshot.py --mark-earlier {names}")
+        names = " ".join(str(part) for part in failed if part.path(verifier.folder).exists())
+        later = f", or put it off with: python workflow/snapshot.py --mark-earlier {names}" if names else "."
+        print(f"Run make snapshot{later}")
     return not failed
 
 
-def mark_parts(parts: list[Part], grid: Grid, folder: Path, known: Verifications) -> None:
-    intact = intact_parts(folder, grid)
+def mark_parts(parts: list[Part], folder: Path, known: Verifications) -> None:
     for part in parts:
-        if part not in intact:
-            raise InputError(f"{part} is missing or damaged, or another config made it. Run make snapshot.")
+        read_part(folder, part)  # one that is missing or damaged has to be made
     for part in parts:
         known.mark_made_earlier(part)
     print(f"Marked {len(parts)} parts. Redraw the report, which must say so: python workflow/redraw.py --out {folder}")
 
 
-def make(part: Part, grid: Grid, configfile: Path, folder: Path, known: Verifications) -> None:
+def make(part: Part, configfile: Path, verifier: Verifier) -> None:
+    grid, results = verifier.grid, Path("results", verifier.grid.config.name)
     options = "--configfile", configfile, "--config", f"scales=[{part.scale}]"
-    measures, examples = run_workflow([part], grid, Path(), *options)[part.question]
-    results = Path("results", grid.config.name)
+    measured = run_workflow([part], grid, Path(), *options)[part.question]
+    if stale := verifier.differences_from_replay(part, measured):
+        raise InputError(
+            f"{results} has results that today's code and libraries do not give, such as {stale[0].row}. "
+            "Delete that folder, and run this again."
+        )
     about = {
-        "source_hash": known.fingerprint,
+        "source_hash": verifier.known.fingerprint,
         "config": keys_read(part, grid.config),
         "machine": this_machine(),
         "versions": library_versions(),
         "jobs": [measured_use(results, job, available_threads()) for job in jobs_of(part, grid)],
     }
-    write_part(folder, part, grid, Stored(measures, about), examples)
+    write_part(verifier.folder, part, grid, Stored(measured.measures, about), measured.examples)
 
 
 def commit(part: Part, folder: Path, known: Verifications) -> None:
@@ -170,13 +177,14 @@ def commit(part: Part, folder: Path, known: Verifications) -> None:
     subprocess.run(["git", "commit", "--quiet", "--message", message, *files], check=True)
 
 
-def make_what_is_lacking(grid: Grid, given: argparse.Namespace, known: Verifications) -> None:
+def make_what_is_lacking(given: argparse.Namespace, verifier: Verifier) -> None:
+    grid, known = verifier.grid, verifier.known
     intact = intact_parts(given.to, grid)
     unknown = [part for part in intact if known.status(part) is Status.UNKNOWN]
     if unknown and given.dry_run:
         print(f"{len(unknown)} of these are only not known to hold, and --verify may clear them.", file=sys.stderr)
     elif unknown:
-        check(unknown, grid, given.to, known)
+        check(unknown, verifier)
     kept = {part: stored for part, stored in intact.items() if known.status(part) is Status.HOLDS}
     parts = to_make(grid, kept, this_machine())
     baselines = small_runs(grid, parts, run_from_nothing) if parts and not given.dry_run else {}
@@ -185,8 +193,8 @@ def make_what_is_lacking(grid: Grid, given: argparse.Namespace, known: Verificat
         print(f"{part.question} at scale {part.scale} ({done + 1} of {len(parts)})", flush=True)
         if given.dry_run:
             continue
-        make(part, grid, given.configfile, given.to, known)
-        write_baseline(given.to, part, Baseline(made_by, baselines[part]))
+        make(part, given.configfile, verifier)
+        write_baseline(given.to, part, Baseline(made_by, RECIPE, baselines[part]))
         known.record_holds(part)
         if given.commit:
             commit(part, given.to, known)
@@ -210,13 +218,13 @@ def main() -> bool:
     grid = Grid(read_config(Path("config/config.yaml"), given.configfile))
     if grid.config.networks or grid.config.algorithms:
         raise InputError(f"{given.configfile}: a snapshot is of the built-in networks and algorithms alone.")
-    known = Verifications(given.to, code_fingerprint(CHECKOUT))
+    verifier = Verifier(given.to, grid, Verifications(given.to, code_fingerprint(CHECKOUT)))
     if given.verify is not None:
-        return verify_parts(parts_named(given.verify, grid), grid, given.to, known)
+        return verify_parts(parts_named(given.verify, grid), verifier)
     if given.mark_earlier:
-        mark_parts(parts_named(given.mark_earlier, grid), grid, given.to, known)
+        mark_parts(parts_named(given.mark_earlier, grid), given.to, verifier.known)
     else:
-        make_what_is_lacking(grid, given, known)
+        make_what_is_lacking(given, verifier)
     return True
 
 

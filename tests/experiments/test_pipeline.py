@@ -17,7 +17,7 @@ from vnfpp import InputError
 from vnfpp.experiments.config.files import refuse_misread_numbers
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
-from vnfpp.experiments.measures.batches import read_run
+from vnfpp.experiments.measures.solver_runs import read_run
 from vnfpp.experiments.verdicts.config_departures import departures
 from workflow import Workflow
 

@@ -10,7 +10,7 @@ import vnfpp
 from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
-from vnfpp.experiments.snapshot.parts import Part, intact_parts, parts_of, read_part, to_make, write_part
+from vnfpp.experiments.snapshot.part_files import Part, intact_parts, parts_of, read_part, to_make, write_part
 from vnfpp.experiments.snapshot.redraw import redraw
 from vnfpp.experiments.verdicts.judge import Judge
 from vnfpp.network.builders import ports_at_scale

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 
 import mutations
 import pytest
@@ -11,12 +13,13 @@ import vnfpp
 from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.report.origin import Status
-from vnfpp.experiments.snapshot import fingerprint, verification
+from vnfpp.experiments.snapshot import fingerprint
 from vnfpp.experiments.snapshot.fingerprint import code_fingerprint
-from vnfpp.experiments.snapshot.parts import Part, intact_parts, parts_of, read_part, write_part
+from vnfpp.experiments.snapshot.part_files import Part, intact_parts, parts_of, read_part, write_part
 from vnfpp.experiments.snapshot.records import Verifications, baseline_path, read_baseline
-from vnfpp.experiments.snapshot.redraw import redraw
-from vnfpp.experiments.snapshot.samples import stored_sample
+from vnfpp.experiments.snapshot.replay import Task, replay
+from vnfpp.experiments.snapshot.runs_to_verify import RECIPE, changed, stored_sample
+from vnfpp.experiments.snapshot.verification import Verifier
 from vnfpp.network.forwarding import estimate_bytes
 from vnfpp.network.symmetry import fold
 from vnfpp.search.registry import ALGORITHMS
@@ -34,9 +37,11 @@ RACE = {
 def test_every_published_part_holds_for_todays_code_or_is_marked_and_the_report_says_which():
     known = Verifications(PUBLISHED, code_fingerprint(ROOT))
     statuses = {str(part): known.status(part) for part in parts_of(PAPER)}
-    unknown = [name for name, status in statuses.items() if status is Status.UNKNOWN]
-    assert not unknown, "Run make verify, and commit results/published/verified.json."
-    assert list(intact_parts(PUBLISHED, PAPER)) == parts_of(PAPER)
+    intact = intact_parts(PUBLISHED, PAPER)
+    holding = [part for part in intact if known.status(part) is Status.HOLDS]
+    in_doubt = [str(p) for p in parts_of(PAPER) if p not in holding and known.status(p) is not Status.MADE_EARLIER]
+    assert not in_doubt, "Run make verify, and commit results/published/verified.json."
+    assert {read_baseline(PUBLISHED, part).recipe for part in parts_of(PAPER)} == {RECIPE}, "Run make verify."
     reported = json.loads((PUBLISHED / "config.json").read_text())
     assert reported["statuses"] == statuses, "Run python workflow/redraw.py --out results/published."
     assert reported["commits"] == {str(part): read_baseline(PUBLISHED, part).commit for part in parts_of(PAPER)}
@@ -113,18 +118,19 @@ def test_a_changed_constant_in_each_algorithm_is_named_and_other_parts_are_clear
     assert clone.snapshot("--dry-run") == "rq3 at scale 42 (1 of 1)\n"
 
 
-def test_a_changed_rule_of_the_workflow_is_caught_and_can_land_before_its_rerun(clone, caplog):
+def test_a_changed_rule_of_the_workflow_is_caught_and_can_land_before_its_rerun(clone):
     mutations.OTHERS["workflow"].apply(clone.folder)
-    kept, report = clone.folder / "kept", clone.folder / "out/report.html"
-    redraw(kept, report.parent, clone.folder)
-    assert "not known to hold for today's code" in caplog.text
-    assert "are not known to hold" in report.read_text()
+    report = clone.folder / "out/report.html"
 
+    def redraw():
+        command = [sys.executable, "workflow/redraw.py", "--snapshot", "kept", "--out", "out"]
+        return subprocess.run(command, cwd=clone.folder, env=clone.environment, check=True, capture_output=True).stderr
+
+    assert b"every part: not known to hold for today's code. Run make verify." in redraw()
+    assert "are not known to hold" in report.read_text()
     assert "--mark-earlier rq2-42" in clone.snapshot("--verify", "rq2", status=1)
     clone.snapshot("--mark-earlier", "rq2", "rq3-42")
-    caplog.clear()
-    redraw(kept, report.parent, clone.folder)
-    assert not caplog.text
+    assert b"warning:" not in redraw()
     assert "made by an earlier commit" in report.read_text()
     assert len(clone.snapshot("--dry-run").splitlines()) == 2
 
@@ -132,8 +138,48 @@ def test_a_changed_rule_of_the_workflow_is_caught_and_can_land_before_its_rerun(
 def test_a_changed_generator_is_caught_by_stored_runs_where_a_part_has_no_baseline(clone):
     baseline_path(clone.folder / "kept", Part("rq2", 42)).unlink()
     mutations.OTHERS["generator"].apply(clone.folder)
+    clone.snapshot("--verify", "rq2", status=2)  # it had one, and losing that must not clear it
+    (clone.folder / "kept/verified.json").unlink()
     assert "Of its stored runs" in clone.snapshot("--verify", "rq2", status=1)
     assert read_baseline(clone.folder / "kept", Part("rq2", 42)) is None
+
+
+def test_runs_that_the_pipeline_reuses_from_other_code_are_not_published(taken, tmp_path):
+    """An edit to the runner is in no run's key, so the pipeline keeps the old runs."""
+    shutil.copytree(taken.folder, tmp_path, dirs_exist_ok=True)
+    clone = Workflow(tmp_path, **RACE | {"questions": ["rq2"]})
+    shutil.copytree(ROOT / "src/vnfpp", tmp_path / "src/vnfpp")
+    clone.environment["PYTHONPATH"] = str(tmp_path / "src")
+    runner = "src/vnfpp/experiments/measures/solver_runs.py"
+    mutations.Mutation(runner, "(network, seed, workload)", "(network, seed + 1, workload)", "").apply(tmp_path)
+    clone.snapshot("--mark-earlier", "rq2")
+    before = Part("rq2", 42).path(tmp_path / "kept").read_bytes()
+    clone.snapshot(status=2)
+    assert Part("rq2", 42).path(tmp_path / "kept").read_bytes() == before
+
+
+def test_a_change_of_config_can_land_before_its_rerun(clone):
+    clone.configure(**RACE, ibea={"kappa": 0.1})
+    assert "another config made it" in clone.snapshot("--verify", status=1)
+    clone.snapshot("--mark-earlier", "rq2", "rq3")
+    assert "0 of 2 parts hold" in clone.snapshot("--verify")
+
+
+def test_every_sample_can_be_measured_and_stays_as_it_is_when_a_scale_is_added():
+    two = Grid(changed(PAPER.config, rq3={"algorithms": ["epoch", "nsga2"]}, scales=[*PAPER.config.scales, 50_000]))
+    for part in parts_of(PAPER):
+        assert any(not run.series or run.series.role == "shown" for run in stored_sample(part, two))
+        assert stored_sample(part, two)[0].topology == stored_sample(part, PAPER)[0].topology
+
+
+def test_parts_that_are_normalised_by_their_own_runs_hold(tmp_path):
+    config = changed(
+        PAPER.config, questions=["rq2"], topologies=["dcell"], scales=[42], seeds=2, workload={"vnf_queue": 9}
+    )
+    measured = in_this_process(config)["rq2"]
+    assert set(measured.measures["normalisation"]) == {"runs compared"}
+    verifier = Verifier(tmp_path, Grid(config), Verifications(tmp_path, "today"))
+    assert verifier.differences_from_replay(Part("rq2", 42), measured) == []
 
 
 @pytest.mark.parametrize("options", [["--verify", "rq9"], ["--mark-earlier", "rq3-43"]])
@@ -146,13 +192,14 @@ def test_a_difference_in_one_parts_sample_is_looked_for_in_the_others_and_stays_
     shutil.copytree(ROOT / "tests/data/format-2/snapshot", tmp_path, dirs_exist_ok=True)
     parts = [Part("rq2", 42), Part("rq2", 100)]
     config = read_part(tmp_path, parts[0]).about["config"] | {"questions": ["rq2"], "scales": [42, 100]}
-    grid, known = Grid(verification.changed(PAPER.config, **config)), Verifications(tmp_path, "today")
+    grid, known = Grid(changed(PAPER.config, **config)), Verifications(tmp_path, "today")
 
     def differing(some):
-        findings = verification.verify(tmp_path, grid, some, in_this_process, known)
+        findings = Verifier(tmp_path, grid, known).verify(dict.fromkeys(some, "d6512ed"), in_this_process)
         return [part for part, finding in findings.items() if finding.differences]
 
     assert differing(parts) == []
+    right = read_part(tmp_path, parts[1])
     (sampled,) = stored_sample(parts[1], grid)
     assert sampled not in stored_sample(parts[0], grid)
     for part in parts:
@@ -161,11 +208,18 @@ def test_a_difference_in_one_parts_sample_is_looked_for_in_the_others_and_stays_
         stored.measures.loc[wrong, "hypervolume"] *= 1 + 1e-8
         write_part(tmp_path, part, grid, stored, None)
         assert known.status(part) is Status.UNKNOWN
-    assert differing(parts) == parts
+    assert differing(parts[1:]) == parts[1:]
     assert differing(parts[:1]) == parts[:1]
+    assert [known.status(part) for part in parts] == [Status.DIFFERS] * 2
+    write_part(tmp_path, parts[1], grid, right, None)
+    assert differing(parts) == parts[:1]
+    known.path.unlink()
+    known = Verifications(tmp_path, "today")
+    write_part(tmp_path, parts[1], grid, stored, None)
+    assert differing(parts) == parts
 
 
 def in_this_process(config):
     grid = Grid(config)
     (site,) = grid.sites("rq2")
-    return verification.replay(verification.Task(config, site, {"rq2": grid.series("rq2", site)}, True))
+    return replay(Task(config, site, {"rq2": grid.series("rq2", site)}, True))

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vnfpp
+from vnfpp.models.assessment import assess
 from vnfpp.models.failures import after_each, list_failures
-from vnfpp.models.steady_state import assess
 from vnfpp.network.parts import cut_nodes
 from vnfpp.network.symmetry import fold
 

@@ -17,7 +17,7 @@ from known_plans import site_with_known_plan
 
 import vnfpp
 from vnfpp.analysis.greedy_plan import whole_chains
-from vnfpp.models.steady_state import assess
+from vnfpp.models.assessment import assess
 from vnfpp.planning.bounds.minimum_requirements import find_minimum
 from vnfpp.planning.construct.packing import fill_gaps
 from vnfpp.planning.construct.replica_counts import first_counts
@@ -109,7 +109,7 @@ def test_the_running_totals_of_a_search_state_equal_scores_from_nothing(seed):
     assert not np.array_equal(counts, solution.replicas.counts)
     assert solution.work.sums.totals["energy"][0] == pytest.approx(state.energy, rel=1e-8)
     assert (solution.state.free == problem.capacities - usage(problem, solution.replicas)).all()
-    assert solution.services["delay"] + solution.services["wait"] == pytest.approx(state.latency, rel=0.1)
+    assert solution.services["vnf_delay"] + solution.services["network_delay"] == pytest.approx(state.latency, rel=0.1)
 
 
 def test_a_plan_holds_and_says_so_where_its_linear_programs_fail(monkeypatch, caplog):

@@ -12,6 +12,7 @@ from known_plans import site_with_known_plan
 
 import vnfpp
 from vnfpp.planning.replan.steps import order_steps
+from vnfpp.planning.search import Search
 
 GRAPH = fleets.data_centre(10, 16)
 QUICK = {"effort": 0.15}
@@ -118,6 +119,11 @@ def test_new_replicas_start_first_wherever_there_is_room(seed, spare):
     last_start = {(step.service, step.vnf): step.step for step in steps if step.action == "start"}
     assert early == [step for step in steps if step.action == "stop" and step.step < last_start.get(step[2:4], 0)]
     assert spare < 99 or not early
+
+
+def test_a_plan_in_hand_is_kept_where_no_new_one_can_be_packed(running, monkeypatch):
+    monkeypatch.setattr(Search, "best_of_many", lambda _: None)
+    assert replan(running, max_starts=10**6).energy <= running[1].energy * (1 + 1e-6)
 
 
 def test_whole_chains_are_taken_as_what_is_running():

@@ -8,7 +8,7 @@ from conftest import ROOT
 import vnfpp
 from vnfpp import InputError
 from vnfpp.experiments.config.schema import load_config
-from vnfpp.experiments.measures.batches import read_run
+from vnfpp.experiments.measures.solver_runs import read_run
 from vnfpp.io.placements import describe_placement
 from vnfpp.network.tables import build_tables
 from vnfpp.settings import TableSettings

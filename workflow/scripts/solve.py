@@ -1,5 +1,5 @@
 from vnfpp.experiments.job_log import logged
-from vnfpp.experiments.measures.batches import run_batch
+from vnfpp.experiments.measures.solver_runs import run_batch
 
 with logged(snakemake.log[0]):
     params, files = snakemake.params, dict(snakemake.input.items())

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vnfpp.models.costs import VIOLATION
-from vnfpp.models.whole_chains import score_placement
+from vnfpp.models.objectives import VIOLATION
+from vnfpp.models.whole_chain_score import score_placement
 from vnfpp.models.workspace import accurate_workspace
 from vnfpp.problem.mapping import Instances, empty_instances
 from vnfpp.problem.placement import replicas_of, usage

@@ -3,8 +3,8 @@
 import numpy as np
 
 from vnfpp.errors import NoPlan
+from vnfpp.models.assessment import assess
 from vnfpp.models.chain import follow_replicas
-from vnfpp.models.steady_state import assess
 from vnfpp.problem.placement import Placement, make_replicas
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services import Chains

@@ -8,8 +8,8 @@ import numpy as np
 from vnfpp.models.queues import finite_queue
 from vnfpp.problem.instance_counts import count_grid
 from vnfpp.problem.mapping import vnfs_of
+from vnfpp.problem.power_relaxation import busy_share, server_kinds
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.server_kinds import busy_share, server_kinds
 from vnfpp.problem.services import Chains
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.jit import inline, kernel

@@ -54,8 +54,8 @@ def _name_services_outside(placement: "vnfpp.Placement", max_latency: float | No
     """Against the limits that were given here, and the services' own."""
     from dataclasses import replace
 
+    from vnfpp.models.assessment import assess
     from vnfpp.models.audit import misses
-    from vnfpp.models.steady_state import assess
 
     problem, asked = placement.problem, placement.problem.services.requirements
     given = {"max_latency": max_latency, "max_loss": max_loss}

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch, Rectangle
 
 from vnfpp.figures.racks import group_servers, tenants
 from vnfpp.limits import MAX_QUEUE
-from vnfpp.models.steady_state import assess
+from vnfpp.models.assessment import assess
 from vnfpp.network.graph import LINK, Network, arc_sources
 from vnfpp.network.racks import hubs
 from vnfpp.problem.placement import Placement, usage

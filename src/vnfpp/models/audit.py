@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vnfpp.models.assessment import SteadyState
 from vnfpp.models.failures import Failure, after_each, askers, keeps_ends
-from vnfpp.models.steady_state import SteadyState
 from vnfpp.problem.placement import Replicas, overfill, vnf_of_each
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Flags, Floats
@@ -40,10 +40,10 @@ def audit(
     for number, (failure, after) in enumerate(after_each(problem, replicas, state, failures, threads)):
         if after is state and (worst[asking[failure.kind]] >= 0).all():
             continue
-        counts = asking[failure.kind] & keeps_ends(problem, failure)
-        strain = np.where(counts, after.strain(asked), -np.inf)
+        applies = asking[failure.kind] & keeps_ends(problem, failure)
+        strain = np.where(applies, after.strain(asked), -np.inf)
         if watch:
-            watch(after, counts)
+            watch(after, applies)
         # A limit that is missed with nothing failed is not reported again for every failure.
         for s in np.flatnonzero((strain > 1) & ((before <= 1) | (state.up & ~after.up))).tolist():
             broken += misses(problem, after, s, f" when {failure} fails")

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from vnfpp.models.assessment import SteadyState, assess
 from vnfpp.models.audit import Audit, audit
 from vnfpp.models.catalogue import ACCURATE, MODELS, get_model
-from vnfpp.models.costs import VIOLATION, queue
 from vnfpp.models.failures import list_failures
-from vnfpp.models.steady_state import SteadyState, assess
+from vnfpp.models.objectives import VIOLATION, queue
 from vnfpp.network.attributes import remove
 from vnfpp.network.graph import arc_sources
 from vnfpp.network.symmetry import PLAIN

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.steady_state import Assessor, SteadyState, assess
+from vnfpp.models.assessment import Assessor, SteadyState, assess
 from vnfpp.network.attributes import domains
 from vnfpp.network.graph import Network
 from vnfpp.network.parts import GONE, MAIN, cut_nodes, network_parts

@@ -9,7 +9,7 @@ when there are any.
 import numpy as np
 
 from vnfpp.models.chain import follow_instance
-from vnfpp.models.costs import Score, objectives, station_cost, with_overloads
+from vnfpp.models.objectives import Score, objectives, station_cost, with_overloads
 from vnfpp.models.workspace import CACHED_COUNTS, QUEUED_HOPS, RunningSums, Workspace
 from vnfpp.network.routes import between_anchors, expect_route
 from vnfpp.network.symmetry import PLAIN

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from vnfpp.models.chain import log_idle_of, pass_vnf
-from vnfpp.models.costs import Score, counted_loss, objectives, station_cost, station_queue, with_overloads
+from vnfpp.models.hash_slices import cut_slices
 from vnfpp.models.incremental import NOW
-from vnfpp.models.slices import cut_slices
+from vnfpp.models.objectives import Score, counted_loss, objectives, station_cost, station_queue, with_overloads
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.routes import whole_route
 from vnfpp.problem.mapping import UNPLACED

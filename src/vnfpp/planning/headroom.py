@@ -1,11 +1,11 @@
-"""How far each service's rate can grow, by the search's estimate of its failures."""
+"""How near each service is to its limits by the search's estimates: after its worst failure, and as its rate grows."""
 
 import numpy as np
 
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.chain import follow_replicas
-from vnfpp.models.costs import station_queue
 from vnfpp.models.incremental import COMMITTED, NOW
+from vnfpp.models.objectives import station_queue
 from vnfpp.models.workspace import Workspace
 from vnfpp.planning.local_search.delta_cost import lift_service, revert
 from vnfpp.planning.local_search.solution import Solution
@@ -43,7 +43,7 @@ def _measure(solution: Solution, bisections: int) -> Records:
 def _fill(work: Workspace, state: SearchState, bisections: int, figures: Records) -> None:
     for service, entry in enumerate(work.chains.services):
         own, worst = state.services[COMMITTED, service], estimate_failures(work, state, service, entry.rate)
-        figures[service].latency, figures[service].loss = worst.delay + own.wait, worst.loss + own.lost
+        figures[service].latency, figures[service].loss = worst.delay + own.network_delay, worst.loss + own.network_loss
         # Its traffic leaves the sums, so that their two states differ by just that, while its replicas stay.
         lift_service(work, state, service)
         for slot in state.lists.changed[: state.totals[NOW].changed]:
@@ -59,16 +59,19 @@ def _fill(work: Workspace, state: SearchState, bisections: int, figures: Records
 @inline
 def _holds_at(work: Workspace, state: SearchState, service: int, factor: float) -> bool:
     entry, own, sums = work.chains.services[service], state.services[NOW, service], work.sums
-    own.wait, own.lost = state.services[COMMITTED, service].wait, state.services[COMMITTED, service].lost
+    own.network_delay, own.network_loss = (
+        state.services[COMMITTED, service].network_delay,
+        state.services[COMMITTED, service].network_loss,
+    )
     for node in sums.touched[: sums.totals[NOW].touched]:
         everyone, others = sums.stations[COMMITTED, node], sums.stations[NOW, node]
         visits = (everyone.visits - others.visits) / own.delay_price
         grown = others.load + factor * (everyone.load - others.load)
         for load, sign in ((everyone.load, -1.0), (grown, 1.0)):
             wait, lost, _, _ = station_queue(ACCURATE, work.stations[node], load)
-            own.wait += sign * visits * wait
-            own.lost += sign * visits * lost
+            own.network_delay += sign * visits * wait
+            own.network_loss += sign * visits * lost
     rate = factor * entry.rate
     delay, loss = follow_replicas(work.chains, service, state.replicas.counts[entry.first :], rate)
-    intact = violation(delay + own.wait, loss + own.lost, own.max_latency, own.max_loss)
+    intact = violation(delay + own.network_delay, loss + own.network_loss, own.max_latency, own.max_loss)
     return intact + estimate_failures(work, state, service, rate).violation <= 0

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from vnfpp.limits import MAX_REPLICAS
+from vnfpp.models.assessment import homes
 from vnfpp.models.failures import Failure, list_failures
-from vnfpp.models.steady_state import homes
 from vnfpp.network.graph import Network
 from vnfpp.network.parts import GONE, network_parts
 from vnfpp.network.racks import hubs, nearest_racks
@@ -44,7 +44,7 @@ class Instance:
     _warned: set[str] = field(default_factory=set)
 
     def warn_once(self, message: str) -> None:
-        """For what each start of a search may meet again."""
+        """For what each first solution may meet again."""
         if message not in self._warned:
             self._warned.add(message)
             log.warning("%s", message)

@@ -10,22 +10,22 @@ from pydantic import Field
 
 from vnfpp.errors import InputError, NoPlan
 from vnfpp.limits import require_memory
+from vnfpp.models.assessment import assess
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.evaluation import Evaluation, Without
-from vnfpp.models.steady_state import assess
 from vnfpp.network.attributes import remove
 from vnfpp.planning.bounds.infeasibility import require_possible
 from vnfpp.planning.bounds.lower_bound import lower_bound
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.budget import PROGRESS_UNITS, Budget, Size
-from vnfpp.planning.construct.preferred_servers import preferred_zones
 from vnfpp.planning.construct.replica_counts import first_counts
 from vnfpp.planning.construct.server_selection import select_servers
+from vnfpp.planning.construct.servers_near_ends import preferred_zones
+from vnfpp.planning.from_scratch import plan_from_scratch
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.replan.replanning import replan
 from vnfpp.planning.replan.running import Running, read_running
 from vnfpp.planning.replan.steps import order_steps
-from vnfpp.planning.resilience.failure_repair import plan_from_scratch
 from vnfpp.planning.resilience.single_points import single_points
 from vnfpp.planning.result import Plan
 from vnfpp.planning.search import Search
@@ -113,9 +113,10 @@ def _require_memory(instance: Instance, minimum: Minimum, threads: int) -> None:
 
 def _with_limits(problem: Problem, max_latency: float | None, max_loss: float | None) -> Problem:
     services = problem.services.with_limits(max_latency, max_loss)
-    for s in np.flatnonzero(np.isinf(services.requirements.max_latency) & np.isinf(services.requirements.max_loss))[:1]:
+    unlimited = np.isinf(services.requirements.max_latency) & np.isinf(services.requirements.max_loss)
+    if unlimited.any():
         raise InputError(
-            f"{services.source}: service {services.names[s]!r} has no limit. "
+            f"{services.source}: service {services.names[unlimited.argmax()]!r} has no limit. "
             "Give it max_latency or max_loss, or pass --max-latency or --max-loss for all that have none."
         )
     return problem if services is problem.services else replace(problem, services=services)

@@ -1,4 +1,4 @@
-"""The planner's main loop, a multi-start: many first solutions, of which ever fewer are improved for ever longer."""
+"""The search's outer loop: many first solutions, of which ever fewer are improved for ever longer."""
 
 from functools import partial
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from vnfpp.planning.tuning import TUNING
 
 
 class Candidate(NamedTuple):
-    """The best that one start has found, and how that start was made."""
+    """The best that has come of one first solution, and how that was made."""
 
     found: Found
     style: Style
@@ -32,15 +32,15 @@ def _best(candidates: list[Candidate]) -> Candidate:
 
 
 class Search:
-    """`setup` is replaced as checks of failures correct it. `selection` is the choice of servers before any start."""
+    """`setup` is replaced as checks of failures correct it. `selection` is the first choice of servers."""
 
     def __init__(self, setup: Setup, selection: Selection, budget: Budget) -> None:
         self.setup, self.selection, self.budget = setup, selection, budget
 
-    def from_scratch(self) -> Candidate | None:
+    def best_of_many(self) -> Candidate | None:
         """None if the rules left some replica without a server in every first solution."""
-        (starts, *later_stages), first_share = self._stages()
-        candidates = self._start_all(starts, first_share * self.budget.steps / starts)
+        (first_stage, *later_stages), first_share = self._stages()
+        candidates = self._first_candidates(first_stage, first_share * self.budget.steps / first_stage)
         if not candidates:
             return None
         for count in later_stages:
@@ -55,7 +55,7 @@ class Search:
         return _best(self._improve_all([candidate] * copies, steps / copies))
 
     def repair(self, candidate: Candidate, steps: float) -> Candidate:
-        """Bring the services that miss a limit inside it, and leave the others as they are."""
+        """Bring the services that miss a limit inside it. The others move only to make way."""
         solution, rng = self.solution_of(candidate), self.budget.stream_of(self.budget.new_tasks(1)[0])
         for _ in range(2):  # before and after replicas are added
             solution.anneal(Schedule.for_repair(steps / 2, TUNING.repair_temperature), rng)
@@ -74,15 +74,15 @@ class Search:
             return (TUNING.first_stage_few, stages[-1]), TUNING.first_stage_share_few
         return stages, TUNING.first_stage_share_large if size.large else TUNING.first_stage_share
 
-    def _start_all(self, starts: int, steps: float) -> list[Candidate]:
+    def _first_candidates(self, count: int, steps: float) -> list[Candidate]:
         candidates, budget = [], self.budget
-        for candidate in budget.pool.map(partial(self._start, steps), range(starts), budget.new_tasks(starts)):
+        for candidate in budget.pool.map(partial(self._first_candidate, steps), range(count), budget.new_tasks(count)):
             if candidate:
                 candidates.append(candidate)
             budget.report(steps)
         return candidates
 
-    def _start(self, steps: float, number: int, task: int) -> Candidate | None:
+    def _first_candidate(self, steps: float, number: int, task: int) -> Candidate | None:
         budget = self.budget
         style, solution = first_solution(self.setup, self.selection, budget, number, task)
         if solution is None:

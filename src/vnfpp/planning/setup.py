@@ -17,8 +17,8 @@ class Setup:
     running: Replicas | None = None  # when re-planning: what counts as no start, each VNF's in ascending order
     max_starts: int | None = None  # None: as few as can be
     # Corrections to the search's estimate of failures, from exact checks of them:
-    failure_wait: Floats | float = 0.0  # per service: what a failure adds in the network
-    failure_lost: Floats | float = 0.0
+    failure_delay: Floats | float = 0.0  # per service: what a failure adds in the network
+    failure_loss: Floats | float = 0.0
     derating: Floats | float = 1.0  # per station: the share of its rate to count on
 
     @property

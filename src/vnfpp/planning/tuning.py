@@ -24,12 +24,12 @@ class Tuning:
     large_replicas: int = 1500  # above this, threads gain more by sharing one solution than by one each
     huge_replicas: int = 45_000  # above this, further first solutions cost more than they differ
 
-    # --- The budget is a base for the many starts, and a part for the replicas. Both grow more slowly than the problem.
+    # --- The budget: a base for the many first solutions, and a part for the replicas. Both grow less than the problem.
     base_steps: float = 1.2e6  # about a fifth of a second
     base_steps_only_packing: float = 6e6  # a perfect packing takes long to find, and these steps are cheap
     base_replicas: int = 8  # the size that gets just the base
     base_most_multiple: int = 10  # of that size, beyond which the base grows no more
-    base_exponent: float = 0.8  # below 1, as small problems need relatively more restarts
+    base_exponent: float = 0.8  # below 1, as small problems need relatively more first solutions
     steps_per_replica: float = 1e4  # enough to move each some hundreds of times
     steps_cap: float = 1.2e6  # times replicas to the next power, so that the largest sites take a minute
     steps_cap_exponent: float = 0.4  # moves are local, and their gains on a large site add up
@@ -43,8 +43,8 @@ class Tuning:
     stages_tiny: tuple[int, ...] = (32, 8, 2)
     stages_usual: tuple[int, ...] = (12, 4, 2)
     stages_large: tuple[int, ...] = (4, 1)
-    first_stage_few: int = 2  # where only the packing matters, or the problem is huge: starts then differ little
-    first_stage_share: Share = 0.4  # of the budget: enough to rank the starts truly
+    first_stage_few: int = 2  # where only the packing matters, or the problem is huge: they then differ little
+    first_stage_share: Share = 0.4  # of the budget: enough to rank them truly
     first_stage_share_large: Share = 0.15  # large solutions rank truly sooner
     first_stage_share_few: Share = 0.1  # likewise
     first_stage_rounds: int = 2  # one guided, and one on the true energy
@@ -95,7 +95,7 @@ class Tuning:
     clear_improvement: Share = 0.9  # a later choice of rack must be this much better than a preferred one
     refused_value_share: Share = 0.9  # a rack that refused a service is not tried with one nearly as large
     refusals_until_full: int = 200  # scans then start after the server, which keeps first fit linear
-    overfill_in_packing: float = 0.5  # below 1, so that overfilling a server is preferred to exceeding a quota
+    overfill_in_packing: float = 0.5  # plus its share of a server, against 1 for each replica over a quota
 
     # --- The cost that local search lowers.
     violation_price: int = 50  # at first: far above what one move can save
@@ -123,16 +123,16 @@ class Tuning:
     annealing_share_only_packing: Share = 0.01  # just enough for the exact score
     hot: float = 0.02  # about what a poor pairing of two replicas costs
     hot_tiny: float = 0.3  # enough to open a server now and then
-    hot_fall: Share = 0.7  # by the last round, so that later rounds keep more of what earlier ones found
+    hot_falls_by: Share = 0.7  # over the rounds, so that later rounds keep more of what earlier ones found
     cold: float = 0.0005  # next to no move uphill
     part_cooling: int = 3  # a part cools only by this factor in a round, as the next round goes on from there
     refresh_every_replicas: int = 4  # kept moves per replica between exact scores, which keeps those a small share
     price_updates: int = 40  # in one annealing: time to react between two, yet enough to grow by decades
     extra_rounds: int = 3  # with more replicas, where limits are still missed
     start_price_eliminating: float = 0.3  # under --max-starts, so that the starts that save most are made first
-    start_price_fall: Share = 0.01  # of that price, by the last round
+    start_price_falls_to: Share = 0.01  # of that price, so that the last round takes any that is left
     start_price_annealing: float = 0.5  # high, as annealing's starts close no server
-    start_price_last: float = 0.003  # until the last round, which may spend what is left
+    start_price_last: float = 0.003  # in the last round, which may spend what is left
 
     # --- Large solutions are improved in parts, each a set of racks.
     part_rounds: int = 12  # racks are dealt anew each round, so that most pairs of them meet
@@ -155,7 +155,7 @@ class Tuning:
     usual_service_replicas: int = 10  # a larger service is moved whole less often, in proportion
     relocate_service_share: Share = 0.25  # of those moves; the others resize, which is kept more often
     swap_servers_chance: Share = 0.01  # elimination does most of this
-    swap_servers_chance_soft: Share = 0.1  # except on tiny problems, where the choice of servers is most of the task
+    swap_servers_chance_soft: Share = 0.1  # except where overfill is allowed: the choice of servers is then the task
     overfill_chance: Share = 1 / 3  # that a move overfills a server, where the schedule allows it
     swap_back_chance: Share = 1 / 3  # that an exchange sends a replica back although there is room
     most_evicted: int = 4  # in one exchange: longer ones are hardly ever kept
@@ -166,7 +166,7 @@ class Tuning:
     tries_for_room: int = 8  # for a new replica
     tries_for_donor: int = 64  # to find a VNF that can give up its place in a full pool
 
-    # --- Where a replica is sent. One draw in [0, 1) chooses among the last five.
+    # --- Where a replica is sent.
     running_server_chance: Share = 1 / 3  # back to where its VNF is running, which saves a start
     open_chance: Share = 0.01  # a server that is off hardly ever pays
     open_chance_needed: Share = 0.3  # unless limits are missed, or servers are overfull
@@ -176,11 +176,13 @@ class Tuning:
     quiet_tournament: int = 4  # servers compared for it, at most
     tries_in_rack: int = 6  # to draw a server that is on
     best_first_exponent: int = 3  # skews the draw of a server to switch on towards its rack's best
-    beside_below: Share = 0.15  # on the server of its neighbour in the chain, which takes the leg off the network
-    anywhere_below: Share = 0.55  # on any server that is on, which is where most packing gains are
-    neighbours_rack_above: Share = 0.3  # otherwise in its neighbour's rack, which keeps the leg local
-    nearby_rack_above: Share = 0.85  # or in a rack near to that or to its ends
-    any_rack_below: Share = 0.1  # a server to switch on may be in any rack, so that none is out of reach
+    # One draw in [0, 1) chooses a server that is on. Above these two, it is in the rack of the replica's neighbour.
+    beside_below: Share = 0.15  # its neighbour's own server, which takes the leg off the network
+    anywhere_below: Share = 0.55  # any server, which is where most packing gains are
+    # The same draw chooses the rack of a server to switch on. Between these two, it is any that is in use.
+    open_anywhere_below: Share = 0.1  # any rack at all, so that none is out of reach
+    open_beside_above: Share = 0.3  # its neighbour's, which keeps the leg local
+    nearby_rack_above: Share = 0.85  # in both cases: not its neighbour's rack, but one near to that or to its ends
 
     # --- Server elimination. One draw in [0, 1) chooses among the first three, and otherwise several are exchanged.
     close_one_below: Share = 3 / 8  # close a server and open none, which saves most

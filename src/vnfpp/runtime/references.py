@@ -5,8 +5,10 @@ time to compile and much of the time to run.
 """
 
 import hashlib
+from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 from numba.core import cgutils, types
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
@@ -20,9 +22,28 @@ def by_reference(cls: T) -> T:
 
     @typeof_impl.register(cls)
     def _(value: Any, context: Any) -> Any:
-        return _Reference(types.NamedTuple([typeof_impl(field, context) for field in value], cls))
+        return _reference_to(cls, tuple([_type_of(field, context) for field in value]))
 
     return cls
+
+
+# Each call of a kernel asks for the type of every field. Making those anew would cost more than a small kernel does.
+_array_types: dict[tuple[Any, ...], Any] = {}
+
+
+def _type_of(value: Any, context: Any) -> Any:
+    if type(value) is not np.ndarray:
+        return typeof_impl(value, context)
+    flags = value.flags
+    key = value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    if key not in _array_types:
+        _array_types[key] = typeof_impl(value, context)
+    return _array_types[key]
+
+
+@cache
+def _reference_to(cls: type, fields: tuple[Any, ...]) -> "_Reference":
+    return _Reference(types.NamedTuple(fields, cls))
 
 
 class _Reference(types.Type):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vnfpp.models.costs import VIOLATION
+from vnfpp.models.objectives import VIOLATION
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 from vnfpp.runtime.jit import copy, kernel
 

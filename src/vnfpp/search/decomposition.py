@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.costs import VIOLATION
+from vnfpp.models.objectives import VIOLATION
 from vnfpp.runtime.arrays import Floats
 from vnfpp.runtime.jit import inline, kernel
 

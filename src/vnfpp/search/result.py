@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vnfpp.errors import InputError
+from vnfpp.models.assessment import SteadyState, assess
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.evaluation import queue_columns
-from vnfpp.models.steady_state import SteadyState, assess
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import nearest_servers
 from vnfpp.problem.mapping import Instances, make_mapper, map_genotype

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.catalogue import MODELS, get_model
-from vnfpp.models.costs import Score
-from vnfpp.models.whole_chains import score_placement
+from vnfpp.models.objectives import Score
+from vnfpp.models.whole_chain_score import score_placement
 from vnfpp.models.workspace import make_workspace
 from vnfpp.network.tables import Tables
 from vnfpp.problem.mapping import Instances, empty_instances, make_mapper, map_into

@@ -13,7 +13,7 @@ import numpy as np
 from vnfpp.errors import InputError, require_choice
 from vnfpp.limits import require_memory
 from vnfpp.models.catalogue import MODELS
-from vnfpp.models.costs import VIOLATION
+from vnfpp.models.objectives import VIOLATION
 from vnfpp.network.builders import build_network
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.symmetry import fold

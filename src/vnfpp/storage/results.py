@@ -14,8 +14,8 @@ from vnfpp.io.documents import read_document
 from vnfpp.io.folders import atomic_folder
 from vnfpp.io.placements import is_export
 from vnfpp.io.services import load_services
+from vnfpp.models.assessment import assess
 from vnfpp.models.catalogue import OBJECTIVES
-from vnfpp.models.steady_state import assess
 from vnfpp.problem.mapping import UNPLACED, Instances, service_of
 from vnfpp.problem.placement import Placement, overfill
 from vnfpp.problem.problem import Problem

@@ -9,7 +9,7 @@ import pandas as pd
 from vnfpp.analysis.hypervolume_bound import hypervolume_bound
 from vnfpp.analysis.subsets import energy_saved, igd_plus, kmeans_subset
 from vnfpp.experiments.config.grid import SHOWN
-from vnfpp.experiments.measures.batches import make_problem, read_run, run_path
+from vnfpp.experiments.measures.solver_runs import make_problem, read_run, run_path
 from vnfpp.runtime.arrays import Floats
 from vnfpp.search.indicators.hypervolume import PAPER, Normalisation, hypervolume
 from vnfpp.settings import Workload

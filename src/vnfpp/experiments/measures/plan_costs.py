@@ -11,7 +11,7 @@ import pandas as pd
 from vnfpp.analysis.greedy_plan import whole_chains
 from vnfpp.errors import NoPlan
 from vnfpp.experiments.config.schema import Rq7
-from vnfpp.models.steady_state import SteadyState, assess
+from vnfpp.models.assessment import SteadyState, assess
 from vnfpp.network.graph import Network
 from vnfpp.planning.plan import plan
 from vnfpp.planning.replan.running import multiset

@@ -9,7 +9,8 @@ class Status(StrEnum):
 
     HOLDS = "holds for today's code"
     MADE_EARLIER = "made by earlier code"
-    UNKNOWN = "not known to hold"
+    DIFFERS = "differs from what today's code gives"
+    UNKNOWN = "not known to hold for today's code"
 
 
 class PartOrigin(NamedTuple):
@@ -25,5 +26,5 @@ class Origin(NamedTuple):
     source_hashes: dict[str, str]  # by algorithm, or by part of a snapshot
     parts: dict[str, PartOrigin]  # empty unless the measures are a snapshot's
 
-    def parts_that_are(self, status: Status) -> dict[str, PartOrigin]:
-        return {name: part for name, part in self.parts.items() if part.status is status}
+    def parts_that_are(self, *statuses: Status) -> dict[str, PartOrigin]:
+        return {name: part for name, part in self.parts.items() if part.status in statuses}

@@ -81,7 +81,7 @@ def write_report(
         parts=origin.parts,
         machines=sorted({part.machine for part in origin.parts.values()}),
         made_earlier=origin.parts_that_are(Status.MADE_EARLIER),
-        not_known=origin.parts_that_are(Status.UNKNOWN),
+        not_known=origin.parts_that_are(Status.UNKNOWN, Status.DIFFERS),
     )
     write_text(folder / "report.html", page)
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from vnfpp.errors import InputError
 from vnfpp.experiments.report.origin import Status
-from vnfpp.experiments.snapshot.parts import CURE, Part
-from vnfpp.experiments.snapshot.values import Values
+from vnfpp.experiments.snapshot.comparison import Values
+from vnfpp.experiments.snapshot.part_files import CURE, Part, parts_in
 from vnfpp.io.atomic import write_text
 from vnfpp.storage.parquet import FORMAT_VERSION, require_known_version
 
@@ -16,9 +16,10 @@ UNKNOWN_COMMIT = "unknown"
 
 
 class Baseline(NamedTuple):
-    """Written when a part is made, and never changed."""
+    """What the code that made a part gave on small runs."""
 
     commit: str
+    recipe: str  # of the small runs, which can be compared only with those of the same recipe
     small_runs: Values
 
 
@@ -28,12 +29,14 @@ def baseline_path(folder: Path, part: Part) -> Path:
 
 def read_baseline(folder: Path, part: Part) -> Baseline | None:
     """None for a part of an earlier release, which kept none."""
-    data = _read(baseline_path(folder, part), "commit", "small_runs")
-    return Baseline(data["commit"], data["small_runs"]) if data else None
+    data = _read(baseline_path(folder, part), "commit", "recipe", "small_runs")
+    return Baseline(data["commit"], data["recipe"], data["small_runs"]) if data else None
 
 
 def write_baseline(folder: Path, part: Part, baseline: Baseline) -> None:
-    _write(baseline_path(folder, part), "small_runs", baseline.small_runs, commit=baseline.commit)
+    _write(
+        baseline_path(folder, part), "small_runs", baseline.small_runs, commit=baseline.commit, recipe=baseline.recipe
+    )
 
 
 class Verifications:
@@ -43,21 +46,31 @@ class Verifications:
         self.path, self._folder, self.fingerprint = folder / "verified.json", folder, fingerprint
         self._entries: dict[str, dict[str, Any]] = _read(self.path, "parts").get("parts", {})
 
+    @property
+    def parts(self) -> list[Part]:
+        return parts_in(self._folder)
+
     def status(self, part: Part) -> Status:
         entry = self._entry(part)
         if entry.get("holds_for") == self.fingerprint:
             return Status.HOLDS
-        return Status.MADE_EARLIER if entry.get("made_earlier") else Status.UNKNOWN
+        if entry.get("made_earlier"):
+            return Status.MADE_EARLIER
+        return Status.DIFFERS if entry.get("differs_for") == self.fingerprint else Status.UNKNOWN
+
+    def has_judged(self, part: Part) -> bool:
+        return bool(self._entry(part))
 
     def differing_runs(self, part: Part) -> list[list[str]]:
-        """The stored runs that failed the last time. They are replayed until they agree or the part is made again."""
+        """The stored runs that failed although the small ones agreed, each as its topology and series."""
         return list(self._entry(part).get("differs_in", []))
 
     def record_holds(self, part: Part) -> None:
         self._record(part, {"holds_for": self.fingerprint})
 
     def record_differs(self, part: Part, runs: list[list[str]]) -> None:
-        self._record(part, {"made_earlier": self._entry(part).get("made_earlier", False), "differs_in": runs})
+        marked = self._entry(part).get("made_earlier", False)
+        self._record(part, {"made_earlier": marked, "differs_for": self.fingerprint, "differs_in": runs})
 
     def mark_made_earlier(self, part: Part) -> None:
         self._record(part, {"made_earlier": True, "differs_in": self.differing_runs(part)})

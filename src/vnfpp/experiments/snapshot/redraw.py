@@ -13,7 +13,7 @@ from vnfpp.experiments.report.origin import Origin, PartOrigin, Status
 from vnfpp.experiments.report.page import write_report
 from vnfpp.experiments.snapshot.fingerprint import code_fingerprint
 from vnfpp.experiments.snapshot.job_costs import job_table
-from vnfpp.experiments.snapshot.parts import (
+from vnfpp.experiments.snapshot.part_files import (
     Part,
     Stored,
     config_of,
@@ -50,11 +50,10 @@ def redraw(folder: Path, out: Path, checkout: Path) -> None:
 
 
 def _origin(folder: Path, stored: dict[Part, Stored], known: Verifications) -> Origin:
-    if unknown := [str(part) for part in stored if known.status(part) is Status.UNKNOWN]:
-        log.warning(
-            "warning: %s not known to hold for today's code. Run python workflow/snapshot.py --verify.",
-            "the snapshot is" if len(unknown) == len(stored) else f"{', '.join(unknown)}:",
-        )
+    for status, cure in ((Status.UNKNOWN, "make verify"), (Status.DIFFERS, "make snapshot")):
+        if names := [str(part) for part in stored if known.status(part) is status]:
+            which = "every part" if len(names) == len(stored) else ", ".join(names)
+            log.warning("warning: %s: %s. Run %s.", which, status, cure)
     parts = {}
     for part, each in stored.items():
         baseline = read_baseline(folder, part)

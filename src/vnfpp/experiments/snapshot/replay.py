@@ -9,9 +9,9 @@ import pandas as pd
 
 from vnfpp.experiments.config.grid import Grid, Series, Site
 from vnfpp.experiments.config.schema import Config
-from vnfpp.experiments.measures.batches import run_batch
 from vnfpp.experiments.measures.hypervolumes import Comparison, measure_runs
 from vnfpp.experiments.measures.plan_costs import measure_plans
+from vnfpp.experiments.measures.solver_runs import run_batch
 from vnfpp.experiments.measures.table_sizes import count_appearances, measure_tables
 from vnfpp.io.networks import load_network
 from vnfpp.network.tables import build_tables

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from vnfpp.limits import PACKETS, require_memory
+from vnfpp.models.assessment import SteadyState, assess
 from vnfpp.models.evaluation import Without
 from vnfpp.models.simulation.events import (
     BATCHES,
@@ -24,7 +25,6 @@ from vnfpp.models.simulation.events import (
     Trial,
     handle_events,
 )
-from vnfpp.models.steady_state import SteadyState, assess
 from vnfpp.network.attributes import remove
 from vnfpp.network.forwarding import build_forwarding, estimate_bytes
 from vnfpp.problem.placement import Placement, resolve, vnf_of_each

@@ -6,8 +6,8 @@ import numpy as np
 
 from vnfpp.errors import NoPlan
 from vnfpp.limits import MAX_REPLICAS, UNITS
+from vnfpp.models.assessment import homes
 from vnfpp.models.failures import Failure, askers, keeps_ends
-from vnfpp.models.steady_state import homes
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.planning.bounds.bottlenecks import slow_links
 from vnfpp.planning.bounds.minimum_requirements import Minimum, find_minimum
@@ -70,10 +70,10 @@ def _unavoidable_failures(instance: Instance) -> Iterator[str]:
         if len(failure.stranded) < smallest_zone and not is_end[failure.stranded].any():
             continue
         parts = failure.all_parts(nodes)
-        home, counts = homes(problem, parts), must_survive[failure.kind] & keeps_ends(problem, failure) & ~told
-        for part in np.unique(home[counts]):
+        home, applies = homes(problem, parts), must_survive[failure.kind] & keeps_ends(problem, failure) & ~told
+        for part in np.unique(home[applies]):
             zone_is_left = (zones.allowed & (parts[: instance.network.servers] == part)).any(axis=1) & (part != GONE)
-            for v in np.flatnonzero(~zone_is_left[zones.of_vnf] & (counts & (home == part))[owner]).tolist():
+            for v in np.flatnonzero(~zone_is_left[zones.of_vnf] & (applies & (home == part))[owner]).tolist():
                 if not told[owner[v]]:
                     told[owner[v]] = True
                     cause = _why_fatal(instance, failure, v, part)

@@ -1,8 +1,8 @@
 """A lower bound on the energy of every plan, by Lagrangian relaxation. docs/planning.md derives it.
 
 Each service chooses its replicas and their kinds of server alone, at prices for the servers' resources. Any prices give
-a valid bound. A small linear program only picks good ones. A server's power is relaxed as in `server_kinds.py`, and a
-chain's waits as in `minimum_requirements.py`.
+a valid bound. A small linear program only picks good ones. A server's power is relaxed as in `power_relaxation.py`,
+and a chain's waits as in `minimum_requirements.py`.
 """
 
 from typing import NamedTuple
@@ -14,8 +14,8 @@ from vnfpp.planning.bounds.minimum_requirements import Minimum, least_queueing
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.tuning import ROUNDING, TUNING
 from vnfpp.problem.mapping import vnfs_of
+from vnfpp.problem.power_relaxation import Kinds, busy_share, group_rows, server_kinds
 from vnfpp.problem.problem import NO_END
-from vnfpp.problem.server_kinds import Kinds, busy_share, group_rows, server_kinds
 from vnfpp.problem.services import Chains, longest_chain
 from vnfpp.runtime.arrays import Floats, Ints, Records, record
 from vnfpp.runtime.jit import inline, kernel

@@ -43,6 +43,7 @@ def empty_state(setup: Setup, selection: Selection, replicas: Replicas, slots_pe
     best_first = np.lexsort((selection.cost, ~selection.selected, instance.rack))
     status = np.zeros(1, STATUS)
     status["max_starts"] = _UNLIMITED_STARTS if setup.max_starts is None else min(setup.max_starts, _UNLIMITED_STARTS)
+    status["ranks_starts"] = setup.wants_fewest_starts
     # With one more entry, it is never empty, which would mean that starts are not counted.
     running = np.append(setup.running.server, np.int32(0)) if setup.running else np.zeros(0, np.int32)
 
@@ -106,7 +107,7 @@ def _service_records(setup: Setup, unit: float) -> Records:
         limits.max_latency * (1 - ROUNDING),
         limits.max_loss * (1 - ROUNDING),
     )
-    services["failure_wait"], services["failure_lost"] = setup.failure_wait, setup.failure_lost
+    services["failure_delay"], services["failure_loss"] = setup.failure_delay, setup.failure_loss
     services["violation_price"] = TUNING.violation_price * unit
     if setup.wants_fewest_starts:
         services["violation_price"] *= TUNING.violation_over_start * TUNING.start_price_fewest

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vnfpp.models.hash_slices import replica_at
 from vnfpp.models.incremental import NOW
-from vnfpp.models.slices import replica_at
 from vnfpp.models.workspace import Workspace
+from vnfpp.planning.local_search.admission_gate import admits, fits, in_zone, verdict
 from vnfpp.planning.local_search.delta_cost import place
-from vnfpp.planning.local_search.gate import admits, fits, in_zone, verdict
 from vnfpp.planning.local_search.state import NONE, SearchState, is_start, rack_servers, servers_of_vnf
 from vnfpp.planning.resilience.failure_estimate import count_taken, start_tally
 from vnfpp.planning.tuning import TUNING
@@ -17,8 +17,6 @@ from vnfpp.problem.rules.rule import RESERVED
 from vnfpp.runtime.arrays import Ints
 from vnfpp.runtime.jit import inline, subroutine
 from vnfpp.runtime.references import by_reference
-
-_UNWANTED, _OFF, _SELECTED = range(3)  # servers that are off, from worst to best
 
 
 @by_reference
@@ -90,15 +88,19 @@ def _tally_placed(work: Workspace, state: SearchState, vnf: int, kinds: int) -> 
 @subroutine
 def _first_in_rack(state: SearchState, vnf: int, rack: int, any_server: bool) -> int:
     """The first server with room: one that is on, else one that is selected, else any if `any_server`."""
-    found, to_beat = NONE, _UNWANTED if any_server else _OFF
+    selected = other = NONE
     for server in rack_servers(state, rack):
         host = state.servers[server]
-        grade = _SELECTED if host.selected else _OFF
-        if (host.held or grade > to_beat) and fits(state, vnf, server) and admits(state, vnf, server):
-            if host.held:
-                return server
-            found, to_beat = server, grade
-    return found
+        could_win = host.held > 0 or (selected == NONE and (host.selected or (any_server and other == NONE)))
+        if not (could_win and fits(state, vnf, server) and admits(state, vnf, server)):
+            continue
+        if host.held:
+            return server
+        if host.selected:
+            selected = server
+        else:
+            other = server
+    return other if selected == NONE else selected
 
 
 @inline

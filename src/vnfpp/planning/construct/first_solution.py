@@ -1,4 +1,4 @@
-"""One start of the search: size the services, select servers and pack, in a style of its own."""
+"""A first solution: size the services, select servers and pack, in a style of its own."""
 
 from typing import NamedTuple
 

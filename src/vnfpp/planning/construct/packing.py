@@ -7,8 +7,8 @@ import numpy as np
 from vnfpp.models.incremental import COMMITTED, NOW
 from vnfpp.models.workspace import Workspace
 from vnfpp.planning.construct.first_fit import Scan, fill_anywhere, fill_rack
+from vnfpp.planning.local_search.admission_gate import in_zone
 from vnfpp.planning.local_search.delta_cost import commit, cost, revert
-from vnfpp.planning.local_search.gate import in_zone
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.local_search.state import NONE, SearchState, rack_servers, servers_of_vnf
 from vnfpp.planning.tuning import ROUNDING, TUNING

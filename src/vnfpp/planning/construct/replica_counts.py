@@ -7,9 +7,9 @@ import numpy as np
 
 from vnfpp.limits import MAX_REPLICAS
 from vnfpp.planning.bounds.minimum_requirements import spares
+from vnfpp.planning.construct.chain_sizing import Demand, size_within_pools
 from vnfpp.planning.construct.packing import fill_gaps
 from vnfpp.planning.construct.server_selection import Selection
-from vnfpp.planning.construct.sizing import Demand, size_within_pools
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.resilience.exposure import most_taken
@@ -61,7 +61,7 @@ def fewest_that_would_do(solution: Solution) -> Counts:
     quotas = quotas_of(instance, now)
     most = np.maximum(now.counts - quotas, 1)
     fewest = (instance.fewest_replicas - quotas).clip(1, most)
-    cost, wait = solution.state.vnfs["value"], TUNING.shrink_wait_margin * solution.services["wait"]
+    cost, wait = solution.state.vnfs["value"], TUNING.shrink_wait_margin * solution.services["network_delay"]
     counts = _sized(solution.setup, _Range(fewest, most, quotas), cost, wait, if_none_do=most)
     return Counts(np.minimum(counts + quotas, now.counts), quotas)
 
@@ -76,7 +76,7 @@ def with_missing_replicas(solution: Solution) -> Solution:
     cost = solution.state.vnfs["value"]
     if setup.running:
         cost = cost + TUNING.start_cost_in_sizing * solution.selection.unit
-    wait = TUNING.grow_wait_margin * solution.services["wait"]
+    wait = TUNING.grow_wait_margin * solution.services["network_delay"]
     counts = _sized(setup, _Range(fewest, most, quotas), cost, wait) + quotas
     counts = np.where(violated, counts.clip(now.counts, np.maximum(instance.most_replicas, now.counts)), now.counts)
     counts = np.where(instance.in_overdrawn_pool(counts), now.counts, counts)
@@ -110,9 +110,9 @@ def _sized(setup: Setup, allowed: _Range, cost: Floats, wait: Floats, if_none_do
     limits = services.requirements
     for_vnfs = limits.max_latency - minimum.in_network
     most_margin = TUNING.most_network_share * (for_vnfs - minimum.at_vnfs)
-    margin = (wait + setup.failure_wait - minimum.in_network).clip(0, most_margin)
+    margin = (wait + setup.failure_delay - minimum.in_network).clip(0, most_margin)
     max_loss = np.maximum(
-        TUNING.loss_share_for_vnfs * limits.max_loss - setup.failure_lost,
+        TUNING.loss_share_for_vnfs * limits.max_loss - setup.failure_loss,
         TUNING.least_loss_share_for_vnfs * limits.max_loss,
     )
     for _ in range(2):  # with the margins, and then without them where they are too much to ask

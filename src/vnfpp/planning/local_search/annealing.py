@@ -5,11 +5,11 @@ from typing import NamedTuple
 from vnfpp.models.incremental import NOW
 from vnfpp.models.traffic import Copies
 from vnfpp.models.workspace import Workspace
+from vnfpp.planning.local_search.exact_score import Best, refresh
 from vnfpp.planning.local_search.moves.exchange import exchange
 from vnfpp.planning.local_search.moves.relocate_service import count_replicas, relocate_service
 from vnfpp.planning.local_search.moves.resize import resize
 from vnfpp.planning.local_search.moves.swap_servers import swap_servers
-from vnfpp.planning.local_search.refresh import Best, refresh
 from vnfpp.planning.local_search.state import NONE, SearchState, random_slot_of_vnf, random_slot_on, service_of_slot
 from vnfpp.planning.tuning import TUNING
 from vnfpp.runtime.jit import inline, kernel
@@ -25,7 +25,7 @@ class Schedule(NamedTuple):
     cold: float
     refresh_every: int = ONLY_AS_NEEDED  # kept moves
     may_overfill: bool = False
-    repairs: bool = False  # whether to touch only the services that miss a limit, and stop when none does
+    repairs: bool = False  # whether moves begin only at services that miss a limit, and end when none does
 
     @classmethod
     def for_repair(cls, steps: float, temperature: float) -> "Schedule":
@@ -36,7 +36,7 @@ class Schedule(NamedTuple):
 def anneal(work: Workspace, state: SearchState, schedule: Schedule, copies: Copies, best: Best, rng: Stream) -> None:
     status = state.status[0]
     started_at = adapted_at = status.steps
-    kept = schedule.refresh_every
+    kept = schedule.refresh_every  # so that the first refresh is due at once
     while True:
         progress = (status.steps - started_at) / max(schedule.steps, 1)
         adapt = status.steps - adapted_at >= schedule.steps / TUNING.price_updates

@@ -8,12 +8,12 @@ import numpy as np
 
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.chain import follow_chain
-from vnfpp.models.costs import station_queue
+from vnfpp.models.hash_slices import is_before, replica_at, share_between, slice_end
 from vnfpp.models.incremental import COMMITTED, NOW, apply_vnf, commit_if, touch, update_score, visit
-from vnfpp.models.slices import is_before, replica_at, share_between, slice_end
+from vnfpp.models.objectives import station_queue
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.routes import whole_route
-from vnfpp.planning.local_search.gate import admits
+from vnfpp.planning.local_search.admission_gate import admits
 from vnfpp.planning.local_search.state import SearchState, occupy
 from vnfpp.planning.resilience.failure_estimate import estimate_failures
 from vnfpp.planning.tuning import TUNING
@@ -121,8 +121,8 @@ def _apply_leg(
         if sign > 0:
             load = max(load, usage.load)
         wait, lost, _, _ = station_queue(ACCURATE, work.stations[step.node], load)
-        service.wait += visits * wait
-        service.lost += visits * lost
+        service.network_delay += visits * wait
+        service.network_loss += visits * lost
         state.totals[NOW].switch_use += visits * state.switch_prices[step.node]
     state.status[0].steps += 1
 
@@ -132,13 +132,13 @@ def score_vnfs(work: Workspace, state: SearchState, service: int) -> None:
     """Work out a service's VNFs from their numbers of replicas. None of those may be in the running sums."""
     entry, own = work.chains.services[service], _touch_service(state, service)
     counts, stages = state.replicas.counts[entry.first :], state.vnfs[entry.first :]
-    own.delay, own.loss = follow_chain(ACCURATE, work.chains, service, entry.rate, counts, stages)
+    own.vnf_delay, own.vnf_loss = follow_chain(ACCURATE, work.chains, service, entry.rate, counts, stages)
 
 
 @inline
 def service_violation(work: Workspace, state: SearchState, service: int) -> float:
     own = state.services[NOW, service]
-    total = violation(own.delay + own.wait, own.loss + own.lost, own.max_latency, own.max_loss)
+    total = violation(own.vnf_delay + own.network_delay, own.vnf_loss + own.network_loss, own.max_latency, own.max_loss)
     if own.failure_kinds:
         total += estimate_failures(work, state, service, work.chains.services[service].rate).violation
     return total + TUNING.least_violation if total > 0 else 0.0

@@ -10,8 +10,8 @@ import numpy as np
 
 from vnfpp.models.incremental import NOW
 from vnfpp.models.workspace import Workspace
+from vnfpp.planning.local_search.admission_gate import admits, in_zone
 from vnfpp.planning.local_search.delta_cost import commit, keep_if_below, lift, place, restore, revert
-from vnfpp.planning.local_search.gate import admits, in_zone
 from vnfpp.planning.local_search.state import NONE, SearchState, active_servers, overfill, rack_servers
 from vnfpp.planning.tuning import ROUNDING, TUNING
 from vnfpp.runtime.arrays import Floats, Ints, Records, record, wide

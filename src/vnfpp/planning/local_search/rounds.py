@@ -1,4 +1,4 @@
-"""Improving one solution in rounds. Each eliminates servers and then anneals, with less guidance than the last."""
+"""Improving one solution in rounds. Each eliminates servers and then anneals, and the last counts energy alone."""
 
 from vnfpp.planning.budget import Size
 from vnfpp.planning.construct.first_solution import Style
@@ -16,7 +16,8 @@ def improve_in_rounds(solution: Solution, size: Size, style: Style, steps: float
         solution.state.services["violation_price"] /= TUNING.tiny_price_divisor
         solution.penalties["overfill"] /= TUNING.tiny_price_divisor
     for done in range(rounds):
-        run_round(solution, size, style, steps / rounds, done / (rounds - 1), rng)
+        progress = done / (rounds - 1) if rounds > 1 else LAST_ROUND
+        run_round(solution, size, style, steps / rounds, progress, rng)
     best = solution.best
     for _ in range(TUNING.extra_rounds):
         if not best.rank.fault:
@@ -41,7 +42,7 @@ def run_round(
         prices["switch_use"] = TUNING.switch_price_confined if style.confined else TUNING.switch_price
 
     if starts_capped:
-        prices["start"] = prices["unit"] * TUNING.start_price_eliminating * TUNING.start_price_fall**progress
+        prices["start"] = prices["unit"] * TUNING.start_price_eliminating * TUNING.start_price_falls_to**progress
     eliminating = steps * (TUNING.elimination_share_only_packing if size.only_packing else TUNING.elimination_share)
     solution.eliminate_servers(eliminating, TUNING.part_patience if is_part else eliminating, rng)
 
@@ -63,7 +64,7 @@ def run_round(
 
 
 def _hot(size: Size, progress: float) -> float:
-    return TUNING.hot_tiny if size.tiny else TUNING.hot * (1 - TUNING.hot_fall * progress)
+    return TUNING.hot_tiny if size.tiny else TUNING.hot * (1 - TUNING.hot_falls_by * progress)
 
 
 def _refresh_interval(size: Size) -> int:

@@ -8,8 +8,8 @@ import numpy as np
 
 from vnfpp.models.incremental import NOW
 from vnfpp.models.workspace import Workspace
+from vnfpp.planning.local_search.admission_gate import admits
 from vnfpp.planning.local_search.delta_cost import cost
-from vnfpp.planning.local_search.gate import admits
 from vnfpp.planning.local_search.moves.targets import random_rack, server_to_open
 from vnfpp.planning.local_search.overfill_repair import (
     Attempt,

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vnfpp.models.assessment import single_copies
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.incremental import NOW
-from vnfpp.models.steady_state import single_copies
 from vnfpp.models.workspace import SLICE, Workspace, make_workspace
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.planning.construct.empty_state import count_slots, empty_state
@@ -14,8 +14,8 @@ from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.local_search.annealing import Schedule, anneal
 from vnfpp.planning.local_search.delta_cost import commit, restore, score_vnfs
+from vnfpp.planning.local_search.exact_score import RANK, Best
 from vnfpp.planning.local_search.overfill_repair import make_attempt
-from vnfpp.planning.local_search.refresh import RANK, Best
 from vnfpp.planning.local_search.server_elimination import eliminate_servers
 from vnfpp.planning.local_search.state import (
     SearchState,
@@ -101,7 +101,7 @@ class Solution:
         anneal(self.work, self.state, schedule, copies, self._best, rng)
 
     def refresh(self) -> None:
-        """An annealing of no steps does just that, and saves compiling it twice."""
+        """Score it exactly, adapt its prices once, and note it if it is the best. That is an annealing of no steps."""
         self.anneal(Schedule(steps=0, hot=1.0, cold=1.0), np.zeros(1, np.uint64))
 
     def eliminate_servers(self, steps: float, patience: float, rng: Stream) -> None:

@@ -13,12 +13,13 @@ from vnfpp.planning.construct.replica_counts import (
     quotas_of,
     with_missing_replicas,
 )
+from vnfpp.planning.from_scratch import plan_from_scratch
 from vnfpp.planning.local_search.annealing import Schedule
 from vnfpp.planning.local_search.solution import Solution, better
 from vnfpp.planning.replan.consolidation import consolidate
 from vnfpp.planning.replan.running import Running, multiset
 from vnfpp.planning.replan.starting_point import starting_point
-from vnfpp.planning.resilience.failure_repair import Checked, check, check_and_repair, plan_from_scratch
+from vnfpp.planning.resilience.failure_repair import Checked, check, check_and_repair
 from vnfpp.planning.search import Candidate, Search
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.placement import Placement
@@ -56,7 +57,11 @@ def replan(search: Search, running: Running, max_starts: int | None) -> Checked:
         _spend_starts(search, options, allowed)
     if not options.any_holds or allowed > TUNING.from_scratch_share * search.budget.size.replicas:
         search.setup = replace(search.setup, running=None, max_starts=None)
-        options.found.append(plan_from_scratch(search))
+        try:
+            options.found.append(plan_from_scratch(search))
+        except NoPlan:
+            if not options.any_holds:
+                raise
 
     best = options.best
     starts = options.starts(best)

@@ -1,6 +1,6 @@
 """The search's quick estimate of failures: what each would leave of a service, and whether that is enough.
 
-The VNFs' part is exact. The network's is the present one, plus the allowances that `failure_repair.py` learns.
+The VNFs' part is exact. The network's is the present one, plus the allowances that `exact_check.py` works out.
 """
 
 from typing import NamedTuple
@@ -34,7 +34,7 @@ def estimate_failures(work: Workspace, state: SearchState, service: int, rate: f
     counts = state.replicas.counts[entry.first : entry.first + entry.length]
     rows = _tally_survivors(work, state, service)
     state.status[0].steps += rows // TUNING.failures_per_step
-    total, worst_delay, worst_loss = 0.0, own.delay, own.loss
+    total, worst_delay, worst_loss = 0.0, own.vnf_delay, own.vnf_loss
     if own.failure_kinds:  # a failure that takes no replica can still lengthen the routes
         delay, loss = follow_replicas(work.chains, service, counts, rate)
         total = _violation_after(own, delay, loss)
@@ -55,7 +55,7 @@ def estimate_failures(work: Workspace, state: SearchState, service: int, rate: f
 
 @inline
 def _violation_after(service: np.record, delay: float, loss: float) -> float:
-    wait, lost = service.wait + service.failure_wait, service.lost + service.failure_lost
+    wait, lost = service.network_delay + service.failure_delay, service.network_loss + service.failure_loss
     return violation(delay + wait, loss + lost, service.max_latency, service.max_loss)
 
 

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from vnfpp.errors import NoPlan
-from vnfpp.planning.resilience.inspection import Inspection
+from vnfpp.planning.resilience.exact_check import Inspection
 from vnfpp.planning.search import Candidate, Search
 from vnfpp.planning.tuning import TUNING
 
@@ -43,12 +42,3 @@ def check_and_repair(search: Search, candidate: Candidate) -> Checked:
         last = check(search, candidate)
         closest = min(closest, last, key=lambda checked: len(checked.broken))
     return closest
-
-
-def plan_from_scratch(search: Search) -> Checked:
-    candidate = search.from_scratch()
-    if candidate is None:
-        rules = search.setup.instance.problem.services.requirements.rules_in_use
-        names = " and ".join(f"`{key}`" for rule in rules if rule.gate for key in rule.keys_in_use)
-        raise NoPlan([f"Under {names}, some replica found no server that it may use."], False)
-    return check_and_repair(search, candidate)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from vnfpp.models.assessment import survivors
 from vnfpp.models.failures import keeps_ends, list_failures
-from vnfpp.models.steady_state import survivors
 from vnfpp.network.attributes import failure_kinds
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.resilience.exposure import make_exposure, replicas_taken

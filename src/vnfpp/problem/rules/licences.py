@@ -56,8 +56,7 @@ class Licences(Rule):
 
     def limit_replicas(self, services: "Services", limits: ReplicaLimits) -> None:
         for name, most in self.allowed.items():
-            limits.pool[_named(services, name)] = len(limits.pool_sizes)
-            limits.pool_sizes.append(most)
+            limits.add_pool(_named(services, name), most)
 
     def refusals(self, problem: "Problem", needs: Needs) -> Iterator[str]:
         for name, most in self.allowed.items():

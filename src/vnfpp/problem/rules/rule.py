@@ -49,9 +49,18 @@ class ReplicaLimits(NamedTuple):
     def none(cls, vnfs: int) -> "ReplicaLimits":
         return cls(np.ones(vnfs, np.int64), np.full(vnfs, MAX_REPLICAS), np.full(vnfs, NO_POOL), [])
 
+    def add_pool(self, vnfs: Flags, size: int) -> None:
+        if (self.pool[vnfs] != NO_POOL).any():
+            raise NotImplementedError("a VNF can be in one pool only, so these rules cannot be used together")
+        self.pool[vnfs] = len(self.pool_sizes)
+        self.pool_sizes.append(size)
+
 
 class Gate(NamedTuple):
-    """Two compiled functions on the arrays that `Rule.occupancy` makes."""
+    """Two compiled functions on the arrays that `Rule.occupancy` makes.
+
+    Changes are undone by `track` alone and in any order, so the arrays must depend only on where replicas are.
+    """
 
     verdict: Callable[[Any, int, int], int]  # (occupancy, vnf, server): may one more replica join the server?
     track: Callable[[Any, int, int, int], None]  # (occupancy, vnf, server, sign): one has joined (1) or left (-1)
@@ -123,7 +132,10 @@ class Rule:
         """Tighten `limits` in place."""
 
     def occupancy(self, problem: "Problem") -> Any:
-        """With a `gate`: a named tuple of arrays, in which it tracks the replicas of servers that start empty."""
+        """With a `gate`: a named tuple of arrays, in which it tracks the replicas of servers that start empty.
+
+        It is asked for even if the rule is not in use, so that the planner is compiled only once.
+        """
         raise NotImplementedError
 
     def evicts(self, problem: "Problem", vnf: Ints, server: Ints) -> Flags:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vnfpp.models.costs import VIOLATION
+from vnfpp.models.objectives import VIOLATION
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.rng import generator, stream
 from vnfpp.search.archive import non_dominated

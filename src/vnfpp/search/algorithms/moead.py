@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vnfpp.models.costs import VIOLATION
+from vnfpp.models.objectives import VIOLATION
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.jit import copy, kernel
 from vnfpp.runtime.rng import generator, stream

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.costs import VIOLATION
+from vnfpp.models.objectives import VIOLATION
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 from vnfpp.runtime.jit import inline, kernel
 from vnfpp.runtime.rng import stream

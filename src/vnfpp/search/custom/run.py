@@ -9,7 +9,7 @@ import numpy as np
 
 from vnfpp.errors import BudgetSpent, InputError
 from vnfpp.models.catalogue import MODELS
-from vnfpp.models.costs import VIOLATION, Score
+from vnfpp.models.objectives import VIOLATION, Score
 from vnfpp.problem.mapping import Instances, map_genotype
 from vnfpp.problem.placement import Placement
 from vnfpp.problem.problem import Problem

@@ -9,7 +9,7 @@ from collections import OrderedDict
 
 import numpy as np
 
-from vnfpp.models.costs import Score
+from vnfpp.models.objectives import Score
 from vnfpp.problem.mapping import Instances
 from vnfpp.runtime.arrays import Ints
 from vnfpp.runtime.parallel import chunks

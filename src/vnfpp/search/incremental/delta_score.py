@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.costs import Score
 from vnfpp.models.incremental import apply_instance, apply_queued, commit_if, prefetch_instance
-from vnfpp.models.whole_chains import apply_from_nothing, exact_score
+from vnfpp.models.objectives import Score
+from vnfpp.models.whole_chain_score import apply_from_nothing, exact_score
 from vnfpp.models.workspace import Workspace
 from vnfpp.problem.mapping import UNPLACED, Mapper
 from vnfpp.runtime.arrays import Ints, wide
 from vnfpp.runtime.jit import inline, subroutine
 from vnfpp.runtime.references import by_reference
-from vnfpp.search.incremental.probes import END
+from vnfpp.search.incremental.probe_log import END
 from vnfpp.search.incremental.remapping import MappedGenotype, end_trial, gained_place, map_afresh, placement_of
 
 

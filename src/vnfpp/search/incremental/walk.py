@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.costs import Score
+from vnfpp.models.objectives import Score
 from vnfpp.models.workspace import Workspace
 from vnfpp.problem.mapping import Mapper
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records

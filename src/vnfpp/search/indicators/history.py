@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from vnfpp.models.costs import VIOLATION
+from vnfpp.models.objectives import VIOLATION
 from vnfpp.runtime.arrays import Floats
 from vnfpp.runtime.progress import Advance
 

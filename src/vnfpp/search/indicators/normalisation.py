@@ -7,7 +7,7 @@ import numpy as np
 
 from vnfpp.errors import InputError
 from vnfpp.models.catalogue import OBJECTIVES
-from vnfpp.models.costs import VIOLATION
+from vnfpp.models.objectives import VIOLATION
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import Tables, nearest_servers

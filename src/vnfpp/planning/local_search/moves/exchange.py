@@ -1,8 +1,8 @@
 """Exchange: move a replica to another server, and as many others either way as make everything fit."""
 
 from vnfpp.models.workspace import Workspace
+from vnfpp.planning.local_search.admission_gate import admits, in_zone
 from vnfpp.planning.local_search.delta_cost import keep_if_below, lift, place, revert
-from vnfpp.planning.local_search.gate import admits, in_zone
 from vnfpp.planning.local_search.moves.targets import choose_target, open_chance
 from vnfpp.planning.local_search.state import NONE, SearchState, random_slot_on
 from vnfpp.planning.tuning import TUNING

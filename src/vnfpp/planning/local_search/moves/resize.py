@@ -9,8 +9,8 @@ import numpy as np
 
 from vnfpp.models.incremental import COMMITTED, NOW
 from vnfpp.models.workspace import Workspace
+from vnfpp.planning.local_search.admission_gate import admits, fits, may_gain_replica, may_lose_replica, pool_is_full
 from vnfpp.planning.local_search.delta_cost import keep_if_below, lift_service, place, revert, score_vnfs
-from vnfpp.planning.local_search.gate import admits, fits, may_gain_replica, may_lose_replica, pool_is_full
 from vnfpp.planning.local_search.moves.targets import choose_target, open_chance
 from vnfpp.planning.local_search.state import NONE, SearchState, random_slot_of_vnf, service_of_slot
 from vnfpp.planning.tuning import ROUNDING, TUNING

@@ -1,7 +1,7 @@
 """Swap servers: move all that one server holds to another, and perhaps all of that one's back."""
 
 from vnfpp.models.workspace import Workspace
-from vnfpp.planning.local_search.gate import in_zone, verdict
+from vnfpp.planning.local_search.admission_gate import in_zone, verdict
 from vnfpp.planning.local_search.moves.exchange import cross_over
 from vnfpp.planning.local_search.moves.targets import choose_target
 from vnfpp.planning.local_search.state import NONE, SearchState

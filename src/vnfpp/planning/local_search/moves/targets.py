@@ -25,19 +25,14 @@ def choose_target(work: Workspace, state: SearchState, slot: int, opening: float
         return state.running[vnf.running_first + below(rng, running)]
     beside, anywhere = _neighbours_server(work, state, slot, rng), wide(random_active_server(state, rng))
     opens = chance(rng, opening)
-    if not opens and draw < TUNING.beside_below:
-        return beside
-    if not opens and draw < TUNING.anywhere_below:
-        return _quieter_server(work, state, anywhere, rng) if vnf.log_idle > TUNING.quiet_log_idle else anywhere
-
-    rack = wide(state.servers[beside if draw > TUNING.neighbours_rack_above else anywhere].rack)
-    if draw > TUNING.nearby_rack_above or len(rack_servers(state, rack)) == 1:
-        rack = _nearby_rack(state, vnf.service, rack, rng)
     if opens:
-        if draw < TUNING.any_rack_below:
-            rack = random_rack(state, rng)
-        return server_to_open(state, rack, rng)
-    servers = rack_servers(state, rack)
+        rack = _rack_near(state, vnf.service, beside if draw > TUNING.open_beside_above else anywhere, draw, rng)
+        return server_to_open(state, random_rack(state, rng) if draw < TUNING.open_anywhere_below else rack, rng)
+    if draw < TUNING.beside_below:
+        return beside
+    if draw < TUNING.anywhere_below:
+        return _quieter_server(work, state, anywhere, rng) if vnf.log_idle > TUNING.quiet_log_idle else anywhere
+    servers = rack_servers(state, _rack_near(state, vnf.service, beside, draw, rng))
     for _ in range(TUNING.tries_in_rack):
         server = servers[_early_index(len(servers), rng)]
         if state.servers[server].held:
@@ -87,8 +82,11 @@ def _quieter_server(work: Workspace, state: SearchState, server: int, rng: Strea
 
 
 @inline
-def _nearby_rack(state: SearchState, service: int, rack: int, rng: Stream) -> int:
-    """One near to a rack, or to one of the service's ends."""
+def _rack_near(state: SearchState, service: int, server: int, draw: float, rng: Stream) -> int:
+    """A server's own rack. For a high draw, or a lone server: one near to that, or to the service's ends."""
+    rack = wide(state.servers[server].rack)
+    if draw <= TUNING.nearby_rack_above and len(rack_servers(state, rack)) > 1:
+        return rack
     ends_row, row = state.services[NOW, service].ends_row, rack
     if ends_row != NONE and coin(rng):
         row = ends_row + below(rng, 2)

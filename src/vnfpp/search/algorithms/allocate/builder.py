@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.costs import VIOLATION, Score
-from vnfpp.models.whole_chains import running_score
+from vnfpp.models.objectives import VIOLATION, Score
+from vnfpp.models.whole_chain_score import running_score
 from vnfpp.problem.mapping import UNPLACED, Instances, empty_instances, free_capacity, placed_only
 from vnfpp.runtime.arrays import Flags, Floats, Ints, offsets
 from vnfpp.runtime.rng import stream

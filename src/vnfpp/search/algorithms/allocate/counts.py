@@ -12,7 +12,7 @@ import numpy as np
 
 from vnfpp.models.catalogue import MODELS, Model, get_model
 from vnfpp.models.chain import follow_instance
-from vnfpp.models.costs import VIOLATION, objectives
+from vnfpp.models.objectives import VIOLATION, objectives
 from vnfpp.models.workspace import STAGE
 from vnfpp.network.power import node_power
 from vnfpp.problem.instance_counts import count_grid

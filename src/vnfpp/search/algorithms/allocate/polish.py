@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.costs import VIOLATION, Score
 from vnfpp.models.incremental import NOW, apply_ends, apply_hop, apply_vnf, chain_figures, commit_if, update_score
-from vnfpp.models.whole_chains import apply_instances, start_sums
+from vnfpp.models.objectives import VIOLATION, Score
+from vnfpp.models.whole_chain_score import apply_instances, start_sums
 from vnfpp.models.workspace import Workspace
 from vnfpp.problem.mapping import (
     UNPLACED,

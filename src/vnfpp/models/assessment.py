@@ -6,7 +6,7 @@ import numpy as np
 
 from vnfpp.errors import InputError
 from vnfpp.models.catalogue import ACCURATE, Model
-from vnfpp.models.costs import VIOLATION, Score
+from vnfpp.models.objectives import VIOLATION, Score
 from vnfpp.models.traffic import Copies, follow_traffic
 from vnfpp.models.workspace import Workspace, make_workspace
 from vnfpp.network.forwarding import no_forwarding

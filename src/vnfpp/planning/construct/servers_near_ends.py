@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from vnfpp.models.assessment import homes
 from vnfpp.models.failures import Failure, keeps_ends
-from vnfpp.models.steady_state import homes
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.instance import MOST_CELLS, EndTimes, Instance
 from vnfpp.planning.tuning import HUGE

@@ -3,7 +3,6 @@
 import numpy as np
 
 from vnfpp.models.catalogue import WAIT
-from vnfpp.models.costs import Score
 from vnfpp.models.incremental import (
     NOW,
     apply_instance,
@@ -13,6 +12,7 @@ from vnfpp.models.incremental import (
     prefetch_instance,
     update_score,
 )
+from vnfpp.models.objectives import Score
 from vnfpp.models.traffic import Copies, follow_traffic
 from vnfpp.models.workspace import Workspace
 from vnfpp.problem.mapping import UNPLACED, Instances

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from vnfpp.models.assessment import SteadyState, assess
 from vnfpp.models.audit import Audit, audit
-from vnfpp.models.steady_state import SteadyState, assess
 from vnfpp.network.symmetry import PLAIN
 from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.headroom import estimated_worst, headroom
@@ -13,7 +13,7 @@ from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.setup import Setup
 from vnfpp.planning.tuning import HUGE, TINY, TUNING
 from vnfpp.problem.placement import Replicas
-from vnfpp.runtime.arrays import Flags, Floats
+from vnfpp.runtime.arrays import Flags, Floats, Records
 
 
 class Inspection:
@@ -25,12 +25,12 @@ class Inspection:
         self.latency, self.loss, self.load = state.latency.copy(), state.loss.copy(), state.loads
         self.audit: Audit = audit(instance.problem, replicas, state, instance.failures, threads, self._watch)
 
-    def _watch(self, after: SteadyState, counts: Flags) -> None:
-        counts = counts & after.up
-        np.maximum(self.latency, after.latency, out=self.latency, where=counts)
-        np.maximum(self.loss, after.loss, out=self.loss, where=counts)
+    def _watch(self, after: SteadyState, applies: Flags) -> None:
+        applies = applies & after.up
+        np.maximum(self.latency, after.latency, out=self.latency, where=applies)
+        np.maximum(self.loss, after.loss, out=self.loss, where=applies)
         limits = self.setup.instance.problem.services.requirements
-        if after is not self.state and (after.strain(limits)[counts] > 1).any():
+        if after is not self.state and (after.strain(limits)[applies] > 1).any():
             self._note_loads(after)
 
     def _note_loads(self, after: SteadyState) -> None:
@@ -52,8 +52,8 @@ class Inspection:
         slack = limits.max_latency - minimum.at_vnfs - minimum.in_network
         return replace(
             setup,
-            failure_wait=_allowance(setup.failure_wait, latency, self.latency, limits.max_latency, slack),
-            failure_lost=_allowance(setup.failure_lost, loss, self.loss, limits.max_loss, limits.max_loss),
+            failure_delay=_allowance(setup.failure_delay, latency, self.latency, limits.max_latency, slack),
+            failure_loss=_allowance(setup.failure_loss, loss, self.loss, limits.max_loss, limits.max_loss),
         )
 
     def headroom(self, selection: Selection) -> Floats:
@@ -61,7 +61,7 @@ class Inspection:
         setup = replace(self.setup, derating=1.0)
         if setup.instance.failures:
             latency, loss = estimated_worst(Solution(setup, selection, self.replicas))
-            setup = replace(setup, failure_wait=self.latency - latency, failure_lost=self.loss - loss)
+            setup = replace(setup, failure_delay=self.latency - latency, failure_loss=self.loss - loss)
         return headroom(Solution(setup, selection, self.replicas))
 
     def _derating(self) -> Floats:
@@ -71,18 +71,28 @@ class Inspection:
         hot = (self.load > TUNING.hot_utilisation * stations["rate"]) & (self.load > TUNING.noticeable_rise * before)
         lowered = np.minimum(before / self.load.clip(min=TINY), TUNING.derating_step * derating)
         derating = np.where(hot, lowered, derating)
-        # Where one of several like links or switches has failed, the others of their kind are as exposed.
-        _, kind = np.unique(stations[["rate", "queue", "members", "hop"]], return_inverse=True)
-        of_kind = np.ones(kind.max() + 1)
-        np.minimum.at(of_kind, kind[hot], np.maximum(derating, 1 - 1 / stations["members"])[hot])
-        derating = np.minimum(derating, np.where(stations["members"] > 1, of_kind[kind], 1))
-        return derating.clip(min=TUNING.least_derating)
+        return np.minimum(derating, _derating_of_like(stations, derating, hot)).clip(min=TUNING.least_derating)
+
+
+def _derating_of_like(stations: Records, derating: Floats, hot: Flags) -> Floats:
+    """Where one of several like links or switches has failed, all such groups are as exposed."""
+    _, kind = np.unique(stations[["rate", "queue", "members", "hop"]], return_inverse=True)
+    without_one = 1 - 1 / stations["members"]  # no more than this can be put down to a lost member
+    of_kind = np.ones(kind.max() + 1)
+    np.minimum.at(of_kind, kind[hot], np.maximum(derating, without_one)[hot])
+    return np.where(stations["members"] > 1, of_kind[kind], 1)
 
 
 def _allowance(old: Floats | float, estimated: Floats, worst: Floats, limit: Floats, slack: Floats) -> Floats:
-    """More where a service failed. Elsewhere what the estimate missed, but never so much that it would seem to fail."""
+    """What to add to each service's estimate of its latency, or of its loss, after a failure."""
     missed, room, failed = worst - estimated, limit - estimated, worst > limit
+
+    # One that failed gets what the estimate missed, with a margin, and in any case more than before.
     needed = np.where(failed, np.minimum(TUNING.allowance_margin * missed, TUNING.most_allowance_share * slack), 0.0)
-    raised = np.maximum(needed, np.maximum(old, 0) + TUNING.allowance_growth * np.maximum(needed, 0))
+    more_than_before = np.maximum(old, 0) + TUNING.allowance_growth * np.maximum(needed, 0)
+    if_failed = np.maximum(needed, more_than_before)
+
+    # One that held gets what the estimate missed, but never so much that it would seem to fail.
     just_inside = room - TUNING.allowance_clearance * np.abs(room.clip(max=HUGE))
-    return np.where(failed, raised, np.minimum(np.maximum(old, missed), just_inside))
+    if_held = np.minimum(np.maximum(old, missed), just_inside)
+    return np.where(failed, if_failed, if_held)

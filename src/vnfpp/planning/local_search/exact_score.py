@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vnfpp.models.costs import VIOLATION
 from vnfpp.models.incremental import COMMITTED, NOW, clear
+from vnfpp.models.objectives import VIOLATION
 from vnfpp.models.traffic import Copies, follow_traffic
 from vnfpp.models.workspace import Workspace
 from vnfpp.planning.local_search.delta_cost import apply_replica, commit, replicas_price, service_violation
@@ -37,7 +37,7 @@ def refresh(work: Workspace, state: SearchState, copies: Copies, best: Best, ada
     status.violated = 0
     for service, exact in enumerate(work.traffic.services):
         own, latency = state.services[NOW, service], exact.delay + exact.waited
-        own.wait, own.lost = latency - own.delay, exact.loss - own.loss
+        own.network_delay, own.network_loss = latency - own.vnf_delay, exact.loss - own.vnf_loss
         own.violation = service_violation(work, state, service)
         if own.violation > 0:
             state.lists.violated[status.violated] = service
@@ -65,9 +65,9 @@ def _adapt_prices(service: Any, latency: float, unit: float) -> None:
 
 @inline
 def _note_if_best(state: SearchState, best: Best, fault: float, energy: float) -> None:
-    rank, prices, starts = best.rank[0], state.penalties[0], state.totals[NOW].starts
+    rank, starts = best.rank[0], state.totals[NOW].starts
     fault += max(starts - state.status[0].max_starts, 0)
-    ranked_starts = starts if prices.start >= prices.unit else 0  # otherwise they are only capped
+    ranked_starts = starts if state.status[0].ranks_starts else 0
     if (fault, ranked_starts, energy) < (rank.fault, rank.starts, rank.energy):
         rank.fault, rank.starts, rank.energy = fault, ranked_starts, energy
         copy(best.counts, state.replicas.counts)

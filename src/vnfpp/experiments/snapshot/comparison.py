@@ -61,7 +61,14 @@ def differences(expected: Values, found: Values) -> list[Difference]:
 
 
 def missing(expected: Values, found: Values) -> list[Difference]:
-    return [Difference(row, "it is gone") for row in expected if row not in found]
+    """The rows and columns that are expected, and not found."""
+    listed = []
+    for row, values in expected.items():
+        if row not in found:
+            listed.append(Difference(row, "it is gone"))
+        elif lost := values.keys() - found[row].keys():
+            listed.append(Difference(row, f"{min(lost)} is gone"))
+    return listed
 
 
 def _agree(a: Any, b: Any) -> bool:

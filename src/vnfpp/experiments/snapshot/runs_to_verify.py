@@ -1,10 +1,12 @@
 """Which runs stand for a snapshot when it is verified. Together they must take under three minutes on two cores."""
 
+import hashlib
+import math
 from typing import Any, NamedTuple
 
-from vnfpp.experiments.config.grid import Grid, Series, Site
+from vnfpp.experiments.config.grid import SHOWN, Grid, Series, Site
 from vnfpp.experiments.config.schema import Config, load_config
-from vnfpp.experiments.snapshot.parts import Part
+from vnfpp.experiments.snapshot.part_files import Part
 
 _SMALL_SCALE = 150
 _SMALL_RUNS: dict[str, Any] = {
@@ -18,8 +20,13 @@ _SMALL_RUNS: dict[str, Any] = {
     "rq7": {"seeds": 1, "effort": 0.05, "hours": 3},
 }
 # RQ1's lengths are quantiles over all its solutions, which take minutes at the large scales.
-SHORT_TRIAL = {"problems": 2, "solutions": 40}
+_SHORT_TRIAL = {"problems": 2, "solutions": 40}
 _MOST_IN_A_WHOLE_TRIAL = 10**8  # servers times solutions
+_SCALE_OF_FIRST_TOPOLOGY = 64_000  # the fat tree, which is the quickest there
+# Changing any of the above outdates the baselines. Do it in a commit of its own, and verifying renews them.
+RECIPE = hashlib.sha256(
+    repr((_SMALL_SCALE, _SMALL_RUNS, _SHORT_TRIAL, _MOST_IN_A_WHOLE_TRIAL, _SCALE_OF_FIRST_TOPOLOGY)).encode()
+).hexdigest()[:8]
 _SERIES_STRIDE = 3  # a part replays every third series, and the next scale the next third
 
 
@@ -46,22 +53,31 @@ def small_config(config: Config, questions: list[str]) -> Config:
 
 def replay_config(config: Config, site: Site) -> Config:
     """Under which a stored run is replayed. RQ7's day is cut short: it is most of its time, and small runs have one."""
-    trial = {} if replays_whole_trial(config, site.scale) else SHORT_TRIAL
+    trial = {} if _replays_whole_trial(config, site.scale) else _SHORT_TRIAL
     return changed(config, seeds=1, rq1=trial, rq7={"hours": 2})
 
 
-def replays_whole_trial(config: Config, scale: int) -> bool:
+def has_short_trial(part: Part, grid: Grid) -> bool:
+    return part.question == "rq1" and not _replays_whole_trial(grid.config, part.scale)
+
+
+def _replays_whole_trial(config: Config, scale: int) -> bool:
     return scale * config.rq1.problems * config.rq1.solutions <= _MOST_IN_A_WHOLE_TRIAL
 
 
 def stored_sample(part: Part, grid: Grid) -> list[StoredRun]:
     """Topologies and series take turns from the largest scale down, so each is replayed on a large network."""
     sites = part.sites(grid)
-    larger_in_grid = sum(scale > part.scale for scale in grid.config.scales)
-    site = sites[-larger_in_grid % len(sites)]  # the questions of one scale share it, with its tables and runs
-    series = grid.series(part.question, site)[::-1]  # RQ5's search, which is listed last, gets the largest scale
-    if not series:
+    # By the scale alone: its questions share the network's tables and runs, and no other scale changes the choice.
+    site = sites[round(math.log2(part.scale / _SCALE_OF_FIRST_TOPOLOGY)) % len(sites)]
+    every = grid.series(part.question, site)[::-1]  # RQ5's search, which is listed last, gets the largest scale
+    if not every:
         return [StoredRun(site.topology, None)]
-    larger_in_question = len({other.scale for other in grid.sites(part.question) if other.scale > part.scale})
-    stride = min(_SERIES_STRIDE, len(series))
-    return [StoredRun(site.topology, each) for each in series[larger_in_question % stride :: stride]]
+    larger_scales = len({other.scale for other in grid.sites(part.question) if other.scale > part.scale})
+    stride = min(_SERIES_STRIDE, len(every))
+    chosen = every[larger_scales % stride :: stride]
+    if all(series.role != SHOWN for series in chosen):  # a control is measured against something
+        chosen.append(grid.shown(part.question)[0])
+    if any(series.label == "allocate" for series in chosen):  # and its bounds only beside epoch
+        chosen += [series for series in every if series.label == "epoch" and series not in chosen]
+    return [StoredRun(site.topology, series) for series in chosen]
