@@ -27,7 +27,9 @@ class NoPlan(Exception):
 
     def __str__(self) -> str:
         shown, more = self.reasons[:_MOST_REASONS], len(self.reasons) - _MOST_REASONS
-        lines = "".join(f"\n  {line}" for line in shown + [f"And {more:,} more."] * (more > 0))
+        if more > 0:
+            shown.append(f"And {more:,} more.")
+        lines = "".join(f"\n  {line}" for line in shown)
         if self.proved:
             return f"there is no plan, and that is proved.{lines}"
         return (

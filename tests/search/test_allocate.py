@@ -49,20 +49,20 @@ def test_the_ladder_gives_each_service_its_best_count_at_a_price():
 
 
 @given(st.integers(0, 10_000))
-def test_polishing_keeps_the_ledger_exact_and_never_loses(seed):
+def test_polishing_keeps_the_sums_exact_and_never_loses(seed):
     problem = random_problem(seed, rate_per_port=500)
     scorer, prices = Scorer(problem, build_tables(problem.network), "accurate", DEFAULTS), np.array([1, 5, 0.01])
     start = map_genotype(scorer.mapper, scorer.chains, initial_genotype(problem, "improved", 0.4, seed, 0))
     everything = np.ones(len(problem.services), bool)
     polished, before, moved = polish(scorer, start, everything, prices, Effort(3, 400, True), stream(seed, "test"))
-    polished, booked = placed_only(scorer.chains, polished), scorer.work.sums.totals[NOW].copy()
+    polished, kept = placed_only(scorer.chains, polished), scorer.work.sums.totals[NOW].copy()
     assert scorer.mapper.free.min() >= 0
     assert (
         scorer.mapper.free.tolist()
         == (problem.network.capacity - usage(problem, replicas_of(scorer.chains, polished))[:, 0]).tolist()
     )
     after = scorer(polished)
-    assert (booked["delay"] / len(everything), booked["energy"]) == pytest.approx((after[0], after[2]), rel=1e-9)
+    assert (kept["delay"] / len(everything), kept["energy"]) == pytest.approx((after[0], after[2]), rel=1e-9)
     assert prices @ after[:3] <= prices @ before[:3] * (1 + 1e-12)
     assert moved <= 400
 

@@ -54,7 +54,7 @@ def survival(data: pd.DataFrame) -> Figure:
         panel.bar(x, heights, 0.6, color=styles_of(["plan"])["plan"][0])
         panel.vlines(x, rows["q1"], rows["q3"], color="black", linewidth=1.2)
         for k, row in enumerate(rows.itertuples()):
-            count = f"\n{row.seeds} of {row.problems} solved" * (row.seeds < row.problems)
+            count = f"\n{row.seeds} of {row.problems} solved" if row.seeds < row.problems else ""
             text = f"{row.median:+.0f}%{count}" if row.seeds else "No plan found"
             panel.annotate(text, (k, row.q3 if row.seeds else 0), (0, 3), textcoords="offset points", ha="center")
         panel.set_xticks(x, [name_of(series) for series in rows["series"]])

@@ -49,7 +49,9 @@ def side_by_side(data: pd.DataFrame, label: str, base: str) -> Figure:
         top.set_title(name_of(series))
         bottom.set_xlabel("Scale (servers)")
     keys = [key("Median and quartiles", "0.3", "o", linestyle="-"), *_marks(data)]
-    return with_legend(figure, keys + [key(name_of(base), _FAINT, linestyle="-", linewidth=2)] * (base in styles))
+    if base in styles:
+        keys.append(key(name_of(base), _FAINT, linestyle="-", linewidth=2))
+    return with_legend(figure, keys)
 
 
 def _scale_axis(panel: Any, rows: pd.DataFrame) -> np.ndarray:
@@ -113,7 +115,7 @@ def fronts(data: pd.DataFrame) -> Figure:
         bottom.set_xlabel("Energy per service")
     if groups:
         figure.colorbar(dots, ax=axes, label="Mean packet loss (%)", shrink=0.7, aspect=30, pad=0.015)
-    return with_legend(figure, [key("The other fronts", "0.85", "o")] * (len(names) > 1))
+    return with_legend(figure, [key("The other fronts", "0.85", "o")] if len(names) > 1 else [])
 
 
 def progress(data: pd.DataFrame, against: str, label: str) -> Figure:

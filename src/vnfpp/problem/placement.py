@@ -57,13 +57,15 @@ def usage(problem: Problem, replicas: Replicas) -> Floats:
 def overfill(problem: Problem, replicas: Replicas) -> tuple[int, str] | None:
     """The first server that is overfilled, if any, and a sentence about it."""
     used = usage(problem, replicas)
-    for server, r in np.argwhere(used > problem.capacities)[:1]:
-        return server, (
-            f"server {problem.network.label(server)!r} is overfilled: its VNFs take {used[server, r] / UNITS:g} of a "
-            f"{problem.services.requirements.resources[r]} of {problem.capacities[server, r] / UNITS:g}. "
-            "Move one to another server."
-        )
-    return None
+    overfilled = np.argwhere(used > problem.capacities)
+    if not len(overfilled):
+        return None
+    server, r = overfilled[0]
+    return server, (
+        f"server {problem.network.label(server)!r} is overfilled: its VNFs take {used[server, r] / UNITS:g} of a "
+        f"{problem.services.requirements.resources[r]} of {problem.capacities[server, r] / UNITS:g}. "
+        "Move one to another server."
+    )
 
 
 def checked_instances(problem: Problem, service: Any, hosts: Any, source: str) -> Instances:
@@ -81,11 +83,16 @@ def checked_instances(problem: Problem, service: Any, hosts: Any, source: str) -
         )
     if service.size and not (service.dtype.kind in "iu" and hosts.dtype.kind in "iu"):
         raise InputError(f"{source}: service holds {service.dtype} and hosts {hosts.dtype}. Give integers.")
-    for i in np.flatnonzero((service < 0) | (service >= (count := len(chains.services))))[:1]:
+    count = len(chains.services)
+    unknown = np.flatnonzero((service < 0) | (service >= count))
+    if len(unknown):
+        i = unknown[0]
         raise InputError(f"{source}: instance {i}: there is no service {service[i]}. Use 0 to {count - 1}.")
     instances.service[:] = service
     cells = in_chain(chains, instances)
-    for i, j in np.argwhere(cells & ((hosts < 0) | (hosts >= servers)))[:1]:
+    unknown = np.argwhere(cells & ((hosts < 0) | (hosts >= servers)))
+    if len(unknown):
+        i, j = unknown[0]
         raise InputError(f"{source}: instance {i}, VNF {j}: there is no server {hosts[i, j]}. Use 0 to {servers - 1}.")
     instances.hosts[cells] = hosts[cells]
     vnf = (chains.services["first"][instances.service, None] + np.arange(cells.shape[1]))[cells]

@@ -130,7 +130,9 @@ class Grid:
         if self.as_published(site):
             departing = [each for each in series if (question, each.label) in (("rq3", "ibea"), ("rq4", "mm1"))]
             series += [Series(s.label, s.model, f"{s.variant}_as_published", AS_PUBLISHED) for s in departing]
-        return series + [Series("initial", "accurate", "initial", CONTROL)] * (question == "rq3" and site.built_in)
+        if question == "rq3" and site.built_in:
+            return [*series, Series("initial", "accurate", "initial", CONTROL)]
+        return series
 
     def variant(self, name: str) -> Variant:
         return variant_named(name, self.config.algorithms)

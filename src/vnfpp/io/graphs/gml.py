@@ -30,8 +30,10 @@ def read_gml(text: str, source: str) -> RawGraph:
                 continue
             own, place = _scalars(value), f"{source}: line {line}"
             if kind == "node":
-                raw.add_node(name := own.pop("id", None), own, place)
-                boxes += [name] * (own.pop("isgroup", None) == "1")
+                name = own.pop("id", None)
+                raw.add_node(name, own, place)
+                if own.pop("isgroup", None) == "1":
+                    boxes.append(name)
             else:
                 raw.add_link(own.pop("source", None), own.pop("target", None), own, place)
     return raw.without_boxes(boxes, source).labelled()

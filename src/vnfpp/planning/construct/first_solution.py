@@ -31,7 +31,7 @@ def first_solution(
     setup: Setup, usual: Selection, budget: Budget, number: int, task: int
 ) -> tuple[Style, Solution | None]:
     """The solution is None if the gate admits some replica nowhere."""
-    instance, rng = setup.instance, generator(budget.seed, "draft", task)
+    instance, rng = setup.instance, generator(budget.seed, "draft", task)  # another label gives other plans
     style = _style(number, budget.size.tiny, rng)
 
     def noise(count: int) -> Floats:

@@ -98,7 +98,8 @@ def _choose_to_close(state: SearchState, attempt: Attempt, draw: float, rng: Str
     """Returns the rack, if they are a whole one."""
     count, rack = 0, NONE
     several = draw >= TUNING.close_rack_below
-    for _ in range(2 + below(rng, 2) if several else 1):
+    draws = 2 + below(rng, 2) if several else 1  # two or three, or one
+    for _ in range(draws):
         server = _underused_server(state, rng)
         if state.servers[server].held:
             count = add_once(attempt.servers, count, server)

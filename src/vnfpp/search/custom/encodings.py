@@ -75,7 +75,9 @@ def _paired(placement: Placement, place: str) -> Instances:
     services, replicas = placement.problem.services, placement._replicas
     first = services.chains.services["first"]
     counts = replicas.counts[first]
-    for vnf in np.flatnonzero(replicas.counts != counts[services.owner])[:1]:
+    unequal = np.flatnonzero(replicas.counts != counts[services.owner])
+    if len(unequal):
+        vnf = unequal[0]
         raise InputError(
             f"{place}: the VNFs of {services.names[services.owner[vnf]]!r} have different numbers of replicas, "
             "and solve places whole chains. Give each the same number."

@@ -188,6 +188,12 @@ def _change(mapped: MappedGenotype, row: int) -> None:
 
 
 @inline
+def _placed(hosts: Ints, length: int) -> int:
+    """How many VNFs of a chain have a server: all or none."""
+    return 0 if hosts[0] == UNPLACED else length
+
+
+@inline
 def _move(mapped: MappedGenotype, row: int, length: int, found: Ints) -> None:
     hosts, same = mapped.hosts[row], True
     for j in range(1 if found[0] == UNPLACED else length):
@@ -211,8 +217,7 @@ def _wake(mapped: MappedGenotype, turn: int) -> None:
 def _note(mapped: MappedGenotype, mapper: Mapper, chains: Chains, row: int, hosts: Ints) -> bool:
     """List the probes that led a row to some hosts. Returns whether there was room for them."""
     vnfs = vnfs_of(chains, mapped.service[row])
-    placed = 0 if hosts[0] == UNPLACED else len(vnfs)
-    return note_probes(mapped.probes, mapper, row, vnfs[:placed], hosts)
+    return note_probes(mapped.probes, mapper, row, vnfs[: _placed(hosts, len(vnfs))], hosts)
 
 
 @inline
@@ -243,21 +248,22 @@ def _follow(mapped: MappedGenotype, mapper: Mapper, chains: Chains, allowed: int
                 break
             _move(mapped, row, len(vnfs), mapped.found[0])
         before = mapped.was[row] if mapped.is_changed[row] else mapped.hosts[row]
-        for j in range(len(vnfs) * (before[0] != UNPLACED)):
+        for j in range(_placed(before, len(vnfs))):
             mapped.gained[before[j]] += vnfs[j].size
-        for side in range(2 * mapped.is_changed[row]):
-            hosts = before if side else mapped.hosts[row]
-            for j in range(len(vnfs) * (hosts[0] != UNPLACED)):
-                _wake_upset(mapped, mapper.capacity, hosts[j], turn, allowed)
+        if mapped.is_changed[row]:
+            for is_old in range(2):
+                hosts = before if is_old else mapped.hosts[row]
+                for j in range(_placed(hosts, len(vnfs))):
+                    _wake_upset(mapped, mapper.capacity, hosts[j], turn, allowed)
         if tally.effort > allowed:
             rest = turn + 1
     if rest != _SETTLED:
         zero(mapped.gained)
         return rest
     for row in mapped.changed[: status.changed]:
-        for side in range(2):
-            hosts = mapped.was[row] if side else mapped.hosts[row]
-            for j in range(chains.services[mapped.service[row]].length * (hosts[0] != UNPLACED)):
+        for is_old in range(2):
+            hosts = mapped.was[row] if is_old else mapped.hosts[row]
+            for j in range(_placed(hosts, chains.services[mapped.service[row]].length)):
                 mapped.gained[hosts[j]] = 0
     return rest
 

@@ -41,7 +41,7 @@ def tighten(work: Workspace, placement: Instances, regions: Regions, changed: In
     )
     region[regions.servers] = np.repeat(np.arange(len(sizes)), sizes)
     place[regions.servers] = np.arange(len(place)) - regions.start[region[regions.servers]]
-    dirty = np.bincount(region[changed], minlength=len(sizes)) * (sizes > 1) > 0
+    dirty = (np.bincount(region[changed], minlength=len(sizes)) > 0) & (sizes > 1)
     cells = np.flatnonzero(in_chain(work.chains, placement) & dirty[region[placement.hosts]])
     of_cell = region[placement.hosts.ravel()[cells]]
     stops = np.cumsum(np.bincount(of_cell, minlength=len(sizes)))
@@ -81,7 +81,9 @@ def _tighten(
             item.bin = scratch.place[placement.hosts[cell // width, j]]
             _change(bins[item.bin], item.size, 1, item.idle)
         for step in range(_STEPS):
-            temperature = bins[0].busy_power * _HOT * (_COLD / _HOT) ** (step / (_STEPS - 2)) * (step < _STEPS - 1)
+            temperature = bins[0].busy_power * _HOT * (_COLD / _HOT) ** (step / (_STEPS - 2))
+            if step == _STEPS - 1:  # end with a descent
+                temperature = 0.0
             _anneal(items, bins, temperature, _MOVES * len(items) // _STEPS, rng)
         for k, cell in enumerate(cells):
             placement.hosts[cell // width, cell % width] = servers[items[k].bin]
