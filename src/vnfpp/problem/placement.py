@@ -90,9 +90,9 @@ def checked_instances(problem: Problem, service: Any, hosts: Any, source: str) -
         raise InputError(f"{source}: instance {i}: there is no service {service[i]}. Use 0 to {count - 1}.")
     instances.service[:] = service
     cells = in_chain(chains, instances)
-    unknown = np.argwhere(cells & ((hosts < 0) | (hosts >= servers)))
-    if len(unknown):
-        i, j = unknown[0]
+    outside = np.argwhere(cells & ((hosts < 0) | (hosts >= servers)))
+    if len(outside):
+        i, j = outside[0]
         raise InputError(f"{source}: instance {i}, VNF {j}: there is no server {hosts[i, j]}. Use 0 to {servers - 1}.")
     instances.hosts[cells] = hosts[cells]
     vnf = (chains.services["first"][instances.service, None] + np.arange(cells.shape[1]))[cells]
