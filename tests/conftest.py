@@ -6,7 +6,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from typer.testing import CliRunner
 
 import vnfpp
@@ -15,7 +15,8 @@ from vnfpp.network.graph import arc_sources
 from vnfpp.settings import Hardware, Normal, Workload
 
 ROOT = Path(__file__).parent.parent
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+PHASES = (Phase.explicit, Phase.generate, Phase.shrink)  # explaining a failed seed takes minutes, and says nothing
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None, phases=PHASES)
 settings.load_profile("seeded")
 
 
