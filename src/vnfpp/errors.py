@@ -1,7 +1,7 @@
 """The errors that users see."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 _MOST_REASONS = 12
 
@@ -36,6 +36,10 @@ class NoPlan(Exception):
             f"the search gave up, though a plan may exist. In its closest attempt:{lines}\n"
             "Relax these limits or rules, add servers or faster links, or try a higher --effort."
         )
+
+
+def listed(words: Collection[str], most: int = 8) -> str:
+    return ", ".join(list(words)[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -4,8 +4,9 @@ import difflib
 import unicodedata
 from collections.abc import Sequence
 
+from vnfpp.errors import listed
 from vnfpp.io.attribute_mapping import Renaming, as_number
-from vnfpp.io.graphs.raw_graph import Attributes, listed
+from vnfpp.io.graphs.raw_graph import Attributes
 from vnfpp.network.graph import LINK, NODE, Unused
 from vnfpp.runtime.progress import log
 

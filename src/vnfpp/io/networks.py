@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from vnfpp.errors import InputError, suggest
+from vnfpp.errors import InputError, listed, suggest
 from vnfpp.io.attribute_mapping import as_number, parse_renamings, translate
 from vnfpp.io.graphs.formats import read_raw_graph
-from vnfpp.io.graphs.raw_graph import RawGraph, from_networkx, listed
+from vnfpp.io.graphs.raw_graph import RawGraph, from_networkx
 from vnfpp.io.links import link_table
 from vnfpp.io.network_warnings import unused_numbers, warn_about_nodes
 from vnfpp.limits import MAX_LINKS, MAX_SERVERS

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from vnfpp.errors import InputError
-from vnfpp.io.graphs.raw_graph import Attributes, RawGraph, listed
+from vnfpp.errors import InputError, listed
+from vnfpp.io.graphs.raw_graph import Attributes, RawGraph
 from vnfpp.runtime.progress import log
 
 _OUTSIDE = ("host", "mgmt-net", "macvlan")  # ends that are no nodes, unless one has that name

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from vnfpp.errors import InputError, suggest
+from vnfpp.errors import InputError, listed, suggest
 from vnfpp.runtime.progress import log
 
 Attributes = dict[str, Any]
@@ -72,7 +72,3 @@ def from_networkx(graph: Any, source: str) -> RawGraph:
         twice = Counter(map(str, graph)).most_common(1)[0][0]
         raise InputError(f"{source}: two nodes are both written {twice!r}. Rename one.")
     return RawGraph(nodes, [(str(a), str(b), data) for a, b, data in graph.edges(data=True)], graph.is_directed())
-
-
-def listed(words: Collection[str], most: int = 8) -> str:
-    return ", ".join(list(words)[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from vnfpp.errors import listed
 from vnfpp.network.graph import Network, arc_sources, reverse_arcs
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.instance import Instance
@@ -42,10 +43,9 @@ def _proof_at(instance: Instance, end: int, leaving: bool, zones: Ints, rates: F
         most, cut = _narrowest_cut(instance.network, end, servers, leaving, needed)
         if cut:
             verb, way = ("leave", "to") if leaving else ("enter", "from")
-            more = f" and {len(cut) - _NAMES_SHOWN} more" if len(cut) > _NAMES_SHOWN else ""
             return (
                 f"A rate of {needed:.4g} must {verb} at {instance.network.label(end)}, and at most {most:.4g} can "
-                f"pass {way} there: all of it crosses {', '.join(cut[:_NAMES_SHOWN])}{more}. "
+                f"pass {way} there: all of it crosses {listed(cut, _NAMES_SHOWN)}. "
                 "Raise their rates, or add links."
             )
     return None

@@ -14,7 +14,7 @@ from vnfpp.planning.bounds.minimum_requirements import Minimum, find_minimum
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.problem import NO_END, Problem
-from vnfpp.problem.rules.rule import Needs
+from vnfpp.problem.rules.rule import Needs, quote_keys
 
 
 def require_possible(instance: Instance) -> Minimum:
@@ -34,8 +34,7 @@ def _amount(units: float) -> str:
 
 def _confining(problem: Problem, vnf: int | None = None) -> str:
     """The keys of the rules that keep a VNF, or any, off some servers. Empty if there are none."""
-    rules = [rule for rule in problem.zones_by_rule if vnf is None or rule.confinement(vnf)]
-    return " and ".join(f"`{key}`" for rule in rules for key in rule.keys_in_use)
+    return quote_keys(rule for rule in problem.zones_by_rule if vnf is None or rule.confinement(vnf))
 
 
 def _nowhere_to_run(instance: Instance) -> Iterator[str]:

@@ -35,9 +35,8 @@ def improve_in_parts(solution: Solution, budget: Budget, style: Style, steps: fl
             break
         if done > rounds:  # one extra round has not been enough
             solution = with_missing_replicas(solution)
-        progress = min(
-            done / max(rounds - 2, 1), LAST_ROUND
-        )  # two last rounds, so that each rack has them in two deals
+        # There are two last rounds, so that each rack has them in two deals.
+        progress = min(done / max(rounds - 2, 1), LAST_ROUND)
         round_steps = steps / rounds / (TUNING.part_extra_divisor if is_extra else 1)
         solution = _run_parts(solution, budget, style, round_steps, progress, work)
         solution.refresh()

@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
+from vnfpp.errors import listed
 from vnfpp.planning.instance import Instance
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Placement, Replicas, replicas_from_lists
@@ -53,6 +54,5 @@ def read_running(instance: Instance, listing: Listing, source: str) -> Running:
 
 def _warn_of_lost(kind: str, names: list[str], source: str) -> None:
     if names := list(dict.fromkeys(names)):
-        shown = ", ".join(map(repr, names[:_NAMES_SHOWN]))
-        more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-        log.warning("%s: these %s no longer exist, so their replicas stop: %s%s", source, kind, shown, more)
+        shown = listed([repr(name) for name in names], _NAMES_SHOWN)
+        log.warning("%s: these %s no longer exist, so their replicas stop: %s", source, kind, shown)

@@ -1,6 +1,6 @@
 """What a rule is: its input, its check, its part in the planner's gate, and its reason for refusing."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -147,3 +147,8 @@ class Rule:
     def refusals(self, problem: "Problem", needs: Needs) -> Iterator[str]:
         """Proofs that no plan can keep it, each a sentence with its cure."""
         return iter(())
+
+
+def quote_keys(rules: Iterable[Rule]) -> str:
+    """The keys that are in use, as a refusal names them."""
+    return " and ".join(f"`{key}`" for rule in rules for key in rule.keys_in_use)
