@@ -16,7 +16,7 @@ from vnfpp.problem.problem import Problem
 def least_energy(problem: Problem, per_replica: float = 0.0) -> float:
     """With some more for each replica. Infinite if there is no plan. Every VNF needs a small `max_replicas`."""
     services, network = problem.services, problem.network
-    vnf = np.repeat(np.arange(len(services.owner)), services.replica_limits.most)
+    vnf = np.repeat(np.arange(len(services.owner)), problem.replica_limits(problem.zones).most)
     rows = _keeping_rules(problem, _every_placement(problem), vnf)
     energy, inside = _score(problem, network, rows, vnf)
     holds = inside.all(axis=1)
@@ -31,7 +31,7 @@ def least_energy(problem: Problem, per_replica: float = 0.0) -> float:
 
 def _every_placement(problem):
     """Those that fit, within each VNF's zone and counts. A row has each VNF's servers, with -1 in its unused places."""
-    limits, zones, servers = problem.services.replica_limits, problem.zones, problem.network.servers
+    limits, zones, servers = problem.replica_limits(problem.zones), problem.zones, problem.network.servers
     rows, used = np.zeros((1, 0), np.int32), np.zeros((1, *problem.capacities.shape), np.int64)
     for v, size in enumerate(problem.services.requirements.sizes):
         allowed, most = np.flatnonzero(zones.allowed[zones.of_vnf[v]]), limits.most[v]
@@ -58,7 +58,7 @@ def _keeping_rules(problem, rows, vnf):
 def _score(problem, network, rows, vnf):
     """Each row's energy, and whether each service is up and inside its limits."""
     services, limits = problem.services, problem.services.requirements
-    replicas = make_replicas(services.replica_limits.most, np.zeros(len(vnf)))
+    replicas = make_replicas(problem.replica_limits(problem.zones).most, np.zeros(len(vnf)))
     work, copies = Assessor(problem, network, replicas).work, single_copies(len(services), replicas)
     energy, inside = np.empty(len(rows)), np.empty((len(rows), len(services)), bool)
     _fill(work, copies, rows.astype(np.int32), vnf, limits.max_latency, limits.max_loss, energy, inside)

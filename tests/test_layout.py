@@ -13,8 +13,8 @@ from vnfpp.problem.rules.registry import keys_of
 PACKAGE = ROOT / "src/vnfpp"
 # A module may import from its own package and from earlier levels, but not from others on its level.
 LEVELS = [
-    ["errors"], ["limits"], ["validation"], ["settings"], ["runtime"], ["network"], ["problem"], ["models"],
-    ["search", "planning"], ["analysis"], ["figures"], ["io"], ["storage"], ["experiments", "cli"],
+    ["errors"], ["limits"], ["units"], ["validation"], ["settings"], ["runtime"], ["network"], ["problem"],
+    ["models"], ["search", "planning"], ["analysis"], ["figures"], ["io"], ["storage"], ["experiments", "cli"],
 ]  # fmt: skip
 LEVEL = {name: level for level, names in enumerate(LEVELS) for name in names}
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from vnfpp.problem.generator import generate_problem
     from vnfpp.problem.placement import Placement
     from vnfpp.problem.problem import Problem
-    from vnfpp.problem.services import Services
+    from vnfpp.problem.services.chains import Services
     from vnfpp.search.custom.run import Run
     from vnfpp.search.indicators.normalisation import hypervolume
     from vnfpp.search.result import Result

@@ -1,13 +1,65 @@
 """The errors that users see."""
 
 import difflib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Self
 
 _MOST_REASONS = 12
+MOST_FAULTS = 10
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place and the cure."""
+    """Bad input. The message names the place and the cure of each mistake, up to ten."""
+
+    @property
+    def faults(self) -> list[str]:
+        return [str(fault) for fault in self.args]
+
+    def __str__(self) -> str:
+        faults = self.faults
+        if len(faults) < 2:
+            return "".join(faults)
+        count = (
+            f"more than {MOST_FAULTS} mistakes. The first are"
+            if len(faults) > MOST_FAULTS
+            else f"{len(faults)} mistakes"
+        )
+        return f"{count}:" + "".join(f"\n  {fault}" for fault in faults[:MOST_FAULTS])
+
+
+class Faults:
+    """Gathers mistakes, so that one run names them all. As a context manager, it raises them at its end."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    def add(self, *faults: str) -> None:
+        """Raises at once when there are more than would be shown."""
+        self.found = list(dict.fromkeys([*self.found, *faults]))
+        if len(self.found) > MOST_FAULTS:
+            self.raise_any()
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        """Go on after the block, even if it raises InputError."""
+        try:
+            yield
+        except InputError as error:
+            self.add(*error.faults)
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise InputError(*self.found) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, InputError) and self.found:
+            self.add(*error.faults)
+        if error is None or isinstance(error, InputError):
+            self.raise_any()
 
 
 class NoRoom(InputError):

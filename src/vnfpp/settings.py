@@ -7,11 +7,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from vnfpp.limits import MAX_CAPACITY, MAX_CHAIN_LENGTH, MAX_QUEUE, UNITS
-from vnfpp.validation import Count, NonNegative, Number, Positive, Share, Strict, Whole
+from vnfpp.units.quantities import PACKET_RATE, POWER
+from vnfpp.validation import Count, NonNegative, Number, Positive, Share, Strict, Whole, converted
 
 Size = Annotated[Number, Field(ge=1 / UNITS, le=MAX_CAPACITY)]
 Queue = Annotated[Whole, Field(ge=1, le=MAX_QUEUE)]
-Rate = Annotated[Positive, Field(ge=1e-15, le=1e15)]
+Rate = Annotated[float, Field(gt=0, ge=1e-15, le=1e15)]  # these two are yet to be given their units
+Power = Annotated[float, Field(ge=0)]
 Population = Annotated[Whole, Field(ge=2, le=10_000)]
 InitialShare = Literal["equal", "load"]
 
@@ -20,10 +22,10 @@ class Hardware(Strict):
     """Servers and switches, where a network file does not say otherwise."""
 
     capacity: Size = 100
-    rate_per_port: Rate = 20
+    rate_per_port: Annotated[Rate, converted(PACKET_RATE)] = 20
     queue_per_port: Queue = 20
-    busy_power: NonNegative = 30
-    idle_power: NonNegative = 10
+    busy_power: Annotated[Power, converted(POWER)] = 30
+    idle_power: Annotated[Power, converted(POWER)] = 10
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -7,7 +7,7 @@ from vnfpp.models.assessment import assess
 from vnfpp.models.chain import follow_replicas
 from vnfpp.problem.placement import Placement, make_replicas
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services import Chains
+from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.jit import kernel
 

@@ -11,7 +11,7 @@ from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.normalisation import PAPER, Normalisation
 from vnfpp.problem.power_relaxation import busy_share, server_kinds
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services import Chains
+from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.jit import inline, kernel
 from vnfpp.search.indicators.hypervolume import REFERENCE
@@ -60,7 +60,9 @@ def relaxed_options(problem: Problem, lossless: bool = False) -> Floats:
     network, counts = problem.network, count_grid(problem)
     kinds = server_kinds(problem, np.ones(network.servers, bool))
     queues = [network.nodes, *([] if network.links is None else [network.links[np.isfinite(network.links["rate"])]])]
-    wait_per_loss = float(min((own["queue"] / own["rate"]).min(initial=np.inf) for own in queues))
+    # A link in bits seems faster here than it is, which keeps the bound true. A node with no rate loses nothing.
+    waits = np.concatenate([own["queue"] / own["rate"] for own in queues])
+    wait_per_loss = float(waits[waits > 0].min()) if waits.any() else 0.0
     # Each option is a range of numbers of instances. Repeated ones go last, where they are cut off as far as can be.
     counts = np.sort(np.where(np.diff(counts, prepend=0) > 0, counts, counts[:, -1:]))
     counts = np.ascontiguousarray(counts[:, : (np.diff(counts) > 0).sum(axis=1).max() + 1])

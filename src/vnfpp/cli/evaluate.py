@@ -14,7 +14,7 @@ from vnfpp.cli.options import (
     Without,
     takes_source,
 )
-from vnfpp.cli.terminal import json_rows, print_list, print_table, say
+from vnfpp.cli.terminal import json_rows, print_list, print_table, say, with_units
 
 
 @takes_source
@@ -29,8 +29,8 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Score a placement, and check every limit, rule and failure."""
-    network, settings = source.open()
-    problem = vnfpp.Problem(network, vnfpp.load_services(services).with_limits(max_latency, max_loss))
+    problem, settings = source.problem(services)
+    problem = problem.with_limits_of(problem.services.with_limits(max_latency, max_loss))
     report = vnfpp.evaluate(problem, vnfpp.load_placement(placement, problem), model, settings, without=without or ())
     if as_json:
         fields = {key: getattr(report, key) for key in ("feasible", "objectives", "energy", "within_limits", "broken")}
@@ -39,7 +39,7 @@ def evaluate(
         return
     say(f"{model}: {report!r}")
     if report.broken:
-        print_list(f"Not within limits, at an energy of {report.energy:,.6g}:", report.broken, 20)
+        print_list(f"Not within limits, at an energy of {problem.display.power(report.energy, 6)}:", report.broken, 20)
     else:
         say(
             "Every limit and rule holds"
@@ -50,5 +50,5 @@ def evaluate(
     columns = ["service", "replicas", "latency", "max_latency", "loss", "max_loss"]
     columns += ["worst_failure", "failure_latency", "failure_loss"]
     shown = [column for column in columns if column in ("latency", "loss") or table[column].notna().any()]
-    print_table("Services under accurate, tightest or slowest first", table[shown], 20)
-    print_table("Busiest queues under accurate", report.queues, 10)
+    print_table("Services under accurate, tightest or slowest first", with_units(table[shown], problem.display), 20)
+    print_table("Busiest queues under accurate", with_units(report.queues, problem.display), 10)

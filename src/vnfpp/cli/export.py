@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,44 +10,102 @@ import vnfpp
 from vnfpp.cli.options import Force
 from vnfpp.cli.terminal import print_list, say
 from vnfpp.errors import InputError
+from vnfpp.units.quantities import SHARE, TIME, Kind
 
 _PICTURES = (".png", ".pdf", ".svg")
 
 
 def export(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A folder that vnfpp solve wrote.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder that vnfpp solve or vnfpp plan wrote.")],
     out: Annotated[Path, Option(help="A .json or .csv file, or a .png, .pdf or .svg picture.")],
     solution: Annotated[int | None, Option(help="A solution's number in front.csv.")] = None,
-    max_latency: Annotated[float | None, Option(help="Take the least energy within this mean latency.")] = None,
-    max_loss: Annotated[float | None, Option(help="Take the least energy within this mean loss, from 0 to 1.")] = None,
+    max_latency: Annotated[str | None, Option(help="Take the least energy within this mean latency.")] = None,
+    max_loss: Annotated[
+        str | None, Option(help="Take the least energy within this mean loss, as 0.001 or 0.1%.")
+    ] = None,
     routes: Annotated[bool, Option("--routes", help="Add each link's share of the traffic between VNFs.")] = False,
     force: Force = False,
 ) -> None:
-    """Write or draw one solution's placement."""
-    from vnfpp.storage.results import check_export_path, verified_placement
+    """Write or draw a plan's placement, or one solution's."""
+    from vnfpp.io.placements import check_export_path
+    from vnfpp.storage import plans, results
 
-    if (solution is None) == (max_latency is None and max_loss is None):
-        raise InputError("choose a solution either by --solution, or by --max-latency and --max-loss.")
     if out.suffix.lower() not in (".json", ".csv", *_PICTURES):
         raise InputError(f"{out}: cannot tell the format. End the name in .json, .csv, {', '.join(_PICTURES)}.")
-    check_export_path(folder, out, force)
+    limits = _limit("--max-latency", max_latency, TIME), _limit("--max-loss", max_loss, SHARE)
+    chooses = solution is not None or limits != (None, None)
+    is_result = (folder / "run.json").is_file()
+    if not is_result and not plans.is_plan(folder):
+        raise InputError(f"{folder}: there is no run.json or plan.json here. Give a folder that solve or plan wrote.")
+    check_export_path(out, folder, results.FILES * is_result + plans.FILES * plans.is_plan(folder), force)
+    if is_result and (chooses or not plans.is_plan(folder)):
+        _export_solution(folder, out, solution, limits, routes)
+    elif chooses or routes:
+        raise InputError(
+            f"{folder}: a plan is one placement. Leave out --solution, --max-latency, --max-loss and --routes."
+        )
+    else:
+        _export_plan(folder, out)
+
+
+def _limit(flag: str, text: str | None, kind: Kind) -> float | None:
+    from vnfpp.validation import read_number
+
+    try:
+        return None if text is None else read_number(text, kind)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def _export_plan(folder: Path, out: Path) -> None:
+    from vnfpp.io.placements import convert_placement
+    from vnfpp.storage.plans import load_planned, stands_alone
+
+    if out.suffix.lower() not in _PICTURES:
+        convert_placement(folder / "placement.json", out)
+    elif stands_alone(folder):
+        from vnfpp.figures.plan_picture import plot_plan
+
+        _save_picture(plot_plan(*load_planned(folder)), out)
+    else:
+        raise InputError(
+            f"{folder}: a picture needs the network, and this plan was stored without it. "
+            f"Plan again with --from {folder / 'placement.json'}, or export to .csv."
+        )
+    say(f"Wrote {out}.")
+
+
+def _export_solution(
+    folder: Path, out: Path, solution: int | None, limits: tuple[float | None, float | None], routes: bool
+) -> None:
+    from vnfpp.storage.results import verified_placement
+
+    if (solution is None) == (limits == (None, None)):
+        raise InputError("choose a solution either by --solution, or by --max-latency and --max-loss.")
     result = vnfpp.load_result(folder)
     try:
         if solution is None:
-            solution = result.choose(*(math.inf if limit is None else limit for limit in (max_latency, max_loss)))
+            solution = result.choose(*(math.inf if limit is None else limit for limit in limits))
         placement = verified_placement(result, solution)
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
     if out.suffix.lower() in _PICTURES:
         from vnfpp.figures.placement import plot_placement
-        from vnfpp.io.atomic import atomic
 
-        with atomic(out) as draft:
-            plot_placement(placement, result.describe(solution)).savefig(draft)
+        _save_picture(plot_placement(placement, result.describe(solution)), out)
     else:
         vnfpp.save_placement(out, result.problem, placement, routes)
     say(f"Wrote {out}: {result.describe(solution)}")
-    _name_services_outside(placement, max_latency, max_loss)
+    _name_services_outside(placement, *limits)
+
+
+def _save_picture(figure: Any, out: Path) -> None:
+    import matplotlib
+
+    from vnfpp.io.atomic import atomic
+
+    with atomic(out) as draft, matplotlib.rc_context({"svg.fonttype": "none"}):  # so that names can be searched for
+        figure.savefig(draft)
 
 
 def _name_services_outside(placement: "vnfpp.Placement", max_latency: float | None, max_loss: float | None) -> None:
@@ -62,7 +120,7 @@ def _name_services_outside(placement: "vnfpp.Placement", max_latency: float | No
     asked = replace(
         asked, **{key: getattr(asked, key).clip(max=limit) for key, limit in given.items() if limit is not None}
     )
-    problem = replace(problem, services=replace(problem.services, requirements=asked))
+    problem = problem.with_limits_of(replace(problem.services, requirements=asked))
     state = assess(problem, problem.network, placement._replicas)
     if outside := [sentence for s in range(len(problem.services)) for sentence in misses(problem, state, s)]:
         print_list("A front is chosen by its means, and these services are outside a limit:", outside, 100)

@@ -3,19 +3,24 @@
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
 import vnfpp
+from vnfpp.errors import Faults, InputError, NoRoom
+from vnfpp.runtime.progress import silenced
 
 if TYPE_CHECKING:
     from vnfpp.network.graph import Network
+    from vnfpp.problem.problem import Problem
+    from vnfpp.problem.services.chains import Services
     from vnfpp.settings import Settings
 
-SERVICES_HELP = "Service chains, as JSON, YAML or CSV."
+SERVICES_HELP = "Service chains, as JSON, YAML, CSV or .xlsx."
 ServicesFile = Annotated[Path, Option(help=SERVICES_HELP)]
 PlacementFile = Annotated[Path, Option(help="A placement, as JSON.")]
 Folder = Annotated[Path, Option(help="The folder to write.")]
@@ -23,10 +28,11 @@ Model = Annotated[str, Option(help="accurate, mm1k, mm1, utilisation, cwtpl, ru 
 Seed = Annotated[int, Option(min=0)]
 Threads = Annotated[int | None, Option(min=1, help="[default: all cores]")]
 Without = Annotated[
-    list[str] | None, Option(metavar="NODE", help="Leave out a node, or all with ATTRIBUTE=VALUE. Can be repeated.")
+    list[str] | None,
+    Option(metavar="NODE", help="Leave out a node, or all with zone=a, zone!=a or cpu<=16. Can be repeated."),
 ]
-MaxLatency = Annotated[float | None, Option(help="The limit of each service that states no max_latency.")]
-MaxLoss = Annotated[float | None, Option(help="The limit of each service that states no max_loss, from 0 to 1.")]
+MaxLatency = Annotated[str | None, Option(help="The limit of each service that states no max_latency, such as 2ms.")]
+MaxLoss = Annotated[str | None, Option(help="The limit of each service that states no max_loss, as 0.001 or 0.1%.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Force = Annotated[bool, Option("--force", help="Overwrite what is at --out.")]
 
@@ -36,6 +42,10 @@ class Source:
     """A network, and how to read it. Each field is an argument of the commands that take one."""
 
     topology: Annotated[str, Argument(help="fat_tree:PORTS, leaf_spine:PORTS, dcell:PORTS, or a network file.")]
+    nodes: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="A table of the nodes' attributes: CSV, .xlsx, or from kubectl. Can be repeated."),
+    ] = None
     servers: Annotated[str | None, Option(help="In a network file, take 'all' nodes or the 'leaves' as servers.")] = (
         None
     )
@@ -53,8 +63,7 @@ class Source:
         Option(
             "--attribute",
             metavar="OURS=THEIRS[*FACTOR]",
-            help="Read a network file's own names and units, as in capacity=cpu or 'link.rate=bandwidth*83000'. "
-            "Can be repeated.",
+            help="Read a network file's own names and units, as in capacity=cpu or link.rate=speed. Can be repeated.",
         ),
     ] = None
     settings: Annotated[Path | None, Option(help="YAML or JSON that changes parameters.")] = None
@@ -66,6 +75,24 @@ class Source:
         settings = validate(vnfpp.Settings, read_document(self.settings) if self.settings else {}, str(self.settings))
         reading = {name: value for name, value in vars(self).items() if name not in ("topology", "settings")}
         return vnfpp.load_network(self.topology, hardware=settings.hardware, **reading), settings
+
+    def problem(self, services: Path) -> tuple["Problem", "Settings"]:
+        """One refusal names the mistakes of all the files."""
+        from vnfpp.problem.services.chains import FaultyServices
+
+        network = chains = None
+        with Faults() as faults:
+            with faults.noted():
+                network, settings = self.open()
+            try:
+                chains = vnfpp.load_services(services)
+            except InputError as error:
+                faults.add(*error.faults)
+                chains = error.sound if isinstance(error, FaultyServices) else None
+            if faults.found and network and chains:
+                with faults.noted(), suppress(NoRoom), silenced():
+                    vnfpp.Problem(network, chains)
+        return vnfpp.Problem(cast("Network", network), cast("Services", chains)), settings
 
     def network(self, command: str) -> "Network":
         """For a command that uses no setting but the hardware."""

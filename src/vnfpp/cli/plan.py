@@ -22,8 +22,6 @@ from vnfpp.cli.options import (
 from vnfpp.cli.terminal import print_list, say
 from vnfpp.errors import InputError, NoPlan, NoRoom
 
-_WRITTEN = ("placement.json", "plan.json", "services.csv", "steps.csv", "report.html")
-
 
 @takes_source
 def plan(
@@ -46,18 +44,20 @@ def plan(
     from vnfpp.io.folders import check_destination
     from vnfpp.io.placements import read_placement
     from vnfpp.problem.placement_format import read_listing
+    from vnfpp.storage.plans import FILES
 
     check_destination(out, force)
-    for given in (services, Path(source.topology)):
-        if given.resolve().parent == out.resolve() and given.name in _WRITTEN:
+    for given in (services, Path(source.topology), *(source.nodes or ())):
+        if given.resolve().parent == out.resolve() and given.name in FILES:
             raise InputError(f"{given}: the plan would overwrite this file. Choose another --out.")
-    network, chains = source.network("plan"), vnfpp.load_services(services)
     running = None
     if previous:
         read_listing(running := read_placement(previous), str(previous))  # so that a fault is named with its file
     try:
+        problem, settings = source.problem(services)
+        settings.only(["hardware"], "plan")
         found = vnfpp.plan(
-            vnfpp.Problem(network, chains),
+            problem,
             max_latency=max_latency,
             max_loss=max_loss,
             effort=effort,
@@ -72,5 +72,7 @@ def plan(
         raise typer.Exit(1) from None
     vnfpp.save_plan(found, out, force)
     say(f"{found!r}\nWrote {out}. Open report.html there.")
+    if found.defaults:
+        print_list("Defaults that shaped this plan:", found.defaults, len(found.defaults))
     if found.notes:
         print_list("Note:", found.notes, 10)

@@ -7,7 +7,7 @@ from typer import Option
 
 import vnfpp
 from vnfpp.cli.options import Json, PlacementFile, Seed, ServicesFile, Source, Without, takes_source
-from vnfpp.cli.terminal import json_rows, print_table, say
+from vnfpp.cli.terminal import json_rows, print_table, say, with_units
 from vnfpp.limits import PACKETS
 
 
@@ -22,7 +22,8 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Send packets through a placement, and compare what they meet with the model."""
-    problem = vnfpp.Problem(source.network("simulate"), vnfpp.load_services(services))
+    problem, settings = source.problem(services)
+    settings.only(["hardware"], "simulate")
     result = vnfpp.simulate(
         problem, vnfpp.load_placement(placement, problem), packets=packets, seed=seed, without=without or ()
     )
@@ -48,4 +49,5 @@ def simulate(
         "loss ±",
         "model_loss",
     ]
-    print_table("Services, slowest first, with 95% intervals", table[columns + ["note"] * any(table["note"])], 40)
+    shown = with_units(table[columns + ["note"] * any(table["note"])], problem.display)
+    print_table("Services, slowest first, with 95% intervals", shown, 40)

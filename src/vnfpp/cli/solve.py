@@ -28,10 +28,10 @@ def solve(
     from vnfpp.io.folders import check_destination
 
     check_destination(out, force)
-    network, settings = source.open()
     if services:
-        problem = vnfpp.Problem(network, vnfpp.load_services(services))
+        problem, settings = source.problem(services)
     else:
+        network, settings = source.open()
         problem = vnfpp.generate_problem(network, seed, settings.workload)
     result = vnfpp.solve(
         problem, algorithm, model, evaluations=evaluations, seed=seed, threads=threads, settings=settings

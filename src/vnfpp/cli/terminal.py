@@ -14,6 +14,7 @@ from typing import Any
 from vnfpp.errors import InputError
 from vnfpp.io.atomic import discard_unfinished
 from vnfpp.runtime.progress import show_on_stderr
+from vnfpp.units.display import Display
 
 _SHOW_CURSOR = "\x1b[?25h"
 
@@ -27,6 +28,18 @@ def print_table(title: str, frame: Any, most: int) -> None:
     if len(frame):
         shown = f" ({most} of {len(frame):,})" if len(frame) > most else ""
         say(f"\n{title}{shown}\n" + frame.head(most).to_string(index=False, na_rep="-", float_format="{:.4g}".format))
+
+
+def with_units(frame: Any, display: Display) -> Any:
+    """With its times, losses and rates as text, if the inputs have units."""
+    shown = {"latency": display.time, "loss": display.share, "arrival": display.rate, "rate": display.rate}
+    texts = {
+        column: frame[column].map(show, na_action="ignore")
+        for column in (frame.columns if display.has_units else ())
+        for word, show in shown.items()
+        if word in re.split("[_ ]", column)
+    }
+    return frame.assign(**texts)
 
 
 def json_rows(frame: Any) -> list[dict[str, Any]]:

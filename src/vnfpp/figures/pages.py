@@ -1,5 +1,6 @@
 """HTML pages, in which users' text stays text."""
 
+from decimal import ROUND_DOWN, Context
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,13 @@ import jinja2
 def render(template: Path, **values: Any) -> str:
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     pages.filters["cell"] = _cell
+    pages.filters["rounded_down"] = _rounded_down
     return pages.from_string(template.read_text(encoding="utf-8")).render(**values)
+
+
+def _rounded_down(bound: float) -> float:
+    """To four digits, so that a bound which is shown stays true."""
+    return float(Context(prec=4, rounding=ROUND_DOWN).create_decimal(repr(bound)))
 
 
 def _cell(value: Any, digits: int = 4) -> str:

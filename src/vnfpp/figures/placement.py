@@ -35,11 +35,11 @@ def plot_placement(placement: Placement, title: str) -> Figure:
     return figure
 
 
-def _short(name: object, length: int) -> str:
+def shortened(name: object, length: int) -> str:
     return str(name) if len(str(name)) <= length else f"{str(name)[: length - 1]}…"
 
 
-def _fill(placement: Placement) -> Floats:
+def fill_of_servers(placement: Placement) -> Floats:
     """Of each server's fullest resource, from 0 to 1."""
     return (usage(placement.problem, placement._replicas) / placement.problem.capacities.clip(min=1)).max(axis=1)
 
@@ -66,7 +66,9 @@ def _draw_links(axes: Any, network: Network, at: Floats, traffic: Floats, shown:
 
 def _draw_switch(axes: Any, network: Network, switch: int, at: Floats, on: bool) -> None:
     box = {"boxstyle": "round,pad=0.3", "fc": "#fde3cf" if on else "white", "ec": _ON if on else "#aab2b9"}
-    axes.text(*at, _short(network.label(switch), 18), ha="center", bbox=box, color=_INK if on else "#7b858e", **_TEXT)
+    axes.text(
+        *at, shortened(network.label(switch), 18), ha="center", bbox=box, color=_INK if on else "#7b858e", **_TEXT
+    )
 
 
 def _tiers(placement: Placement) -> Figure:
@@ -107,7 +109,7 @@ def _tiers(placement: Placement) -> Figure:
             axes.text(
                 x - 0.02,
                 -row,
-                _short(network.label(server), letters // 3),
+                shortened(network.label(server), letters // 3),
                 ha="right",
                 color=_INK if server in running else "#7b858e",
                 **_TEXT,
@@ -125,7 +127,7 @@ def _tiers(placement: Placement) -> Figure:
         patches = [Patch(fc=colours(s), ec="#7b858e", lw=0.5) for s in range(len(services))]
         legend = figure.legend(
             patches,
-            [_short(name, 20) for name in services.names],
+            [shortened(name, 20) for name in services.names],
             loc="outside lower center",
             ncols=7,
             frameon=False,
@@ -166,7 +168,7 @@ def _graph(placement: Placement) -> Figure:
             at[switch],
             bool(traffic[(source == switch) | (network.graph.target == switch)].any()),
         )
-    fill = np.where(np.isin(np.arange(network.servers), list(running)), 100 * _fill(placement), np.nan)
+    fill = np.where(np.isin(np.arange(network.servers), list(running)), 100 * fill_of_servers(placement), np.nan)
     dots = axes.scatter(
         at[: network.servers, 0],
         at[: network.servers, 1],
@@ -179,7 +181,10 @@ def _graph(placement: Placement) -> Figure:
     )
     for server in range(network.servers):
         names = ", ".join(services.names[s] for s, _ in running.get(server, ()))
-        for text, drop, colour in ((_short(network.label(server), 24), 12, _INK), (_short(names, 30), 21, "#0163a2")):
+        for text, drop, colour in (
+            (shortened(network.label(server), 24), 12, _INK),
+            (shortened(names, 30), 21, "#0163a2"),
+        ):
             axes.annotate(text, at[server], (0, -drop), textcoords="offset points", ha="center", color=colour, **_TEXT)
     axes.margins(0.06)
     axes.set_axis_off()
@@ -187,7 +192,7 @@ def _graph(placement: Placement) -> Figure:
 
 
 def _map(placement: Placement) -> Figure:
-    network, fill = placement.problem.network, 100 * _fill(placement)
+    network, fill = placement.problem.network, 100 * fill_of_servers(placement)
     racks = group_servers(network)
     if len(racks) == 1:
         width = int(np.ceil(np.sqrt(network.servers)))
@@ -203,7 +208,7 @@ def _map(placement: Placement) -> Figure:
     shown = axes.imshow(
         cells, aspect="auto", interpolation="nearest", extent=(-0.5, len(racks) - 0.5, len(cells) + 0.5, 0.5)
     )
-    names = [_short(name, 20) for name in racks][::every]
+    names = [shortened(name, 20) for name in racks][::every]
     axes.set_xticks(range(0, len(racks), every), names, rotation=90, fontsize=7.5, parse_math=False)
     axes.locator_params(axis="y", integer=True)
     axes.set(xlabel="Rack", ylabel="Server in its rack")

@@ -7,14 +7,15 @@ import numpy as np
 
 from vnfpp.figures.pages import render
 from vnfpp.figures.racks import group_servers, tenants
-from vnfpp.limits import UNITS
 from vnfpp.models.evaluation import queue_columns
 from vnfpp.planning.headroom import MOST_GROWTH
 from vnfpp.planning.replan.steps import Step
 from vnfpp.planning.result import Plan
 from vnfpp.problem.placement import usage
+from vnfpp.units.display import amount, bit_rate
 
 _MOST_SERVICES, _MOST_SERVERS, _MOST_STEPS, _MOST_QUEUES = 1000, 800, 200, 8
+_DIGITS = 4
 
 
 def plan_page(plan: Plan) -> str:
@@ -31,11 +32,13 @@ def plan_page(plan: Plan) -> str:
     return render(
         Path(__file__).with_name("plan.html.jinja"),
         plan=plan,
+        display=problem.display,
+        bit_rate=bit_rate,
         notes=plan._notes_on_loss,  # those on steps stand beside them
         network=Path(problem.network.name).name,
         source=Path(problem.services.source).name,
         switches=(
-            np.count_nonzero(state.flows["users"][state.folded.class_of][problem.network.servers :]),
+            np.count_nonzero(state.nodes_on[problem.network.servers :]),
             len(problem.network.nodes) - problem.network.servers,
         ),
         resources=problem.services.requirements.resources,
@@ -75,17 +78,28 @@ def _services(plan: Plan) -> list[dict[str, Any]]:
     return rows
 
 
+def _fill(used: float, room: float, unit: str) -> tuple[float, str] | None:
+    """The share that is used, and text such as 96/176 GiB. None if the server has none."""
+    if not room:
+        return None
+    (number, _, name), whole = amount(used, unit, _DIGITS).partition(" "), amount(room, unit, _DIGITS)
+    return used / room, f"{number if whole.endswith(f' {name}') or not used else f'{number} {name}'.strip()}/{whole}"
+
+
 def _racks(plan: Plan) -> list[dict[str, Any]]:
     problem, state = plan.problem, plan._evaluation._state
     network, services, running = problem.network, problem.services, tenants(plan.placement)
-    used, capacities = usage(problem, plan.placement._replicas) / UNITS, problem.capacities / UNITS
-    racks, left = [], _MOST_SERVERS
+    used, capacities = usage(problem, plan.placement._replicas), problem.capacities
+    racks, left, is_on = [], _MOST_SERVERS, state.nodes_on
     for name, members in group_servers(network).items():
-        on = [server for server in members if server in running or state.flows["users"][server]]
+        on = [server for server in members if server in running or is_on[server]]
         servers = [
             {
                 "name": network.label(server),
-                "fill": list(zip(used[server], capacities[server], strict=True)),
+                "fill": [
+                    _fill(*own) for own in zip(used[server], capacities[server], problem.resource_units, strict=True)
+                ],
+                "forwards": state.flows["users"][server] > 0,
                 "tenants": [
                     (services.names[s], [(services.vnf_label(v), count) for v, count in vnfs.items()])
                     for s, vnfs in running.get(server, ())

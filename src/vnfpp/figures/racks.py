@@ -5,17 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vnfpp.network.attributes.values import RACK, attribute
 from vnfpp.network.graph import Network
-from vnfpp.network.racks import hubs
 from vnfpp.problem.placement import Placement, vnf_of_each
 
 
 def group_servers(network: Network) -> dict[str, list[int]]:
     """The servers of each rack, by its name: their `rack` attribute, or else their switch."""
-    named = network.attributes.get("rack", (None,) * network.servers)
     racks: dict[str, list[int]] = {}
-    for server, hub in enumerate(hubs(network.graph).tolist()):
-        racks.setdefault(named[server] or (str(network.label(hub)) if hub != server else "no rack"), []).append(server)
+    for server, rack in enumerate(attribute(network, RACK)[: network.servers]):
+        racks.setdefault(rack or "no rack", []).append(server)
     return racks
 
 

@@ -2,14 +2,14 @@
 
 import csv
 import io
-import math
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vnfpp.errors import InputError
+from vnfpp.errors import InputError, listed
 from vnfpp.io.atomic import atomic
 from vnfpp.io.text import read_text
 from vnfpp.runtime.progress import log
@@ -17,8 +17,7 @@ from vnfpp.runtime.progress import log
 _SAMPLED_LINES = 200
 _HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's way to name the delimiter
 _WORD = re.compile(r'"([^"]*)"|#.*|(\{.*|\S+)')
-# 1,234 is a thousand and more, or one and a bit.
-_GROUPED_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_REMARK = re.compile(r"\s+# .*")
 
 
 class Row(NamedTuple):
@@ -35,29 +34,49 @@ def read_rows(path: str | Path, whole_last_row: bool = False, delimiter: str | N
     hint = _HINT.match(text)
     lines = io.StringIO("\n" + text[hint.end() :] if hint else text).readlines()
     comments = {number: line for number, line in enumerate(lines, 1) if line.lstrip().startswith(("#", "%", "//"))}
-    lines = ["\n" if number in comments else _without_remark(line) for number, line in enumerate(lines, 1)]
-    sample = [line for line in lines if line.strip()][:_SAMPLED_LINES]
+    lines = ["\n" if number in comments else line for number, line in enumerate(lines, 1)]
+    sample = [_without_remark(line) for line in itertools.islice(filter(str.strip, lines), _SAMPLED_LINES)]
     delimiter = delimiter or (hint[1] if hint else _find_delimiter(sample))
-    rows, split = [], list(_split(lines, delimiter, path))
+    split = list(_split(_without_remarks(lines, sample, delimiter, path), delimiter, path))
     width = max(len(row.cells) for row in split)
     if whole_last_row and not text.endswith("\n") and 0 < len(split[-1].cells) < width:
         raise InputError(f"{path}: line {split[-1].line}: the file stops in the middle of a row. Check it is complete.")
     for number, line in comments.items():
         if delimiter != " " and line.count(delimiter) == width - 1 > 0:
             log.warning("%s: line %d looks like a row, but is skipped as a comment", path, number)
-    for row in split:
+    if not (rows := trimmed(split)):
+        raise InputError(f"{path}: the file holds nothing but comments and empty rows. Check that it was saved.")
+    return rows, delimiter
+
+
+def trimmed(rows: list[Row]) -> list[Row]:
+    """Without empty rows, empty cells at their ends, and empty columns on the left."""
+    for row in rows:
         while row.cells and not row.cells[-1]:
             row.cells.pop()
-        if row.cells:
-            rows.append(row)
-    if not rows:
-        raise InputError(f"{path}: the file holds nothing but comments and empty rows. Check that it was saved.")
-    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)  # empty columns on the left
-    return [Row(line, cells[margin:]) for line, cells in rows], delimiter
+    rows = [row for row in rows if row.cells]
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    return [Row(line, cells[margin:]) for line, cells in rows]
+
+
+def _without_remarks(lines: list[str], sample: list[str], delimiter: str, path: str | Path) -> list[str]:
+    """In `a,Rack # 2,16` it is no remark, as the row would be cut short without it."""
+    usual = max((line.count(delimiter) for line in sample), default=0) if delimiter != " " else 0
+    kept, cut = [], []
+    for number, line in enumerate(lines, 1):
+        bare = _without_remark(line) if "# " in line else line
+        is_cell = bare.count(delimiter) < line.count(delimiter) <= usual
+        kept.append(line if is_cell else bare)
+        cut += [str(number)] * (kept[-1] != line and delimiter != " ")
+    if cut:
+        log.warning(
+            "%s: what follows ' # ' is skipped as a remark, on line %s. Quote a value that holds it", path, listed(cut)
+        )
+    return kept
 
 
 def _without_remark(line: str) -> str:
-    return line if '"' in line else re.sub(r"\s+# .*", "", line)
+    return line if '"' in line else _REMARK.sub("", line)
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -88,30 +107,6 @@ def _split(lines: list[str], delimiter: str, path: str | Path) -> Iterator[Row]:
             f"{path}: line {reader.line_num}: a quoted cell is not closed, or has text after it ({error}). "
             "Check the quotes, and that the file is complete."
         ) from None
-
-
-class Numbers:
-    """Reads a file's numbers by the decimal mark that its unambiguous ones use."""
-
-    def __init__(self, cells: Iterable[str], delimiter: str) -> None:
-        telling = [cell for cell in cells if not _GROUPED_OR_DECIMAL.fullmatch(cell)]
-        marks = {found[1] for cell in telling if (found := re.search(r"([.,])\d*(e[+-]?\d+)?$", cell, re.IGNORECASE))}
-        # Semicolons are the sign of a decimal comma, so there 1.234 needs other numbers to vouch for it.
-        self.mark = marks.pop() if len(marks) == 1 else "" if marks or delimiter == ";" else "."
-
-    def read(self, cell: str, place: str) -> float:
-        if _GROUPED_OR_DECIMAL.fullmatch(cell) and cell[-4] != self.mark:
-            plain, decimal = cell[:-4] + cell[-3:], f"{cell[:-4]}{cell[-4]}{cell[-3:]}0"
-            raise InputError(
-                f"{place}: {cell} is ambiguous: its {cell[-4]!r} may group thousands. Write {plain} or {decimal}."
-            )
-        try:
-            value = float(cell.replace(",", ".").replace("\u2212", "-").replace("_", "?"))
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise InputError(f"{place}: {cell!r} is not a number. Write it like 1234.5, with no units.")
-        return value
 
 
 def as_text(value: Any) -> Any:

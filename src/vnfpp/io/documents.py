@@ -20,8 +20,21 @@ def read_document(path: str | Path) -> Any:
     """The data in a .json, .yaml or .yml file."""
     suffix = Path(path).suffix.lower()
     if suffix in (".yaml", ".yml"):
-        return _parse_yaml(read_text(path, MAX_YAML_BYTES), path)
+        return only_document(read_documents(path), path)
     return parse_json(read_text(path), path)
+
+
+def read_documents(path: str | Path) -> list[Any]:
+    """Likewise, where a YAML file may hold several."""
+    if Path(path).suffix.lower() in (".yaml", ".yml"):
+        return _parse_yaml(read_text(path, MAX_YAML_BYTES), path)
+    return [read_document(path)]
+
+
+def only_document(documents: list[Any], path: str | Path) -> Any:
+    if len(documents) > 1:
+        raise InputError(f"{path}: the file holds {len(documents)} documents, parted by ---. Keep one.")
+    return documents[0]
 
 
 def parse_json(text: str, path: str | Path) -> Any:
@@ -75,6 +88,7 @@ class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[mi
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
+        _rejoin_thousands(node)
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode) and key.value != "<<":
                 if key.value in seen:
@@ -85,16 +99,35 @@ class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[mi
         return super().construct_mapping(node, deep)
 
 
+def _rejoin_thousands(mapping: Any) -> None:
+    """In {rate: 1,800,000}, YAML takes each comma to end a value, and 800 and 000 for keys that have none."""
+    pairs: list[tuple[Any, Any]] = []
+    for key, value in mapping.value:
+        before = pairs[-1][1] if pairs else None
+        continues = (
+            value.value == ""
+            and isinstance(before, yaml.ScalarNode)
+            and not before.style
+            and before.end_mark.index + 1 == key.start_mark.index
+            and re.fullmatch(r"[\d,]+,\d{3}(\D.*)?", f"{before.value},{key.value}")
+        )
+        if continues:
+            before.value, before.end_mark = f"{before.value},{key.value}", key.end_mark  # type: ignore[union-attr]
+        else:
+            pairs.append((key, value))
+    mapping.value = pairs
+
+
 _Loader.yaml_implicit_resolvers = {}
 _Loader.add_implicit_resolver("tag:yaml.org,2002:bool", re.compile("^(true|false)$"), "tf")
 _Loader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile("^(~|null|)$"), ["~", "n", ""])
 _Loader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile("^<<$"), "<")
 
 
-def _parse_yaml(text: str, path: str | Path) -> Any:
+def _parse_yaml(text: str, path: str | Path) -> list[Any]:
     try:
         _check_size(text, path)
-        if (data := yaml.load(text, _Loader)) is None:
+        if not (data := [own for own in yaml.load_all(text, _Loader) if own is not None]):
             raise InputError(f"{path}: the file holds nothing but comments. Check that it was saved.")
         return data
     except InputError:

@@ -1,73 +1,135 @@
 """The rates, queues and delays of a file's links."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
-from vnfpp.errors import InputError
-from vnfpp.io.attribute_mapping import as_number
+from vnfpp.errors import Faults, listed
 from vnfpp.io.graphs.raw_graph import Link
 from vnfpp.limits import MAX_QUEUE
-from vnfpp.network.graph import LINK, Graph, arc_sources
+from vnfpp.network.graph import LINK, LINK_WITH_BITS, Default, Graph, arc_sources
 from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.progress import log
 from vnfpp.settings import Queue, Rate
-from vnfpp.validation import NonNegative, Strict, validate
+from vnfpp.units.numerals import split_numeral
+from vnfpp.units.quantities import BITS, COUNT, LINK_RATE, TIME, as_quantity, unit_of
+from vnfpp.validation import Strict, measured, validate
+
+_KINDS = {"rate": LINK_RATE, "queue": COUNT, "delay": TIME}
 
 
-class _LinkHardware(Strict):
-    rate: Rate | None = None
+class LinkHardware(Strict):
+    rate: Annotated[Rate, measured(LINK_RATE)] | None = None
     queue: Queue | None = None
-    delay: NonNegative | None = None
+    delay: Annotated[float, Field(ge=0), measured(TIME)] | None = None
+
+
+class LinkTable(NamedTuple):
+    arcs: Records | None  # None if no link has a rate or a delay
+    has_units: bool
+    defaults: tuple[Default, ...]
+
+
+def read_links(links: Sequence[Link], asked_for: Collection[str], source: str, faults: Faults) -> list[LinkHardware]:
+    """A value that is not understood is named and left out, unless `--attribute` asked for its key."""
+    hardware, ignored = [], set()
+    known: dict[tuple[Any, ...], LinkHardware] = {}
+    for a, b, data in links:
+        given = {key: data[key] for key in _KINDS if key in data}
+        spelling = tuple((key, repr(value), getattr(value, "unit", "")) for key, value in given.items())
+        if spelling not in known:
+            for key in [key for key, value in given.items() if key not in asked_for and not _is_meant(value, key)]:
+                if key not in ignored:
+                    log.warning(
+                        "%s: the link attribute %r is ignored where it is no %s, such as %.40r from %r to %r",
+                        *(source, key, _KINDS[key].name, data[key], a, b),
+                    )
+                ignored.add(key)
+                del given[key]
+            with faults.noted():
+                known[spelling] = validate(LinkHardware, given, f"{source}: link from {a!r} to {b!r}")
+        hardware.append(known.get(spelling, LinkHardware()))
+    return hardware
+
+
+def _is_meant(value: Any, key: str) -> bool:
+    """A bare number is, even if it is then refused for being ambiguous or for its header's unit."""
+    numeral = split_numeral(value) if isinstance(value, str) else None
+    return bool(numeral and not numeral.rest) or as_quantity(value, _KINDS[key]) is not None
 
 
 def link_table(
-    links: Sequence[Link], directed: bool, index: Mapping[str, int], graph: Graph, nodes: Records, source: str
-) -> Records | None:
-    """Per arc, or None if no link has a rate or a delay.
+    links: Sequence[tuple[int, int, LinkHardware]],
+    directed: bool,
+    graph: Graph,
+    nodes: Records,
+    names: Sequence[str],
+    source: str,
+) -> LinkTable:
+    """Parallel links add their rates, and have the least delay and the largest queue.
 
-    Parallel links add their rates, and have the least delay and the largest queue. In a directed file, a link that
-    has one coming the other way describes its own direction alone.
+    In a directed file, a link that has one coming the other way describes its own direction alone.
     """
-    hardware = _read(links, source)
-    if any(own.queue and not own.rate for own in hardware):
+    if any(own.queue and not own.rate for *_, own in links):
         log.warning("%s: a link with a queue and no rate never queues. Give it a rate", source)
-    if not any(own.rate or own.delay for own in hardware):
-        return None
-    ways = {(a, b) for a, b, _ in links}
-    if not directed and any(own.rate and (b, a) in ways for (a, b, _), own in zip(links, hardware, strict=True)):
-        log.warning("%s: some links are listed in both directions. They count as parallel, so their rates add", source)
-    parallel: dict[tuple[int, int], list[_LinkHardware]] = {}
-    for (a, b, _), own in zip(links, hardware, strict=True):
-        for u, v in ((a, b), (b, a))[: 1 if directed and (b, a) in ways else 2]:
-            parallel.setdefault((index[u], index[v]), []).append(own)
-    rooms, rows = nodes["queue"].tolist(), []
+    if not any(own.rate or own.delay for *_, own in links):
+        return LinkTable(None, False, (Default("rate", "links", len(graph.target) // 2, math.inf),) * bool(links))
+    parallel = _by_arc(links, directed, source)
+    _check_bundles(parallel, names, source)
+    rooms, rows, default_queue = nodes["queue"].tolist(), [], []
     for u, v in zip(arc_sources(graph).tolist(), graph.target.tolist(), strict=True):
-        rate = math.fsum(own.rate or math.inf for own in parallel[u, v])
-        room = max(own.queue or 0 for own in parallel[u, v]) or rooms[u]
-        rows.append((rate, room if rate < math.inf else MAX_QUEUE, min(own.delay or 0 for own in parallel[u, v])))
-    return np.array(rows, LINK)
+        bundle = parallel[u, v]
+        rate, room = math.fsum(own.rate or math.inf for own in bundle), max(own.queue or 0 for own in bundle)
+        in_bits, delay = rate < math.inf and unit_of(bundle[0].rate) == BITS, min(own.delay or 0 for own in bundle)
+        rows.append((rate, (room or rooms[u]) if rate < math.inf else MAX_QUEUE, delay, in_bits))
+        default_queue.append(rate < math.inf and not room)
+    arcs = np.array(rows, LINK_WITH_BITS)
+    if not arcs["in_bits"].any():
+        arcs = np.array([row[:-1] for row in rows], LINK)
+    has_units = any(unit_of(own.rate) or unit_of(own.delay) for *_, own in links)
+    return LinkTable(arcs, has_units, _defaults(arcs, np.array(default_queue)))
 
 
-def _read(links: Sequence[Link], source: str) -> list[_LinkHardware]:
-    hardware, ignored = [], set()
-    known: dict[tuple[Any, ...], _LinkHardware] = {}
-    for a, b, data in links:
-        numbers = {}
-        for key in sorted(data.keys() & _LinkHardware.model_fields.keys()):
-            if isinstance(data[key], InputError):
-                raise data[key]
-            if (number := as_number(data[key])) is not None:
-                numbers[key] = number
-            elif key not in ignored:
-                ignored.add(key)
-                log.warning(
-                    "%s: the link attribute %r is ignored where it is no number, such as %.40r from %r to %r",
-                    *(source, key, data[key], a, b),
+def _by_arc(
+    links: Sequence[tuple[int, int, LinkHardware]], directed: bool, source: str
+) -> dict[tuple[int, int], list[LinkHardware]]:
+    ways = {(a, b) for a, b, _ in links}
+    if not directed and any(own.rate and (b, a) in ways for a, b, own in links):
+        log.warning("%s: some links are listed in both directions. They count as parallel, so their rates add", source)
+    parallel: dict[tuple[int, int], list[LinkHardware]] = {}
+    for a, b, own in links:
+        for arc in ((a, b), (b, a))[: 1 if directed and (b, a) in ways else 2]:
+            parallel.setdefault(arc, []).append(own)
+    return parallel
+
+
+def _check_bundles(parallel: Mapping[tuple[int, int], list[LinkHardware]], names: Sequence[str], source: str) -> None:
+    partly_rated = set()
+    with Faults() as faults:
+        for arc, bundle in [(arc, bundle) for arc, bundle in parallel.items() if len(bundle) > 1]:
+            pair = " and ".join(names[node] for node in sorted(arc))
+            if len({unit_of(own.rate) == BITS for own in bundle if own.rate}) > 1:
+                faults.add(
+                    f"{source}: of the links between {pair}, some have rates in bits and some not. Use one unit."
                 )
-        if (values := tuple(numbers.items())) not in known:
-            known[values] = validate(_LinkHardware, numbers, f"{source}: link from {a!r} to {b!r}")
-        hardware.append(known[values])
-    return hardware
+            if len({own.rate is None for own in bundle}) > 1:
+                partly_rated.add(pair)
+    if partly_rated:
+        log.warning(
+            "%s: one of these parallel links has no rate, so together they never queue: %s",
+            source,
+            listed(sorted(partly_rated)),
+        )
+
+
+def _defaults(arcs: Records, default_queue: np.ndarray) -> tuple[Default, ...]:
+    """Links are counted, and each has two arcs."""
+    found, rooms = [], arcs["queue"][default_queue]
+    if unrated := np.count_nonzero(np.isinf(arcs["rate"])):
+        found.append(Default("rate", "links", (int(unrated) + 1) // 2, math.inf))
+    if len(rooms):
+        found.append(Default("queue", "links", (len(rooms) + 1) // 2, float(rooms.min()), float(rooms.max())))
+    return tuple(found)

@@ -5,10 +5,11 @@ import unicodedata
 from collections.abc import Sequence
 
 from vnfpp.errors import listed
-from vnfpp.io.attribute_mapping import Renaming, as_number
+from vnfpp.io.attribute_mapping import Renaming
 from vnfpp.io.graphs.raw_graph import Attributes
 from vnfpp.network.graph import LINK, NODE, Unused
 from vnfpp.runtime.progress import log
+from vnfpp.units.quantities import as_quantity, looks_numeric
 
 _WEIGHTS = {"weight", "cost", "metric", "distance", "length"}
 _ROLES = ("role", "type")
@@ -24,11 +25,17 @@ def warn_about_nodes(nodes: dict[str, Attributes], servers: set[str], source: st
     for key in sorted({key for data in nodes.values() for key in data} - {*known}):
         for meant in difflib.get_close_matches(key, known, n=1, cutoff=0.85):
             log.warning("%s: the node attribute %r is ignored. Did you mean %r?", source, key, meant)
+    if nested := sorted({key for data in nodes.values() for key, value in data.items() if _is_nested(key, value)}):
+        log.warning("%s: these node attributes hold lists or mappings, and are ignored: %s", source, listed(nested))
     _report_switches(nodes, servers, source, capacities_matter)
     _report_lookalikes(nodes, source)
     defaulted = sum("capacity" not in nodes[name] for name in servers)
     some = f" ({defaulted} of the default capacity)" if 0 < defaulted < len(servers) else ""
     log.info("%s: %d servers%s, %d switches", source, len(servers), some, len(nodes) - len(servers))
+
+
+def _is_nested(key: str, value: object) -> bool:
+    return isinstance(value, dict | list) and key not in (*_COSMETIC, "pos", "position", "style", "graphics")
 
 
 def _report_switches(nodes: dict[str, Attributes], servers: set[str], source: str, capacities_matter: bool) -> None:
@@ -38,7 +45,7 @@ def _report_switches(nodes: dict[str, Attributes], servers: set[str], source: st
         roles = [str(nodes[name][key]).strip() for key in _ROLES if key in nodes[name]]
         for role in {role.lower() for role in roles} - near.keys() - {"server", "host"}:
             near[role] = bool(difflib.get_close_matches(role, ("server", "host"), cutoff=0.8))
-        room = [key for key in ("capacity", "cpu") if capacities_matter and as_number(nodes[name].get(key))]
+        room = [key for key in ("capacity", "cpu") if capacities_matter and as_quantity(nodes[name].get(key))]
         if room or any(near.get(role.lower()) for role in roles):
             suspects.append(f"{name} ({', '.join(roles) or 'no role'})")
     if suspects:
@@ -71,10 +78,12 @@ def unused_numbers(
             *((LINK if of_links else NODE).names or ()),
             *(r.theirs for r in renamings if r.of_links == of_links),
         }
-        found: set[str] = set()
+        values: dict[str, set[str]] = {}
         for data in items:
-            found |= {key for key in data.keys() - seen - found if as_number(data[key]) is not None}
-        return found
+            for key in data.keys() - seen:
+                values.setdefault(key, set()).add(str(data[key]))
+        # Names of models or ports are now and then numbers too.
+        return {key for key, own in values.items() if 2 * sum(map(looks_numeric, own)) > len(own)}
 
     of_links = numeric(links, True)
     if of_links & _WEIGHTS:

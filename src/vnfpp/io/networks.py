@@ -1,5 +1,6 @@
 """A network from a built-in name, a file or a networkx graph."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -9,20 +10,23 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from vnfpp.errors import InputError, listed, suggest
-from vnfpp.io.attribute_mapping import as_number, parse_renamings, translate
-from vnfpp.io.graphs.formats import read_raw_graph
-from vnfpp.io.graphs.raw_graph import RawGraph, from_networkx
-from vnfpp.io.links import link_table
+from vnfpp.errors import Faults, InputError, listed, suggest
+from vnfpp.io.attribute_mapping import Renaming, parse_renamings, plain_attributes, rename
+from vnfpp.io.graphs.formats import read_node_table, read_raw_graph
+from vnfpp.io.graphs.raw_graph import SERVER_ROLES, Attributes, Link, RawGraph, from_built_in, from_networkx
+from vnfpp.io.links import link_table, read_links
 from vnfpp.io.network_warnings import unused_numbers, warn_about_nodes
+from vnfpp.io.node_hardware import KEYS, read_hardware
+from vnfpp.io.tables.overlay import lay_over
 from vnfpp.limits import MAX_LINKS, MAX_SERVERS
+from vnfpp.network.attributes.always_on import with_standby
 from vnfpp.network.builders import TOPOLOGIES, build_network
-from vnfpp.network.graph import Network, make_graph, to_units, uniform_nodes
+from vnfpp.network.graph import Network, Stated, make_graph, uniform_nodes
 from vnfpp.network.parts import find_parts
-from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.progress import log
-from vnfpp.settings import DEFAULTS, Hardware, Queue, Rate, Size
-from vnfpp.validation import Count, NonNegative, Strict, as_word, validate
+from vnfpp.settings import DEFAULTS, Hardware
+from vnfpp.units.quantities import as_quantity
+from vnfpp.validation import Count, Strict, as_word, validate
 
 # What a node is, and so what the servers that `servers_per_node` hangs on it do not take over.
 _OWN = ("id", "name", "label", "role", "type", "rate", "queue", "busy_power", "idle_power")
@@ -34,6 +38,10 @@ def _as_renamings(given: Any) -> Any:
     return [given] if isinstance(given, str) else given or ()
 
 
+def _as_paths(given: Any) -> Any:
+    return [str(path) for path in ([given] if isinstance(given, str | Path) else given or ())]
+
+
 class Reading(Strict):
     """How to read a network file."""
 
@@ -42,14 +50,7 @@ class Reading(Strict):
     largest_component: bool = False
     ports: Annotated[Count, Field(le=10**6)] | None = None
     attributes: Annotated[tuple[str, ...], BeforeValidator(_as_renamings)] = ()
-
-
-class _NodeHardware(Strict):
-    capacity: Size | None = None
-    rate: Rate | None = None
-    queue: Queue | None = None
-    busy_power: NonNegative | None = None
-    idle_power: NonNegative | None = None
+    nodes: Annotated[tuple[str, ...], BeforeValidator(_as_paths)] = ()
 
 
 def load_network(
@@ -61,13 +62,14 @@ def load_network(
     ports: int | None = None,
     hardware: Hardware | Mapping[str, Any] = DEFAULTS.hardware,
     attributes: Iterable[str] | Mapping[str, str] = (),
+    nodes: str | Path | Iterable[str | Path] = (),
 ) -> Network:
     """Make a network from a name such as "fat_tree:12", a file's path, or a networkx graph.
 
     In a file or graph, servers are the nodes whose `role` or `type` is server or host, unless `servers` is "all" or
     "leaves", or `servers_per_node` hangs new ones on every node. `ports` sets the default rate and queue of each
     node, and defaults to the largest degree. `attributes` reads other names and units, as in ["capacity=cpu",
-    "link.rate=bandwidth*83000"].
+    "link.rate=speed"]. `nodes` are files with tables of attributes, which are laid over the network in order.
     """
     fields = {
         "servers": servers,
@@ -75,6 +77,7 @@ def load_network(
         "largest_component": largest_component,
         "ports": ports,
         "attributes": attributes,
+        "nodes": nodes,
     }
     reading, hardware = validate(Reading, fields, ""), validate(Hardware, hardware, "hardware")
     if servers and servers_per_node:
@@ -87,11 +90,14 @@ def load_network(
         return _assemble(from_networkx(source, "graph"), "graph", reading, hardware)
     name = str(source)
     if built_in := _built_in(name):
-        if servers or servers_per_node or ports or reading.attributes:
+        if servers or servers_per_node or ports or (reading.attributes and not reading.nodes):
             raise InputError(
                 f"{name}: --servers, --servers-per-node, --ports and --attribute are for network files. Leave them out."
             )
-        return build_network(*built_in, hardware)
+        network = build_network(*built_in, hardware)
+        if not reading.nodes:
+            return network
+        return _assemble(from_built_in(network), name, reading.model_copy(update={"ports": built_in[1]}), hardware)
     return _assemble(read_raw_graph(name), name, reading, hardware)
 
 
@@ -114,45 +120,67 @@ def _assemble(raw: RawGraph, source: str, reading: Reading, hardware: Hardware) 
     if not raw.nodes:
         raise InputError(f"{source}: the network has no nodes. Check that the file is complete.")
     renamings = parse_renamings(reading.attributes)
-    links = {(min(a, b), max(a, b)) for a, b, _ in raw.links if a != b}
-    kept = _one_component(raw, links, source, reading.largest_component)
-    described = translate(((f"node {name!r}", data) for name, data in raw.nodes.items()), renamings, source, False)
-    nodes = {name: data for name, data in zip(raw.nodes, described, strict=True) if name in kept}
-    links = {link for link in links if link[0] in nodes}
-    described = translate(((f"link from {a!r} to {b!r}", data) for a, b, data in raw.links), renamings, source, True)
-    wires = [(a, b, data) for (a, b, _), data in zip(raw.links, described, strict=True) if a != b and a in kept]
-    servers = _choose_servers(nodes, links, source, reading)
-    warn_about_nodes(nodes, servers, source, not reading.servers_per_node)
-    unused = unused_numbers(list(nodes.values()), [data for *_, data in wires], renamings, source)
+    with Faults() as faults:
+        nodes, wires = _described(raw, source, reading, renamings, faults)
+        links = {(min(a, b), max(a, b)) for a, b, _ in wires}
+        kept = _one_component(raw, links, source, reading.largest_component)
+        nodes = {name: data for name, data in nodes.items() if name in kept}
+        links, wires = {link for link in links if link[0] in kept}, [wire for wire in wires if wire[0] in kept]
+        servers = _choose_servers(nodes, links, source, reading)
+        wires += [(a, b, {}) for a, b in links if a not in kept]  # of the servers that were added
 
-    # A canonical order makes the network independent of the file's format and the order of its rows.
-    names = sorted(nodes, key=lambda name: (name not in servers, _natural(name)))
-    index = {name: i for i, name in enumerate(names)}
-    graph = make_graph(
-        len(servers), len(names), np.array([(index[a], index[b]) for a, b in links], np.int64).reshape(-1, 2)
-    )
-    table = uniform_nodes(graph, reading.ports or max(1, int(np.diff(graph.start).max())), hardware)
-    default_rate = float(table["rate"][0]) if any("rate" not in data for data in nodes.values()) else None
-    for i, name in enumerate(names):
-        _set_hardware(table, i, nodes[name], name in servers, f"{source}: node {name!r}")
-    wires += [(a, b, {}) for a, b in links if a not in kept]  # of the servers that were added
-    return Network(
+        # A canonical order makes the network independent of the file's format and the order of its rows.
+        names = sorted(nodes, key=lambda name: (name not in servers, _natural(name)))
+        index = {name: i for i, name in enumerate(names)}
+        pairs = np.array([(index[a], index[b]) for a, b in links], np.int64).reshape(-1, 2)
+        graph = make_graph(len(servers), len(names), pairs)
+        defaults = uniform_nodes(graph, reading.ports or max(1, int(np.diff(graph.start).max())), hardware)
+        # The paper's rate would choke a real site. One that was asked for is another matter.
+        if (reading.nodes or raw.lists_nodes) and hardware.rate_per_port == DEFAULTS.hardware.rate_per_port:
+            defaults["rate"] = math.inf
+        table = read_hardware({name: nodes[name] for name in names}, len(servers), defaults, source, faults)
+        of_links = read_links(wires, [own.ours for own in renamings if own.of_links], source, faults)
+    warn_about_nodes(nodes, servers, source, not reading.servers_per_node)
+    numbered = [(index[a], index[b], own) for (a, b, _), own in zip(wires, of_links, strict=True)]
+    arcs = link_table(numbered, raw.directed, graph, table.nodes, names, source)
+    stated = table.stated
+    network = Network(
         source,
         graph,
-        table,
+        table.nodes,
         None if raw.numbered and names == [str(i) for i in range(len(names))] else tuple(names),
-        link_table(wires, raw.directed, index, graph, table, source),
+        arcs.arcs,
         _attribute_columns([nodes[name] for name in names]),
         hardware,
-        default_rate,
-        unused,
+        table.default_rate,
+        unused_numbers(list(nodes.values()), [data for *_, data in wires], renamings, source),
+        stated=Stated(stated.has_units or arcs.has_units, stated.capacity_unit, stated.defaults + arcs.defaults),
     )
+    return with_standby(network)
+
+
+def _described(
+    raw: RawGraph, source: str, reading: Reading, renamings: list[Renaming], faults: Faults
+) -> tuple[dict[str, Attributes], list[Link]]:
+    """Nodes and links under plain keys, with the tables of nodes laid over them and then the renamings."""
+    nodes = dict(zip(raw.nodes, plain_attributes(raw.nodes.values(), source), strict=True))
+    tables = []
+    for path in reading.nodes:
+        with faults.noted():
+            tables.append(read_node_table(path))
+    faults.raise_any()  # without a table, what follows would only add mistakes that are none
+    lay_over(nodes, tables, source, raw.lists_nodes, faults)
+    rename([(f"node {name!r}", data) for name, data in nodes.items()], renamings, source, False, faults)
+    of_links = plain_attributes((data for *_, data in raw.links), source)
+    wires = [(a, b, data) for (a, b, _), data in zip(raw.links, of_links, strict=True)]
+    if any(renaming.of_links for renaming in renamings):
+        rename([(f"link from {a!r} to {b!r}", data) for a, b, data in wires], renamings, source, True, faults)
+    return nodes, [(a, b, data) for a, b, data in wires if a != b]
 
 
 def _attribute_columns(nodes: list[dict[str, Any]]) -> dict[str, tuple[str | None, ...]]:
     keys = sorted(
-        {key for data in nodes for key, value in data.items() if not isinstance(value, dict | list)}
-        - {"id", "", *_NodeHardware.model_fields}
+        {key for data in nodes for key, value in data.items() if not isinstance(value, dict | list)} - {"id", "", *KEYS}
     )
     return {key: tuple(as_word(data[key]) if key in data else None for data in nodes) for key in keys}
 
@@ -187,7 +215,7 @@ def _choose_servers(
     nodes: dict[str, dict[str, Any]], links: set[tuple[str, str]], source: str, reading: Reading
 ) -> set[str]:
     """With `servers_per_node`, this adds to `nodes` and `links`."""
-    empty = {name for name, data in nodes.items() if as_number(data.get("capacity")) == 0}
+    empty = {name for name, data in nodes.items() if as_quantity(data.get("capacity")) == 0}
     if reading.servers_per_node:
         added = {f"{name}/{k + 1}": name for name in nodes.keys() - empty for k in range(reading.servers_per_node)}
         if taken := added.keys() & nodes.keys():
@@ -202,7 +230,7 @@ def _choose_servers(
         cure = "no node has just one link. Pass --servers all, or --servers-per-node N."
     else:
         roles = {name: {str(data.get(key)).strip().lower() for key in ("role", "type")} for name, data in nodes.items()}
-        servers = {name for name, role in roles.items() if role & {"server", "host"}}
+        servers = {name for name, role in roles.items() if role & {*SERVER_ROLES}}
         cure = (
             "no node has the role or type server or host. "
             "Mark them, or pass --servers all, --servers leaves or --servers-per-node N."
@@ -215,14 +243,3 @@ def _choose_servers(
         cure = "each has a capacity of 0. Give them one." if servers or not cure else cure
         raise InputError(f"{source}: there are no servers: {cure}")
     return servers - empty
-
-
-def _set_hardware(table: Records, i: int, attributes: dict[str, Any], is_server: bool, place: str) -> None:
-    given = {key: attributes[key] for key in _NodeHardware.model_fields if attributes.get(key) not in (None, "")}
-    if not is_server:
-        given.pop("capacity", None)
-    if given:
-        for key, value in validate(_NodeHardware, given, place).model_dump(exclude_none=True).items():
-            table[key][i] = to_units(value) if key == "capacity" else value
-    if table["busy_power"][i] < table["idle_power"][i]:
-        raise InputError(f"{place}: busy_power is below idle_power ({table['idle_power'][i]:g}). Set both.")

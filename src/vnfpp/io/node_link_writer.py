@@ -5,22 +5,28 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from vnfpp.limits import UNITS
-from vnfpp.network.graph import Network, arc_sources, reverse_arcs
+import numpy as np
 
-FORMAT_VERSION = 1
-_SERVER_WORDS = ("server", "host")
+from vnfpp.io.graphs.raw_graph import SERVER_ROLES
+from vnfpp.network.graph import Network, arc_sources, reverse_arcs
+from vnfpp.units.quantities import BITS
+from vnfpp.units.resources import as_entry
+
+# The second is for rates in bits, capacities with a unit, and nodes that never queue.
+FORMAT_VERSION, VERSION_WITH_UNITS = 1, 3
 
 
 def node_link_text(network: Network) -> str:
     """With a line for each node and link. It is directed only if some link's two directions differ."""
     links = network.links
     directed = links is not None and bool((links != links[reverse_arcs(network.graph)]).any())
+    from_sheets = {"from_sheets": True} if np.isinf(network.nodes["rate"]).any() else {}  # so no rate means no queue
+    is_newer = from_sheets or network.counts_bits or network.stated.capacity_unit
     heading = {
-        "format_version": FORMAT_VERSION,
+        "format_version": VERSION_WITH_UNITS if is_newer else FORMAT_VERSION,
         "directed": directed,
         "multigraph": False,
-        "graph": {"numbered": not network.names},
+        "graph": {"numbered": not network.names} | from_sheets,
     }
     text = json.JSONEncoder(ensure_ascii=False).encode
     node_lines = ",\n".join(map(text, _nodes(network)))
@@ -33,14 +39,16 @@ def _nodes(network: Network) -> Iterator[dict[str, Any]]:
         is_server = number < network.servers
         own = {key: values[number] for key, values in network.attributes.items() if values[number] is not None}
         for key in own.keys() & {"role", "type"}:
-            if not is_server and str(own[key]).lower() in _SERVER_WORDS:  # an option such as --servers overruled it
+            if not is_server and str(own[key]).lower() in SERVER_ROLES:  # an option such as --servers overruled it
                 own[key] = "switch"
         node: dict[str, Any] = {"id": network.label(number), "role": "switch"} | own
         if is_server:
-            if not any(str(node.get(key)).lower() in _SERVER_WORDS for key in ("role", "type")):
+            if not any(str(node.get(key)).lower() in SERVER_ROLES for key in ("role", "type")):
                 node["type" if "role" in own else "role"] = "server"
-            node["capacity"] = capacity / UNITS
-        yield node | {"rate": rate, "queue": queue, "busy_power": busy_power, "idle_power": idle_power}
+            node["capacity"] = as_entry(capacity, network.stated.capacity_unit)
+        standby = 0.0 if network.standby is None else float(network.standby[number])
+        node |= {"rate": rate} if rate < math.inf else {}
+        yield node | {"queue": queue, "busy_power": busy_power + standby, "idle_power": idle_power + standby}
 
 
 def _links(network: Network, directed: bool) -> Iterator[dict[str, Any]]:
@@ -49,6 +57,10 @@ def _links(network: Network, directed: bool) -> Iterator[dict[str, Any]]:
         if directed or a < b:
             link: dict[str, Any] = {"source": network.label(a), "target": network.label(b)}
             if network.links is not None:
-                rate, queue, delay = network.links[arc].tolist()
-                link |= {"rate": rate, "queue": queue, "delay": delay} if rate < math.inf else {"delay": delay}
+                rate, queue, delay, *in_bits = network.links[arc].tolist()
+                link |= (
+                    {"rate": f"{rate!r} {BITS}" if any(in_bits) else rate, "queue": queue, "delay": delay}
+                    if rate < math.inf
+                    else {"delay": delay}
+                )
             yield link

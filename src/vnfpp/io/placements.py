@@ -2,8 +2,9 @@
 
 import itertools
 import json
+import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,11 @@ from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.routes import make_router, route
 from vnfpp.network.symmetry import unfolded
 from vnfpp.problem.placement import Placement, resolve
+from vnfpp.problem.placement_format import read_listing
 from vnfpp.problem.problem import Problem
 
 _EXPORT = re.compile(rb'$|instance,service,position,|service,position,vnf,replica,|{"format_version": \d+, "instances"')
+_REPLICA_COLUMNS = ("service", "position", "vnf", "replica", "server")
 
 
 def load_placement(source: str | Path | Mapping[str, Any], problem: Problem) -> Placement:
@@ -72,7 +75,7 @@ def save_placement(path: str | Path, problem: Problem, placement: Placement, rou
         header = ["instance", "service", "position", "vnf", "server", *(("from", "to", "share") if routes else ())]
         write_csv(path, header, _rows(problem, placement, data["instances"]))
     else:
-        write_csv(path, ["service", "position", "vnf", "replica", "server"], placement._rows())
+        write_csv(path, _REPLICA_COLUMNS, placement._rows())
 
 
 def _as_json(data: dict[str, Any]) -> str:
@@ -90,7 +93,28 @@ def _as_json(data: dict[str, Any]) -> str:
     return f'{{"format_version": {data["format_version"]}, {blocks}}}\n'
 
 
-def is_export(path: str | Path) -> bool:
+def check_export_path(out: Path, folder: Path, own_files: Collection[str], overwrite: bool) -> None:
+    """An export may replace an earlier one or a picture, and anything else only on request."""
+    if out.resolve().parent == folder.resolve() and out.name in own_files:
+        raise InputError(f"{out}: this file is part of the result. Choose another --out.")
+    if not overwrite and out.suffix.lower() in (".json", ".csv") and os.path.isfile(out) and not _is_export(out):
+        raise InputError(f"{out}: the file exists and is no earlier export. Choose another --out, or pass --force.")
+
+
+def convert_placement(source: Path, out: Path) -> None:
+    """Write a file of replicas as .json or .csv, by its own names alone."""
+    listing = read_listing(data := read_placement(source), str(source))
+    if out.suffix.lower() == ".json":
+        write_text(out, _as_json(data))
+        return
+    rows = []
+    for _, service, stages in listing.entries:
+        for j, (name, stage) in enumerate(itertools.zip_longest(listing.vnfs.get(service, ()), stages), 1):
+            rows += [(service, j, name or f"vnf{j}", i, server) for i, server in enumerate(stage)]
+    write_csv(out, _REPLICA_COLUMNS, rows)
+
+
+def _is_export(path: str | Path) -> bool:
     """Whether a file is empty, or begins as an export would begin it."""
     with suppress(OSError), open(path, "rb") as file:
         return bool(_EXPORT.match(file.read(64)))

@@ -21,8 +21,7 @@ _MARKS = (
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']((?:iso|windows|cp|latin|koi)[\w-]+)""", re.IGNORECASE)
 
 
-def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
-    """A file's text, with plain line ends, whatever encoding it was saved in."""
+def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
     try:
         with open(path, "rb") as file:
             data = file.read(limit + 1)
@@ -30,8 +29,16 @@ def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
         raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from None
     if len(data) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB. Make it smaller.")
+    return data
+
+
+def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
+    """A file's text, with plain line ends, whatever encoding it was saved in."""
+    data = read_bytes(path, limit)
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: this is a workbook or an archive, not a text file. Save it as CSV, or unpack it.")
+        raise InputError(
+            f"{path}: this is a workbook or an archive, not a text file. Save it as CSV or as .xlsx, or unpack it."
+        )
     text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Unpack it, or save it as text.")

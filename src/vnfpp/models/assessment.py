@@ -11,11 +11,11 @@ from vnfpp.models.traffic import Copies, follow_traffic
 from vnfpp.models.workspace import Workspace, make_workspace
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.graph import Network
-from vnfpp.network.parts import GONE, MAIN, network_parts
+from vnfpp.network.parts import GONE, network_parts
 from vnfpp.network.symmetry import Folded, fold
 from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
-from vnfpp.problem.problem import NO_END, Problem
-from vnfpp.problem.requirements import Requirements
+from vnfpp.problem.problem import Problem
+from vnfpp.problem.services.requirements import Requirements
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
 from vnfpp.runtime.jit import kernel
 
@@ -40,27 +40,34 @@ class SteadyState:
 
     @property
     def loads(self) -> Floats:
-        """Per station: the arrival rate at each of its members."""
+        """Per station: the arrival rate at each of its members, in the unit of its own rate."""
         return self.flows["load"] / self.stations["members"]
+
+    @property
+    def nodes_on(self) -> Flags:
+        """Those that draw power: they host a queue, forward traffic, or are always on."""
+        standby = self.network.present & (False if self.network.standby is None else self.network.standby > 0)
+        return (self.flows["users"][self.folded.class_of] > 0) | standby
 
     def strain(self, limits: Requirements) -> Floats:
         """Each service's latency or loss as a share of its limit, whichever is higher. Infinite where it is down."""
         return np.where(self.up, np.maximum(self.latency / limits.max_latency, self.loss / limits.max_loss), np.inf)
 
 
-def homes(problem: Problem, parts: Ints) -> Ints:
-    """The part in which each service lives, or GONE where it has lost an end or the way between its ends."""
-    ingress, egress = problem.ends.T
-    home = np.where(ingress != NO_END, parts[ingress], np.where(egress != NO_END, parts[egress], MAIN))
-    return np.where((egress == NO_END) | (parts[egress] == home), home, GONE)
-
-
 def survivors(problem: Problem, replicas: Replicas, parts: Ints) -> tuple[Replicas, Flags]:
     """The replicas that carry traffic, and the services that are up."""
-    vnf, owner, home = vnf_of_each(replicas), problem.services.owner, homes(problem, parts)
-    kept = parts[replicas.server] == home[owner[vnf]]
-    count = np.bincount(vnf[kept], minlength=len(owner))
-    up = (np.minimum.reduceat(count, problem.services.chains.services["first"]) > 0) & (home != GONE)
+    vnf, owner, home = vnf_of_each(replicas), problem.services.owner, problem.ends.homes(parts)
+
+    def kept_in(home: Ints) -> tuple[Flags, Ints, Flags]:
+        kept = parts[replicas.server] == home[owner[vnf]]
+        count = np.bincount(vnf[kept], minlength=len(owner))
+        return kept, count, (np.minimum.reduceat(count, problem.services.chains.services["first"]) > 0) & (home != GONE)
+
+    kept, count, up = kept_in(home)
+    for services, choices in problem.ends.choices_of_home(parts):
+        for part in choices[1:]:  # with gateways in several parts, it goes on in the largest that has its whole chain
+            home[services[~up[services]]] = part
+            kept, count, up = kept_in(home)
     return make_replicas(count * up[owner], replicas.server[kept & up[owner[vnf]]]), up
 
 
@@ -68,7 +75,7 @@ class Assessor:
     """One thread's means to score placements on one network. `like` is as large as any of them."""
 
     def __init__(self, problem: Problem, network: Network, like: Replicas, model: Model = ACCURATE) -> None:
-        self.problem, self.network, self.folded = problem, network, fold(network, problem.end_nodes)
+        self.problem, self.network, self.folded = problem, network, fold(network, problem.ends.nodes)
         slices = int(np.add.reduceat(like.counts, problem.services.chains.services["first"]).max()) + 1
         routes = 1 << min(20, (4 * len(like.server) + 64).bit_length())
         self.work = make_workspace(model, problem, self.folded, no_forwarding(), slices, routes)
@@ -79,7 +86,8 @@ class Assessor:
         parts = network_parts(network, network.present) if parts is None else parts
         replicas, up = survivors(self.problem, replicas, parts)
         arrivals, missing = np.zeros(len(replicas.server)), int(np.count_nonzero(~up))
-        work = work._replace(traffic=work.traffic._replace(arrivals=arrivals))
+        standby = network.standby_power(parts != GONE)
+        work = work._replace(traffic=work.traffic._replace(arrivals=arrivals), standby_power=standby)
         score = _follow(work, single_copies(len(up), replicas), missing)
         if work.model.bounded and score[VIOLATION] > missing:
             raise InputError(

@@ -64,7 +64,10 @@ def misses(problem: Problem, state: SteadyState, service: int, when: str = "") -
     ):
         if value > limit:
             digits = next(n for n in range(3, 18) if f"{value:.{n}g}" != f"{limit:.{n}g}")
-            yield f"{name} has a {what} of {value:.{digits}g}{when}, above its max_{what} of {limit:g}."
+            shown, allowed = (
+                problem.display.objective(what, *own) for own in ((value, digits), (limit, max(digits, 6)))
+            )
+            yield f"{name} has a {what} of {shown}{when}, above its max_{what} of {allowed}."
 
 
 def broken_rules(problem: Problem, replicas: Replicas) -> Iterator[str]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from vnfpp.models.catalogue import ACCURATE, CONSTANT, HOPS, RHO, WAIT, Model
 from vnfpp.models.objectives import counted_loss, queue
-from vnfpp.problem.services import Chains
+from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Ints, Records
 from vnfpp.runtime.jit import inline, subroutine
 

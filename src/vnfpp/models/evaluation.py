@@ -12,7 +12,7 @@ from vnfpp.models.audit import Audit, audit
 from vnfpp.models.catalogue import ACCURATE, MODELS, get_model
 from vnfpp.models.failures import list_failures
 from vnfpp.models.objectives import VIOLATION, queue
-from vnfpp.network.attributes import remove
+from vnfpp.network.attributes.domains import remove
 from vnfpp.network.graph import arc_sources
 from vnfpp.network.symmetry import PLAIN
 from vnfpp.problem.placement import Placement, resolve, vnf_of_each
@@ -63,7 +63,7 @@ class Evaluation:
         """Every queue with traffic, busiest first: node, kind, service, vnf, arrival, rate, utilisation."""
         import pandas as pd
 
-        return pd.DataFrame(queue_columns(self._placement.problem, self._state)).drop(columns="lost")
+        return pd.DataFrame(queue_columns(self._placement.problem, self._state)).drop(columns=["lost", "bit_rate"])
 
     def _service_columns(self) -> dict[str, Any]:
         services, state, checked = self._placement.problem.services, self._state, self._audit
@@ -90,7 +90,11 @@ class Evaluation:
             return "infeasible: " + (
                 f"{len(down)} services have no instance, {down[0]!r} first" if down else "a queue is overloaded"
             )
-        return ", ".join(f"{name} {value:.6g}" for name, value in self.objectives.items())
+        display = self._placement.problem.display
+        digits = 4 if display.has_units else 6
+        return ", ".join(
+            f"{name} {display.objective(name, value or 0.0, digits)}" for name, value in self.objectives.items()
+        )
 
 
 def evaluate(
@@ -120,7 +124,10 @@ def evaluate(
 
 
 def queue_columns(problem: Problem, state: SteadyState) -> dict[str, np.ndarray]:
-    """Every queue with traffic, busiest first. A link is named by its direction, and `lost` is a rate."""
+    """Every queue with traffic, busiest first. A link is named by its direction, and `lost` is a rate.
+
+    All count packets, but for `bit_rate`, which is that of a link that has one and otherwise 0.
+    """
     network, services, folded = state.network, problem.services, state.folded
     labels = np.array([network.label(node) for node in range(len(network.nodes))], object)
     loads = state.loads
@@ -147,7 +154,18 @@ def queue_columns(problem: Problem, state: SteadyState) -> dict[str, np.ndarray]
     }
     arrival = np.concatenate([group[4] for group in groups])
     rate, room = (np.concatenate([group[5][key] for group in groups]) for key in ("rate", "queue"))
-    columns |= {"arrival": arrival, "rate": rate, "utilisation": arrival / rate, "lost": np.empty(len(rate))}
+    bits, bit_rate = np.ones(len(rate)), np.zeros(len(rate))
+    in_bits = np.flatnonzero(state.stations["in_bits"][wires])
+    rows = len(rate) - len(wires) + in_bits
+    bits[rows], bit_rate[rows] = state.flows["bits"][wires[in_bits]].clip(min=1), rate[rows]
+    arrival, rate = arrival / bits, rate / bits
+    columns |= {
+        "bit_rate": bit_rate,
+        "arrival": arrival,
+        "rate": rate,
+        "utilisation": arrival / rate,
+        "lost": np.empty(len(rate)),
+    }
     _fill_lost(arrival, rate, room, columns["lost"])
     order = np.argsort(-columns["utilisation"], kind="stable")[: np.count_nonzero(columns["utilisation"] > 0)]
     return {name: column[order] for name, column in columns.items()}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.assessment import Assessor, SteadyState, assess
-from vnfpp.network.attributes import domains
+from vnfpp.network.attributes.domains import domains
 from vnfpp.network.graph import Network
 from vnfpp.network.parts import GONE, MAIN, cut_nodes, network_parts
 from vnfpp.problem.placement import Replicas
@@ -63,10 +63,10 @@ def askers(problem: Problem) -> dict[str, Flags]:
 
 
 def keeps_ends(problem: Problem, failure: Failure) -> Flags:
-    """The services against which a failure can count: it removes neither of their ends."""
-    removed = np.zeros(len(problem.network.nodes) + 1, bool)  # NO_END reads the last
-    removed[failure.nodes] = True
-    return ~(removed[problem.ends[:, 0]] | removed[problem.ends[:, 1]])
+    """The services against which a failure can count: it leaves them some ingress and some egress."""
+    removed = np.zeros(len(problem.network.nodes), bool)
+    removed[failure.stranded[failure.parts == GONE]] = True  # with those that were gone before
+    return ~problem.ends.lost(removed)
 
 
 def after_each(
@@ -74,8 +74,11 @@ def after_each(
 ) -> Iterator[tuple[Failure, SteadyState]]:
     """The exact state after each failure. It is `base` itself, the state before any, where nothing changes."""
     network, degree = base.network, np.diff(base.network.graph.start)
-    in_use = base.flows["users"][base.folded.class_of] > 0
+    in_use = base.nodes_on
     in_use[replicas.server] = True
+    has_stand_in = np.zeros(len(degree), bool)  # losing such a gateway sends its traffic to others
+    for members in problem.ends.members[: problem.ends.with_several]:
+        has_stand_in[members] = network.present[members]
     whole = bool((network_parts(network, network.present) <= MAIN).all())
     unchanged_routes = per_thread(lambda: Assessor(problem, network, replicas))
 
@@ -84,7 +87,7 @@ def after_each(
         idle, dead_ends = not in_use[failure.nodes].any(), (degree[failure.nodes] <= 1).all()
         if idle and whole and not in_use[failure.stranded].any():
             return base
-        if not idle and not dead_ends:
+        if (not idle and not dead_ends) or has_stand_in[failure.stranded].any():
             return assess(problem, network.without(failure.nodes), replicas)
         return unchanged_routes()(replicas, parts=failure.all_parts(len(degree)))
 

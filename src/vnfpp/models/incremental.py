@@ -11,10 +11,11 @@ import numpy as np
 from vnfpp.models.chain import follow_instance
 from vnfpp.models.objectives import Score, objectives, station_cost, with_overloads
 from vnfpp.models.workspace import CACHED_COUNTS, QUEUED_HOPS, RunningSums, Workspace
+from vnfpp.network.gateways import gateways_used
 from vnfpp.network.routes import between_anchors, expect_route
 from vnfpp.network.symmetry import PLAIN
+from vnfpp.problem.ends import NO_END
 from vnfpp.problem.mapping import vnfs_of
-from vnfpp.problem.problem import NO_END
 from vnfpp.runtime.arrays import Ints, Records, wide
 from vnfpp.runtime.jit import inline, prefetch, subroutine, view, zero
 
@@ -52,6 +53,16 @@ def visit(usage: np.record, load: float, visits: float, sign: int) -> None:
 
 
 @inline
+def visit_any(work: Workspace, node: int, load: float, bits: float, visits: float, sign: int) -> None:
+    """`visit`, for a station that may be a link. `load` counts packets, which have so many `bits`."""
+    usage = touch(work.sums, node)
+    if bits and work.stations[node].in_bits:
+        usage.packets += load
+        load *= bits
+    visit(usage, load, visits, sign)
+
+
+@inline
 def apply_instance(work: Workspace, service: int, hosts: Ints, count: int, sign: int) -> None:
     """Add one of a service's `count` instances, or take it out. `apply_queued` must follow the last."""
     chain, stages = chain_figures(work, service, count)
@@ -60,7 +71,7 @@ def apply_instance(work: Workspace, service: int, hosts: Ints, count: int, sign:
     totals.delay += weight * chain.delay
     totals.loss += weight * chain.loss
     sums, hub, vnfs = work.sums, work.router.hub, vnfs_of(work.chains, service)
-    inflow, entered = 0.0, 0
+    inflow, entered, bits = 0.0, 0, work.packet_bits[service] if len(work.router.access) else 0.0
     # As `apply_vnf` and `apply_hop` would, but without branches: which hops stay in a rack cannot be predicted.
     for j in range(len(vnfs)):
         a, b, load = np.uint32(hosts[j]), np.uint32(hosts[min(j + 1, len(vnfs) - 1)]), sign * stages[j].departure
@@ -70,7 +81,7 @@ def apply_instance(work: Workspace, service: int, hosts: Ints, count: int, sign:
         visit(sums.stations[NOW, a], inflow + leaves * load, (entered + leaves) * weight, (entered + leaves) * sign)
         visit(touch(sums, hub[a]), leaves * load, leaves * weight, leaves * sign)
         hop = sums.queue[np.uint32(totals.queued)]
-        hop.a, hop.b, hop.load, hop.weight = a, b, load, weight
+        hop.a, hop.b, hop.load, hop.weight, hop.bits = a, b, load, weight, bits
         totals.queued += 1 - near
         inflow, entered = near * load, near
     if totals.queued >= QUEUED_HOPS:
@@ -87,7 +98,7 @@ def apply_queued(work: Workspace) -> None:
     for hop in hops:
         expect_route(work.router, hop.a, hop.b, True)
     for hop in hops:
-        apply_hop(work, hop.a, hop.b, hop.load, hop.weight, 1 if hop.weight > 0 else -1)
+        apply_hop(work, hop.a, hop.b, hop.load, hop.bits, hop.weight, 1 if hop.weight > 0 else -1)
     work.sums.totals[NOW].queued = 0
 
 
@@ -108,10 +119,14 @@ def apply_ends(work: Workspace, service: int, hosts: Ints, count: int, departure
     """Apply an instance's ways in from the ingress and out to the egress."""
     entry = work.chains.services[service]
     for side in range(2):
-        end, host = work.ends[service, side], hosts[side * (entry.length - 1)]
-        a, b, load = (host, end, departure) if side else (end, host, entry.rate / count)
-        if end != NO_END:
-            apply_hop(work, a, b, sign * load, sign / count, sign)
+        end, host = work.ends[service, side], wide(hosts[side * (entry.length - 1)])
+        if end == NO_END:
+            continue
+        gateways = gateways_used(work.gateways, 0, end, host)
+        for gateway in gateways:
+            a, b, load = (host, wide(gateway), departure) if side else (wide(gateway), host, entry.rate / count)
+            share = sign / len(gateways)
+            apply_hop(work, a, b, share * load, work.packet_bits[service], share / count, sign)
 
 
 @inline
@@ -125,7 +140,7 @@ def apply_vnf(work: Workspace, host: int, position: int, size: int, log_idle: fl
 
 
 @inline
-def apply_hop(work: Workspace, a: int, b: int, load: float, weight: float, sign: int) -> None:
+def apply_hop(work: Workspace, a: int, b: int, load: float, bits: float, weight: float, sign: int) -> None:
     """Apply the traffic from node a to node b. `load` and `weight` carry the sign."""
     sums, anchor = work.sums, work.router.anchor
     if a == b or anchor[b] != b:
@@ -137,12 +152,12 @@ def apply_hop(work: Workspace, a: int, b: int, load: float, weight: float, sign:
     if len(work.router.access):
         for wire in (work.router.access[a, 0], work.router.access[b, 1]):
             if wire != PLAIN:
-                visit(touch(sums, wire), load, weight, sign)
+                visit_any(work, wire, load, bits, weight, sign)
     if anchor[a] == anchor[b]:
         visit(touch(sums, anchor[a]), load, weight, sign)
     else:
         for step in between_anchors(work.router, a, b):
-            visit(touch(sums, step.node), load * step.share, weight * step.share, sign)
+            visit_any(work, step.node, load * step.share, bits, weight * step.share, sign)
 
 
 @inline
@@ -159,7 +174,7 @@ def update_score(work: Workspace, missing: int) -> Score:
         prefetch(sums.stations, soon + 1)
         usage = sums.stations[NOW, node]
         if usage.users == 0:  # leave no rounding residue behind
-            usage.load = usage.visits = usage.log_idle = usage.vnf_visits = 0.0
+            usage.load = usage.visits = usage.log_idle = usage.vnf_visits = usage.packets = 0.0
         waited, lost, power = station_cost(work.model, work.stations[node], usage)
         lossy, lost = lost > NEGLIGIBLE_LOSS, usage.visits * lost if work.model.bounded else 0.0
         delay += waited - usage.delay
@@ -172,7 +187,9 @@ def update_score(work: Workspace, missing: int) -> Score:
     totals.energy += energy
     services, servers = len(work.chains.services), work.router.finder.graph.servers
     delay, violation = with_overloads(work.model, totals.delay, totals.loss, missing, services)
-    return objectives(work.model, delay / services, totals.loss / services, totals.energy, servers, violation)
+    return objectives(
+        work.model, delay / services, totals.loss / services, totals.energy, work.standby_power, servers, violation
+    )
 
 
 @inline

@@ -28,10 +28,21 @@ def queue(model: Model, arrival: float, rate: float, room: int) -> tuple[float, 
 
 
 @inline
-def station_queue(model: Model, station: np.record, load: float) -> tuple[float, float, float, float]:
-    """`queue` for one member of a station that carries some load in all. The wait includes a link's fixed delay."""
+def station_queue(model: Model, station: np.record, load: float, bits: float) -> tuple[float, float, float, float]:
+    """`queue` for one member of a station that carries some load in all. The wait includes a link's fixed delay.
+
+    Where rate and load are in bits, dividing both by the `bits` of the mean packet would change only the wait.
+    """
     wait, lost, passed, idle = queue(model, _load_on_each(station, load), station.rate, station.queue)
-    return wait + station.delay, lost, passed, idle
+    return wait * bits + station.delay, lost, passed, idle
+
+
+@inline
+def mean_bits(station: np.record, usage: np.record, if_unused: float) -> float:
+    """Of the packets that reach a station, or 1 unless its load is in bits."""
+    if not station.in_bits:
+        return 1.0
+    return usage.load / usage.packets if usage.packets > 0 and usage.load > 0 else if_unused
 
 
 @inline
@@ -46,7 +57,7 @@ def station_cost(model: Model, station: np.record, usage: np.record) -> tuple[fl
         return usage.visits * station.hop, 0.0, 1.0 if usage.used else 0.0
     if usage.users == 0:
         return 0.0, 0.0, 0.0
-    wait, lost, _, idle = station_queue(model, station, usage.load)
+    wait, lost, _, idle = station_queue(model, station, usage.load, mean_bits(station, usage, 0.0))
     if model.delay == WAIT:
         delay = usage.visits * wait
     elif model.delay == RHO:
@@ -87,8 +98,12 @@ def _tied(delay: float) -> float:
 
 
 @inline
-def objectives(model: Model, delay: float, loss: float, energy: float, servers: int, violation: int) -> Score:
-    """The model's objectives, from the mean delay and loss of a service and the total energy."""
+def objectives(
+    model: Model, delay: float, loss: float, energy: float, standby: float, servers: int, violation: int
+) -> Score:
+    """The model's objectives, from the mean delay and loss of a service and the energy of the stations."""
+    if model.delay != HOPS:  # which counts servers
+        energy += standby
     if model.delay == WAIT and model.bounded:
         return delay, min(max(loss, 0.0), 1.0), energy, float(violation)
     if model.counting:

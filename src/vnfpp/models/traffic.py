@@ -5,18 +5,28 @@ from typing import NamedTuple
 from vnfpp.models.chain import log_idle_of, pass_vnf
 from vnfpp.models.hash_slices import cut_slices
 from vnfpp.models.incremental import NOW
-from vnfpp.models.objectives import Score, counted_loss, objectives, station_cost, station_queue, with_overloads
+from vnfpp.models.objectives import (
+    Score,
+    counted_loss,
+    mean_bits,
+    objectives,
+    station_cost,
+    station_queue,
+    with_overloads,
+)
 from vnfpp.models.workspace import Workspace
+from vnfpp.network.gateways import gateways_used
 from vnfpp.network.routes import whole_route
+from vnfpp.problem.ends import NO_END
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas
-from vnfpp.problem.problem import NO_END
-from vnfpp.runtime.arrays import Ints, Records
+from vnfpp.runtime.arrays import Ints, Records, wide
 from vnfpp.runtime.jit import inline, subroutine, zero
 
 _TOLERANCE = 1e-11
 _MAX_ROUNDS = 4000
 _ROUNDS_PER_HALVING = 250
+_OUTSIDE = -1  # in the place of a node: before the ingress, or beyond the egress
 
 
 class Copies(NamedTuple):
@@ -41,13 +51,17 @@ def follow_traffic(work: Workspace, copies: Copies, missing: int) -> Score:
     flows, guesses = work.traffic.flows, work.sums.stations[NOW]
     for node, flow in enumerate(flows):
         flow.guess, flow.residual = max(guesses[node].load, 0.0), 0.0
+        flow.bits = mean_bits(work.stations[node], guesses[node], 0.0)
     step, settled = 1.0, False
     for attempt in range(_MAX_ROUNDS):
         _carry_all(work, copies)
         settled, along, change = True, 0.0, 0.0
-        for flow in flows:
-            residual = flow.load - flow.guess
-            settled &= abs(residual) <= _TOLERANCE * flow.load
+        for node, flow in enumerate(flows):
+            bits = mean_bits(work.stations[node], flow, flow.bits)
+            settled &= abs(bits - flow.bits) <= _TOLERANCE * bits
+            settled &= abs(flow.load - flow.guess) <= _TOLERANCE * flow.load
+            flow.bits = bits
+            residual = (flow.load - flow.guess) / max(bits, 1.0)  # in packets, so that all stations weigh alike
             along += flow.residual * (flow.residual - residual)
             change += (flow.residual - residual) ** 2
             flow.residual = residual
@@ -58,7 +72,7 @@ def follow_traffic(work: Workspace, copies: Copies, missing: int) -> Score:
         ceiling = 0.5 ** (attempt // _ROUNDS_PER_HALVING)
         step = min(max(step * along / change, ceiling / 20), ceiling) if attempt and change else ceiling
         for flow in flows:
-            flow.guess += step * flow.residual
+            flow.guess += step * flow.residual * max(flow.bits, 1.0)
 
     delay = loss = energy = 0.0
     for node, flow in enumerate(flows):
@@ -76,7 +90,13 @@ def follow_traffic(work: Workspace, copies: Copies, missing: int) -> Score:
     delay, violation = with_overloads(work.model, delay, loss, missing, services)
     violation += not settled
     return objectives(
-        work.model, delay / services, loss / services, energy, work.router.finder.graph.servers, violation
+        work.model,
+        delay / services,
+        loss / services,
+        energy,
+        work.standby_power,
+        work.router.finder.graph.servers,
+        violation,
     )
 
 
@@ -84,8 +104,8 @@ def follow_traffic(work: Workspace, copies: Copies, missing: int) -> Score:
 def _carry_all(work: Workspace, copies: Copies) -> None:
     """Send all traffic through stations that lose what they would at their guessed loads."""
     for node, flow in enumerate(work.traffic.flows):
-        flow.wait, flow.lost, flow.passed, _ = station_queue(work.model, work.stations[node], flow.guess)
-        flow.load = flow.log_idle = flow.visits = flow.vnf_visits = 0.0
+        flow.wait, flow.lost, flow.passed, _ = station_queue(work.model, work.stations[node], flow.guess, flow.bits)
+        flow.load = flow.log_idle = flow.visits = flow.vnf_visits = flow.packets = 0.0
         flow.users = flow.used = 0
     zero(work.traffic.services)
     first, count, server = copies.replicas
@@ -99,17 +119,17 @@ def _carry_all(work: Workspace, copies: Copies) -> None:
 def _carry(work: Workspace, service: int, weight: float, replicas: Replicas) -> None:
     """Follow one copy of a chain, which takes the share `weight` of its service's traffic."""
     model, entry, totals = work.model, work.chains.services[service], work.traffic.services[service]
-    ingress, egress = (work.ends[service, 0], work.ends[service, 1]) if len(work.ends) else (NO_END, NO_END)
+    egress = work.ends[service, 1] if len(work.ends) else NO_END
     counts = replicas.counts[entry.first : entry.first + entry.length]
     slices = work.traffic.slices[: cut_slices(counts, work.traffic.slices)]
     totals.slices += len(slices)
     for part in slices:
-        part.alive, part.node = 1.0, ingress
+        part.alive, part.node = 1.0, _OUTSIDE
     for j in range(entry.length + (egress != NO_END)):  # the egress is a last stage with one replica and no queue
         vnf, stop = entry.first + j, 0
         count = replicas.counts[vnf] if j < entry.length else 1
         for i in range(count):
-            host = replicas.server[replicas.first[vnf] + i] if j < entry.length else egress
+            host = replicas.server[replicas.first[vnf] + i] if j < entry.length else _OUTSIDE
             start, stop = stop, stop + 1
             while stop < len(slices) and slices[stop].end <= (i + 1) / count:
                 stop += 1
@@ -142,11 +162,9 @@ def _gather(work: Workspace, slices: Records, host: int, service: int, weight: f
             share += weight * slices[k].share
             alive += weight * slices[k].share * slices[k].alive
             k += 1
-        passed = 1.0
-        if origin != NO_END:
-            passed, lost, wait = _cross(work, origin, host, rate * (alive if work.model.thinning else share), share)
-            totals.loss += alive * lost
-            totals.waited += share * wait
+        passed, lost, wait = _leg(work, service, origin, host, rate * (alive if work.model.thinning else share), share)
+        totals.loss += alive * lost
+        totals.waited += share * wait
         arrived += alive * passed
         for part in slices[start:k]:
             part.alive *= passed
@@ -155,7 +173,25 @@ def _gather(work: Workspace, slices: Records, host: int, service: int, weight: f
 
 
 @inline
-def _cross(work: Workspace, a: int, b: int, load: float, visits: float) -> tuple[float, float, float]:
+def _leg(work: Workspace, service: int, a: int, b: int, load: float, visits: float) -> tuple[float, float, float]:
+    """`_cross`, where a or b may be _OUTSIDE. The gateways that are nearest to the other then take equal shares."""
+    bits = work.packet_bits[service]
+    if a != _OUTSIDE and b != _OUTSIDE:
+        return _cross(work, a, b, load, bits, visits)
+    end = work.ends[service, 0 if a == _OUTSIDE else 1] if len(work.ends) else NO_END
+    if end == NO_END:
+        return 1.0, 0.0, 0.0
+    gateways = gateways_used(work.gateways, 0, end, max(a, b))
+    passed = lost = wait = 0.0
+    for gateway in gateways:
+        origin, target = (wide(gateway), b) if a == _OUTSIDE else (a, wide(gateway))
+        own = _cross(work, origin, target, load / len(gateways), bits, visits / len(gateways))
+        passed, lost, wait = passed + own[0], lost + own[1], wait + own[2]
+    return passed / len(gateways), lost / len(gateways), wait / len(gateways)
+
+
+@subroutine
+def _cross(work: Workspace, a: int, b: int, load: float, bits: float, visits: float) -> tuple[float, float, float]:
     """Load the route from a to b. Returns the shares of the packets that come out and are lost, and the wait."""
     flows = work.traffic.flows
     steps = work.traffic.steps[: whole_route(work.router, a, b, work.traffic.steps)]
@@ -170,7 +206,9 @@ def _cross(work: Workspace, a: int, b: int, load: float, visits: float) -> tuple
         flow = flows[step.node]
         flow.share += step.share
         flow.alive += arriving
-        flow.load += load * (arriving if work.model.thinning else step.share)
+        packets = load * (arriving if work.model.thinning else step.share)
+        flow.packets += packets
+        flow.load += packets * bits if bits and work.stations[step.node].in_bits else packets
         flow.visits += visits * step.share
         flow.users = 1
         loss += arriving * flow.lost

@@ -6,10 +6,12 @@ import numpy as np
 
 from vnfpp.models.catalogue import ACCURATE, Model
 from vnfpp.network.forwarding import Forwarding, no_forwarding
+from vnfpp.network.gateways import Gateways
 from vnfpp.network.routes import STEP, Router, longest_route, make_router
 from vnfpp.network.symmetry import Folded, fold
-from vnfpp.problem.problem import NO_END, Problem
-from vnfpp.problem.services import Chains, longest_chain
+from vnfpp.problem.packet_sizes import packet_bits
+from vnfpp.problem.problem import Problem
+from vnfpp.problem.services.chains import Chains, longest_chain
 from vnfpp.runtime.arrays import Floats, Ints, Records, record
 from vnfpp.runtime.references import by_reference
 
@@ -22,7 +24,8 @@ STATION = record(
     busy_power=np.float64,
     idle_power=np.float64,
     capacity=np.int64,
-    hop=np.float64,
+    hop=np.float32,
+    in_bits=np.int32,  # whether its rate, and so its load, is in bits a second
 )
 # Per station. An instance's visits count for 1/m, where its service has m instances.
 STATION_SUMS = record(
@@ -37,10 +40,11 @@ STATION_SUMS = record(
     delay=np.float64,  # these three are what the totals now hold for the node
     loss=np.float64,
     energy=np.float64,
+    packets=np.float64,  # a second, where the load is in bits
 )
 TOTALS = record(delay=np.float64, loss=np.float64, energy=np.float64, lossy=np.int64, touched=np.int64, queued=np.int64)
 # Traffic between racks that waits to be applied, so that its routes can be fetched together.
-HOP = record(a=np.int32, b=np.int32, load=np.float64, weight=np.float64)
+HOP = record(a=np.int32, b=np.int32, load=np.float64, weight=np.float64, bits=np.float64)
 QUEUED_HOPS = 48
 # One instance of a service that has `count` of them, where the network loses nothing.
 CHAIN = record(count=np.int64, delay=np.float64, loss=np.float64)
@@ -57,7 +61,9 @@ FLOW = record(
     passed=np.float64,
     share=np.float64,  # of the route being followed: what would arrive without loss
     alive=np.float64,  # and what does
-    visits=np.float64,  # these four are as in STATION_SUMS
+    bits=np.float64,  # of the mean packet in the round before, where the load is in bits, and otherwise 1
+    packets=np.float64,  # these five are as in STATION_SUMS
+    visits=np.float64,
     users=np.int64,
     vnf_visits=np.float64,
     used=np.int64,
@@ -95,7 +101,10 @@ class Traffic(NamedTuple):
 class Workspace(NamedTuple):
     model: Model
     chains: Chains
-    ends: Ints  # (services, 2) stations or NO_END; no rows where no service has an end
+    ends: Ints  # (services, 2): ends of `gateways`, or NO_END; no rows where no service has one
+    gateways: Gateways
+    packet_bits: Floats  # per service, or 0 where no link's rate is in bits
+    standby_power: float
     stations: Records
     router: Router
     sums: RunningSums
@@ -136,11 +145,20 @@ def make_workspace(
         np.arange(vnfs) - chains.services["first"][problem.services.owner],
         np.ones(vnfs, np.int64),
     )
-    ends = np.where(problem.ends == NO_END, NO_END, folded.class_of[problem.ends])
-    ends = ends[: services if (ends != NO_END).any() else 0]
-    return Workspace(model, chains, ends, stations, make_router(folded, forwarding, routes), sums, traffic)
+    return Workspace(
+        model=model,
+        chains=chains,
+        ends=problem.ends.of_service[: services if problem.ends.members else 0],
+        gateways=problem.ends.gateways(folded),
+        packet_bits=packet_bits(problem.services, problem.network),
+        standby_power=problem.network.standby_power(),
+        stations=stations,
+        router=make_router(folded, forwarding, routes),
+        sums=sums,
+        traffic=traffic,
+    )
 
 
 def accurate_workspace(problem: Problem) -> Workspace:
     """For scoring whole chains outside a search, where too few routes are needed to repay forwarding tables."""
-    return make_workspace(ACCURATE, problem, fold(problem.network, problem.end_nodes), no_forwarding())
+    return make_workspace(ACCURATE, problem, fold(problem.network, problem.ends.nodes), no_forwarding())

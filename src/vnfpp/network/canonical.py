@@ -46,6 +46,7 @@ def renumbered(network: Network, order: Ints) -> Network:
         links=None if network.links is None else network.links[np.lexsort((target, source))],
         attributes={key: tuple(values[node] for node in order.tolist()) for key, values in network.attributes.items()},
         gone=None if network.gone is None else network.gone[order],
+        standby=None if network.standby is None else network.standby[order],
         first_order=number if network.first_order is None else number[network.first_order],
     )
 

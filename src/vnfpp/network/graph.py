@@ -16,6 +16,8 @@ from vnfpp.settings import Hardware
 NODE = record(capacity=np.int64, rate=np.float64, queue=np.int64, busy_power=np.float64, idle_power=np.float64)
 # One direction of a link. With an infinite `rate` it never queues.
 LINK = record(rate=np.float64, queue=np.int64, delay=np.float64)
+# In its place, where the rate of some link is in bits a second.
+LINK_WITH_BITS = record(rate=np.float64, queue=np.int64, delay=np.float64, in_bits=np.int64)
 
 
 class Graph(NamedTuple):
@@ -33,6 +35,24 @@ class Unused(NamedTuple):
     of_links: list[str]
 
 
+class Default(NamedTuple):
+    """A value that some servers, switches or links did not state."""
+
+    key: str
+    of: str  # "servers", "switches" or "links"
+    number: int
+    value: float  # as the key is written. The least, where they differ
+    most: float | None = None
+
+
+class Stated(NamedTuple):
+    """How a network's files put it, for what people read."""
+
+    has_units: bool = False
+    capacity_unit: str = ""
+    defaults: tuple[Default, ...] = ()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """A data centre. `names` holds a file's own node names; built-in topologies use numbers."""
@@ -48,6 +68,8 @@ class Network:
     unused: Unused | None = None
     gone: Flags | None = None  # nodes that have failed or are drained. They keep their numbers and lose their links
     first_order: Ints | None = None  # if it has been renumbered: its nodes, in the order that they had before
+    standby: Floats | None = None  # per node: power that it draws whatever runs, on top of what `nodes` says
+    stated: Stated = field(default_factory=Stated)
 
     @property
     def servers(self) -> int:
@@ -60,8 +82,8 @@ class Network:
     @cached_property
     def fingerprint(self) -> str:
         digest = hashlib.sha256(str(self.servers).encode())
-        for array in (self.graph.start, self.graph.target, self.nodes, *(() if self.links is None else (self.links,))):
-            digest.update(array.tobytes())
+        for array in (self.graph.start, self.graph.target, self.nodes, self.links, self.standby):
+            digest.update(b"" if array is None else array.tobytes())
         return digest.hexdigest()[:16]
 
     def label(self, node: int) -> str | int:
@@ -75,6 +97,20 @@ class Network:
     @property
     def present(self) -> Flags:
         return np.ones(len(self.nodes), bool) if self.gone is None else ~self.gone
+
+    @property
+    def in_bits(self) -> Flags:
+        """Per arc: whether its rate is in bits a second, and not in packets."""
+        if self.links is None or self.links.dtype != LINK_WITH_BITS:
+            return np.zeros(len(self.graph.target), bool)
+        return self.links["in_bits"] > 0
+
+    @property
+    def counts_bits(self) -> bool:
+        return bool(self.in_bits.any())
+
+    def standby_power(self, present: Flags | None = None) -> float:
+        return 0.0 if self.standby is None else float(self.standby @ (self.present if present is None else present))
 
     def without(self, nodes: Ints) -> Self:
         if not len(nodes):
@@ -122,6 +158,17 @@ def anchors(graph: Graph) -> Ints:
 
 def to_units(amount: Floats | float) -> Ints:
     return np.rint(np.multiply(amount, UNITS)).astype(np.int64)
+
+
+def node_defaults(nodes: Records, servers: int, unstated: Mapping[str, Flags]) -> tuple[Default, ...]:
+    """For each key, `unstated` marks the nodes that have its default. A queue that never fills shapes nothing."""
+    is_server, found = np.arange(len(nodes)) < servers, []
+    matters = {"capacity": is_server, "queue": np.isfinite(nodes["rate"])}
+    for key, lacking in unstated.items():
+        for of, members in (("servers", is_server), ("switches", ~is_server)):
+            if len(values := nodes[key][lacking & members & matters.get(key, True)]):
+                found.append(Default(key, of, len(values), float(values[0]) / (UNITS if key == "capacity" else 1)))
+    return tuple(found)
 
 
 def uniform_nodes(graph: Graph, ports: int, hardware: Hardware) -> Records:

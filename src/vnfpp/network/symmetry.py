@@ -62,7 +62,7 @@ def _kinds_of_link(network: Network) -> Ints:
     """Per arc. Links of one kind are equal in both directions."""
     if network.links is None:
         return np.zeros(len(network.graph.target), np.int64)
-    one_way = _colours(*(network.links[field] for field in LINK.names or ()))
+    one_way = _colours(*(network.links[field] for field in network.links.dtype.names or ()))
     return _colours(one_way, one_way[reverse_arcs(network.graph)])
 
 

@@ -20,7 +20,7 @@ class Size:
         # With no traffic between servers and no power that depends on load, only the set of servers matters.
         servers, chains = instance.network.nodes[: instance.network.servers], instance.problem.services.chains
         constant_power = bool((servers["busy_power"] == servers["idle_power"]).all())
-        no_traffic = len(chains.vnfs) == len(chains.services) and not len(instance.problem.end_nodes)
+        no_traffic = len(chains.vnfs) == len(chains.services) and not len(instance.problem.ends.nodes)
         self.only_packing = constant_power and no_traffic and not self.tiny
 
 

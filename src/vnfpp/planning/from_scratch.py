@@ -61,7 +61,7 @@ def _leaves_racks(search: Search, checked: Checked) -> bool:
     instance, state = search.setup.instance, checked.inspection.state
     above = state.flows["users"][state.folded.class_of] > 0
     above[: instance.network.servers] = above[instance.hub] = False
-    if len(instance.problem.end_nodes) or not above.any():
+    if len(instance.problem.ends.nodes) or not above.any():
         return False
     used = checked.inspection.replicas.counts @ instance.problem.services.requirements.sizes.astype(float)
     room = instance.problem.capacities[instance.usable].sum(axis=0, dtype=float)

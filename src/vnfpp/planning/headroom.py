@@ -5,7 +5,7 @@ import numpy as np
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.chain import follow_replicas
 from vnfpp.models.incremental import COMMITTED, NOW
-from vnfpp.models.objectives import station_queue
+from vnfpp.models.objectives import mean_bits, station_queue
 from vnfpp.models.workspace import Workspace
 from vnfpp.planning.local_search.delta_cost import lift_service, revert
 from vnfpp.planning.local_search.solution import Solution
@@ -67,8 +67,11 @@ def _holds_at(work: Workspace, state: SearchState, service: int, factor: float) 
         everyone, others = sums.stations[COMMITTED, node], sums.stations[NOW, node]
         visits = (everyone.visits - others.visits) / own.delay_price
         grown = others.load + factor * (everyone.load - others.load)
-        for load, sign in ((everyone.load, -1.0), (grown, 1.0)):
-            wait, lost, _, _ = station_queue(ACCURATE, work.stations[node], load)
+        packets = others.packets + factor * (everyone.packets - others.packets)
+        bits_now = mean_bits(work.stations[node], everyone, 0.0)
+        bits_grown = grown / packets if packets > 0 else bits_now
+        for load, bits, sign in ((everyone.load, bits_now, -1.0), (grown, bits_grown, 1.0)):
+            wait, lost, _, _ = station_queue(ACCURATE, work.stations[node], load, bits)
             own.network_delay += sign * visits * wait
             own.network_loss += sign * visits * lost
     rate = factor * entry.rate

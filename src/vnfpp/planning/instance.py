@@ -9,17 +9,18 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from vnfpp.limits import MAX_REPLICAS
-from vnfpp.models.assessment import homes
 from vnfpp.models.failures import Failure, list_failures
-from vnfpp.network.attributes import CORDON, flagged
+from vnfpp.network.attributes.values import CORDON, flagged
 from vnfpp.network.graph import Network
 from vnfpp.network.parts import GONE, network_parts
 from vnfpp.network.racks import hubs, nearest_racks
 from vnfpp.network.symmetry import Folded, fold
 from vnfpp.planning.resilience.exposure import Exposure, make_exposure
 from vnfpp.planning.tuning import TUNING
-from vnfpp.problem.problem import NO_END, Problem
-from vnfpp.problem.rules.rule import NO_POOL, SHARED, Zones
+from vnfpp.problem.ends import NO_END
+from vnfpp.problem.packet_sizes import packet_bits
+from vnfpp.problem.problem import Problem
+from vnfpp.problem.rules.rule import NO_POOL, SHARED, ReplicaLimits, Zones
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 from vnfpp.runtime.progress import log
 
@@ -28,10 +29,18 @@ LEAST_SAVING = 0.01  # of the power of the median server when it is busy
 
 
 class EndTimes(NamedTuple):
-    """(end nodes, nodes): the least time that a packet takes with no load."""
+    """(ends, nodes): the least time that a packet takes with no load."""
 
     from_end: Floats
     to_end: Floats
+
+
+class Throughput(NamedTuple):
+    """The most that each node and arc can pass, and what each service sends, all in packets or all in bits."""
+
+    nodes: Floats
+    links: Floats
+    services: Floats
 
 
 class Nearness(NamedTuple):
@@ -54,17 +63,27 @@ class Instance:
 
     @cached_property
     def folded(self) -> Folded:
-        return fold(self.network, self.problem.end_nodes)
+        return fold(self.network, self.problem.ends.nodes)
 
     @cached_property
     def parts(self) -> Ints:
         return network_parts(self.network, self.network.present)
 
     @cached_property
+    def is_end(self) -> Flags:
+        """Per node."""
+        return np.isin(np.arange(len(self.network.nodes)), self.problem.ends.nodes)
+
+    @cached_property
+    def has_choice_of_home(self) -> bool:
+        """Whether the nodes left out part some service's gateways. The search then keeps to the largest such part."""
+        return any(len(parts) > 1 for _, parts in self.problem.ends.choices_of_home(self.parts))
+
+    @cached_property
     def zones(self) -> Zones:
         """The servers that the rules allow and that a service can reach."""
         problem = self.problem
-        home = homes(problem, self.parts)[problem.services.owner]
+        home = problem.ends.homes(self.parts)[problem.services.owner]
         pairs, of_vnf = np.unique(np.column_stack((problem.zones.of_vnf, home)), axis=0, return_inverse=True)
         zone, part = pairs[:, 0], pairs[:, 1:]
         reached = (self.parts[: self.network.servers] == part) & (part != GONE)
@@ -91,10 +110,14 @@ class Instance:
         capacities = self.problem.capacities
         return np.count_nonzero(capacities, axis=0).clip(min=1) / capacities.sum(axis=0, dtype=float).clip(min=1)
 
+    @cached_property
+    def replica_limits(self) -> ReplicaLimits:
+        return self.problem.replica_limits(self.zones)
+
     @property
     def fewest_replicas(self) -> Ints:
         """Per VNF, by the rules."""
-        return self.problem.services.replica_limits.fewest
+        return self.replica_limits.fewest
 
     @cached_property
     def most_replicas(self) -> Ints:
@@ -102,7 +125,7 @@ class Instance:
         services, room = self.problem.services, self.problem.capacities.sum(axis=0, dtype=float)
         sizes = services.requirements.sizes
         fitting = np.where(sizes > 0, room / sizes.clip(min=1), MAX_REPLICAS).min(axis=1)
-        return np.minimum(services.replica_limits.most, fitting).astype(np.int64).clip(min=self.fewest_replicas)
+        return np.minimum(self.replica_limits.most, fitting).astype(np.int64).clip(min=self.fewest_replicas)
 
     @cached_property
     def tenant(self) -> Ints:
@@ -113,11 +136,11 @@ class Instance:
     @property
     def pool(self) -> Ints:
         """Per VNF: the pool from which its replicas are taken, or NO_POOL."""
-        return self.problem.services.replica_limits.pool
+        return self.replica_limits.pool
 
     def room_in_pools(self, counts: Ints) -> Ints:
         """Where the VNFs have these numbers of replicas. It is below 0 where they take too many."""
-        sizes, pooled = np.array(self.problem.services.replica_limits.pool_sizes, np.int64), self.pool != NO_POOL
+        sizes, pooled = np.array(self.replica_limits.pool_sizes, np.int64), self.pool != NO_POOL
         return sizes - np.bincount(self.pool[pooled], counts[pooled], len(sizes)).astype(np.int64)
 
     def in_overdrawn_pool(self, counts: Ints) -> Flags:
@@ -140,8 +163,12 @@ class Instance:
 
     @cached_property
     def nearness(self) -> Nearness:
-        ends = self.problem.ends
-        ends = np.where(ends == NO_END, ends[:, ::-1], ends)  # a lone end stands for both
+        numbers, nodes = self.problem.ends.of_service, np.arange(len(self.network.nodes))
+        numbers = np.where(numbers == NO_END, numbers[:, ::-1], numbers)  # a lone end stands for both
+        # Of several gateways, the first that is there stands for an ingress, and the last for an egress.
+        first = self.problem.ends.reduced(np.minimum, np.where(self.network.present, nodes, nodes[-1]), NO_END)
+        last = self.problem.ends.reduced(np.maximum, np.where(self.network.present, nodes, 0), NO_END)
+        ends = np.column_stack((first[numbers[:, 0]], last[numbers[:, 1]]))
         pairs, number = np.unique(ends, axis=0, return_inverse=True)
         origins = np.append(self.hub, pairs.clip(min=0))
         racks = nearest_racks(self.network.graph, self.hub, origins, TUNING.near_racks)
@@ -150,17 +177,28 @@ class Instance:
     @cached_property
     def end_times(self) -> EndTimes | None:
         """None if there are no ends, or too many."""
-        network, ends = self.network, self.problem.end_nodes
+        network, ends = self.network, self.problem.ends.nodes
         times = 1 / network.nodes["rate"]
-        if not 0 < len(ends) * len(times) <= MOST_CELLS:
+        if not 0 < max(len(ends), len(self.problem.ends.members)) * len(times) <= MOST_CELLS:
             return None
         weights = times[network.graph.target]
         if network.links is not None:
-            weights = weights + network.links["delay"] + 1 / network.links["rate"]
+            weights = weights + network.links["delay"] + 1 / self.throughput(in_bits=False).links
         graph = sparse.csr_array((weights, network.graph.target, network.graph.start), shape=(len(times),) * 2)
         from_end = csgraph.dijkstra(graph, indices=ends) + times[ends, None]
         to_end = csgraph.dijkstra(graph.T, indices=ends) + times
-        return EndTimes(from_end, to_end)
+        rows = [np.searchsorted(ends, members) for members in self.problem.ends.members]
+        return EndTimes(*(np.array([table[own].min(axis=0) for own in rows]) for table in (from_end, to_end)))
+
+    def throughput(self, in_bits: bool) -> Throughput:
+        """A rate in the other unit is converted by the packet size that flatters it most."""
+        network, services = self.network, self.problem.services
+        nodes, rates = network.nodes["rate"], services.chains.services["rate"]
+        links = np.full(len(network.graph.target), np.inf) if network.links is None else network.links["rate"]
+        bits = packet_bits(services, self.problem.network)
+        if in_bits:
+            return Throughput(nodes * bits.max(), np.where(network.in_bits, links, links * bits.max()), rates * bits)
+        return Throughput(nodes, np.where(network.in_bits, links / max(bits.min(), 1), links), rates)
 
     @cached_property
     def failures(self) -> list[Failure]:

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,7 +13,8 @@ from vnfpp.limits import require_memory
 from vnfpp.models.assessment import assess
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.evaluation import Evaluation, Without
-from vnfpp.network.attributes import CORDON, remove
+from vnfpp.network.attributes.domains import remove
+from vnfpp.network.attributes.values import CORDON
 from vnfpp.planning.bounds.infeasibility import require_possible
 from vnfpp.planning.bounds.lower_bound import lower_bound
 from vnfpp.planning.bounds.minimum_requirements import Minimum
@@ -34,6 +34,7 @@ from vnfpp.planning.setup import Setup
 from vnfpp.problem.placement import Placement, make_replicas
 from vnfpp.problem.placement_format import read_listing
 from vnfpp.problem.problem import Problem
+from vnfpp.problem.services.chains import read_limits
 from vnfpp.runtime.parallel import available_threads, thread_pool
 from vnfpp.runtime.progress import log, progress
 from vnfpp.validation import Count, Positive, Strict, Whole, validate
@@ -51,8 +52,8 @@ class _Request(Strict):
 def plan(
     problem: Problem,
     *,
-    max_latency: float | None = None,
-    max_loss: float | None = None,
+    max_latency: float | str | None = None,
+    max_loss: float | str | None = None,
     effort: float = 1.0,
     seed: int = 0,
     threads: int | None = None,
@@ -62,10 +63,10 @@ def plan(
 ) -> Plan:
     """A plan that keeps every limit and rule, within a proven distance of the least energy. Or NoPlan, with reasons.
 
-    `max_latency` and `max_loss` hold for services that state none. `effort` multiplies the work; the result depends on
-    it and on `seed`, and not on `threads`. With `previous`, the placement that is running, it asks first that no
-    VNF runs short on the way, and then for the fewest starts, or for the least energy within `max_starts`.
-    `without` is as in `evaluate`.
+    `max_latency` and `max_loss` hold for services that state none, and may be text such as "2 ms".
+    `effort` multiplies the work; the result depends on it and on `seed`, and not on `threads`. With `previous`, the
+    placement that is running, it asks first that no VNF runs short on the way, and then for the fewest starts, or for
+    the least energy within `max_starts`. `without` is as in `evaluate`.
     """
     started = time.perf_counter()
     threads = available_threads() if threads is None else threads
@@ -104,7 +105,8 @@ def plan(
             log.warning(
                 "the lower bound is above the plan's energy, so it is wrong. The plan holds. Please report this."
             )
-        given = {"max_latency": max_latency, "max_loss": max_loss, **dict(request), "without": [*map(str, without)]}
+        limits = {key: limit and float(limit) for key, limit in read_limits(max_latency, max_loss).items()}
+        given = {**limits, **dict(request), "without": [*map(str, without)]}
         return Plan(
             placement,
             bound.result(),
@@ -134,7 +136,7 @@ def _require_memory(instance: Instance, minimum: Minimum, threads: int) -> None:
     require_memory(solution * (2 + threads), f"a plan with {replicas:,} replicas", "Use fewer threads.")
 
 
-def _with_limits(problem: Problem, max_latency: float | None, max_loss: float | None) -> Problem:
+def _with_limits(problem: Problem, max_latency: float | str | None, max_loss: float | str | None) -> Problem:
     services = problem.services.with_limits(max_latency, max_loss)
     unlimited = np.isinf(services.requirements.max_latency) & np.isinf(services.requirements.max_loss)
     if unlimited.any():
@@ -142,7 +144,7 @@ def _with_limits(problem: Problem, max_latency: float | None, max_loss: float | 
             f"{services.source}: service {services.names[unlimited.argmax()]!r} has no limit. "
             "Give it max_latency or max_loss, or pass --max-latency or --max-loss for all that have none."
         )
-    return problem if services is problem.services else replace(problem, services=services)
+    return problem.with_limits_of(services)
 
 
 def _running(

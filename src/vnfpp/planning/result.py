@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vnfpp.models.evaluation import Evaluation
+from vnfpp.planning.defaults import describe_defaults
 from vnfpp.planning.replan.steps import Change, Step
 from vnfpp.planning.tuning import SOLVER_TOLERANCE
 from vnfpp.problem.placement import Placement
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats
+from vnfpp.units.display import Display
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +22,6 @@ if TYPE_CHECKING:
 _HEAVY_LOSS = 0.01  # that gets a note, where a service has no limit on it
 _LOOSE_FROM = 2  # times the bound, where "within 150%" would say little
 _PERCENT = 0.01
-_WHOLE_FROM = 1000  # figures have four digits, or else no decimals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,8 +48,8 @@ class Plan:
 
     @property
     def servers_on(self) -> int:
-        """Those that draw power: they host a queue, or forward traffic."""
-        return int(np.count_nonzero(self._evaluation._state.flows["users"][: self.problem.network.servers]))
+        """Those that draw power: they host a queue, forward traffic, or are always on."""
+        return int(np.count_nonzero(self._evaluation._state.nodes_on[: self.problem.network.servers]))
 
     @property
     def replicas(self) -> int:
@@ -94,6 +95,11 @@ class Plan:
         return [f"After step {step.step}, {step.note}" for step in steps if step.note] + self._notes_on_loss
 
     @property
+    def defaults(self) -> list[str]:
+        """A sentence for each value that shaped the plan and that the inputs did not state."""
+        return describe_defaults(self.problem)
+
+    @property
     def _notes_on_loss(self) -> list[str]:
         services, loss = self.problem.services, self._evaluation._state.loss
         heavy = np.flatnonzero((loss > _HEAVY_LOSS) & np.isinf(services.requirements.max_loss)).tolist()
@@ -102,24 +108,21 @@ class Plan:
     @property
     def summary(self) -> str:
         """The answer in a sentence."""
+        display = self.problem.display
         return (
-            f"Energy {_figure(self.energy)}, {_distance_from_best(self.energy, self.lower_bound)}: {self.replicas:,} "
-            f"replicas on {self.servers_on:,} of {self.problem.network.servers:,} servers keep every service inside "
-            "its limits."
+            f"{'Power' if display.has_units else 'Energy'} {display.power(self.energy)}, "
+            f"{_distance_from_best(self.energy, self.lower_bound, display)}: {self.replicas:,} replicas on "
+            f"{self.servers_on:,} of {self.problem.network.servers:,} servers keep every service inside its limits."
         )
 
     def __repr__(self) -> str:
         return self.summary + (f"\n{self.starts:,} starts and {self.stops:,} stops." if self._change else "")
 
 
-def _distance_from_best(energy: float, bound: float) -> str:
+def _distance_from_best(energy: float, bound: float, display: Display) -> str:
     """Rounded up, as it is a promise."""
     if energy <= bound * (1 + 2 * SOLVER_TOLERANCE):
         return "the best possible"
     if energy > _LOOSE_FROM * bound:
-        return f"and no plan can use less than {_figure(bound)}"
+        return f"and no plan can use less than {display.power(bound)}"
     return f"within {math.ceil((energy / bound - 1) / _PERCENT)}% of the best possible"
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= _WHOLE_FROM else f"{value:.4g}"

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services import instance_loads, instance_sizes
+from vnfpp.problem.services.chains import instance_loads, instance_sizes
 from vnfpp.runtime.arrays import Ints
 
 _OVERLOADED = 6  # options below the number that just carries a service's rate

@@ -10,7 +10,7 @@ import numpy as np
 
 from vnfpp.network.distance import row_heads
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services import Chains, longest_chain
+from vnfpp.problem.services.chains import Chains, longest_chain
 from vnfpp.runtime.arrays import Ints, wide
 from vnfpp.runtime.jit import copy, inline, kernel, prefetch, subroutine, view
 from vnfpp.runtime.references import by_reference

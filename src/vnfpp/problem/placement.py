@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from vnfpp.errors import InputError, suggest
-from vnfpp.limits import UNITS
-from vnfpp.problem.mapping import Instances, empty_instances, in_chain
+from vnfpp.errors import Faults, InputError, suggest
+from vnfpp.problem.mapping import UNPLACED, Instances, empty_instances, in_chain
 from vnfpp.problem.placement_format import Listing, match_vnfs, read_listing
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services import Chains
+from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Floats, Ints, offsets
 from vnfpp.runtime.progress import log
+from vnfpp.units.display import amount
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,10 +62,10 @@ def overfill(problem: Problem, replicas: Replicas) -> tuple[int, str] | None:
     if not len(overfilled):
         return None
     server, r = overfilled[0]
+    taken, room = (amount(own[server, r], problem.resource_units[r]) for own in (used, problem.capacities))
     return server, (
-        f"server {problem.network.label(server)!r} is overfilled: its VNFs take {used[server, r] / UNITS:g} of a "
-        f"{problem.services.requirements.resources[r]} of {problem.capacities[server, r] / UNITS:g}. "
-        "Move one to another server."
+        f"server {problem.network.label(server)!r} is overfilled: its VNFs take {taken} of a "
+        f"{problem.services.requirements.resources[r]} of {room}. Move one to another server."
     )
 
 
@@ -131,23 +131,26 @@ class Placement:
         numbers = {name: s for s, name in enumerate(problem.services.names)}
         stages: list[list[int]] = [[] for _ in chains.vnfs]
         instances = empty_instances(chains, len(listing.entries) * listing.whole_chains)
-        entries = chains.services.tolist()
+        entries, faults = chains.services.tolist(), Faults()
         for i, (place, name, servers) in enumerate(listing.entries):
             if name not in numbers:
-                raise InputError(f"{source}: {place}: unknown service {name!r}. {suggest(name, numbers)}")
+                faults.add(f"{source}: {place}: unknown service {name!r}. {suggest(name, numbers)}")
+                continue
             _, first, length = entries[numbers[name]]
             if len(servers) != length:
                 each = "one server" if listing.whole_chains else "a list of servers"
-                raise InputError(
+                faults.add(
                     f"{source}: {place}: service {name!r} has {length} VNFs. Give {each} for each, not {len(servers)}."
                 )
+                continue
             positions = _positions(listing, name, problem.services.vnf_names[first : first + length], source)
             for j, own in enumerate(servers):
                 within = f"{source}: {place}{'.servers' * listing.whole_chains}[{j}]"
-                stages[first + positions[j]] += [_server_named(problem, server, within) for server in own]
+                stages[first + positions[j]] += [_server_named(problem, server, within, faults) for server in own]
             if listing.whole_chains:
                 instances.service[i] = numbers[name]
                 instances.hosts[i, :length] = [stage[-1] for stage in stages[first : first + length]]
+        faults.raise_any()
         replicas = replicas_from_lists(stages)
         if fault := overfill(problem, replicas):
             name = str(problem.network.label(fault[0]))
@@ -243,7 +246,7 @@ def _positions(listing: Listing, service: str, names: Sequence[str | None], sour
     return list(range(len(names)))
 
 
-def _server_named(problem: Problem, name: str, place: str) -> int:
+def _server_named(problem: Problem, name: str, place: str, faults: Faults) -> int:
     network = problem.network
     if (server := network.numbers.get(name, network.servers)) < network.servers:
         return server
@@ -251,4 +254,5 @@ def _server_named(problem: Problem, name: str, place: str) -> int:
     cure = (
         suggest(name, network.names[: network.servers]) if network.names else f"Servers are 0 to {network.servers - 1}."
     )
-    raise InputError(f"{place}: {fault} in {network.name}. {cure}")
+    faults.add(f"{place}: {fault} in {network.name}. {cure}")
+    return UNPLACED

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from vnfpp.errors import InputError
+from vnfpp.errors import InputError, listed
+from vnfpp.runtime.progress import log
 from vnfpp.validation import as_word
 
 _INSTANCES = '{"instances": [{"service": "web", "servers": [17, 18]}]}'
@@ -27,6 +28,8 @@ def read_listing(data: Any, source: str) -> Listing:
     data = _lower(data)
     if (version := data.get("format_version", 1)) not in (1, 2, "1", "2"):
         raise InputError(f"{source}: format_version {version!r} is unknown to this release. Upgrade vnfpp.")
+    if ignored := sorted(data.keys() - {"format_version", "instances", "replicas", "vnfs"}):
+        log.warning("%s: these keys are no part of a placement, and are ignored: %s", source, listed(ignored))
     if isinstance(data.get("instances"), list | tuple):
         if isinstance(data.get("replicas"), Mapping):
             raise InputError(f'{source}: there are both "instances" and "replicas". Keep one of them.')

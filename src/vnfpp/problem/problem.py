@@ -8,19 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from vnfpp.errors import InputError, NoRoom, suggest
-from vnfpp.limits import MAX_FAILURE_KINDS, UNITS
-from vnfpp.network.attributes import CORDON, amounts, failure_kinds, flagged, node_named, report_unused
+from vnfpp.errors import Faults, InputError, NoRoom, suggest
+from vnfpp.limits import MAX_FAILURE_KINDS
+from vnfpp.network.attributes.always_on import ALWAYS_ON
+from vnfpp.network.attributes.amounts import amounts
+from vnfpp.network.attributes.domains import failure_kinds, warn_about_domains
+from vnfpp.network.attributes.unused import report_unused
+from vnfpp.network.attributes.values import CORDON, RACK, flagged
 from vnfpp.network.canonical import canonical_order, renumbered
 from vnfpp.network.graph import Network
+from vnfpp.problem.ends import Ends
 from vnfpp.problem.normalisation import PAPER, Normalisation, like_the_paper
-from vnfpp.problem.rules.rule import Rule, Zones
-from vnfpp.problem.services import Services, instance_loads, instance_sizes
+from vnfpp.problem.packet_sizes import fit_links_to
+from vnfpp.problem.rules.rule import ReplicaLimits, Rule, Zones
+from vnfpp.problem.services.chains import Services, instance_loads, instance_sizes
 from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.runtime.progress import log
 from vnfpp.settings import DEFAULTS, InitialShare, Settings, Workload
+from vnfpp.units.display import Display, amount
 from vnfpp.validation import validate
-
-NO_END = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +41,35 @@ class Problem:
     def __post_init__(self) -> None:
         if not isinstance(self.network, Network) or not isinstance(self.services, Services):
             raise InputError("a Problem takes what load_network and load_services return, in that order.")
-        _ = self.capacities, self.ends, self.zones, self.survived  # an unknown name is refused now
         asked = self.services.requirements
+        with Faults() as faults:  # every unknown name is refused now
+            with faults.noted():
+                object.__setattr__(self, "network", fit_links_to(self.services, self.network))
+            for resolved in ("capacities", "ends", "zones", "survived"):
+                with faults.noted():
+                    getattr(self, resolved)
+            for rule in asked.rules_in_use:
+                with faults.noted():
+                    rule.check_names(self)
         read_by_rules = {name for rule in asked.rules_in_use for name in rule.attributes()}
-        report_unused(self.network, {*asked.resources, *self.survived, *read_by_rules, "rack", CORDON})
+        report_unused(self.network, {*asked.resources, *self.survived, *read_by_rules, RACK, CORDON, ALWAYS_ON})
         if asked.resources == ("capacity",):
             self.require_room()
+        elif "capacity" in asked.resources:
+            self._warn_about_bare_sizes()
+
+    def _warn_about_bare_sizes(self) -> None:
+        if any(own.key == "capacity" and own.number == self.network.servers for own in self.network.stated.defaults):
+            asked = self.services.requirements
+            log.warning(
+                "%s: a size with no resource is an amount of `capacity`, which no server states, so each has the "
+                "default. Name its resource, as in size: {cpu: 4}",
+                self.services.place(int(asked.sizes[:, asked.resources.index("capacity")].argmax())),
+            )
+
+    @property
+    def display(self) -> Display:
+        return Display(self.services.has_units or self.network.stated.has_units)
 
     @property
     def was_generated(self) -> bool:
@@ -61,11 +90,24 @@ class Problem:
         return "equal" if self.generated else "load"
 
     @cached_property
+    def _resources(self) -> list[tuple[Ints, str]]:
+        services, asked, found = self.services, self.services.requirements, []
+        with Faults() as faults:
+            for resource, unit, sizes in zip(asked.resources, asked.resource_units, asked.sizes.T, strict=True):
+                with faults.noted():
+                    found.append(
+                        amounts(self.network, resource, unit, f"{services.place(int((sizes > 0).argmax()))}, size")
+                    )
+        return found
+
+    @cached_property
     def capacities(self) -> Ints:
         """(servers, resources), in millionths."""
-        services, asked = self.services, self.services.requirements
-        places = (f"{services.place(int(sizes.argmax()))}, size" for sizes in asked.sizes.T > 0)
-        return np.column_stack([amounts(self.network, *each) for each in zip(asked.resources, places, strict=True)])
+        return np.column_stack([have for have, _ in self._resources])
+
+    @property
+    def resource_units(self) -> list[str]:
+        return [unit for _, unit in self._resources]
 
     @cached_property
     def capacity(self) -> Ints:
@@ -73,19 +115,8 @@ class Problem:
         return np.ascontiguousarray(self.capacities[:, 0])
 
     @cached_property
-    def ends(self) -> Ints:
-        """(services, 2): the nodes at which each enters and leaves, or NO_END."""
-        services, ends = self.services, np.full((len(self.services), 2), NO_END)
-        for s, names in enumerate(services.requirements.ends):
-            for side, name in enumerate(names if names != (None, None) else ()):
-                if name is not None:
-                    place = f"{services.source}: service {services.names[s]!r}, {('ingress', 'egress')[side]}"
-                    ends[s, side] = node_named(self.network, name.strip(), place)
-        return ends
-
-    @property
-    def end_nodes(self) -> Ints:
-        return np.unique(self.ends[self.ends != NO_END])
+    def ends(self) -> Ends:
+        return Ends.named_by(self.services, self.network)
 
     @cached_property
     def zones_by_rule(self) -> dict[Rule, Zones]:
@@ -106,18 +137,33 @@ class Problem:
         """The kinds of failure that any service must survive."""
         services, known = self.services, failure_kinds(self.network)
         kinds = list(dict.fromkeys(kind for own in services.requirements.survive for kind in own))
-        for kind in kinds:
-            if kind not in known:
-                name = next(
-                    name for name, own in zip(services.names, services.requirements.survive, strict=True) if kind in own
-                )
-                raise InputError(
-                    f"{services.source}: service {name!r}, survive: unknown kind of failure {kind!r}, as no node of "
-                    f"{self.network.name} has this attribute. {suggest(kind, known)}"
+        with Faults() as faults:
+            for kind in [kind for kind in kinds if kind not in known]:
+                asking = next(s for s, own in enumerate(services.requirements.survive) if kind in own)
+                faults.add(
+                    f"{services.source}: service {services.names[asking]!r}, survive: unknown kind of failure "
+                    f"{kind!r}, as no node of {self.network.name} has this attribute. {suggest(kind, known)}"
                 )
         if len(kinds) > MAX_FAILURE_KINDS:
             raise InputError(f"{services.source}: survive names more than {MAX_FAILURE_KINDS} kinds. Use fewer.")
+        for kind in kinds:
+            warn_about_domains(self.network, kind, "they are taken to fail together")
         return kinds
+
+    def replica_limits(self, zones: Zones) -> ReplicaLimits:
+        """What all the rules together allow, where the VNFs can run in these zones."""
+        limits = ReplicaLimits.none(len(self.services.vnf_names))
+        for rule in self.services.requirements.rules_in_use:
+            rule.limit_replicas(self, zones, limits)
+        return limits
+
+    def with_limits_of(self, services: Services) -> "Problem":
+        """For services that differ from its own in their limits alone, so that no warning is given twice."""
+        if services is self.services:
+            return self
+        twin = copy.copy(self)
+        vars(twin)["services"] = services
+        return twin
 
     def in_canonical_order(self, gone: Flags | None = None) -> tuple["Problem", Ints]:
         """The same problem, numbered in a way that names do not affect, and what each node's number is here."""
@@ -125,7 +171,10 @@ class Problem:
         marks = np.zeros((nodes, 3 + self.capacities.shape[1]))
         marks[:servers, 3:] = self.capacities
         marks[:servers, 2] = np.sqrt(2 + np.arange(len(self.zones.allowed[:1000]))) @ self.zones.allowed[:1000]
-        marks[:, 1] = np.bincount(self.ends.ravel() + 1, np.sqrt(2 + np.arange(self.ends.size)), nodes + 1)[1:]
+        uses = self.ends.of_service.ravel()
+        weights = np.bincount(uses + 1, np.sqrt(2 + np.arange(len(uses))))[1:]
+        for members, weight in zip(self.ends.members, weights, strict=True):
+            marks[members, 1] += weight
         marks[:, 0] = 2 * flagged(self.network, CORDON) + (0 if gone is None else gone)
         order = canonical_order(self.network, marks.round(6))
         twin = copy.copy(self)  # all is checked already
@@ -137,7 +186,7 @@ class Problem:
         vars(twin).update(
             network=renumbered(self.network, order),
             capacities=self.capacities[order[:servers]],
-            ends=np.where(self.ends == NO_END, NO_END, np.argsort(order)[self.ends]),
+            ends=self.ends.renumbered(np.argsort(order)),
             zones=reordered(self.zones),
             zones_by_rule={rule: reordered(zones) for rule, zones in self.zones_by_rule.items()},
         )
@@ -169,17 +218,18 @@ class Problem:
             self.capacity,
             self.services.requirements.resources[0],
         )
+        unit = self.resource_units[0]
         if sizes.max() > capacity.max():
             raise NoRoom(
-                f"{self.services.place(int(sizes.argmax()))}: its size {sizes.max() / UNITS:g} exceeds the largest "
-                f"server of {self.network.name} ({capacity.max() / UNITS:g}). "
+                f"{self.services.place(int(sizes.argmax()))}: its size {amount(sizes.max(), unit)} exceeds the largest "
+                f"server of {self.network.name} ({amount(capacity.max(), unit)}). "
                 f"Shrink or split the VNF, or raise a server's {resource}."
             )
         if sizes.sum(dtype=float) > capacity.sum(dtype=float):
             raise NoRoom(
                 f"{self.services.source}: one instance of every service needs a {resource} of "
-                f"{sizes.sum(dtype=float) / UNITS:g}, and the servers of {self.network.name} have "
-                f"{capacity.sum(dtype=float) / UNITS:g} in all. Remove services, or add servers or {resource}."
+                f"{amount(sizes.sum(dtype=float), unit)}, and the servers of {self.network.name} have "
+                f"{amount(capacity.sum(dtype=float), unit)} in all. Remove services, or add servers or {resource}."
             )
 
     @cached_property

@@ -23,6 +23,15 @@ def show_on_stderr() -> None:
 
 
 @contextmanager
+def silenced() -> Iterator[None]:
+    was, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was
+
+
+@contextmanager
 def progress(label: str, total: int) -> Iterator[Advance]:
     """Yields a function to call with each amount of work done."""
     with (_bar if _bars else _lines)(label, total) as advance:

@@ -112,6 +112,9 @@ class Result:
     def describe(self, solution: int) -> str:
         """One line about a solution."""
         latency, loss, energy = self.objectives[solution]
+        if (shown := self.problem.display).has_units:
+            figures = f"latency {shown.time(latency)}, loss {shown.share(loss)}, power {shown.power(energy)}"
+            return f"solution {solution}: {figures}"
         return f"solution {solution}: latency {latency:.4g}, loss {loss:.3g}, energy {energy:,.1f}"
 
     def __repr__(self) -> str:
@@ -135,9 +138,10 @@ class Result:
     def _worst(self, solution: int) -> str:
         state, names = self._state(solution), self.problem.services.names
         slowest, leakiest = state.latency.argmax(), state.loss.argmax()
+        shown = self.problem.display
         return (
-            f"worst service: latency {state.latency[slowest]:.4g} ({names[slowest]}), "
-            f"loss {state.loss[leakiest]:.3g} ({names[leakiest]})"
+            f"worst service: latency {shown.time(state.latency[slowest], 4)} ({names[slowest]}), "
+            f"loss {shown.share(state.loss[leakiest])} ({names[leakiest]})"
         )
 
     def _leak(self, solution: int) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from vnfpp.errors import InputError, require_choice
 from vnfpp.limits import require_memory
 from vnfpp.models.catalogue import MODELS
-from vnfpp.network.attributes import CORDON, flagged
+from vnfpp.network.attributes.values import CORDON, flagged
 from vnfpp.network.builders import build_network
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.symmetry import fold
@@ -114,7 +114,7 @@ def solve_with(
     warm_up(request.algorithm)
     if "initial.share" in settings_read(request.algorithm, request.model):
         settings = settings.with_share(settings.initial.share or problem.initial_share)
-    tables = tables.for_ends(problem.network, problem.end_nodes)
+    tables = tables.for_ends(problem.network, problem.ends.nodes)
     threads = request.threads if algorithm_named(request.algorithm).parallel else 1
     wall, cpu = time.perf_counter(), time.process_time()
     with _setup(problem, tables, request, threads, settings) as setup:

@@ -11,7 +11,7 @@ from vnfpp.io.networks import load_network
 from vnfpp.io.node_link_writer import node_link_text
 from vnfpp.io.services import load_services
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.service_schema import Generated
+from vnfpp.problem.services.schema import Generated
 from vnfpp.search.indicators.normalisation import normalisation_of
 from vnfpp.storage.table_cache import read_network
 

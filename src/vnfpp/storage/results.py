@@ -1,7 +1,6 @@
 """The folder that `vnfpp solve` writes and `vnfpp export` reads."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,6 @@ from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_csv
 from vnfpp.io.documents import read_document
 from vnfpp.io.folders import atomic_folder
-from vnfpp.io.placements import is_export
 from vnfpp.io.services import load_services
 from vnfpp.models.assessment import assess
 from vnfpp.models.catalogue import OBJECTIVES
@@ -40,6 +38,7 @@ from vnfpp.storage.provenance import describe_run
 from vnfpp.storage.table_cache import read_network, save_network
 from vnfpp.validation import Number, Strict, Whole, validate
 
+FILES = ("front.csv", "front.png", "run.json", "services.json")  # those that an export could be mistaken for
 _CURE = "Restore the folder, or run vnfpp solve again."
 
 
@@ -171,14 +170,6 @@ def _read_lineage(path: Path) -> Lineage:
     lineage.parents, lineage.moves = parents, np.zeros(len(parents), MOVE)
     lineage.moves["removed"], lineage.moves["added"] = to_numpy(table["removed"]), to_numpy(table["added"])
     return lineage
-
-
-def check_export_path(folder: Path, out: Path, overwrite: bool) -> None:
-    """An export may replace an earlier one or a picture, and anything else only on request."""
-    if out.resolve().parent == folder.resolve() and out.name in ("front.csv", "front.png", "run.json", "services.json"):
-        raise InputError(f"{out}: this file is part of the result. Choose another --out.")
-    if not overwrite and out.suffix.lower() in (".json", ".csv") and os.path.isfile(out) and not is_export(out):
-        raise InputError(f"{out}: the file exists and is no earlier export. Choose another --out, or pass --force.")
 
 
 def verified_placement(result: Result, solution: int) -> Placement:

@@ -8,12 +8,20 @@ import pyarrow as pa
 
 from vnfpp.errors import InputError
 from vnfpp.network.forwarding import Forwarding, no_forwarding
-from vnfpp.network.graph import LINK, NODE, Graph, Network
+from vnfpp.network.graph import LINK, LINK_WITH_BITS, NODE, Default, Graph, Network, Stated
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import Tables
 from vnfpp.runtime.arrays import offsets
 from vnfpp.settings import Hardware, TableSettings
-from vnfpp.storage.parquet import REBUILD, from_list_column, list_column, read_table, to_numpy, write_table
+from vnfpp.storage.parquet import (
+    NEWEST_VERSION,
+    REBUILD,
+    from_list_column,
+    list_column,
+    read_table,
+    to_numpy,
+    write_table,
+)
 from vnfpp.validation import validate
 
 _ENTRIES_PER_GROUP = 2**22
@@ -27,8 +35,15 @@ def save_network(path: str | Path, network: Network) -> None:
         columns["name"] = pa.array(network.names)
     more = {_ATTRIBUTE + key: pa.array(values, pa.string()) for key, values in network.attributes.items()}
     if network.links is not None:
-        more |= {f"link.{key}": list_column(network.graph.start, network.links[key]) for key in LINK.names or ()}
-    about: dict[str, Any] = {"name": network.name, "servers": network.servers, "format_version": 2 if more else 1}
+        keys = network.links.dtype.names or ()
+        more |= {f"link.{key}": list_column(network.graph.start, network.links[key]) for key in keys}
+    if network.standby is not None:
+        more["standby"] = network.standby
+    newest = (
+        "standby" in more or "link.in_bits" in more or network.stated.capacity_unit or np.isinf(columns["rate"]).any()
+    )
+    about: dict[str, Any] = {"name": network.name, "servers": network.servers, "stated": network.stated}
+    about["format_version"] = NEWEST_VERSION if newest else 2 if more else 1
     about |= {"hardware": network.hardware and network.hardware.model_dump(), "default_rate": network.default_rate}
     write_table(path, "network", columns | more, about)
 
@@ -41,8 +56,8 @@ def read_network(path: str | Path, cure: str = REBUILD) -> Network:
     names = tuple(table["name"].to_pylist()) if "name" in table.column_names else None
     graph, links = Graph(about["servers"], *from_list_column(table["neighbours"])), None
     if "link.rate" in table.column_names:
-        links = np.zeros(len(graph.target), LINK)
-        for key in LINK.names or ():
+        links = np.zeros(len(graph.target), LINK_WITH_BITS if "link.in_bits" in table.column_names else LINK)
+        for key in links.dtype.names or ():
             links[key] = from_list_column(table[f"link.{key}"])[1]
     attributes = {
         name.removeprefix(_ATTRIBUTE): tuple(table[name].to_pylist())
@@ -50,7 +65,12 @@ def read_network(path: str | Path, cure: str = REBUILD) -> Network:
         if name.startswith(_ATTRIBUTE)
     }
     hardware = validate(Hardware, about["hardware"], str(path)) if about.get("hardware") else None
-    return Network(about["name"], graph, nodes, names, links, attributes, hardware, about.get("default_rate"))
+    stated = Stated(*about.get("stated", ()))
+    return Network(
+        *(about["name"], graph, nodes, names, links, attributes, hardware, about.get("default_rate")),
+        standby=to_numpy(table["standby"]) if "standby" in table.column_names else None,
+        stated=stated._replace(defaults=tuple(Default(*own) for own in stated.defaults)),
+    )
 
 
 def _origin(network: Network, settings: TableSettings) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from vnfpp.search.custom.loading import is_reference, load_function
 from vnfpp.settings import Hardware
 
 _FAR_FROM_SCALE = 2  # times. The built-in topologies come closer than this from a few hundred servers on
+_OPTIONS = Reading.model_fields.keys() - {"nodes"}
 
 
 def family_name(topology: str) -> str:
@@ -20,7 +21,7 @@ def family_name(topology: str) -> str:
 def build_family_member(reference: str, scale: int, hardware: Hardware) -> Network:
     """The graph's own attributes may hold the options of `load_network`, such as `servers_per_node`."""
     graph, name = load_function(reference)(scale), f"{reference} at scale {scale}"
-    options = {key: value for key, value in getattr(graph, "graph", {}).items() if key in Reading.model_fields}
+    options = {key: value for key, value in getattr(graph, "graph", {}).items() if key in _OPTIONS}
     try:
         network = load_network(graph, hardware=hardware, **options)
     except InputError as error:

@@ -10,6 +10,7 @@ from vnfpp.experiments.config.schema import Config
 from vnfpp.experiments.config.variants import OWN, Variant, variant_named
 from vnfpp.io.networks import load_network
 from vnfpp.io.services import load_services
+from vnfpp.io.tables.table import file_of
 from vnfpp.limits import MAX_SERVERS
 from vnfpp.network.builders import count_servers, ports_at_scale
 from vnfpp.problem.normalisation import PAPER, Normalisation, like_the_paper
@@ -53,7 +54,8 @@ class Site(NamedTuple):
 
     @property
     def files(self) -> list[str]:
-        return [self.source] if Path(self.source).is_file() else []
+        files = map(file_of, (self.source, *self.reading.get("nodes", ())))
+        return [file for file in files if Path(file).is_file()]
 
 
 class Grid:

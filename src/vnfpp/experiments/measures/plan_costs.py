@@ -19,7 +19,7 @@ from vnfpp.planning.result import Plan
 from vnfpp.problem.generator import generate_problem
 from vnfpp.problem.placement import Placement
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services import Services
+from vnfpp.problem.services.chains import Services
 from vnfpp.runtime.arrays import Floats
 from vnfpp.runtime.rng import generator
 from vnfpp.search.solve import solve

@@ -3,12 +3,16 @@
 import numpy as np
 
 from vnfpp.errors import InputError
-from vnfpp.io.attribute_mapping import as_number
 from vnfpp.io.delimited import Row
 from vnfpp.io.graphs.raw_graph import RawGraph
 from vnfpp.runtime.progress import log
+from vnfpp.units.quantities import NUMBER, as_quantity
 
 _MOST_ROWS = 5000  # of a matrix
+
+
+def _number(cell: str) -> float | None:
+    return as_quantity(cell, NUMBER)
 
 
 def as_matrix(rows: list[Row], source: str, named: bool) -> RawGraph | None:
@@ -20,15 +24,15 @@ def as_matrix(rows: list[Row], source: str, named: bool) -> RawGraph | None:
     if (
         labelled := cells[0][1 - len(cells) :] == [row[0] for row in cells[1:]]
         and len(cells[0]) <= len(cells)
-        and as_number(cells[0][0]) is None
+        and _number(cells[0][0]) is None
     ):
         names = cells[0][1 - len(cells) :]
         cells = [[cell or "0" for cell in row[1:]] + ["0"] * (len(cells) - len(row)) for row in cells[1:]]
-    elif labelled := len(cells[0]) == len(cells) - 1 == len({*cells[0]}) and as_number(cells[0][0]) is None:
+    elif labelled := len(cells[0]) == len(cells) - 1 == len({*cells[0]}) and _number(cells[0][0]) is None:
         names, cells = cells[0], cells[1:]
     if len({*map(len, cells)}) > 1 or len(cells[0]) < 3:
         return None
-    numbers = [[as_number(cell.replace(",", ".")) for cell in row] for row in cells]
+    numbers = [[_number(cell.replace(",", ".")) for cell in row] for row in cells]
     if any(None in row for row in numbers):
         return None
     matrix = np.array(numbers)

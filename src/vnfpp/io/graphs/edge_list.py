@@ -2,16 +2,19 @@
 
 import ast
 import re
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from vnfpp.errors import InputError
-from vnfpp.io.delimited import Numbers, Row, read_rows
+from vnfpp.errors import Faults, InputError, listed
+from vnfpp.io.delimited import Row, read_rows
 from vnfpp.io.graphs.adjacency import as_adjacency_list, as_matrix
+from vnfpp.io.graphs.cables import Cables, refuse_ports_alone
 from vnfpp.io.graphs.node_link import ENDS
-from vnfpp.io.graphs.raw_graph import RawGraph, from_links
+from vnfpp.io.graphs.raw_graph import Link, RawGraph, from_links
+from vnfpp.io.tables.table import HEADER_WITHIN, Table
 from vnfpp.runtime.progress import log
+from vnfpp.units.numerals import TableMarks
+from vnfpp.units.quantities import is_unit, looks_numeric
 from vnfpp.validation import plain_key
 
 _HEADERS = [
@@ -27,10 +30,16 @@ _NUMBER = re.compile(r"[+\u2212-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNOREC
 _WEIGHT = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?|\{.*", re.IGNORECASE)
 
 
-def read_table_of_links(path: str) -> RawGraph:
+def names_two_ends(rows: list[Row]) -> bool:
+    return _header(rows) is not None
+
+
+def read_table_of_links(table: Table) -> RawGraph:
     """An edge list, or an adjacency matrix or list."""
+    path, rows, delimiter = table
     suffix = Path(path).suffix.lower()
-    rows, delimiter = read_rows(path, delimiter=" " if suffix == ".intra" else None)
+    if not _header(rows):
+        refuse_ports_alone(rows[:HEADER_WITHIN], path)
     if not _header(rows) and (
         raw := as_matrix(rows, path, suffix in (".mat", ".matrix"))
         or as_adjacency_list(rows, path, suffix in (".adjlist", ".adj"))
@@ -85,54 +94,78 @@ def _read_edge_list(rows: list[Row], delimiter: str, path: str) -> RawGraph:
     rows = _without_counts(rows, path)
     if delimiter == "\t" and not any(row.cells[1:2] and row.cells[1] for row in rows):  # aligned with several tabs
         rows = [Row(line, [cell for cell in cells if cell]) for line, cells in rows]
+    if delimiter == " ":
+        rows = [Row(line, _with_units_rejoined(cells)) for line, cells in rows]
     start, (a, b), has_header = _find_body(rows)
     for row in rows[: start - has_header]:
         log.warning("%s: line %d is skipped as a title or header", path, row.line)
     body = rows[start:]
     if not body:
         raise InputError(f"{path}: there are no links after line {rows[-1].line}. Add one per row.")
-    for line, cells in body:
-        if len(cells) <= max(a, b) or not cells[a] or not cells[b]:
-            raise InputError(
-                f"{path}: line {line}: a link needs two node names. Mend it, or check the file is complete."
-            )
-        if not has_header and len(cells) > 2 and not _WEIGHT.fullmatch(cells[2]):
-            raise InputError(
-                f"{path}: line {line}: {cells[2]!r} is no weight, so the two ends are ambiguous. "
-                "Add a header that names the columns source and target, and quote names that hold spaces."
-            )
     if start and not has_header and len(rows[start - 1].cells) == len(body[0].cells) > 2:
         line, cells = rows[start - 1]
         log.warning(
             "%s: line %d: taking %r and %r as the ends. Otherwise, name them source and target", path, line, *cells[:2]
         )
     header = rows[start - 1].cells if has_header else ["", "", "weight", *(f"column {k}" for k in range(4, 20))]
-    named = {k: name for k, name in enumerate(header) if name and k not in (a, b)}
-    numbers = Numbers((cell for _, cells in body for cell in cells[2:] if _NUMBER.fullmatch(cell)), delimiter)
-    links = [(cells[a], cells[b], _attributes(cells, named, numbers, f"{path}: line {line}")) for line, cells in body]
+    links = _links(Table(path, body, delimiter), header, (a, b), has_header)
     hint = "" if has_header else f" If line {body[0].line} is a title or header, start it with #."
     return from_links(links, hint)
 
 
-def _attributes(cells: list[str], named: dict[int, str], numbers: Numbers, place: str) -> dict[str, Any]:
-    """A link's other cells. An ambiguous number is an error only if it is used, so the error stands in its place."""
-    if len(cells) > 2 and cells[2].startswith("{"):  # as networkx writes them
-        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+def _with_units_rejoined(cells: list[str]) -> list[str]:
+    """Where spaces part the cells, they also part `25 Gbit/s` and `rate (Gbit/s)`."""
+    joined = cells[:3]
+    for cell in cells[3:]:
+        if cell.startswith(("(", "[")) or (is_unit(cell) and _NUMBER.fullmatch(joined[-1])):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _links(body: Table, header: list[str], ends: tuple[int, int], has_header: bool) -> list[Link]:
+    named = {k: name for k, name in enumerate(header) if name and k not in ends}
+    marks, cables, links, unnamed = body.marks(0, list(named)), Cables(header, ends), [], []
+    with Faults() as faults:
+        for row in body.rows:
+            place, cells, pairs = f"{body.source}: line {row.line}", row.cells, cables.links_of(row)
+            is_literal = len(cells) > 2 and cells[2].startswith("{")  # as networkx writes attributes
+            if pairs is None:
+                faults.add(f"{place}: a link needs two node names. Mend it, or check the file is complete.")
+            elif not has_header and len(cells) > 2 and not (_WEIGHT.fullmatch(cells[2]) or looks_numeric(cells[2])):
+                faults.add(
+                    f"{place}: {cells[2]!r} is no weight, so the two ends are ambiguous. "
+                    "Add a header that names the columns source and target, and quote names that hold spaces."
+                )
+            elif len(cells) > len(header) and named and has_header and not is_literal:
+                faults.add(
+                    f"{place}: there are more cells than columns. Quote any value that was split, or add a header."
+                )
+            elif not is_literal and any(cell and k not in named and k not in ends for k, cell in enumerate(cells)):
+                unnamed.append(str(row.line))
+            links += [(a, b, _attributes(cells, named, marks, place)) for a, b in pairs or ()]
+    cables.report(body.source)
+    if unnamed:
+        log.warning("%s: cells under no header are ignored, on line %s", body.source, listed(unnamed))
+    if repeated := sorted({name for name in named.values() if header.count(name) > 1 and plain_key(name) != "port"}):
+        log.warning("%s: these headers stand twice. The last is read: %s", body.source, listed(repeated))
+    return links
+
+
+def _attributes(cells: list[str], named: dict[int, str], marks: TableMarks, place: str) -> dict[str, Any]:
+    """A link's other cells."""
+    if len(cells) > 2 and cells[2].startswith("{"):
+        try:
             return dict(ast.literal_eval(",".join(cells[2:])))
-    attributes: dict[str, Any] = {}
-    for k, name in named.items():
-        if k < len(cells) and cells[k]:
-            try:
-                is_number = _NUMBER.fullmatch(cells[k])
-                attributes[name] = numbers.read(cells[k], f"{place}, {name}") if is_number else cells[k]
-            except InputError as error:
-                attributes[name] = error
-    return attributes
+        except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            log.warning("%s: the attributes in braces cannot be read, and are ignored", place)
+    return {name: marks.cell(cells[k], f"{place}, {name}") for k, name in named.items() if k < len(cells) and cells[k]}
 
 
 def _header(rows: list[Row]) -> tuple[int, tuple[int, int]] | None:
     """The row that names the columns, and those of the two ends."""
-    for i, row in enumerate(rows[:10]):
+    for i, row in enumerate(rows[:HEADER_WITHIN]):
         keys = [plain_key(cell) for cell in row.cells]
         twins = [k for k, key in enumerate(keys) if key in _EITHER_END]
         if len(twins) == 2 and keys[twins[0]] == keys[twins[1]]:

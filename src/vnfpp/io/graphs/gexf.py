@@ -31,11 +31,14 @@ def read_gexf(root: Element, source: str) -> RawGraph:
             found[titles.get((element.tag, key), key)] = value.get("value")
         return found
 
-    raw, boxes = RawGraph(directed=graph.get("defaultedgetype") == "directed"), set[str]()
+    raw, boxes = RawGraph(), set[str]()
     for node in (own for own in graph.walk() if own.tag == "node"):
         raw.add_node(node.get("id"), attributes(node), node.place)
         parents = [node.get("pid"), *(parent.get("for") for parent in node.all("parents", "parent"))]
         boxes.update(filter(None, [*parents, node.get("id") if node.all("nodes", "node") else None]))
-    for edge in (own for own in graph.walk() if own.tag == "edge"):
-        raw.add_link(edge.get("source"), edge.get("target"), attributes(edge), edge.place)
+    edges = [own for own in graph.walk() if own.tag == "edge"]
+    raw.add_links(
+        [(edge.get("source"), edge.get("target"), attributes(edge), edge.place) for edge in edges],
+        [(edge.get("type") or graph.get("defaultedgetype")) == "directed" for edge in edges],
+    )
     return raw.without_boxes(boxes, source).labelled()

@@ -2,9 +2,10 @@
 
 import html
 import re
+from collections import Counter
 from typing import Any
 
-from vnfpp.errors import InputError
+from vnfpp.errors import InputError, listed
 from vnfpp.io.graphs.raw_graph import Attributes, RawGraph
 from vnfpp.io.text import MAX_DEPTH, too_deep
 from vnfpp.runtime.progress import log
@@ -24,11 +25,13 @@ def read_gml(text: str, source: str) -> RawGraph:
         log.warning("%s: line %d: a second graph starts here. Only the first of %d is read", source, line, len(graphs))
     entries = graphs[0][0]
     raw, boxes = RawGraph(directed=_scalars(entries).get("directed") == "1"), []
+    repeated: set[str] = set()
     for kind in ("node", "edge"):
         for key, value, line in entries:
             if key.lower() != kind or not isinstance(value, list):
                 continue
             own, place = _scalars(value), f"{source}: line {line}"
+            repeated |= {key for key, count in Counter(key for key, *_ in value).items() if count > 1 and key in own}
             if kind == "node":
                 name = own.pop("id", None)
                 raw.add_node(name, own, place)
@@ -36,6 +39,10 @@ def read_gml(text: str, source: str) -> RawGraph:
                     boxes.append(name)
             else:
                 raw.add_link(own.pop("source", None), own.pop("target", None), own, place)
+    if repeated:
+        log.warning(
+            "%s: these keys stand twice in a node or edge. The last is read: %s", source, listed(sorted(repeated))
+        )
     return raw.without_boxes(boxes, source).labelled()
 
 

@@ -29,8 +29,8 @@ def read_graphml(root: Element, source: str) -> RawGraph:
                 found[names.get(data.get("key"), data.get("key") or "")] = data.text.strip()
         return ({"label": label} if label else {}) | found
 
-    raw, boxes, edges = RawGraph(directed=graphs[0].get("edgedefault") == "directed"), [], []
-    pending = [graphs[0]]
+    raw, boxes, edges = RawGraph(), [], []
+    pending, one_way = [graphs[0]], []
     for graph in pending:
         for element in graph.children:
             if element.tag in ("hyperedge", "locator") or element.all("locator"):
@@ -41,7 +41,8 @@ def read_graphml(root: Element, source: str) -> RawGraph:
                 raw.add_node(element.get("id"), attributes(element), element.place)
                 boxes += [element.attributes["id"]] * bool(element.all("graph"))
             elif element.tag == "edge":
-                edges.append(element)
-    for edge in edges:
-        raw.add_link(edge.get("source"), edge.get("target"), attributes(edge), edge.place)
+                edges.append((element.get("source"), element.get("target"), attributes(element), element.place))
+                direction = graph.get("edgedefault") or graphs[0].get("edgedefault")
+                one_way.append((element.get("directed") or direction) in ("true", "1", "directed"))
+    raw.add_links(edges, one_way)
     return raw.without_boxes(boxes, source).labelled()

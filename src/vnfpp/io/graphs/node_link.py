@@ -4,7 +4,9 @@ from typing import Any
 
 from vnfpp.errors import InputError
 from vnfpp.io.graphs.raw_graph import Attributes, RawGraph
+from vnfpp.network.attributes.values import YES
 from vnfpp.runtime.progress import log
+from vnfpp.validation import lower_case
 
 ENDS = (
     ("source", "target"), ("source", "destination"), ("source", "dest"), ("src", "dst"), ("src", "dest"),
@@ -28,8 +30,9 @@ def read_node_link(document: Any, source: str) -> RawGraph:
         raise InputError(
             f'{source}: this is not a node-link network. It needs the lists "nodes" and "links" (or "edges").'
         )
+    about, directed = _lower(data.get("graph")), str(data.get("directed")).lower() in YES
     raw = RawGraph(
-        directed=data.get("directed") in (True, "true"), numbered=_lower(data.get("graph")).get("numbered") is True
+        directed=directed, numbered=about.get("numbered") is True, lists_nodes=about.get("from_sheets") is True
     )
     for i, node in enumerate(nodes):
         own = _flat(node) if isinstance(node, dict) else {"id": node}
@@ -59,12 +62,13 @@ def _link(link: Any) -> tuple[Any, Any, Attributes]:
 
 
 def _lower(mapping: Any) -> Attributes:
-    return {str(key).strip().lower(): value for key, value in mapping.items()} if isinstance(mapping, dict) else {}
+    return {lower_case(str(key)): value for key, value in mapping.items()} if isinstance(mapping, dict) else {}
 
 
 def _flat(mapping: Any) -> Attributes:
     own = _lower(mapping)
-    return {key: value for wrapper in _WRAPPERS for key, value in _lower(own.get(wrapper)).items()} | own
+    wrapped = [_lower(own.pop(wrapper)) for wrapper in _WRAPPERS if isinstance(own.get(wrapper), dict)]
+    return {key: value for inner in wrapped for key, value in inner.items()} | own
 
 
 def _name(node: Any) -> str:

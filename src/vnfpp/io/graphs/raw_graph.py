@@ -1,16 +1,19 @@
 """A network as its file gives it: names and attributes, with no roles or defaults yet."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from vnfpp.errors import InputError, listed, suggest
+from vnfpp.errors import Faults, InputError, listed, suggest
+from vnfpp.network.graph import Network, arc_sources
 from vnfpp.runtime.progress import log
 
 Attributes = dict[str, Any]
 Link = tuple[str, str, Attributes]
+SERVER_ROLES = ("server", "host")
 
 
 @dataclass
@@ -20,23 +23,35 @@ class RawGraph:
     directed: bool = False
     hint: str = ""  # what else could explain a stray component
     numbered: bool = False  # its ids are the numbers of a built-in network, and no names
+    lists_nodes: bool = False  # it was made from a table of nodes, or from a network that was
+    faults: Faults = field(default_factory=Faults)  # of its nodes and links so far
 
     def add_node(self, name: str | None, attributes: Attributes, place: str) -> None:
         if name is None or name in self.nodes:
             fault = "a node has no id. Give it one" if name is None else f"the id {name!r} is used twice. Rename one"
-            raise InputError(f"{place}: {fault}.")
-        self.nodes[name] = attributes
+            self.faults.add(f"{place}: {fault}.")
+        else:
+            self.nodes[name] = attributes
 
     def add_link(self, a: str | None, b: str | None, attributes: Attributes, place: str) -> None:
         """Between nodes that have been added."""
         if a is None or b is None:
-            raise InputError(f'{place}: a link needs a "source" and a "target". Add them.')
-        for end in (a, b):
-            if end not in self.nodes:
-                raise InputError(
+            self.faults.add(f'{place}: a link needs a "source" and a "target". Add them.')
+        elif unknown := [end for end in (a, b) if end not in self.nodes]:
+            for end in unknown:
+                self.faults.add(
                     f"{place}: unknown node {end!r}. Declare it, or mend the link. {suggest(end, self.nodes)}"
                 )
-        self.links.append((a, b, attributes))
+        else:
+            self.links.append((a, b, attributes))
+
+    def add_links(self, links: list[tuple[str | None, str | None, Attributes, str]], one_way: list[bool]) -> None:
+        """Where each says for itself whether it is directed. Among directed ones, another is one each way."""
+        self.directed = any(one_way)
+        for (a, b, attributes, place), directed in zip(links, one_way, strict=True):
+            self.add_link(a, b, attributes, place)
+            if self.directed and not directed:
+                self.add_link(b, a, attributes, place)
 
     def without_boxes(self, boxes: Collection[str], source: str) -> "RawGraph":
         """A box that only groups other nodes is no node, unless a link ends at it."""
@@ -65,6 +80,26 @@ class RawGraph:
 
 def from_links(links: list[Link], hint: str = "") -> RawGraph:
     return RawGraph({name: {} for link in links for name in link[:2]}, links, hint=hint)
+
+
+def on_one_switch(nodes: dict[str, Attributes]) -> RawGraph:
+    """For nodes whose links are not known. They are servers, unless their roles say otherwise."""
+    roles = {name: {str(own[key]).lower() for key in ("role", "type") if key in own} for name, own in nodes.items()}
+    tells_servers = any(own & {*SERVER_ROLES} for own in roles.values())
+    for name, own in roles.items():
+        if not own or not (tells_servers or own & {"switch", "router", "gateway"}):
+            nodes[name]["type" if "role" in nodes[name] else "role"] = "server"
+    switch = next(name for name in (f"switch{k or ''}" for k in itertools.count()) if name not in nodes)
+    links: list[Link] = [(name, switch, {}) for name in nodes]
+    return RawGraph(nodes | {switch: {"idle_power": 0, "busy_power": 0}}, links, lists_nodes=True)
+
+
+def from_built_in(network: Network) -> RawGraph:
+    nodes = {
+        str(node): {"role": "server" if node < network.servers else "switch"} for node in range(len(network.nodes))
+    }
+    arcs = zip(arc_sources(network.graph).tolist(), network.graph.target.tolist(), strict=True)
+    return RawGraph(nodes, [(str(a), str(b), {}) for a, b in arcs if a < b], numbered=True)
 
 
 def from_networkx(graph: Any, source: str) -> RawGraph:

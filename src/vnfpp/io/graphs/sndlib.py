@@ -16,7 +16,7 @@ _SHAPES = {"NODES": "NAME ( LONGITUDE LATITUDE )", "LINKS": "ID ( SOURCE TARGET 
 
 def _capacities(installed: str | None, module: str | None) -> Attributes:
     given = {"capacity": installed, "module_capacity": module}
-    return {key: value for key, value in given.items() if value and not re.fullmatch(r"0*\.?0*", value)}
+    return {key: value for key, value in given.items() if value}
 
 
 def read_sndlib(text: str, source: str) -> RawGraph:

@@ -11,10 +11,10 @@ import numpy as np
 
 from vnfpp.network.forwarding import Forwarding, next_ports
 from vnfpp.network.graph import Graph
+from vnfpp.problem.ends import NO_END
 from vnfpp.problem.placement import Replicas
-from vnfpp.problem.problem import NO_END
-from vnfpp.problem.services import Chains
-from vnfpp.runtime.arrays import Floats, Ints, Records, record
+from vnfpp.problem.services.chains import Chains
+from vnfpp.runtime.arrays import Floats, Ints, Records, record, wide
 from vnfpp.runtime.jit import inline, kernel
 from vnfpp.runtime.rng import Stream, below, exponential, uniform
 
@@ -22,7 +22,16 @@ BATCHES = 20
 # Latencies are counted in bins that are about 1% wide, from 1/16 to 1024 times a service's `scale`.
 BINS_PER_OCTAVE, OCTAVES_BELOW, BINS = 64, 4, 64 * 14
 
-QUEUE = record(mean=np.float64, free_at=np.float64, delay=np.float64, held=np.int32, room=np.int32)
+QUEUE = record(
+    mean=np.float64,  # time for a packet, or for a bit if `in_bits`
+    free_at=np.float64,
+    delay=np.float64,
+    held=np.int32,
+    room=np.int32,
+    in_bits=np.bool_,
+    bits=np.float64,  # of all the packets that have reached it
+    packets=np.int64,
+)
 EVENT = record(time=np.float64, packet=np.int64)
 # `stage` is the VNF that the packet is heading for or is in, and `target` that VNF's server or the egress.
 PACKET = record(
@@ -58,7 +67,10 @@ class Plant(NamedTuple):
     forwarding: Forwarding  # with every node as a destination
     wired: bool
     chains: Chains
-    ends: Ints
+    ends: Ints  # (services, 2), or NO_END. End e has the nodes `gateways[first_gateway[e]:first_gateway[e + 1]]`
+    first_gateway: Ints
+    gateways: Ints
+    packet_bits: Floats
     replicas: Replicas
     queues: Records
     offered: Floats  # the services' rates, added up one by one
@@ -118,7 +130,7 @@ def _create(plant: Plant, trial: Trial, packet: np.record, now: float) -> None:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if offered[middle] <= draw else (low, middle)
     packet.born, packet.hash, packet.service, packet.batch = now, uniform(trial.rng), low, _NONE
-    packet.stage, packet.phase, packet.queue, packet.node = -1, _AT_VNF, _NONE, plant.ends[low, 0]
+    packet.stage, packet.phase, packet.queue, packet.node = -1, _AT_VNF, _NONE, _NONE
     if trial.warm_up <= clock.sent < trial.packets:
         packet.batch = (clock.sent - trial.warm_up) * BATCHES // (trial.packets - trial.warm_up)
         clock.warm, clock.end = now if clock.sent == trial.warm_up else clock.warm, now
@@ -137,14 +149,18 @@ def _move(plant: Plant, rng: Stream, packet: np.record, now: float) -> float:
     while True:  # past what takes no time
         if packet.phase == _AT_VNF:  # a leg starts here, unless the chain has no end on this side
             packet.stage += 1
-            packet.target = plant.ends[packet.service, 1]
+            ingress, egress = plant.ends[packet.service, 0], plant.ends[packet.service, 1]
             if packet.stage < entry.length:
                 vnf = entry.first + packet.stage
                 packet.target = replicas.server[replicas.first[vnf] + int(packet.hash * replicas.counts[vnf])]
-            elif packet.target == NO_END:
+            elif egress == NO_END:
                 return _DELIVERED
+            else:
+                packet.target = _nearest_gateway(plant, rng, egress, packet.node)
+            if packet.stage == 0 and ingress != NO_END:
+                packet.node = _nearest_gateway(plant, rng, ingress, wide(packet.target))
             packet.phase = _AT_NODE
-            if packet.node != NO_END:
+            if packet.node != _NONE:
                 entering = packet.node
                 break
             packet.node = packet.target
@@ -172,11 +188,34 @@ def _move(plant: Plant, rng: Stream, packet: np.record, now: float) -> float:
             packet.phase, entering = _AT_NODE, packet.node
             break
     queue = queues[entering]
+    mean = queue.mean
+    if queue.in_bits:
+        queue.bits += plant.packet_bits[packet.service]
+        queue.packets += 1
+        mean *= queue.bits / queue.packets
     if queue.held >= queue.room:
         return _LOST
     queue.held += 1
-    packet.queue, queue.free_at = entering, max(now, queue.free_at) + queue.mean * exponential(rng)
+    packet.queue, queue.free_at = entering, max(now, queue.free_at) + mean * exponential(rng)
     return queue.free_at
+
+
+@inline
+def _nearest_gateway(plant: Plant, rng: Stream, end: int, server: int) -> int:
+    """One of those that are the fewest hops from a server, at random."""
+    gateways = plant.gateways[plant.first_gateway[end] : plant.first_gateway[end + 1]]
+    if len(gateways) == 1:
+        return gateways[0]
+    chosen, least, ties = gateways[0], len(plant.graph.start), 0
+    for gateway in gateways:
+        node, hops = wide(server), 0
+        while node != gateway and len(next_ports(plant.forwarding, node, gateway)):
+            port = next_ports(plant.forwarding, node, gateway)[0]
+            node, hops = wide(plant.graph.target[plant.graph.start[node] + port]), hops + 1
+        if node == gateway and hops <= least:
+            ties, least = ties + 1 if hops == least else 1, hops
+            chosen = gateway if below(rng, ties) == 0 else chosen
+    return chosen
 
 
 @inline

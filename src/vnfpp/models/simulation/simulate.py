@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from vnfpp.limits import PACKETS, require_memory
+from vnfpp.limits import MAX_QUEUE, PACKETS, require_memory
 from vnfpp.models.assessment import SteadyState, assess
 from vnfpp.models.evaluation import Without
 from vnfpp.models.simulation.events import (
@@ -25,11 +25,11 @@ from vnfpp.models.simulation.events import (
     Trial,
     handle_events,
 )
-from vnfpp.network.attributes import remove
+from vnfpp.network.attributes.domains import remove
 from vnfpp.network.forwarding import build_forwarding, estimate_bytes
 from vnfpp.problem.placement import Placement, resolve, vnf_of_each
 from vnfpp.problem.problem import Problem
-from vnfpp.runtime.arrays import Floats, Ints, Records
+from vnfpp.runtime.arrays import Floats, Ints, Records, offsets
 from vnfpp.runtime.parallel import available_threads
 from vnfpp.runtime.progress import log, progress
 from vnfpp.runtime.rng import stream
@@ -129,11 +129,24 @@ def _plant(problem: Problem, state: SteadyState) -> Plant:
     queues = np.zeros(sum(map(len, kinds)), QUEUE)
     queues["mean"] = 1 / np.concatenate([kind["rate"] for kind in kinds])
     queues["room"] = np.concatenate([kind["queue"] for kind in kinds])
+    queues["room"][queues["mean"] == 0] = MAX_QUEUE
     if network.links is not None:
-        queues["delay"][len(network.nodes) :][: len(network.links)] = network.links["delay"]
-    offered = np.cumsum(chains.services["rate"] * state.up)
-    forwarding = build_forwarding(graph, available_threads())
-    return Plant(graph, forwarding, network.links is not None, chains, problem.ends, state.replicas, queues, offered)
+        links = queues[len(network.nodes) :][: len(network.links)]
+        links["delay"], links["in_bits"] = network.links["delay"], network.in_bits
+    members = problem.ends.members
+    return Plant(
+        graph=graph,
+        forwarding=build_forwarding(graph, available_threads()),
+        wired=network.links is not None,
+        chains=chains,
+        ends=problem.ends.of_service,
+        first_gateway=offsets(np.array([len(own) for own in members], np.int64)),
+        gateways=np.concatenate([np.zeros(0, np.int64), *members]),
+        packet_bits=8 * problem.services.requirements.packet_size,
+        replicas=state.replicas,
+        queues=queues,
+        offered=np.cumsum(chains.services["rate"] * state.up),
+    )
 
 
 def _run(plant: Plant, trial: Trial) -> None:
@@ -199,7 +212,7 @@ def _settling_times(problem: Problem, state: SteadyState) -> Floats:
     if services.chains.first_vnf_is_source:
         times[np.isin(vnf, services.chains.services["first"])] = 0
     used = (state.flows["load"] > 0) & np.isfinite(state.stations["rate"])
-    shared = relaxation(state.loads[used], state.stations[used])
+    shared = relaxation(state.loads[used], state.stations[used]) * state.flows["bits"][used]
     longest = np.full(len(services), shared.max(initial=0))
     np.maximum.at(longest, services.owner[vnf], times)
     return longest

@@ -1,7 +1,7 @@
 """Proofs that links or switches are too slow for the traffic, by maximum flow: as they are, and after each failure."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,12 +9,13 @@ from scipy.sparse import csgraph
 
 from vnfpp.errors import listed
 from vnfpp.models.failures import Failure, askers, keeps_ends
-from vnfpp.network.graph import Network, arc_sources, reverse_arcs
+from vnfpp.network.graph import arc_sources, reverse_arcs
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.tuning import TUNING
-from vnfpp.problem.problem import NO_END
+from vnfpp.problem.ends import NO_END
 from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.units.display import bit_rate
 
 _PARTS = 2**20  # into which the traffic is cut, as scipy's flows are whole numbers
 _NAMES_SHOWN = 4
@@ -30,25 +31,28 @@ class _Cut(NamedTuple):
 class _Pipes:
     """A network's nodes and then its arcs, as pipes from the ends to some servers. Outgoing traffic runs backwards."""
 
-    def __init__(self, network: Network, servers: Flags, leaving: bool) -> None:
-        self.network, self.servers, self.leaving = network, np.flatnonzero(servers), leaving
-        nodes, target = len(network.nodes), network.graph.target
-        links = np.full(len(target), np.inf) if network.links is None else network.links["rate"]
-        self.rates = np.append(network.nodes["rate"], links[reverse_arcs(network.graph)] if leaving else links)
-        # Node u is entered at u and left at nodes + u.
+    def __init__(self, instance: Instance, in_bits: bool, servers: Flags, leaving: bool) -> None:
+        network, (of_nodes, links, _) = instance.network, instance.throughput(in_bits)
+        self.network, self.ends, self.servers = network, instance.problem.ends, np.flatnonzero(servers)
+        self.leaving, self.shown = leaving, bit_rate if in_bits else instance.problem.display.rate
+        self.rates = np.append(of_nodes, links[reverse_arcs(network.graph)] if leaving else links)
+        # Node u is entered at u and left at nodes + u. Each end then has a vertex that feeds its gateways.
+        self.nodes = nodes = len(network.nodes)
         self.tails = np.append(np.arange(nodes), nodes + arc_sources(network.graph))
-        self.heads = np.append(nodes + np.arange(nodes), target)
-        self.source, self.sink = 2 * nodes, 2 * nodes + 1
+        self.heads = np.append(nodes + np.arange(nodes), network.graph.target)
+        self.feeds = 2 * nodes + np.arange(len(self.ends.members))
+        self.source = 2 * nodes + len(self.feeds)
+        self.sink = self.source + 1
 
     def cuts(self, traffic: Floats, removed: Ints) -> Iterator[_Cut]:
-        """Those that are too slow for the traffic, which is given per node: the narrowest, and then any behind it."""
+        """Those that are too slow for the traffic, which is given per end: the narrowest, and then any behind it."""
         rates = self.rates.copy()
         rates[removed] = 0
         for _ in range(TUNING.most_cuts_in_series):
             room, flow = self._flow(traffic, rates)
             reached = np.isin(np.arange(self.sink + 1), csgraph.breadth_first_order(room - flow > 0, self.source)[0])
             pipes = np.flatnonzero(reached[self.tails] & ~reached[self.heads] & (rates > 0))
-            ends = np.flatnonzero(reached[: len(traffic)] & (traffic > 0))
+            ends = np.flatnonzero(self.ends.reduced(np.logical_and, reached, False)[:-1] & (traffic > 0))
             if not len(pipes) or rates[pipes].sum() >= traffic[ends].sum():
                 return
             yield _Cut(ends, traffic[ends].sum(), rates[pipes].sum(), tuple(pipes.tolist()))
@@ -56,9 +60,9 @@ class _Pipes:
 
     def suspects(self, traffic: Floats, failures: list[Failure]) -> list[Failure]:
         """The few that take most from a flow of twice the traffic. Those that leave the half of it are harmless."""
-        flow, nodes = self._flow(2 * traffic, self.rates)[1], len(traffic)
-        through, ends = flow.diagonal(nodes)[:nodes], np.flatnonzero(traffic)
-        spare = (flow[[self.source]].toarray()[0, ends] - traffic[ends] / traffic.sum() * _PARTS / 2).min()
+        flow, ends = self._flow(2 * traffic, self.rates)[1], np.flatnonzero(traffic)
+        through = flow.diagonal(self.nodes)[: self.nodes]
+        spare = (flow[[self.source]].toarray()[0, self.feeds[ends]] - traffic[ends] / traffic.sum() * _PARTS / 2).min()
         taken = np.array([through[failure.nodes].sum() for failure in failures])
         return [
             failures[k] for k in np.argsort(-taken, kind="stable")[: TUNING.most_failures_checked] if taken[k] > spare
@@ -66,14 +70,14 @@ class _Pipes:
 
     def _flow(self, traffic: Floats, rates: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
         """What each pipe can carry, and a maximum flow. Rounding favours the pipes."""
-        ends, nodes, shares = np.flatnonzero(traffic), len(traffic), traffic / traffic.sum()
-        tails = np.concatenate((self.tails, np.full(len(ends), self.source), nodes + self.servers))
-        heads = np.concatenate((self.heads, ends, np.full(len(self.servers), self.sink)))
-        in_pipes = np.ceil((rates / traffic.sum()).clip(max=2) * _PARTS)
-        parts = np.concatenate((in_pipes, np.floor(shares[ends] * _PARTS), np.full(len(self.servers), 2 * _PARTS)))
-        room = sparse.csr_array(
-            (parts.astype(np.int32), (tails.astype(np.int32), heads.astype(np.int32))), (self.sink + 1,) * 2
-        )
+        arcs: list[tuple[Any, Any, Any]] = [
+            (self.tails, self.heads, np.ceil((rates / traffic.sum()).clip(max=2) * _PARTS)),
+            (self.source, self.feeds, np.floor(traffic / traffic.sum() * _PARTS)),
+            (self.nodes + self.servers, self.sink, 2 * _PARTS),
+            *((feed, gateways, 2 * _PARTS) for feed, gateways in zip(self.feeds, self.ends.members, strict=True)),
+        ]
+        tails, heads, parts = np.hstack([np.broadcast_arrays(*own) for own in arcs]).astype(np.int32)
+        room = sparse.csr_array((parts, (tails, heads)), (self.sink + 1,) * 2)
         return room, csgraph.maximum_flow(room, self.source, self.sink).flow
 
     def name(self, pipe: int) -> str:
@@ -86,10 +90,15 @@ class _Pipes:
 
 def slow_links(instance: Instance, minimum: Minimum) -> Iterator[str]:
     """No queue passes more than its rate, so enough must flow between the ends and their services' servers."""
+    proofs = list(_slow_pipes(instance, minimum, in_bits=True)) if instance.network.counts_bits else []
+    yield from proofs or _slow_pipes(instance, minimum, in_bits=False)
+
+
+def _slow_pipes(instance: Instance, minimum: Minimum, in_bits: bool) -> Iterator[str]:
     problem, entries = instance.problem, instance.problem.services.chains.services
-    delivered = entries["rate"] * (1 - minimum.max_loss)
+    delivered = instance.throughput(in_bits).services * (1 - minimum.max_loss)
     first_vnfs, last_vnfs = entries["first"], entries["first"] + entries["length"] - 1
-    for leaving, ends, vnfs in zip((False, True), problem.ends.T, (first_vnfs, last_vnfs), strict=True):
+    for leaving, ends, vnfs in zip((False, True), problem.ends.of_service.T, (first_vnfs, last_vnfs), strict=True):
         rates, zone = np.where(ends != NO_END, delivered, 0), instance.zones.of_vnf[vnfs]
         by_zone = np.bincount(zone, rates)
         busiest = np.argsort(-by_zone, kind="stable")[: np.count_nonzero(by_zone)]
@@ -97,7 +106,7 @@ def slow_links(instance: Instance, minimum: Minimum) -> Iterator[str]:
         groups = [busiest, *busiest[: TUNING.most_zones_with_flows, None]] if len(busiest) > 1 else busiest[:, None]
         told: set[tuple[int, ...]] = set()
         for group in groups:
-            pipes = _Pipes(instance.network, instance.zones.allowed[group].any(axis=0), leaving)
+            pipes = _Pipes(instance, in_bits, instance.zones.allowed[group].any(axis=0), leaving)
             proofs: dict[tuple[bytes, float, float], tuple[_Cut, list[Failure]]] = {}
             for failure, cut in _cuts_in_each_state(instance, pipes, ends, rates * np.isin(zone, group)):
                 if cut.pipes not in told:
@@ -115,7 +124,7 @@ def _cuts_in_each_state(
     """After a failure, only the services that must survive it count."""
 
     def traffic_of(services: Flags) -> Floats:
-        return np.bincount(ends.clip(min=0), rates * services, len(instance.network.nodes)).astype(float)
+        return np.bincount(ends.clip(min=0), rates * services, len(instance.problem.ends.members)).astype(float)
 
     if pipes.rates.min() >= rates.sum():
         return
@@ -134,11 +143,13 @@ def _sentence(pipes: _Pipes, cut: _Cut, failures: list[Failure]) -> str:
     """The failures are alike, and the cut is that of the first."""
     verb, way = ("leave", "to") if pipes.leaving else ("enter", "from")
     start = f"After the failure of {failures[0]}, a" if failures else "A"
-    ends = listed([str(pipes.network.label(end)) for end in cut.ends.tolist()], _NAMES_SHOWN)
+    gateways = np.unique(np.concatenate([pipes.ends.members[end] for end in cut.ends]))
+    ends = listed([str(pipes.network.label(node)) for node in gateways.tolist()], _NAMES_SHOWN)
     others = list(dict.fromkeys(map(str, failures)))[1:]
     likewise = f"So it is after the failure of {listed(others, _NAMES_SHOWN)}. " if others else ""
     return (
-        f"{start} rate of {cut.needed:.4g} must {verb} at {ends}, and at most {cut.most:.4g} can pass {way} there: "
+        f"{start} rate of {pipes.shown(cut.needed)} must {verb} at {ends}, "
+        f"and at most {pipes.shown(cut.most)} can pass {way} there: "
         f"all of it crosses {listed([pipes.name(pipe) for pipe in cut.pipes], _NAMES_SHOWN)}. "
         f"{likewise}Raise their rates, or add links."
     )

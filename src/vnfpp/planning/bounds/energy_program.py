@@ -14,8 +14,8 @@ from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.bounds.woken_switches import Switches
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.tuning import ROUNDING, TUNING
+from vnfpp.problem.ends import NO_END
 from vnfpp.problem.power_relaxation import Kinds, group_rows
-from vnfpp.problem.problem import NO_END
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 
 
@@ -106,8 +106,8 @@ class EnergyProgram(Program):
     def require_bandwidth(self, instance: Instance, minimum: Minimum) -> None:
         """What enters at the ends must pass the last barriers before the first VNFs."""
         problem, last = instance.problem, np.unique(self.switches.last[instance.usable])
-        delivered = problem.services.chains.services["rate"] * (1 - minimum.max_loss)
-        entering = delivered[problem.ends[:, 0] != NO_END].sum()
+        delivered = instance.throughput(instance.network.counts_bits).services * (1 - minimum.max_loss)
+        entering = delivered[problem.ends.of_service[:, 0] != NO_END].sum()
         if entering > 0:
             self.at_most(-1, (0, self.awake[last], -(self.switches.inflow[last] / entering).clip(max=1)))
 
@@ -122,15 +122,17 @@ class EnergyProgram(Program):
         needs = {
             kind: (vnfs.working * (asks[owner] & vnfs.has_end)) @ vnfs.sizes for kind, asks in askers(problem).items()
         }
-        is_end = np.isin(np.arange(len(instance.network.nodes)), problem.end_nodes)
         for failure in instance.failures:
             need = needs[failure.kind]
-            if len(failure.stranded) > 1 and need.any() and not is_end[failure.stranded].any():
+            if len(failure.stranded) > 1 and need.any() and not instance.is_end[failure.stranded].any():
                 left = room.copy()
                 left[failure.stranded[failure.stranded < servers]] = 0
                 for r in np.flatnonzero(need).tolist():
                     behind = np.bincount(last, left[:, r], len(self.awake))
                     self.at_most(-1, (0, self.awake, -(behind / need[r]).clip(max=1)))
+
+    def require_servers(self, count: int) -> None:
+        self.at_most(-count, (0, self.on, -1))
 
     def require_payment(self, rent: Floats, paid: Floats, paid_in_racks: Floats) -> None:
         """A tenant's busy power and the rent of its servers cover what it must pay. The last two are per tenant."""

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from vnfpp.errors import NoPlan
-from vnfpp.limits import MAX_REPLICAS, UNITS
-from vnfpp.models.assessment import homes
+from vnfpp.limits import MAX_REPLICAS
 from vnfpp.models.failures import Failure, askers, keeps_ends
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.planning.bounds.bottlenecks import slow_links
 from vnfpp.planning.bounds.minimum_requirements import Minimum, find_minimum
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.tuning import TUNING
-from vnfpp.problem.problem import NO_END, Problem
+from vnfpp.problem.problem import Problem
 from vnfpp.problem.rules.rule import Needs, quote_keys
 from vnfpp.runtime.arrays import Flags
+from vnfpp.units.display import amount, amount_of
+
+_LIMIT_DIGITS = 6
 
 
 def require_possible(instance: Instance) -> Minimum:
@@ -37,12 +39,13 @@ def require_possible(instance: Instance) -> Minimum:
     for check in (_latency, _rules, _room, _room_after_failures, slow_links) if instance.usable.any() else ():
         reasons += check(instance, known)
     if reasons:
-        raise NoPlan(reasons, True)
+        raise NoPlan(reasons, proved=not instance.has_choice_of_home)
     return minimum
 
 
-def _amount(units: float) -> str:
-    return f"{units / UNITS:,.12g}"
+def _amount(problem: Problem, resource: int, millionths: float, named: bool = True) -> str:
+    unit, name = problem.resource_units[resource], problem.services.requirements.resources[resource]
+    return amount_of(millionths, unit, name) if named else amount(millionths, unit)
 
 
 def _confining(problem: Problem, vnf: int | None = None) -> str:
@@ -53,8 +56,8 @@ def _confining(problem: Problem, vnf: int | None = None) -> str:
 def _nowhere_to_run(instance: Instance) -> Iterator[tuple[int, str]]:
     """Each reason comes with its service."""
     problem, services, zones = instance.problem, instance.problem.services, instance.zones
-    resources, sizes = services.requirements.resources, services.requirements.sizes
-    cut_off = homes(problem, instance.parts) == GONE
+    sizes = services.requirements.sizes
+    cut_off = problem.ends.homes(instance.parts) == GONE
     for s in np.flatnonzero(cut_off).tolist():
         yield s, f"{services.names[s]} has lost an end, or the way between its ends. Leave out fewer nodes."
     cases, case = np.unique(np.column_stack((zones.of_vnf, sizes)), axis=0, return_inverse=True)
@@ -63,7 +66,7 @@ def _nowhere_to_run(instance: Instance) -> Iterator[tuple[int, str]]:
     for v in np.flatnonzero(~fits[case.ravel()] & ~cut_off[services.owner]).tolist():
         s, name, rules = services.owner[v], services.full_name(v), _confining(problem, v)
         if len(capacities[zones.of_vnf[v]]):
-            wanted = " and ".join(f"{_amount(x)} {r}" for r, x in zip(resources, sizes[v], strict=True) if x)
+            wanted = " and ".join(_amount(problem, r, size) for r, size in enumerate(sizes[v]) if size)
             which = f" that {rules} allows" if rules else ""
             yield s, f"{name} needs {wanted}, and no server{which} has as much. Shrink the VNF, or add a larger server."
         elif rules:
@@ -77,13 +80,15 @@ def _unavoidable_failures(instance: Instance, left_out: Flags) -> Iterator[str]:
     """Failures that take a service down wherever it is placed. Each service is told of its first."""
     problem, owner, zones = instance.problem, instance.problem.services.owner, instance.zones
     must_survive, nodes = askers(problem), len(instance.network.nodes)
-    is_end, told = np.isin(np.arange(nodes), problem.end_nodes), left_out.copy()
+    is_end, told = instance.is_end, left_out.copy()
     smallest_zone = zones.allowed.sum(axis=1)[zones.of_vnf[instance.failure_kinds[owner] > 0]].min(initial=nodes)
     for failure in instance.failures:
         if len(failure.stranded) < smallest_zone and not is_end[failure.stranded].any():
             continue
         parts = failure.all_parts(nodes)
-        home, applies = homes(problem, parts), must_survive[failure.kind] & keeps_ends(problem, failure) & ~told
+        home, applies = problem.ends.homes(parts), must_survive[failure.kind] & keeps_ends(problem, failure) & ~told
+        for services, choices in problem.ends.choices_of_home(parts):
+            applies[services] &= len(choices) <= 1  # it may go on in any of them
         for part in np.unique(home[applies]):
             zone_is_left = (zones.allowed & (parts[: instance.network.servers] == part)).any(axis=1) & (part != GONE)
             for v in np.flatnonzero(~zone_is_left[zones.of_vnf] & (applies & (home == part))[owner]).tolist():
@@ -100,7 +105,7 @@ def _why_fatal(instance: Instance, failure: Failure, vnf: int, home: int) -> str
     if np.isin(np.flatnonzero(zones.allowed[zones.of_vnf[vnf]]), failure.nodes).all():
         which = f"that {rules} allows" if (rules := _confining(problem, vnf)) else "there is"
         return f"it is the only {failure.kind} {which} for {name}. Allow or add a second {failure.kind}."
-    has_end = home != MAIN or (problem.ends[problem.services.owner[vnf]] != NO_END).any()
+    has_end = home != MAIN or problem.ends.has_any[problem.services.owner[vnf]]
     return (
         f"it is on every path from {'its end' if has_end else 'the rest of the network'} to the servers on which "
         f"{name} may run. Add a way round it, or allow other servers."
@@ -108,16 +113,16 @@ def _why_fatal(instance: Instance, failure: Failure, vnf: int, home: int) -> str
 
 
 def _latency(instance: Instance, minimum: Minimum) -> Iterator[str]:
-    services = instance.problem.services
+    services, time = instance.problem.services, instance.problem.display.time
     for s in np.flatnonzero(minimum.at_vnfs + minimum.in_network > services.requirements.max_latency).tolist():
         limit, alone = services.requirements.max_latency[s], minimum.at_vnfs[s]
-        start = f"{services.names[s]} cannot meet {limit:g}"
+        start = f"{services.names[s]} cannot meet {time(limit, _LIMIT_DIGITS)}"
         if alone > limit:
-            yield f"{start}: its VNFs alone take {alone:.3g} with no load. Raise its max_latency, or use faster VNFs."
+            yield f"{start}: its VNFs alone take {time(alone)} with no load. Raise its max_latency, or use faster VNFs."
         else:
             yield (
-                f"{start}: with no load its VNFs take {alone:.3g}, and the quickest way through the network "
-                f"{minimum.in_network[s]:.3g}. Raise its max_latency, or allow servers nearer to its ends."
+                f"{start}: with no load its VNFs take {time(alone)}, and the quickest way through the network "
+                f"{time(minimum.in_network[s])}. Raise its max_latency, or allow servers nearer to its ends."
             )
 
 
@@ -128,7 +133,7 @@ def _too_many_replicas(instance: Instance, vnfs: Flags) -> Iterator[str]:
 
 
 def _rules(instance: Instance, minimum: Minimum) -> Iterator[str]:
-    needs = Needs(minimum.replicas, minimum.working, minimum.domains > 0, instance.usable)
+    needs = Needs(minimum.replicas, minimum.working, minimum.domains > 0, instance.zones)
     for rule in instance.problem.services.requirements.rules_in_use:
         yield from rule.refusals(instance.problem, needs)
 
@@ -147,10 +152,10 @@ def _room(instance: Instance, minimum: Minimum) -> Iterator[str]:
         else:
             which = f" that {rules} allows" if (rules := _confining(problem)) else " within reach"
             cure = "Allow or add more servers"
-        for r in np.flatnonzero(needed > room):
+        for r in np.flatnonzero(needed > room).tolist():
             yield (
-                f"The services need {_amount(needed[r])} {asked.resources[r]} and the servers{which} "
-                f"have {_amount(room[r])}. {cure}, or relax the limits."
+                f"The services need {_amount(problem, r, needed[r])} and the servers{which} "
+                f"have {_amount(problem, r, room[r], named=False)}. {cure}, or relax the limits."
             )
 
 
@@ -158,7 +163,7 @@ def _room_after_failures(instance: Instance, minimum: Minimum) -> Iterator[str]:
     """For each kind of failure and each resource, the failure that leaves the least."""
     problem, asked, servers = instance.problem, instance.problem.services.requirements, instance.network.servers
     room = problem.capacities * instance.usable[:, None].astype(float)
-    total, is_end = room.sum(axis=0), np.isin(np.arange(len(instance.network.nodes)), problem.end_nodes)
+    total, is_end = room.sum(axis=0), instance.is_end
     for kind, asks in askers(problem).items():
         needed = (minimum.working * asks[problem.services.owner]) @ asked.sizes.astype(float)
         failures = [own for own in instance.failures if own.kind == kind and not is_end[own.stranded].any()]
@@ -167,6 +172,6 @@ def _room_after_failures(instance: Instance, minimum: Minimum) -> Iterator[str]:
             if 0 < own.min() < needed[r] <= total[r]:  # the other cases have their own reasons
                 yield (
                     f"After the failure of {failures[own.argmin()]}, the services that must survive it need "
-                    f"{_amount(needed[r])} {asked.resources[r]}, and the servers that are left have "
-                    f"{_amount(own.min())}. Add servers elsewhere, or relax the limits."
+                    f"{_amount(problem, r, needed[r])}, and the servers that are left have "
+                    f"{_amount(problem, r, own.min(), named=False)}. Add servers elsewhere, or relax the limits."
                 )

@@ -8,7 +8,6 @@ from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.power_relaxation import Kinds
-from vnfpp.problem.problem import NO_END
 from vnfpp.problem.rules.rule import SHARED
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 
@@ -36,7 +35,7 @@ class Vnfs(NamedTuple):
 
 def make_lots(instance: Instance, minimum: Minimum, kinds: Kinds) -> tuple[Lots, Vnfs]:
     problem, owner = instance.problem, instance.problem.services.owner
-    tenant, has_end = _few_tenants(instance.tenant)[owner], (problem.ends != NO_END).any(axis=1)[owner]
+    tenant, has_end = _few_tenants(instance.tenant)[owner], problem.ends.has_any[owner]
     cases, audience = np.unique(np.column_stack((instance.zones.of_vnf, tenant, has_end)), axis=0, return_inverse=True)
     zone, tenant_of_case, needs_link = cases.T[:, :, None]
 

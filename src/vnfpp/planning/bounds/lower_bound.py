@@ -19,14 +19,20 @@ from vnfpp.runtime.progress import log
 
 
 def lower_bound(instance: Instance, minimum: Minimum) -> float:
+    if instance.has_choice_of_home:  # the zones then leave out servers that a plan could use
+        return instance.network.standby_power()
     kinds = server_kinds(instance.problem, instance.usable, instance.zones.allowed)
     lots, vnfs = make_lots(instance, minimum, kinds)
     switches = woken_switches(instance)
     small = max(len(switches.power), len(lots.kind)) <= TUNING.bound_whole_unknowns
+    rules = instance.problem.services.requirements.rules_in_use
+    servers = max((rule.fewest_servers(vnfs.fewest * vnfs.sizes.any(axis=1)) for rule in rules), default=0)
 
     def program_for(groups: Groups) -> EnergyProgram:
         program = EnergyProgram(kinds, lots, switches, groups)
         program.require_bandwidth(instance, minimum)
+        if servers:
+            program.require_servers(servers)
         if small:
             program.require_spread(instance, minimum, vnfs)
         return program
@@ -41,7 +47,7 @@ def lower_bound(instance: Instance, minimum: Minimum) -> float:
         plain = max(plain, (paid.sum() - _most_profit(kinds, lots, prices)) * (1 - ROUNDING))
 
     solved = program.dual_bound(TUNING.bound_nodes if small else 1) * program.unit * (1 - SOLVER_TOLERANCE)
-    return float(max(plain, solved) + switches.at_ends * (1 - ROUNDING))
+    return float(max(plain, solved) + (switches.at_ends + instance.network.standby_power()) * (1 - ROUNDING))
 
 
 def _most_profit(kinds: Kinds, lots: Lots, prices: Prices) -> float:

@@ -14,9 +14,9 @@ from vnfpp.models.queues import finite_queue
 from vnfpp.network.parts import GONE
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.tuning import TUNING
+from vnfpp.problem.ends import NO_END
 from vnfpp.problem.mapping import vnfs_of
-from vnfpp.problem.problem import NO_END
-from vnfpp.problem.services import Chains
+from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 from vnfpp.runtime.jit import inline, kernel, subroutine
 
@@ -42,7 +42,7 @@ def find_minimum(instance: Instance) -> Minimum:
     working, max_loss = np.ones(len(times), np.int64), limits.max_loss.clip(max=1)
     slack = limits.max_latency - np.where(np.isinf(in_network), 0, in_network) - at_vnfs
     slack[slack < 0] = np.inf  # a limit that cannot be met has a reason of its own, and says nothing of the replicas
-    _fewest_working(chains, slack, max_loss, instance.problem.ends, working)
+    _fewest_working(chains, slack, max_loss, instance.problem.ends.of_service, working)
     domains, loses_rack = _count_domains(instance)
     with_spares = working + np.where(domains > 0, spares(working, domains), 0)
     replicas = np.maximum(with_spares, instance.fewest_replicas)
@@ -62,18 +62,18 @@ def _least_network_time(instance: Instance) -> Floats:
     between_vnfs = (entries["length"] - 1) * times[: network.servers].min()
     if instance.end_times is None:
         return between_vnfs
-    ends, (from_end, to_end) = problem.end_nodes, instance.end_times
+    ends, (from_end, to_end) = problem.ends, instance.end_times
     outer_zones = zones.of_vnf[np.column_stack((entries["first"], entries["first"] + entries["length"] - 1))]
-    cases, case = np.unique(np.column_stack((problem.ends, outer_zones)), axis=0, return_inverse=True)
-    at_ends = np.zeros(len(cases))
+    cases, case = np.unique(np.column_stack((ends.of_service, outer_zones)), axis=0, return_inverse=True)
+    at_ends, direct = np.zeros(len(cases)), np.zeros(len(cases))
     for k, (ingress, egress, first_zone, last_zone) in enumerate(cases):
         for end, table, zone in ((ingress, from_end, first_zone), (egress, to_end, last_zone)):
             if end != NO_END:
-                to_servers = table[np.searchsorted(ends, end), : network.servers]
+                to_servers = table[end, : network.servers]
                 at_ends[k] += to_servers[zones.allowed[zone]].min(initial=np.inf)
-    ingress, egress = problem.ends.T
-    direct = np.where((problem.ends != NO_END).all(axis=1), from_end[np.searchsorted(ends, ingress), egress], 0)
-    return np.maximum(between_vnfs + at_ends[case.ravel()], direct)
+        if NO_END not in (ingress, egress):
+            direct[k] = from_end[ingress, ends.members[egress]].min()
+    return np.maximum(between_vnfs + at_ends[case.ravel()], direct[case.ravel()])
 
 
 @subroutine
@@ -123,13 +123,17 @@ def _count_domains(instance: Instance) -> tuple[Ints, Flags]:
     """
     problem, (of_vnf, allowed), owner = instance.problem, instance.zones, instance.problem.services.owner
     fewest, loses_rack = np.zeros(len(owner), np.int64), np.zeros(len(owner), bool)
+    gateways = [members[instance.network.present[members]] for members in problem.ends.members]
     for bit, kind in enumerate(problem.survived):
-        losses = _Losses.of(instance, [failure for failure in instance.failures if failure.kind == kind])
+        losses = _Losses.of(
+            instance.network.present, [failure for failure in instance.failures if failure.kind == kind]
+        )
         vnfs = np.flatnonzero(instance.failure_kinds[owner] >> bit & 1)
-        cases, case = np.unique(np.column_stack((of_vnf[vnfs], problem.ends[owner[vnfs]])), axis=0, return_inverse=True)
+        ends_of_vnf = problem.ends.of_service[owner[vnfs]]
+        cases, case = np.unique(np.column_stack((of_vnf[vnfs], ends_of_vnf)), axis=0, return_inverse=True)
         counts, whole = np.zeros(len(cases), np.int64), np.zeros(len(cases), bool)
         for k, (zone, *ends) in enumerate(cases.tolist()):
-            domain = losses.domains(ends, instance.network.servers)
+            domain = losses.domains([gateways[end] for end in ends if end != NO_END], instance.network.servers)
             if allowed[zone].any() and _NO_DOMAIN not in domain[allowed[zone]]:
                 counts[k] = len(np.unique(domain[allowed[zone]]))
                 # The rest of its chain may be on any other server of the rack.
@@ -150,18 +154,22 @@ class _Losses(NamedTuple):
     part: Ints
 
     @classmethod
-    def of(cls, instance: Instance, failures: list[Failure]) -> "_Losses":
+    def of(cls, is_present: Flags, failures: list[Failure]) -> "_Losses":
         failures, nothing = sorted(failures, key=lambda failure: len(failure.stranded)), np.zeros(0, np.int64)
         number = np.repeat(np.arange(len(failures)), [len(failure.stranded) for failure in failures])
         nodes = np.concatenate([nothing, *(failure.stranded for failure in failures)])
         parts = np.concatenate([nothing, *(failure.parts for failure in failures)])
-        present = instance.network.present[nodes]
+        present = is_present[nodes]
         return cls(number[present], nodes[present], parts[present])
 
-    def domains(self, ends: list[int], servers: int) -> Ints:
+    def domains(self, ends: list[Ints], servers: int) -> Ints:
         """Per server: the largest failure that takes it from a service with these ends, and counts against that."""
-        at_end = np.isin(self.node, ends)
-        takes_end = np.isin(self.failure, self.failure[at_end & (self.part == GONE)])
+        at_end, takes_end = np.zeros(len(self.node), bool), np.zeros(len(self.node), bool)
+        for gateways in ends:
+            here = np.isin(self.node, gateways)
+            failures, taken = np.unique(self.failure[here & (self.part == GONE)], return_counts=True)
+            at_end |= here
+            takes_end |= np.isin(self.failure, failures[taken == len(gateways)])
         # Where an end is stranded, a stranded server may be with it. Only those that are removed are surely lost.
         unsure = np.isin(self.failure, self.failure[at_end]) & (self.part != GONE)
         lost = ~takes_end & ~unsure & (self.node < servers)

@@ -14,7 +14,7 @@ from vnfpp.planning.bounds.minimum_requirements import Minimum, least_queueing
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.tuning import ROUNDING, TUNING
 from vnfpp.problem.power_relaxation import busy_share
-from vnfpp.problem.services import Chains
+from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Floats, Records, record
 from vnfpp.runtime.jit import inline, kernel, subroutine
 from vnfpp.runtime.references import by_reference

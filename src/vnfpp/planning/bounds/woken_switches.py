@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 from vnfpp.network.graph import arc_sources
 from vnfpp.planning.instance import MOST_CELLS, Instance
 from vnfpp.planning.tuning import TINY, TUNING
-from vnfpp.problem.problem import NO_END
+from vnfpp.problem.ends import NO_END
 from vnfpp.runtime.arrays import Floats, Ints
 
 ROOT = 0  # the barrier that costs nothing, and is always awake
@@ -28,15 +28,15 @@ class Switches(NamedTuple):
     parent: Ints  # per barrier
     power: Floats  # of its cheapest class
     inflow: Floats  # the most traffic that can reach it from the ends
-    at_ends: float  # the idle power of the ends, which no other figure here includes
+    at_ends: float  # the idle power of the ends that are surely used, which no other figure here includes
     between_ends: float  # the least that the dearest pair of ends needs to be joined
     between_racks: float  # the least that a leg from one rack to another wakes
 
 
 def woken_switches(instance: Instance) -> Switches:
-    folded, ends = instance.folded, instance.folded.class_of[instance.problem.end_nodes]
+    folded, ends = instance.folded, instance.folded.class_of[instance.problem.ends.nodes]
     power = folded.members * folded.nodes["idle_power"] * (np.arange(len(folded.nodes)) >= instance.network.servers)
-    at_ends = float(power[ends].sum())
+    at_ends = float(power[_surely_used(instance)].sum())
     power[ends] = 0
     # An arc costs the power of the class that it enters. Links of several kinds between two classes are one arc.
     joined = sparse.csr_array(
@@ -49,6 +49,14 @@ def woken_switches(instance: Instance) -> Switches:
     return Switches(*_only_neighbours(instance, graph, power), at_ends, 0.0, _between_racks(instance, graph))
 
 
+def _surely_used(instance: Instance) -> Ints:
+    """The stations of the ends. Of several gateways, only those that are among the nearest to every usable server."""
+    stations, nearest = instance.problem.ends.stations(instance.folded), instance.problem.ends.nearest(instance.folded)
+    for end, is_nearest in enumerate(nearest):
+        stations[end] = stations[end][is_nearest[:, instance.usable].all(axis=1)]
+    return np.unique(np.concatenate([np.zeros(0, np.int64), *stations]))
+
+
 def _barriers_from_ends(
     instance: Instance, graph: sparse.csr_array, power: Floats
 ) -> tuple[Ints, Ints, Floats, Floats]:
@@ -56,7 +64,7 @@ def _barriers_from_ends(
 
     Every way from an end to one of them, or to what lies behind them, enters one of them from the layer before.
     """
-    ends = instance.folded.class_of[instance.problem.end_nodes]
+    ends = instance.folded.class_of[instance.problem.ends.nodes]
     hops, before, _ = csgraph.dijkstra(graph, indices=ends, unweighted=True, min_only=True, return_predecessors=True)
     depth = int(hops[np.isfinite(hops)].max())
     inflow_of_class = _inflow(instance, hops)
@@ -84,10 +92,10 @@ def _inflow(instance: Instance, hops: Floats) -> Floats:
     """Per class: the most that its members can pass, of what comes from the layer before."""
     network, class_of = instance.network, instance.folded.class_of
     source, target = arc_sources(network.graph), network.graph.target
-    rates = np.full(len(target), np.inf) if network.links is None else network.links["rate"]
+    of_nodes, rates, _ = instance.throughput(network.counts_bits)
     onward = hops[class_of[source]] < hops[class_of[target]]
     arriving = np.bincount(target[onward], rates[onward], len(class_of))
-    return np.bincount(class_of, np.minimum(arriving, network.nodes["rate"])).astype(float)
+    return np.bincount(class_of, np.minimum(arriving, of_nodes)).astype(float)
 
 
 def _only_neighbours(instance: Instance, graph: sparse.csr_array, power: Floats) -> tuple[Ints, Ints, Floats, Floats]:
@@ -102,10 +110,11 @@ def _only_neighbours(instance: Instance, graph: sparse.csr_array, power: Floats)
 
 
 def _between_ends(instance: Instance, graph: sparse.csr_array) -> float:
+    """Of the pairs in which each end is one node."""
     ends = instance.problem.ends
-    pairs = np.unique(instance.folded.class_of[ends[(ends != NO_END).all(axis=1)]], axis=0)[
-        : MOST_CELLS // graph.shape[0]
-    ]
+    station = ends.reduced(np.minimum, instance.folded.class_of, NO_END)
+    pairs = np.unique(station[ends.of_service[(ends.of_service >= ends.with_several).all(axis=1)]], axis=0)
+    pairs = pairs[: MOST_CELLS // graph.shape[0]]
     origins, row = np.unique(pairs[:, 0], return_inverse=True)
     return float(csgraph.dijkstra(graph, indices=origins)[row, pairs[:, 1]].max()) if len(pairs) else 0.0
 

@@ -31,7 +31,7 @@ class RackSearch:
         self.setup, self.selection, self.budget, self.site = setup, selection, budget, site
 
     def first_draft(self, steps: float, number: int, task: int) -> Draft:
-        has_ends = len(self.setup.instance.problem.end_nodes) > 0  # without, more racks only wake more switches
+        has_ends = len(self.setup.instance.problem.ends.nodes) > 0  # without, more racks only wake more switches
         breadth = TUNING.breadths[number % len(TUNING.breadths)] if has_ends else 0.0
         spread = number // 2 % 2 == 1  # two by two, so that it meets both narrow and broad layouts
         first = first_layout(self.site, breadth, spread, generator(self.budget.seed, "first layout", task))

@@ -26,7 +26,7 @@ def ways_to_group(setup: Setup, selection: Selection, size: Size) -> list[Racks]
     """The real racks first. Where it may pay, also only a few of them, or none, with each other server by itself."""
     instance = setup.instance
     ways = [Racks(instance.hub, instance.rack, instance.nearness.racks)]
-    if not len(instance.problem.end_nodes) and not size.large:
+    if not len(instance.problem.ends.nodes) and not size.large:
         in_order = instance.rack[selection.order]
         best_first = in_order[np.sort(np.unique(in_order, return_index=True)[1])]
         enough = _racks_for_large_services(setup, selection, best_first)

@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.assessment import homes
-from vnfpp.models.failures import Failure
+from vnfpp.models.failures import Failure, keeps_ends
+from vnfpp.network.gateways import Gateways, make_gateways, nearest_members
 from vnfpp.network.graph import arc_sources
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.network.symmetry import PLAIN, Folded
 from vnfpp.planning.by_rack.racks import Racks
 from vnfpp.planning.instance import Instance
-from vnfpp.problem.problem import NO_END
 from vnfpp.runtime.arrays import Flags, Floats, Ints, offsets
 from vnfpp.runtime.references import by_reference
 
@@ -32,6 +31,7 @@ class Scenarios(NamedTuple):
     blocked: Ints
     hits_start: Ints  # likewise, the scenarios that change the routes which pass a station
     hits: Ints
+    gateways: Gateways  # its states are the scenarios, and its places the racks
 
 
 class Effect(NamedTuple):
@@ -44,7 +44,7 @@ class Effect(NamedTuple):
 
 
 def distinct_effects(instance: Instance, racks: Racks) -> list[Effect]:
-    network, folded, ends = instance.network, instance.folded, instance.problem.end_nodes
+    network, folded, ends = instance.network, instance.folded, instance.problem.ends.nodes
     usable = np.append(instance.usable, np.zeros(len(network.nodes) - network.servers, bool))
     servers_in_rack = np.bincount(racks.of_server, instance.usable)
     forwards = np.arange(len(usable)) >= network.servers
@@ -72,20 +72,19 @@ def make_scenarios(instance: Instance, effects: list[Effect], doors: Ints) -> Sc
     problem, folded = instance.problem, instance.folded
     stations, count = len(folded.nodes) + len(folded.wires.links), 1 + len(effects)
     part = np.full((count, len(doors)), MAIN, np.int32)
-    home = np.tile(homes(problem, instance.parts), (count, 1)).astype(np.int32)
+    home = np.tile(problem.ends.homes(instance.parts), (count, 1)).astype(np.int32)
     part[INTACT] = instance.parts[doors[:, 0]]
     counts, left = np.ones(home.shape, bool), np.ones((stations, count))
     nothing = np.zeros(0, np.int64)
     blocked, changed = [nothing], [nothing]
     for k, effect in enumerate(effects, start=1):
         parts = effect.failure.all_parts(len(instance.network.nodes))
-        part[k], home[k] = effect.part, homes(problem, parts)
-        loses_end = ((parts[problem.ends] == GONE) & (problem.ends != NO_END)).any(axis=1)
-        counts[k] = (instance.failure_kinds & effect.kinds > 0) & ~loses_end
+        part[k], home[k] = effect.part, problem.ends.homes(parts)
+        counts[k] = (instance.failure_kinds & effect.kinds > 0) & keeps_ends(problem, effect.failure)
         working = 1 - np.bincount(folded.class_of[effect.switches], minlength=len(folded.nodes)) / folded.members
         blocked.append(np.flatnonzero(working == 0))
         left[:, k] = _with_links(folded, np.where(working > 0, working, 1))
-        cut_off = folded.class_of[problem.end_nodes[parts[problem.end_nodes] != MAIN]]
+        cut_off = folded.class_of[problem.ends.nodes[parts[problem.ends.nodes] != MAIN]]
         changed.append(np.unique(np.concatenate((blocked[-1], cut_off, doors[effect.part != MAIN].ravel()))))
     station, scenario = np.concatenate(changed), np.repeat(np.arange(count), [len(own) for own in changed])
     return Scenarios(
@@ -97,7 +96,17 @@ def make_scenarios(instance: Instance, effects: list[Effect], doors: Ints) -> Sc
         np.concatenate(blocked),
         offsets(np.bincount(station, minlength=stations)),
         scenario[np.argsort(station, kind="stable")],
+        _gateways(instance, effects, doors[:, 0]),
     )
+
+
+def _gateways(instance: Instance, effects: list[Effect], doors: Ints) -> Gateways:
+    ends, network = instance.problem.ends, instance.network
+    several, nearest = ends.members[: ends.with_several], []
+    for removed in (np.zeros(0, np.int64), *(effect.failure.nodes for effect in effects)):
+        graph = network.without(removed).graph if several else network.graph
+        nearest.append([nearest_members(graph, members)[:, doors] for members in several])
+    return make_gateways(ends.stations(instance.folded), nearest, len(doors))
 
 
 def _with_links(folded: Folded, working: Floats) -> Floats:

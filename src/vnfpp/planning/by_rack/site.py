@@ -19,16 +19,18 @@ from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.instance import MOST_CELLS, Instance
 from vnfpp.planning.setup import Setup
 from vnfpp.planning.tuning import ROUNDING, TINY, TUNING
-from vnfpp.problem.problem import NO_END
+from vnfpp.problem.packet_sizes import packet_bits
+from vnfpp.problem.problem import Problem
 from vnfpp.problem.rules.rule import NO_POOL, SHARED, Zones
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, offsets, record
 from vnfpp.runtime.references import by_reference
 
 SERVICE = record(
     rate=np.float64,
+    bulk=np.float64,  # the size of its packets over that of the site's mean packet
     first=np.int64,  # VNF
     length=np.int64,
-    ingress=np.int64,  # a station, or NO_END
+    ingress=np.int64,  # an end, or NO_END
     egress=np.int64,
     ends_row=np.int64,  # as in `Nearness`
     max_latency=np.float64,
@@ -54,12 +56,13 @@ class Site(NamedTuple):
     sizings: Sizings
     doors: Ints  # (racks, 2)
     near: Ints  # as in `Nearness`
+    rack_of: Ints  # per server
     start: Ints  # rack r has the servers `start[r]:start[r + 1]` of the next three, the most frugal first
     servers: Ints
     capacities: Floats
     powers: Floats  # (servers, 2): when idle and when busy
     room: Floats  # (racks, resources)
-    stations: Records
+    stations: Records  # the rate of a link in bits counts the site's mean packets
     switch_power: Floats  # per station
     can_fill: Flags  # per station: whether enough traffic could reach it to make packets queue
     any_can_fill: bool
@@ -74,7 +77,8 @@ def make_site(setup: Setup, selection: Selection, racks: Racks) -> Site | None:
     if max(len(stations) * len(problem.services), len(racks.hub) * sizes.size) > MOST_CELLS:
         return None
     effects = distinct_effects(instance, racks)
-    too_many = len(effects) >= MOST_DETOURS or len(stations) * len(effects) > MOST_CELLS // 2
+    per_effect = len(stations) + problem.ends.with_several * len(racks.hub)
+    too_many = len(effects) >= MOST_DETOURS or per_effect * len(effects) > MOST_CELLS // 2
     if too_many or len(stations) >= MOST_NODES_WITH_DETOURS:
         return None
 
@@ -92,10 +96,12 @@ def make_site(setup: Setup, selection: Selection, racks: Racks) -> Site | None:
     second = np.maximum(np.minimum(start[:-1] + 1, start[1:] - 1), 0)
     doors = servers[np.column_stack((start[:-1].clip(max=len(servers) - 1), second))]
     scenarios = make_scenarios(instance, effects, doors)
+    bulk = _count_mean_packets(problem, stations)
     is_shared = _share_doors(instance, stations, doors)
     working_rate = stations["rate"] * stations["members"] * scenarios.left.min(axis=1)
     services = _service_records(setup, eligible, float(working_rate.min()))
-    all_traffic = services["rate"] @ (services["length"] + 1)
+    services["bulk"] = bulk
+    all_traffic = (services["rate"] * bulk.clip(min=1)) @ (services["length"] + 1)
     can_fill = (all_traffic > TUNING.least_noticed_utilisation * working_rate) & ~is_shared
     is_switch = np.arange(len(stations)) >= instance.network.servers
     return Site(
@@ -105,10 +111,11 @@ def make_site(setup: Setup, selection: Selection, racks: Racks) -> Site | None:
         sizes=sizes * instance.scale,
         eligible=eligible,
         preferred=eligible & _racks_in(instance, racks, setup.preferred),
-        pool_sizes=np.array(problem.services.replica_limits.pool_sizes, np.int64),
+        pool_sizes=np.array(instance.replica_limits.pool_sizes, np.int64),
         sizings=_sizings(setup, selection, services["most_copies"]),
         doors=doors,
         near=racks.near,
+        rack_of=racks.of_server,
         start=start,
         servers=servers,
         capacities=capacities,
@@ -121,6 +128,14 @@ def make_site(setup: Setup, selection: Selection, racks: Racks) -> Site | None:
         scenarios=scenarios,
         unit=selection.unit,
     )
+
+
+def _count_mean_packets(problem: Problem, stations: Records) -> Floats:
+    """Convert the rates in bits, and return each service's bulk. Loads are then exact, and waits nearly so."""
+    bits = packet_bits(problem.services, problem.network).clip(min=1)
+    mean = np.average(bits, weights=problem.services.chains.services["rate"])
+    stations["rate"][stations["in_bits"] > 0] /= mean
+    return bits / mean
 
 
 def _share_doors(instance: Instance, stations: Records, doors: Ints) -> Flags:
@@ -168,8 +183,10 @@ def _service_records(setup: Setup, eligible: Flags, slowest: float) -> Records:
     services = np.zeros(len(entries), SERVICE)
     for field in ("rate", "first", "length"):
         services[field] = entries[field]
-    ends = np.where(problem.ends == NO_END, NO_END, instance.folded.class_of[problem.ends])
-    services["ingress"], services["egress"], services["ends_row"] = *ends.T, instance.nearness.first_row
+    services["ingress"], services["egress"], services["ends_row"] = (
+        *problem.ends.of_service.T,
+        instance.nearness.first_row,
+    )
     services["max_latency"], services["max_loss"] = limits.max_latency, limits.max_loss
     services["survives"], services["alone"] = instance.failure_kinds > 0, instance.tenant != SHARED
 
@@ -187,7 +204,7 @@ def _service_records(setup: Setup, eligible: Flags, slowest: float) -> Records:
 def _sizings(setup: Setup, selection: Selection, most_copies: Ints) -> Sizings:
     instance = setup.instance
     value = instance.problem.services.requirements.sizes @ selection.prices + TUNING.least_replica_cost * selection.unit
-    scarce, pool_sizes = np.zeros(len(value), bool), np.array(instance.problem.services.replica_limits.pool_sizes)
+    scarce, pool_sizes = np.zeros(len(value), bool), np.array(instance.replica_limits.pool_sizes)
     if (instance.pool != NO_POOL).any():
         wanted = first_counts(setup, selection).replicas
         scarce = np.isin(

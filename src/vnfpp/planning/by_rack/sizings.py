@@ -11,7 +11,7 @@ from vnfpp.models.chain import follow_replicas
 from vnfpp.planning.construct.chain_sizing import Demand, size_chains
 from vnfpp.planning.setup import Setup
 from vnfpp.planning.tuning import ROUNDING, TUNING
-from vnfpp.problem.services import Chains
+from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record, runs
 from vnfpp.runtime.jit import kernel
 from vnfpp.runtime.references import by_reference

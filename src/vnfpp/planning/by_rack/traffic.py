@@ -9,13 +9,14 @@ from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.hash_slices import is_before, replica_at, share_between, slice_end
 from vnfpp.models.incremental import NOW
 from vnfpp.models.objectives import station_queue
+from vnfpp.network.gateways import gateways_used
 from vnfpp.network.parts import GONE
 from vnfpp.network.routes import Detour, route_around
 from vnfpp.planning.by_rack.layout import Layout, Route
 from vnfpp.planning.by_rack.scenarios import INTACT
 from vnfpp.planning.by_rack.site import Site
 from vnfpp.planning.tuning import TINY, TUNING
-from vnfpp.problem.problem import NO_END
+from vnfpp.problem.ends import NO_END
 from vnfpp.runtime.arrays import Ints, wide
 from vnfpp.runtime.jit import inline, subroutine, view
 
@@ -44,7 +45,7 @@ def apply_traffic(site: Site, layout: Layout, service: int, sign: int) -> None:
         own.users += sign
         layout.totals[0].energy += (wide(own.users > 0) - wide(was_on)) * site.switch_power[station]
         if site.can_fill[station]:
-            own.load += rate * intact.visits[station]
+            own.load += rate * _weight(site, service, station) * intact.visits[station]
             _note_passage(layout, station, service, sign)
     if not site.any_can_fill:
         return
@@ -53,8 +54,14 @@ def apply_traffic(site: Site, layout: Layout, service: int, sign: int) -> None:
         for route, direction in ((intact, -1), (layout.detour, 1)):
             for station in _stations_of(route):
                 if site.can_fill[station]:
-                    layout.shift[station, scenario] += direction * rate * route.visits[station]
+                    load = rate * _weight(site, service, station)
+                    layout.shift[station, scenario] += direction * load * route.visits[station]
                     _note_passage(layout, station, service, sign if direction > 0 else 0)
+
+
+@inline
+def _weight(site: Site, service: int, station: int) -> float:
+    return site.services[service].bulk if site.stations[station].in_bits else 1.0
 
 
 @inline
@@ -107,7 +114,7 @@ def _wait_along(site: Site, layout: Layout, route: Route, scenario: int) -> tupl
     delay = loss = 0.0
     for station in _stations_of(route):
         load = layout.stations[station].peak if scenario == _WORST else _load_in(site, layout, station, scenario)
-        wait, lost, _, _ = station_queue(ACCURATE, site.stations[station], load)
+        wait, lost, _, _ = station_queue(ACCURATE, site.stations[station], load, 1.0)
         delay += route.visits[station] * wait
         loss += route.visits[station] * lost
     return delay, loss
@@ -138,20 +145,22 @@ def _trace(site: Site, layout: Layout, service: int, scenario: int, route: Route
     entry, fewest, previous = site.services[service], layout.services[NOW, service].copies, 0
     if site.scenarios.home[scenario, service] == GONE:
         return 0
-    for stage in range(-1, entry.length + 1):  # the ingress, the VNFs and the egress
+    for stage in range(entry.length):
         stops, before = layout.stops[stage & 1], layout.stops[1 - (stage & 1)]
-        if 0 <= stage < entry.length:
-            count = _doors_left(site, layout, service, stage, scenario, stops)
-            fewest = min(fewest, count)
-        else:
-            stops[0] = entry.ingress if stage < 0 else entry.egress
-            count = wide(stops[0] != NO_END)
+        count = _doors_left(site, layout, service, stage, scenario, stops)
+        fewest = min(fewest, count)
         if fewest == 0:
             _clear(route)
             return 0
-        if previous and count:
+        if stage:
             _add_legs(site, layout, before[:previous], stops[:count], scenario, route)
+        elif entry.ingress != NO_END:
+            _add_outer_legs(site, layout, entry.ingress, stops[:count], scenario, route, False)
         previous = count
+    if entry.egress != NO_END:
+        _add_outer_legs(
+            site, layout, entry.egress, layout.stops[(entry.length - 1) & 1, :previous], scenario, route, True
+        )
     return fewest
 
 
@@ -174,17 +183,32 @@ def _doors_left(site: Site, layout: Layout, service: int, position: int, scenari
 
 @inline
 def _add_legs(site: Site, layout: Layout, origins: Ints, targets: Ints, scenario: int, route: Route) -> None:
-    first, stop = site.scenarios.blocked_start[scenario], site.scenarios.blocked_start[scenario + 1]
-    detour = Detour(scenario if stop > first else INTACT, site.scenarios.blocked[first:stop])
     start = (wide(0), wide(1))
     while is_before(start, (1, 1)):
         end = slice_end((len(origins), len(targets)), start)
         a, b = origins[replica_at(len(origins), start)], targets[replica_at(len(targets), start)]
-        share, steps = share_between(start, end), route_around(layout.router, a, b, detour, layout.steps)
-        for step in layout.steps[:steps]:
-            if route.visits[step.node] == 0:
-                route.stations[route.length[0]] = step.node
-                route.length[0] += 1
-            route.visits[step.node] += max(share * step.share, TINY)
-        layout.totals[0].steps += 1 + steps // TUNING.stations_per_step
+        _add_leg(site, layout, a, b, share_between(start, end), scenario, route)
         start = end
+
+
+@inline
+def _add_outer_legs(site: Site, layout: Layout, end: int, doors: Ints, scenario: int, route: Route, out: bool) -> None:
+    """Between some doors and the gateways that each of them uses."""
+    for door in doors:
+        gateways = gateways_used(site.scenarios.gateways, scenario, end, site.rack_of[door])
+        for gateway in gateways:
+            a, b = (door, wide(gateway)) if out else (wide(gateway), door)
+            _add_leg(site, layout, a, b, 1 / (len(doors) * len(gateways)), scenario, route)
+
+
+@subroutine
+def _add_leg(site: Site, layout: Layout, a: int, b: int, share: float, scenario: int, route: Route) -> None:
+    first, stop = site.scenarios.blocked_start[scenario], site.scenarios.blocked_start[scenario + 1]
+    detour = Detour(scenario if stop > first else INTACT, site.scenarios.blocked[first:stop])
+    steps = route_around(layout.router, a, b, detour, layout.steps)
+    for step in layout.steps[:steps]:
+        if route.visits[step.node] == 0:
+            route.stations[route.length[0]] = step.node
+            route.length[0] += 1
+        route.visits[step.node] += max(share * step.share, TINY)
+    layout.totals[0].steps += 1 + steps // TUNING.stations_per_step

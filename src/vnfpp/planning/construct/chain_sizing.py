@@ -9,7 +9,7 @@ from vnfpp.planning.tuning import ROUNDING, TUNING
 from vnfpp.planning.violation import violation
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.rules.rule import NO_POOL
-from vnfpp.problem.services import Chains
+from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 from vnfpp.runtime.jit import inline, kernel, subroutine
 from vnfpp.runtime.references import by_reference

@@ -50,7 +50,7 @@ def fill_anywhere(work: Workspace, state: SearchState, scan: Scan, service: int)
     for turn in range(turns):
         for vnf in range(entry.first, entry.first + entry.length):
             if kinds:
-                _tally_placed(work, state, vnf, kinds)
+                _tally_placed(state, vnf, kinds)
             first, stop = _slots_of_turn(state, vnf, turn, turns)
             for slot in range(first, stop):
                 if state.replicas.server[slot] != UNPLACED:
@@ -78,8 +78,8 @@ def _slots_of_turn(state: SearchState, vnf: int, turn: int, turns: int) -> tuple
 
 
 @inline
-def _tally_placed(work: Workspace, state: SearchState, vnf: int, kinds: int) -> None:
-    start_tally(work, state, state.vnfs[vnf].service)
+def _tally_placed(state: SearchState, vnf: int, kinds: int) -> None:
+    start_tally(state, state.vnfs[vnf].service)
     for server in servers_of_vnf(state, vnf):
         if server != UNPLACED:
             count_taken(state, kinds, server, 1)

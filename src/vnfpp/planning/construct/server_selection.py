@@ -8,7 +8,7 @@ from scipy import optimize, sparse
 from vnfpp.network.racks import nearest_racks
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.tuning import ROUNDING, TINY, TUNING
-from vnfpp.problem.problem import NO_END
+from vnfpp.problem.ends import NO_END
 from vnfpp.problem.server_efficiency import cost_of_room, nominal_power, switch_power
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 
@@ -30,7 +30,7 @@ def select_servers(instance: Instance, counts: Ints, spare_room: float = 0.0, no
     noise = np.ones(len(instance.hub)) if noise is None else noise
     power = (nominal + TUNING.least_server_power * mean_power) * noise[rack]
     rack_power = switch_power(network, instance.hub) * noise
-    rack_power[np.isin(instance.hub, instance.problem.ends)] = 0  # it is on anyway
+    rack_power[np.isin(instance.hub, instance.problem.ends.nodes)] = 0  # it is on anyway
 
     def server_values(prices: Floats) -> Floats:
         return capacities @ (prices * instance.scale) * instance.usable
@@ -56,9 +56,12 @@ def select_servers(instance: Instance, counts: Ints, spare_room: float = 0.0, no
 
 def _distance_from_centre(instance: Instance, cost: Floats) -> Floats:
     """Per rack, from 0 to 1: how late a search meets it that starts at the busiest end, or else at the best rack."""
-    ends, rates = instance.problem.ends, instance.problem.services.chains.services["rate"]
+    ends, rates = instance.problem.ends.of_service, instance.problem.services.chains.services["rate"]
     traffic = np.bincount(ends[ends != NO_END], np.column_stack((rates, rates))[ends != NO_END], 1)
-    centre = traffic.argmax() if traffic.any() else instance.hub[instance.rack[cost.argmin()]]
+    centre = instance.hub[instance.rack[cost.argmin()]]
+    if traffic.any():
+        gateways = instance.problem.ends.members[traffic.argmax()]
+        centre = gateways[instance.network.present[gateways].argmax()]
     met = nearest_racks(instance.network.graph, instance.hub, np.array([centre]), len(instance.hub))[0]
     distance = np.ones(len(instance.hub))
     distance[met[met >= 0]] = np.arange(np.count_nonzero(met >= 0)) / len(met)

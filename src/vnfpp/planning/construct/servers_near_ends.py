@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from vnfpp.models.assessment import homes
 from vnfpp.models.failures import Failure, keeps_ends
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.instance import MOST_CELLS, EndTimes, Instance
 from vnfpp.planning.tuning import HUGE
-from vnfpp.problem.problem import NO_END
+from vnfpp.problem.ends import NO_END
 from vnfpp.problem.rules.rule import Zones
 from vnfpp.runtime.arrays import Floats
 
@@ -20,13 +19,14 @@ def preferred_zones(instance: Instance, minimum: Minimum) -> Zones:
     problem, zones, services = instance.problem, instance.zones, instance.problem.services
     if instance.end_times is None:
         return zones
-    is_end = np.isin(np.arange(len(instance.network.nodes)), problem.end_nodes)
-    at_ends = [failure for failure in instance.failures if is_end[failure.stranded].any()]
+    at_ends = [failure for failure in instance.failures if instance.is_end[failure.stranded].any()]
     slack = np.minimum(services.requirements.max_latency - minimum.at_vnfs, HUGE)
     of_vnf, allowed, numbers = zones.of_vnf.copy(), list(zones.allowed), dict[bytes, int]()
 
     # Services with the same ends and failures have the same times.
-    cases, case = np.unique(np.column_stack((problem.ends, instance.failure_kinds)), axis=0, return_inverse=True)
+    cases, case = np.unique(
+        np.column_stack((problem.ends.of_service, instance.failure_kinds)), axis=0, return_inverse=True
+    )
     for k in np.flatnonzero((cases[:, :2] != NO_END).any(axis=1)).tolist():
         alike = np.flatnonzero(case.ravel() == k)
         time = _time_by_server(instance, instance.end_times, int(alike[0]), at_ends)
@@ -45,11 +45,11 @@ def _time_by_server(instance: Instance, tables: EndTimes, service: int, at_ends:
     """From a service's ingress to its egress by way of each server. Infinite where a failure would cut that off."""
     problem, servers = instance.problem, instance.network.servers
     time = np.zeros(servers)
-    for end, table in zip(problem.ends[service], tables, strict=True):
+    for end, table in zip(problem.ends.of_service[service], tables, strict=True):
         if end != NO_END:
-            time += table[np.searchsorted(problem.end_nodes, end), :servers]
+            time += table[end, :servers]
     for failure in at_ends:
         if failure.kind in problem.services.requirements.survive[service] and keeps_ends(problem, failure)[service]:
             parts = failure.all_parts(len(instance.network.nodes))
-            time[parts[:servers] != homes(problem, parts)[service]] = np.inf
+            time[parts[:servers] != problem.ends.homes(parts)[service]] = np.inf
     return time

@@ -9,15 +9,17 @@ import numpy as np
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.chain import follow_chain
 from vnfpp.models.hash_slices import is_before, replica_at, share_between, slice_end
-from vnfpp.models.incremental import COMMITTED, NOW, apply_vnf, commit_if, touch, update_score, visit
-from vnfpp.models.objectives import station_queue
+from vnfpp.models.incremental import COMMITTED, NOW, apply_vnf, commit_if, update_score, visit_any
+from vnfpp.models.objectives import mean_bits, station_queue
 from vnfpp.models.workspace import Workspace
+from vnfpp.network.gateways import gateways_used
 from vnfpp.network.routes import whole_route
 from vnfpp.planning.local_search.admission_gate import admits
 from vnfpp.planning.local_search.state import SearchState, occupy
 from vnfpp.planning.resilience.failure_estimate import estimate_failures
 from vnfpp.planning.tuning import TUNING
 from vnfpp.planning.violation import violation
+from vnfpp.problem.ends import NO_END
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.runtime.arrays import wide
 from vnfpp.runtime.jit import inline, subroutine, view
@@ -83,13 +85,16 @@ def apply_replica(work: Workspace, state: SearchState, slot: int, host: int, sig
     """
     vnf, replicas = wide(state.slots[slot].vnf), state.replicas
     service = state.vnfs[vnf].service
-    entry, own = work.chains.services[service], _touch_service(state, service)
+    entry = work.chains.services[service]
+    _touch_service(state, service)
     position, count = slot - replicas.first[vnf], replicas.counts[vnf]
     apply_vnf(work, host, vnf - entry.first, 0, state.vnfs[vnf].log_idle, 0.0, sign)
     for side in range(2):
         other, sender = (vnf - 1, vnf - 1) if side == _INGRESS else (vnf + 1, vnf)
         at_end = not entry.first <= other < entry.first + entry.length
-        if (at_end and not len(work.ends)) or (side == _EGRESS and not at_end and not onward):
+        if at_end and (not len(work.ends) or work.ends[service, side] == NO_END):
+            continue
+        if side == _EGRESS and not at_end and not onward:
             continue
         rate = entry.rate if sender < entry.first else state.vnfs[sender].departure
         others = 1 if at_end else replicas.counts[other]
@@ -97,32 +102,32 @@ def apply_replica(work: Workspace, state: SearchState, slot: int, host: int, sig
         while is_before(start, (position + 1, count)):
             end = slice_end((count, others), start)
             if at_end:
-                node = wide(work.ends[service, side])
+                nodes = gateways_used(work.gateways, 0, work.ends[service, side], host)
             else:
-                node = wide(replicas.server[replicas.first[other] + replica_at(others, start)])
-            if node >= 0:  # neither UNPLACED nor NO_END
-                a, b = (node, host) if side == _INGRESS else (host, node)
-                _apply_leg(work, state, own, a, b, rate, sign * share_between(start, end), sign)
+                nodes = replicas.server[replicas.first[other] + replica_at(others, start) :][:1]
+            for node in nodes:
+                if node != UNPLACED:
+                    a, b = (wide(node), wide(host)) if side == _INGRESS else (wide(host), wide(node))
+                    _apply_leg(work, state, service, a, b, rate, sign * share_between(start, end) / len(nodes), sign)
             start = end
     state.status[0].steps += 1
 
 
 @inline
 def _apply_leg(
-    work: Workspace, state: SearchState, service: np.record, a: int, b: int, rate: float, share: float, sign: int
+    work: Workspace, state: SearchState, service: int, a: int, b: int, rate: float, share: float, sign: int
 ) -> None:
     """A share of a service's packets from node a to node b. `share` carries the sign."""
-    steps = work.traffic.steps
+    steps, own, bits = work.traffic.steps, state.services[NOW, service], work.packet_bits[service]
     for step in steps[: whole_route(work.router, a, b, steps)]:
-        visits, usage = share * step.share, touch(work.sums, step.node)
-        visit(usage, rate * visits, service.delay_price * visits, sign)
+        visits, station = share * step.share, work.stations[step.node]
+        visit_any(work, step.node, rate * visits, bits, own.delay_price * visits, sign)
         # A queue that is left and entered again costs the same both times, unless its load has risen.
-        load = work.sums.stations[COMMITTED, step.node].load
-        if sign > 0:
-            load = max(load, usage.load)
-        wait, lost, _, _ = station_queue(ACCURATE, work.stations[step.node], load)
-        service.network_delay += visits * wait
-        service.network_loss += visits * lost
+        before = work.sums.stations[COMMITTED, step.node]
+        load = max(before.load, work.sums.stations[NOW, step.node].load) if sign > 0 else before.load
+        wait, lost, _, _ = station_queue(ACCURATE, station, load, mean_bits(station, before, bits))
+        own.network_delay += visits * wait
+        own.network_loss += visits * lost
         state.totals[NOW].switch_use += visits * state.switch_prices[step.node]
     state.status[0].steps += 1
 

@@ -12,6 +12,7 @@ from vnfpp.planning.construct.first_solution import Style
 from vnfpp.planning.construct.replica_counts import with_missing_replicas
 from vnfpp.planning.local_search.annealing import Schedule
 from vnfpp.planning.local_search.rounds import LAST_ROUND, run_round
+from vnfpp.planning.local_search.rule_hooks import share_out
 from vnfpp.planning.local_search.solution import Found, Solution, better, workspace_for
 from vnfpp.planning.tuning import TUNING
 from vnfpp.runtime.arrays import Flags, Ints
@@ -57,7 +58,7 @@ def _run_parts(
 
     def run_part(part: int, task: int) -> Solution:
         owned = solution.setup.instance.usable & (dealt == part)
-        turn = (part + task // parts) % parts  # so that no part always gets the remainders
+        turn = (part + tasks[0] // parts) % parts  # so that no part always gets the remainders
         fork = _fork(solution, owned, turn, parts, work())
         run_round(fork, budget.size, style, steps / parts, progress, budget.stream_of(task), is_part=True)
         return fork
@@ -89,6 +90,7 @@ def _fork(solution: Solution, owned: Flags, turn: int, parts: int, work: Workspa
     starts = state.totals["starts"][NOW]
     starts_left = max(fork.status["max_starts"] - starts, 0)
     fork.status["max_starts"] = starts + (starts_left + turn) // parts
+    share_out(solution.setup.instance.problem, state.occupancies, owned, turn, parts)
 
     fork.confine_to(owned)
     return fork

@@ -8,6 +8,7 @@ from typing import Any
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.rules.registry import RULES
 from vnfpp.problem.rules.rule import ADMITTED, Gate
+from vnfpp.runtime.arrays import Flags
 from vnfpp.runtime.jit import inline
 
 
@@ -15,6 +16,14 @@ def make_occupancies(problem: Problem) -> tuple[Any, ...]:
     """For each rule with a gate: whether it is in use, and its arrays."""
     rules = problem.services.requirements.rules
     return tuple((bool(rule.keys_in_use), rule.occupancy(problem)) for rule in rules if rule.gate)
+
+
+def share_out(problem: Problem, occupancies: tuple[Any, ...], owned: Flags, turn: int, parts: int) -> None:
+    """`Rule.share_out` for each rule that is in use."""
+    gated = [rule for rule in problem.services.requirements.rules if rule.gate]
+    for rule, (in_use, occupancy) in zip(gated, occupancies, strict=True):
+        if in_use:
+            rule.share_out(occupancy, owned, turn, parts)
 
 
 def _no_rules() -> Gate:

@@ -170,7 +170,7 @@ class Changeover:
                 [own for other, stops in self.leaving.items() if self._pool[other] == pool for own in stops]
             )
             chosen = max(pooled, key=lambda own: (spare(own), own[0] == vnf))
-            found.append(Obstacle(chosen, self._instance.problem.services.rule_of_pool(pool)))
+            found.append(Obstacle(chosen, self._instance.replica_limits.pool_rules[pool]))
         return found
 
     def _harm_of(self, obstacles: list[Obstacle]) -> Harm:

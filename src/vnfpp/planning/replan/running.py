@@ -12,7 +12,7 @@ from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, replicas_from_lists, vnf_of_each
 from vnfpp.problem.placement_format import Listing, match_vnfs
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services import Services
+from vnfpp.problem.services.chains import Services
 from vnfpp.runtime.arrays import Flags
 from vnfpp.runtime.progress import log
 

@@ -7,7 +7,7 @@ from vnfpp.planning.replan.changeover import Action, Shortage, best_order
 from vnfpp.planning.replan.running import Retired, Running, energy_of
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.rules.rule import NO_POOL, quote_keys
-from vnfpp.problem.services import Services
+from vnfpp.problem.services.chains import Services
 
 
 class Step(NamedTuple):

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.failures import Failure
+from vnfpp.network.parts import MAIN
 from vnfpp.network.symmetry import Folded
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, vnf_of_each
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services import longest_chain
+from vnfpp.problem.services.chains import longest_chain
 from vnfpp.runtime.arrays import Ints, Records, offsets, record, runs
 from vnfpp.runtime.references import by_reference
 
@@ -26,9 +27,14 @@ _FAILURE = record(
 
 @by_reference
 class Exposure(NamedTuple):
-    """Station n is gone or cut off by the failures in `hits[start[n]:start[n + 1]]`."""
+    """Station n is gone or cut off by the failures in `hits[start[n]:start[n + 1]]`.
+
+    After the stations come the pairs of ends. Their hits are the failures after which such a service does not live in
+    the main part, each with the part in which it does, or GONE.
+    """
 
     start: Ints
+    row_of_ends: Ints  # per service
     hits: Records
     failures: Records
     survivors: Ints  # scratch: (failures, longest chain)
@@ -38,17 +44,25 @@ class Exposure(NamedTuple):
 
 
 def make_exposure(problem: Problem, folded: Folded, failures: list[Failure], kinds: Sequence[str]) -> Exposure:
-    """Only servers and ends are looked up, and each of those is a station of its own."""
+    """Only servers are looked up, and each of those is a station of its own."""
     table = np.zeros(len(failures), _FAILURE)
     table["kind"] = [1 << kinds.index(failure.kind) for failure in failures]
-    none = [np.zeros(0, np.int64)]
-    station = folded.class_of[np.concatenate(none + [failure.stranded for failure in failures])]
-    hits = np.zeros(len(station), _HIT)
-    hits["failure"] = np.repeat(np.arange(len(failures)), [len(failure.stranded) for failure in failures])
-    hits["part"] = np.concatenate(none + [failure.parts for failure in failures])
-    start = offsets(np.bincount(station, minlength=len(folded.nodes)))
+    _, example, pair = np.unique(problem.ends.of_service, axis=0, return_index=True, return_inverse=True)
+    is_end, none = np.isin(np.arange(len(folded.class_of)), problem.ends.nodes), np.zeros(0, np.int64)
+    rows, parts = [none], [none]
+    for failure in failures:
+        touches_end = is_end[failure.stranded].any()
+        home = problem.ends.homes(failure.all_parts(len(is_end)))[example] if touches_end else none
+        moved = np.flatnonzero(home != MAIN)
+        rows.append(np.append(folded.class_of[failure.stranded], len(folded.nodes) + moved))
+        parts.append(np.append(failure.parts, home[moved]))
+    row = np.concatenate(rows)
+    hits = np.zeros(len(row), _HIT)
+    hits["failure"] = np.repeat(np.arange(len(failures)), [len(own) for own in rows[1:]])
+    hits["part"] = np.concatenate(parts)
+    start = offsets(np.bincount(row, minlength=len(folded.nodes) + len(example)))
     survivors = np.zeros((len(failures), longest_chain(problem.services.chains)), np.int64)
-    return Exposure(start, hits[np.argsort(station, kind="stable")], table, survivors)
+    return Exposure(start, len(folded.nodes) + pair.ravel(), hits[np.argsort(row, kind="stable")], table, survivors)
 
 
 def replicas_taken(exposure: Exposure, replicas: Replicas, kinds: Ints) -> tuple[Ints, Ints, Ints]:

@@ -15,7 +15,6 @@ from vnfpp.planning.local_search.state import SearchState, servers_of_vnf
 from vnfpp.planning.tuning import TUNING
 from vnfpp.planning.violation import violation
 from vnfpp.problem.mapping import UNPLACED
-from vnfpp.problem.problem import NO_END
 from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.jit import inline, subroutine, view
 
@@ -63,7 +62,7 @@ def _violation_after(service: np.record, delay: float, loss: float) -> float:
 def _tally_survivors(work: Workspace, state: SearchState, service: int) -> int:
     """Fill a row of `survivors` for each failure that touches a service, and return how many there are."""
     entry, kinds = work.chains.services[service], state.services[NOW, service].failure_kinds
-    survivors, rows = state.exposure.survivors, start_tally(work, state, service)
+    survivors, rows = state.exposure.survivors, start_tally(state, service)
     for j in range(entry.length):
         for server in servers_of_vnf(state, entry.first + j):
             if server == UNPLACED:
@@ -85,26 +84,17 @@ def _tally_survivors(work: Workspace, state: SearchState, service: int) -> int:
 
 
 @inline
-def start_tally(work: Workspace, state: SearchState, service: int) -> int:
-    """Forget the last tally. Each failure that touches one of a service's ends gets a row, and they are counted."""
+def start_tally(state: SearchState, service: int) -> int:
+    """Forget the last tally. Each failure that moves a service out of the main part gets a row. Returns how many."""
     survivors, rows = state.exposure.survivors, 0
     state.status[0].stamp += 1
-    if not len(work.ends):
-        return rows
-    for end in work.ends[service]:
-        if end == NO_END:
-            continue
-        for hit in _hits_of(state, end):
-            failure = state.exposure.failures[hit.failure]
-            if not failure.kind & state.services[NOW, service].failure_kinds:
-                continue
-            if _is_new(state, failure, hit.part):
-                failure.row = rows
-                rows += 1
-            if hit.part == GONE:
-                failure.home = GONE
+    for hit in _hits_of(state, state.exposure.row_of_ends[service]):
+        failure = state.exposure.failures[hit.failure]
+        if failure.kind & state.services[NOW, service].failure_kinds:
+            failure.stamp, failure.home, failure.row = state.status[0].stamp, hit.part, rows
             for j in range(survivors.shape[1]):
-                survivors[failure.row, j] = _DOES_NOT_COUNT if failure.home == GONE else 0
+                survivors[rows, j] = _DOES_NOT_COUNT if hit.part == GONE else 0
+            rows += 1
     return rows
 
 

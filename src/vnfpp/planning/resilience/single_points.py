@@ -4,7 +4,7 @@ import numpy as np
 
 from vnfpp.models.assessment import survivors
 from vnfpp.models.failures import keeps_ends, list_failures
-from vnfpp.network.attributes import failure_kinds
+from vnfpp.network.attributes.domains import failure_kinds
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.resilience.exposure import make_exposure, replicas_taken
 from vnfpp.problem.placement import Replicas
@@ -20,7 +20,7 @@ def single_points(instance: Instance, replicas: Replicas) -> dict[int, list[str]
     exposure = make_exposure(problem, instance.folded, failures, kinds)
     vnf, failure, taken = replicas_taken(exposure, replicas, every_kind * unprotected[owner])
 
-    is_end = np.isin(np.arange(len(instance.network.nodes)), problem.end_nodes)
+    is_end = instance.is_end
     at_ends = np.array([is_end[own.stranded].any() for own in failures], bool)
     fatal = (taken == replicas.counts[vnf]) & ~at_ends[failure]
     pairs = set(zip(owner[vnf[fatal]].tolist(), failure[fatal].tolist(), strict=True))

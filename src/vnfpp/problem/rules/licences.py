@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from vnfpp.errors import InputError, suggest
-from vnfpp.problem.rules.rule import Key, Needs, ReplicaLimits, Rule
+from vnfpp.errors import MOST_FAULTS, InputError, suggest
+from vnfpp.problem.rules.rule import Key, Needs, ReplicaLimits, Rule, Zones, same_cell
 from vnfpp.runtime.arrays import Flags, Ints
-from vnfpp.validation import Whole
+from vnfpp.validation import Whole, raise_all, value_error
 
 if TYPE_CHECKING:
     from vnfpp.problem.problem import Problem
-    from vnfpp.problem.services import Services
+    from vnfpp.problem.services.chains import Services
 
 _ByName = dict[str, Annotated[Whole, Field(ge=0, le=10**15)]]
 
@@ -29,9 +29,9 @@ class Licences(Rule):
     @classmethod
     def check_entry(cls, entry: Any) -> None:
         names = sorted({vnf.name for service in entry.services for vnf in service.vnfs if vnf.name})
-        if unknown := entry.licences.keys() - set(names):
-            cure = suggest(min(unknown), names) if names else "Name the VNFs."
-            raise ValueError(f"licences: no VNF is named {min(unknown)!r}. {cure}")
+        unknown = sorted(entry.licences.keys() - set(names))[: MOST_FAULTS + 1]
+        cures = {name: suggest(name, names) if names else "Name the VNFs." for name in unknown}
+        raise_all([value_error(f"no VNF is named {name!r}. {cure}", "licences") for name, cure in cures.items()])
 
     def entry(self, index: int) -> dict[str, Any]:
         return {"licences": dict(self.allowed)} if self.allowed else {}
@@ -41,7 +41,7 @@ class Licences(Rule):
         if "licences" not in row:
             return
         allowed = entry.setdefault("licences", {})
-        if "vnf" not in row or allowed.setdefault(row["vnf"], row["licences"]) != row["licences"]:
+        if "vnf" not in row or not same_cell(allowed.setdefault(row["vnf"], row["licences"]), row["licences"]):
             raise InputError(f"{place}, licences: they go by the VNF's name. Name it, and give each name one number.")
 
     def to_row(self, services: "Services", vnf: int) -> dict[str, Any]:
@@ -54,9 +54,9 @@ class Licences(Rule):
             if used > most:
                 yield f"{name} has {used} replicas in all, and `licences` allows {most}."
 
-    def limit_replicas(self, services: "Services", limits: ReplicaLimits) -> None:
+    def limit_replicas(self, problem: "Problem", zones: Zones, limits: ReplicaLimits) -> None:
         for name, most in self.allowed.items():
-            limits.add_pool(_named(services, name), most)
+            limits.add_pool(self, _named(problem.services, name), most)
 
     def refusals(self, problem: "Problem", needs: Needs) -> Iterator[str]:
         for name, most in self.allowed.items():

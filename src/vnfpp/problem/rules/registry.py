@@ -1,5 +1,6 @@
 """The rules, in the order in which they are checked."""
 
+from vnfpp.problem.rules.anti_affinity import AntiAffinity
 from vnfpp.problem.rules.exclusive import Exclusive
 from vnfpp.problem.rules.licences import Licences
 from vnfpp.problem.rules.replica_range import ReplicaRange
@@ -11,6 +12,7 @@ RULES: tuple[type[Rule], ...] = (
     ReplicaRange,
     Exclusive,
     Licences,
+    AntiAffinity,
 )
 
 

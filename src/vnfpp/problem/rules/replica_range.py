@@ -7,13 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from vnfpp.limits import MAX_REPLICAS
-from vnfpp.problem.rules.rule import Key, Needs, ReplicaLimits, Rule
+from vnfpp.problem.rules.rule import Key, Needs, ReplicaLimits, Rule, Zones
 from vnfpp.runtime.arrays import Ints
 from vnfpp.validation import Count
 
 if TYPE_CHECKING:
     from vnfpp.problem.problem import Problem
-    from vnfpp.problem.services import Services
 
 _ReplicaCount = Annotated[Count, Field(le=MAX_REPLICAS)]
 
@@ -45,7 +44,7 @@ class ReplicaRange(Rule):
         for v in np.flatnonzero(counts > self.most).tolist():
             yield f"{name(v)} has {counts[v]} replicas, more than its max_replicas of {self.most[v]}."
 
-    def limit_replicas(self, services: "Services", limits: ReplicaLimits) -> None:
+    def limit_replicas(self, problem: "Problem", zones: Zones, limits: ReplicaLimits) -> None:
         np.maximum(limits.fewest, self.fewest, out=limits.fewest)
         np.minimum(limits.most, self.most, out=limits.most)
 

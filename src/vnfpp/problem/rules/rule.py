@@ -8,10 +8,11 @@ import numpy as np
 from vnfpp.errors import InputError
 from vnfpp.limits import MAX_REPLICAS
 from vnfpp.runtime.arrays import Flags, Ints
+from vnfpp.units.quantities import as_quantity
 
 if TYPE_CHECKING:
     from vnfpp.problem.problem import Problem
-    from vnfpp.problem.services import Services
+    from vnfpp.problem.services.chains import Services
 
 Scope = Literal["file", "service", "vnf"]
 NO_POOL = -1
@@ -46,16 +47,18 @@ class ReplicaLimits(NamedTuple):
     most: Ints
     pool: Ints  # per VNF: its pool's number, or NO_POOL
     pool_sizes: list[int]
+    pool_rules: list["Rule"]
 
     @classmethod
     def none(cls, vnfs: int) -> "ReplicaLimits":
-        return cls(np.ones(vnfs, np.int64), np.full(vnfs, MAX_REPLICAS), np.full(vnfs, NO_POOL), [])
+        return cls(np.ones(vnfs, np.int64), np.full(vnfs, MAX_REPLICAS), np.full(vnfs, NO_POOL), [], [])
 
-    def add_pool(self, vnfs: Flags, size: int) -> None:
+    def add_pool(self, rule: "Rule", vnfs: Flags, size: int) -> None:
         if (self.pool[vnfs] != NO_POOL).any():
             raise NotImplementedError("a VNF can be in one pool only, so these rules cannot be used together")
         self.pool[vnfs] = len(self.pool_sizes)
         self.pool_sizes.append(size)
+        self.pool_rules.append(rule)
 
 
 class Gate(NamedTuple):
@@ -81,7 +84,12 @@ class Needs(NamedTuple):
     replicas: Ints  # per VNF
     working: Ints  # per VNF: how many of those must be left after a failure
     survives: Flags  # per VNF: whether a failure adds to its replicas
-    usable: Flags  # per server: whether any VNF may run there
+    zones: Zones  # the servers that the rules allow and that are within reach
+
+    @property
+    def usable(self) -> Flags:
+        """Per server: whether any VNF may run there."""
+        return np.any(self.zones.allowed, axis=0)
 
 
 class Rule:
@@ -90,6 +98,7 @@ class Rule:
     scope: ClassVar[Scope]
     keys: ClassVar[tuple[Key, ...]]
     gate: ClassVar[Gate | None] = None
+    format_version = 2  # of the first services files that could hold it
 
     def __init__(self, stated: Mapping[str, list[Any]]) -> None:
         """For each key, `stated` has the value of every VNF, of every service, or of the one file."""
@@ -111,7 +120,7 @@ class Rule:
     def from_row(cls, row: Mapping[str, Any], entry: dict[str, Any], place: str) -> None:
         """Add what a CSV row says to the entry of its VNF, its service or the file."""
         for key in cls.keys:
-            if key.name in row and entry.setdefault(key.name, row[key.name]) != row[key.name]:
+            if key.name in row and not same_cell(entry.setdefault(key.name, row[key.name]), row[key.name]):
                 raise InputError(f"{place}, {key.name}: an earlier row has another value. Give it one.")
 
     def to_row(self, services: "Services", vnf: int) -> dict[str, Any]:
@@ -120,6 +129,9 @@ class Rule:
     def attributes(self) -> set[str]:
         """The attributes of nodes that it reads, which are then not reported as unused."""
         return set()
+
+    def check_names(self, problem: "Problem") -> None:
+        """Raise InputError for what it names that the network lacks, unless `zones` does."""
 
     # Its check
 
@@ -141,8 +153,8 @@ class Rule:
         """Per service, if a server may host only one tenant: its number, or SHARED. `gate` must enforce it."""
         return None
 
-    def limit_replicas(self, services: "Services", limits: ReplicaLimits) -> None:
-        """Tighten `limits` in place."""
+    def limit_replicas(self, problem: "Problem", zones: Zones, limits: ReplicaLimits) -> None:
+        """Tighten `limits` in place, where the VNFs can run in these zones."""
 
     def occupancy(self, problem: "Problem") -> Any:
         """With a `gate`: a named tuple of arrays, in which it tracks the replicas of servers that start empty.
@@ -150,6 +162,12 @@ class Rule:
         It is asked for even if the rule is not in use, so that the planner is compiled only once.
         """
         raise NotImplementedError
+
+    def share_out(self, occupancy: Any, owned: Flags, turn: int, parts: int) -> None:
+        """With a `gate` that looks across racks: change a copy of `occupancy`, so that some tasks cannot clash.
+
+        Each of `parts` tasks changes only the servers that it owns, and has another `turn`, from 0.
+        """
 
     def claims(self, problem: "Problem", vnf: Ints, server: Ints) -> Claims | None:
         """With a `gate`: which of these replicas exclude each other. A re-plan stops one before the other starts."""
@@ -159,11 +177,20 @@ class Rule:
         """Which running replicas a re-plan should move first. The gate turns away any others that break the rule."""
         return np.zeros(len(vnf), bool)
 
-    # Its reason for refusing
+    # Its reason for refusing, and its part in the bound
+
+    def fewest_servers(self, replicas: Ints) -> int:
+        """That must be on, where each VNF has at least so many replicas."""
+        return 0
 
     def refusals(self, problem: "Problem", needs: Needs) -> Iterator[str]:
         """Proofs that no plan can keep it, each a sentence with its cure."""
         return iter(())
+
+
+def same_cell(a: Any, b: Any) -> bool:
+    """Whether two rows of a table say the same, as 1000 and 1e3 do."""
+    return bool(a == b or (as_quantity(a) is not None and as_quantity(a) == as_quantity(b)))
 
 
 def quote_keys(rules: Iterable[Rule]) -> str:

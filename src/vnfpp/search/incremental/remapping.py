@@ -20,7 +20,7 @@ from vnfpp.problem.mapping import (
     sweep,
     vnfs_of,
 )
-from vnfpp.problem.services import Chains, longest_chain
+from vnfpp.problem.services.chains import Chains, longest_chain
 from vnfpp.runtime.arrays import Flags, Ints, Records, record, wide
 from vnfpp.runtime.jit import copy, inline, subroutine, zero
 from vnfpp.runtime.references import by_reference

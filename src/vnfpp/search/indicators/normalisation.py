@@ -44,7 +44,7 @@ def normalisation_of(problem: Problem) -> Normalisation:
     if problem.stated_normalisation:
         return problem.stated_normalisation
     if problem not in _known:
-        network, folded = problem.network, fold(problem.network, problem.end_nodes)
+        network, folded = problem.network, fold(problem.network, problem.ends.nodes)
         tables = Tables(folded, nearest_servers(network, folded, DEFAULTS.tables, available_threads()), no_forwarding())
         score = Scorer(problem, tables, "accurate", DEFAULTS)
         scores = np.array([score(initial_genotype(problem, "improved", i / _SAMPLE, 0, i)) for i in range(_SAMPLE)])

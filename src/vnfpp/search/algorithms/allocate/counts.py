@@ -19,7 +19,7 @@ from vnfpp.problem.instance_counts import count_grid
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.server_efficiency import server_costs
-from vnfpp.problem.services import Chains, instance_sizes, longest_chain
+from vnfpp.problem.services.chains import Chains, instance_sizes, longest_chain
 from vnfpp.runtime.arrays import Floats, Ints, Records
 from vnfpp.runtime.jit import kernel
 from vnfpp.runtime.rng import generator
@@ -134,7 +134,8 @@ def _tabulate(
                 share = vnf.size / capacity  # of a server that is filled with VNFs like this one
                 energy += count * share * node_power(busy_power, idle_power, math.exp(stages[j].log_idle / share))
             overloaded = int(not model.bounded and loss > 0)
-            for axis, value in enumerate(objectives(model, delay / services, loss / services, energy, 1, overloaded)):
+            score = objectives(model, delay / services, loss / services, energy, 0.0, 1, overloaded)
+            for axis, value in enumerate(score):
                 scores[service, k, axis] = value
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from vnfpp.network.racks import Regions
 from vnfpp.problem.mapping import UNPLACED, Instances, Mapper, empty_instances, first_fit, roughen, vnfs_of
-from vnfpp.problem.services import Chains, instance_sizes
+from vnfpp.problem.services.chains import Chains, instance_sizes
 from vnfpp.runtime.arrays import Floats, Ints, Records, record
 from vnfpp.runtime.jit import inline, kernel, subroutine
 from vnfpp.runtime.rng import Stream, below

@@ -175,7 +175,8 @@ def _attempt(work: Workspace, mapper: Mapper, state: _State, count: int) -> bool
             hosts[j] = shift.target if sign > 0 else shift.origin
             apply_vnf(work, hosts[j], j, size, stages[j].log_idle, sign * weight, sign)
             for k in range(max(j, 1), min(j + 2, work.chains.services[service].length)):
-                apply_hop(work, hosts[k - 1], hosts[k], sign * stages[k - 1].departure, sign * weight, sign)
+                load = sign * stages[k - 1].departure
+                apply_hop(work, hosts[k - 1], hosts[k], load, work.packet_bits[service], sign * weight, sign)
             if len(work.ends):
                 departure = stages[work.chains.services[service].length - 1].departure
                 apply_ends(work, service, hosts, state.counts[service], departure, sign)

@@ -12,7 +12,7 @@ from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import Tables, nearest_servers
 from vnfpp.problem.mapping import UNPLACED, Instances
 from vnfpp.problem.server_efficiency import server_costs
-from vnfpp.problem.services import instance_sizes
+from vnfpp.problem.services.chains import instance_sizes
 from vnfpp.search.algorithms.allocate.builder import Builder, Candidate, scores_of
 from vnfpp.search.algorithms.allocate.counts import Point, plan_stretches
 from vnfpp.search.algorithms.allocate.explore import explore
@@ -36,7 +36,7 @@ def search(run: Setup) -> Outcome:
     if not run.problem.network.names:
         return _search(run)
     twin, order = run.problem.in_canonical_order()
-    folded = fold(twin.network, twin.end_nodes)
+    folded = fold(twin.network, twin.ends.nodes)
     tables = Tables(folded, nearest_servers(twin.network, folded, run.settings.tables, 1), no_forwarding())
     found, scores, spent = _search(replace(run, problem=twin, tables=tables))
     number = np.append(order, UNPLACED).astype(np.int32)

@@ -1,17 +1,19 @@
 """Service chains, and the flat arrays that kernels read."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
+from pydantic import ValidationError
 
-from vnfpp.problem.requirements import Requirements
-from vnfpp.problem.rules.rule import ReplicaLimits, Rule
-from vnfpp.problem.service_schema import (
-    VERSION_WITH_ORIGIN,
-    VERSION_WITH_RULES,
+from vnfpp.errors import InputError
+from vnfpp.problem.services.requirements import Requirements
+from vnfpp.problem.services.salvage import sound_part
+from vnfpp.problem.services.schema import (
+    NEWEST_VERSION,
     Generated,
     Limits,
     ServicesDocument,
@@ -19,7 +21,8 @@ from vnfpp.problem.service_schema import (
 )
 from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record
 from vnfpp.runtime.references import by_reference
-from vnfpp.validation import validate
+from vnfpp.units.quantities import unit_of
+from vnfpp.validation import Fault, fault_text, faults_of, validate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +30,10 @@ if TYPE_CHECKING:
 SERVICE = record(rate=np.float64, first=np.int32, length=np.int32)
 # `size` is in millionths of the first resource, and at least 1. Searches over whole chains have no other.
 VNF = record(size=np.int64, rate=np.float64, queue=np.int64)
+
+
+class FaultyServices(InputError):
+    sound: "Services | None" = None  # what is left without the mistakes
 
 
 @by_reference
@@ -48,27 +55,47 @@ class Services:
     source: str
     requirements: Requirements
     generated: Generated | None = None
+    has_units: bool = False  # whether any number had one, so that what people read has them too
+    default_queues: int = 0  # how many VNFs state no queue
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any] | list[Any], source: str = "services") -> Self:
         """From data shaped like the JSON file, or from its list of services alone."""
         document = tidy({"services": data} if isinstance(data, list) else data)
-        return cls.from_document(validate(ServicesDocument, document, source), source)
+        return cls.from_data(document, source, lambda fault: fault_text(source, fault))
+
+    @classmethod
+    def from_data(cls, document: Any, source: str, describe: Callable[[Fault], str]) -> Self:
+        """From data with the file's own keys. `describe` gives a fault its place."""
+        try:
+            return cls.from_document(ServicesDocument.model_validate(document), source)
+        except ValidationError as error:
+            faults = faults_of(error)
+        refusal = FaultyServices(*map(describe, faults))
+        with suppress(ValidationError, InputError):
+            refusal.sound = cls.from_document(ServicesDocument.model_validate(sound_part(document, faults)), source)
+        raise refusal
 
     @classmethod
     def from_document(cls, document: ServicesDocument, source: str) -> Self:
         entries = [vnf for service in document.services for vnf in service.vnfs]
-        requirements = Requirements.from_document(document)
-        vnfs = np.array([(0, vnf.rate, vnf.queue) for vnf in entries], VNF)
+        requirements = Requirements.from_document(document, source)
+        vnfs = np.array(
+            [(0, own.in_packets(vnf.rate), vnf.queue) for own in document.services for vnf in own.vnfs], VNF
+        )
         vnfs["size"] = np.maximum(requirements.sizes[:, 0], 1)
         chains = make_chains(
-            np.array([service.rate for service in document.services]),
+            np.array([service.in_packets(service.rate) for service in document.services]),
             np.array([len(service.vnfs) for service in document.services]),
             vnfs,
             document.first_vnf_is_source,
         )
         names = tuple(service.name for service in document.services)
-        return cls(chains, names, tuple(vnf.name for vnf in entries), source, requirements, document.generated)
+        numbers = [number for own in document.services for number in (own.rate, own.max_latency, own.max_loss)]
+        has_units = any(map(unit_of, numbers + [vnf.rate for vnf in entries])) or any(requirements.resource_units)
+        default_queues = sum("queue" not in vnf.model_fields_set for vnf in entries)
+        vnf_names = tuple(vnf.name for vnf in entries)
+        return cls(chains, names, vnf_names, source, requirements, document.generated, has_units, default_queues)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form. Its `format_version` is the lowest that can hold it."""
@@ -83,14 +110,9 @@ class Services:
         for s, (rate, first, length) in enumerate(self.chains.services.tolist()):
             keys = asked.service_entry(s) | asked.rule_entry("service", s)
             services.append({"name": self.names[s], "rate": rate, **keys, "vnfs": vnfs[first : first + length]})
-        newer = (
-            asked.beyond_whole_chains
-            or any(map(asked.service_entry, range(len(self))))
-            or any(isinstance(vnf["size"], dict) for vnf in vnfs)
-        )
         origin = {"generated": self.generated.model_dump(mode="json", exclude_none=True)} if self.generated else {}
         return {
-            "format_version": VERSION_WITH_ORIGIN if origin else VERSION_WITH_RULES if newer else 1,
+            "format_version": NEWEST_VERSION if origin else asked.format_version,
             **origin,
             "first_vnf_is_source": self.chains.first_vnf_is_source,
             **asked.rule_entry("file", 0),
@@ -112,6 +134,7 @@ class Services:
         row |= asked.service_entry(service)
         if "survive" in row:
             row["survive"] = " ".join(asked.survive[service])
+        row |= {side: "|".join(row[side]) for side in ("ingress", "egress") if isinstance(row.get(side), list)}
         size, (_, rate, queue) = asked.size_entry(vnf), self.chains.vnfs[vnf].tolist()
         sizes = {f"size.{key}": amount for key, amount in size.items()} if isinstance(size, dict) else {"size": size}
         row |= {"vnf": self.vnf_names[vnf], **sizes, "vnf_rate": rate, "queue": queue}
@@ -119,35 +142,21 @@ class Services:
             row |= rule.to_row(self, vnf)
         return row
 
-    def with_limits(self, max_latency: float | None = None, max_loss: float | None = None) -> Self:
+    def with_limits(self, max_latency: float | str | None = None, max_loss: float | str | None = None) -> Self:
         """The same services, with these limits wherever a service does not state its own."""
+        given = read_limits(max_latency, max_loss)
         limits: dict[str, Any] = {}
-        for key, limit in validate(Limits, {"max_latency": max_latency, "max_loss": max_loss}, ""):
+        for key, limit in given.items():
             if limit:
                 stated = getattr(self.requirements, key)
                 limits[key] = np.where(np.isinf(stated), limit, stated)
-        return replace(self, requirements=replace(self.requirements, **limits)) if limits else self
-
-    @cached_property
-    def replica_limits(self) -> ReplicaLimits:
-        """What all the rules together allow."""
-        limits = ReplicaLimits.none(len(self.vnf_names))
-        for rule in self.requirements.rules_in_use:
-            rule.limit_replicas(self, limits)
-        return limits
+        has_units = self.has_units or any(map(unit_of, given.values()))
+        return replace(self, requirements=replace(self.requirements, **limits), has_units=has_units) if limits else self
 
     @cached_property
     def owner(self) -> Ints:
         """Each VNF's service."""
         return np.repeat(np.arange(len(self)), self.chains.services["length"])
-
-    def rule_of_pool(self, pool: int) -> Rule:
-        limits = ReplicaLimits.none(len(self.vnf_names))
-        for rule in self.requirements.rules_in_use:
-            rule.limit_replicas(self, limits)
-            if pool < len(limits.pool_sizes):
-                return rule
-        raise IndexError(pool)
 
     def vnf_name(self, service: int, position: int) -> str:
         return self.vnf_names[self.chains.services["first"][service] + position] or f"vnf{position + 1}"
@@ -171,6 +180,11 @@ class Services:
 
     def __repr__(self) -> str:
         return f"Services({len(self):,} chains, {len(self.vnf_names):,} VNFs)"
+
+
+def read_limits(max_latency: float | str | None, max_loss: float | str | None) -> dict[str, float | None]:
+    """As flags and keywords give them: numbers, or text such as "2 ms"."""
+    return dict(validate(Limits, {"max_latency": max_latency, "max_loss": max_loss}, ""))
 
 
 def make_chains(rates: Floats, lengths: Ints, vnfs: Records, first_vnf_is_source: bool) -> Chains:

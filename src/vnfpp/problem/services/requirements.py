@@ -7,25 +7,29 @@ from typing import Any, Self
 
 import numpy as np
 
-from vnfpp.limits import UNITS
+from vnfpp.errors import Faults
 from vnfpp.network.graph import to_units
 from vnfpp.problem.rules.registry import RULES
 from vnfpp.problem.rules.rule import Rule, Scope
-from vnfpp.problem.service_schema import ServicesDocument
+from vnfpp.problem.services.schema import NEWEST_VERSION, VERSION_WITH_RULES, ServicesDocument
 from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.units.quantities import BARE, unit_of
+from vnfpp.units.resources import as_entry, clash, held_as
 
-Ends = tuple[str | None, str | None]
+EndNames = tuple[tuple[str, ...], tuple[str, ...]]  # of the ingress and of the egress
 
 
 @dataclass(frozen=True, eq=False)
 class Requirements:
     resources: tuple[str, ...]
     sizes: Ints  # (VNFs, resources), in millionths
+    resource_units: tuple[str | None, ...]  # None where every amount is 0, which suits any unit
     rules: tuple[Rule, ...]  # one for each of RULES, whether it is in use or not
     # Per service:
     max_latency: Floats  # infinite where there is none
     max_loss: Floats
-    ends: tuple[Ends, ...]
+    packet_size: Floats  # in bytes, or 0 where there is none
+    ends: tuple[EndNames, ...]
     survive: tuple[tuple[str, ...], ...]
 
     @classmethod
@@ -35,30 +39,34 @@ class Requirements:
         return cls(
             resources=("capacity",),
             sizes=sizes.reshape(-1, 1).copy(),
+            resource_units=(BARE,),
             rules=tuple(rule({key.name: [key.default] * entries[rule.scope] for key in rule.keys}) for rule in RULES),
             max_latency=np.full(services, np.inf),
             max_loss=np.full(services, np.inf),
-            ends=((None, None),) * services,
+            packet_size=np.zeros(services),
+            ends=(((), ()),) * services,
             survive=((),) * services,
         )
 
     @classmethod
-    def from_document(cls, document: ServicesDocument) -> Self:
+    def from_document(cls, document: ServicesDocument, source: str) -> Self:
         services = document.services
         vnfs = [vnf for service in services for vnf in service.vnfs]
         entries: dict[Scope, Sequence[Any]] = {"file": [document], "service": services, "vnf": vnfs}
-        sizes = [vnf.size if isinstance(vnf.size, dict) else {"capacity": vnf.size} for vnf in vnfs]
-        resources = tuple(sorted({resource for size in sizes for resource in size}))
+        resources = tuple(sorted({resource for vnf in vnfs for resource in vnf.size}))
+        units = _resource_units(document, source)
 
         def stated(rule: type[Rule]) -> dict[str, list[Any]]:
             return {key.name: [getattr(entry, key.name) for entry in entries[rule.scope]] for key in rule.keys}
 
         return cls(
             resources=resources,
-            sizes=to_units(np.array([[size.get(resource, 0.0) for resource in resources] for size in sizes])),
+            sizes=to_units(np.array([[held_as(vnf.size.get(name, 0.0)) for name in resources] for vnf in vnfs])),
+            resource_units=tuple(units.get(resource) for resource in resources),
             rules=tuple(rule(stated(rule)) for rule in RULES),
             max_latency=np.array([service.max_latency or np.inf for service in services]),
             max_loss=np.array([service.max_loss or np.inf for service in services]),
+            packet_size=np.array([service.packet_size or 0.0 for service in services]),
             ends=tuple((service.ingress, service.egress) for service in services),
             survive=tuple(service.survive for service in services),
         )
@@ -67,17 +75,20 @@ class Requirements:
     def rules_in_use(self) -> list[Rule]:
         return [rule for rule in self.rules if rule.keys_in_use]
 
-    def size_entry(self, vnf: int) -> float | dict[str, float]:
-        size = dict(zip(self.resources, (self.sizes[vnf] / UNITS).tolist(), strict=True))
-        return size["capacity"] if self.resources == ("capacity",) and size["capacity"] else size
+    def size_entry(self, vnf: int) -> Any:
+        amounts = zip(self.resources, self.sizes[vnf].tolist(), self.resource_units, strict=True)
+        size = {resource: as_entry(amount, unit or BARE) for resource, amount, unit in amounts}
+        return size["capacity"] if self.resources == ("capacity",) and self.sizes[vnf, 0] else size
 
     def service_entry(self, service: int) -> dict[str, Any]:
         """The keys that differ from their defaults, but for those of rules."""
+        ingress, egress = (names[0] if len(names) == 1 else list(names) for names in self.ends[service])
         keys: tuple[tuple[str, Any, Any], ...] = (
+            ("packet_size", float(self.packet_size[service]), 0),
             ("max_latency", float(self.max_latency[service]), np.inf),
             ("max_loss", float(self.max_loss[service]), np.inf),
-            ("ingress", self.ends[service][0], None),
-            ("egress", self.ends[service][1], None),
+            ("ingress", ingress, []),
+            ("egress", egress, []),
             ("survive", list(self.survive[service]), []),
         )
         return {key: value for key, value, default in keys if value != default}
@@ -99,3 +110,29 @@ class Requirements:
         if any(self.survive):
             asked.append("survive")
         return asked
+
+    @property
+    def format_version(self) -> int:
+        """The lowest that can hold them."""
+        several_gateways = any(len(names) > 1 for own in self.ends for names in own)
+        if several_gateways or any(self.resource_units) or self.packet_size.any():
+            return NEWEST_VERSION
+        plain_sizes = self.resources == ("capacity",) and self.sizes.all()
+        if plain_sizes and not self.rules_in_use and not any(map(self.service_entry, range(len(self.ends)))):
+            return 1
+        return max([VERSION_WITH_RULES, *(rule.format_version for rule in self.rules_in_use)])
+
+
+def _resource_units(document: ServicesDocument, source: str) -> dict[str, str]:
+    """Of the resources that some VNF needs any of. All VNFs must agree."""
+    first: dict[str, tuple[str, str, str]] = {}
+    with Faults() as faults:
+        for service in document.services:
+            for j, vnf in enumerate(service.vnfs):
+                for resource in [resource for resource, amount in vnf.size.items() if amount]:
+                    own = unit_of(vnf.size[resource]), service.name, vnf.name or f"vnf{j + 1}"
+                    unit, *other = first.setdefault(resource, own)
+                    if unit != own[0]:
+                        place, other_place = ("service {!r}, VNF {!r}".format(*names) for names in (own[1:], other))
+                        faults.add(f"{source}: {place}, size: {clash(resource, own[0], unit, other_place)}")
+    return {resource: unit for resource, (unit, *_) in first.items()}

@@ -1,0 +1,1 @@
+"""Tables, from CSV or a workbook, and those whose rows are nodes or VNFs."""

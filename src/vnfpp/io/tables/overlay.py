@@ -1,0 +1,78 @@
+"""Laying tables of nodes over a network. A later table goes over an earlier one, and all go over the network."""
+
+from collections import Counter
+from typing import Any
+
+from vnfpp.errors import Faults, listed, suggest
+from vnfpp.io.tables.node_rows import NAME, NodeRow, NodeTable
+from vnfpp.network.attributes.conditions import spellings_of
+from vnfpp.runtime.progress import log
+from vnfpp.validation import as_word
+
+Nodes = dict[str, dict[str, Any]]
+
+
+def lay_over(nodes: Nodes, tables: list[NodeTable], network: str, all_named: bool, faults: Faults) -> None:
+    """Changes `nodes`. With `all_named`, the network is itself a table of nodes."""
+    layers: dict[tuple[str, str], tuple[int, str]] = {}  # for each value that a table gave: which, and where
+    named: set[str] = set()
+    # Those that go by an attribute come last, as another table may be what states it.
+    for layer, table in sorted(enumerate(tables), key=lambda own: own[1].key != NAME):
+        if table.key == NAME:
+            matches = _by_name(nodes, table, network, faults)
+            named.update(name for _, name in matches)
+        else:
+            matches = _by_attribute(nodes, table, faults)
+        replaced: Counter[str] = Counter()
+        for row, name in matches:
+            for key, value in row.attributes.items():
+                under, place = layers.get((name, key), (-1, ""))
+                differs = key in nodes[name] and as_word(nodes[name][key]) != as_word(value)
+                if differs and under == layer:
+                    faults.add(f"{row.place}: {row.value!r} has another {key} at {place}. Keep one of the two rows.")
+                replaced[key] += differs and under != layer
+                if under < layer:
+                    nodes[name][key], layers[name, key] = value, (layer, row.place)
+        if replaced := +replaced:
+            counts = listed([f"{key} of {count:,}" for key, count in replaced.items()])
+            log.warning(
+                "%s: another file gives some nodes other values, and the later one holds: %s", table.source, counts
+            )
+    if not all_named and named and (unnamed := sorted(nodes.keys() - named)):
+        log.warning(
+            "%s: no row of --nodes names %d of the %d nodes: %s", network, len(unnamed), len(nodes), listed(unnamed)
+        )
+
+
+def _by_name(nodes: Nodes, table: NodeTable, network: str, faults: Faults) -> list[tuple[NodeRow, str]]:
+    for row in table.rows:
+        if row.value not in nodes:
+            faults.add(f"{row.place}: {network} has no node {row.value!r}. {suggest(row.value, nodes)}")
+    return [(row, row.value) for row in table.rows if row.value in nodes]
+
+
+def _by_attribute(nodes: Nodes, table: NodeTable, faults: Faults) -> list[tuple[NodeRow, str]]:
+    having: dict[str, list[str]] = {}
+    for name, own in nodes.items():
+        if table.key in own:
+            having.setdefault(as_word(own[table.key]), []).append(name)
+    if not having:
+        known = ["name", *sorted({key for own in nodes.values() for key in own})]
+        faults.add(
+            f"{table.source}: the first column must hold the nodes' names, or an attribute of theirs, and no node has "
+            f"{table.key!r}. {suggest(table.key, known)}"
+        )
+        return []
+    values = [spellings_of(as_word(row.value), set(having)) for row in table.rows]
+    if unused := [row.value for row, own in zip(table.rows, values, strict=True) if not own]:
+        log.warning(
+            "%s: no node has the %s of these rows: %s. %s",
+            table.source,
+            table.key,
+            listed(unused),
+            suggest(unused[0], having),
+        )
+    if missed := sorted(having.keys() - set().union(*values)):
+        count = sum(len(having[value]) for value in missed)
+        log.warning("%s: no row names the %s of %d nodes: %s", table.source, table.key, count, listed(missed))
+    return [(row, name) for row, own in zip(table.rows, values, strict=True) for value in own for name in having[value]]

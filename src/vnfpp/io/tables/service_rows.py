@@ -1,0 +1,216 @@
+"""Services as a table, with one row per VNF."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from vnfpp.errors import Faults, suggest
+from vnfpp.io.delimited import Row
+from vnfpp.io.tables.table import HEADER_WITHIN, read_table
+from vnfpp.problem.ends import SIDES
+from vnfpp.problem.rules.registry import RULES, keys_of
+from vnfpp.problem.rules.rule import same_cell
+from vnfpp.problem.services.chains import FaultyServices, Services
+from vnfpp.runtime.progress import log
+from vnfpp.units.quantities import is_unit, looks_numeric, split_unit
+from vnfpp.validation import MISSING, Fault, attribute_name, plain_key
+
+_OF_SERVICE = ("service_rate", "packet_size", "max_latency", "max_loss", *SIDES, "survive")
+_OF_VNF = ("size", "vnf_rate", "queue")
+_OF_RULES = keys_of("service", "vnf", "file")
+_COLUMNS = {name: (name,) for name in (*_OF_SERVICE, *_OF_VNF)} | {
+    "service": ("service", "service_name", "chain"),
+    "service_rate": ("service_rate", "packet_rate", "arrival_rate"),
+    "vnf": ("vnf", "vnf_name", "name", "function"),
+    "size": ("size", "vnf_size"),
+    "queue": ("queue", "vnf_queue"),
+    **{key.name: (key.name, *key.aliases) for key in _OF_RULES},
+}
+_KEYS = {"service_rate": "rate", "vnf_rate": "rate"}  # in the other formats, where they differ
+_NUMERIC = (
+    "service_rate",
+    "packet_size",
+    "max_latency",
+    "max_loss",
+    *_OF_VNF,
+    *(k.name for k in _OF_RULES if k.numeric),
+)
+_REQUIRED = ("service", "service_rate", "size", "vnf_rate")
+_USUAL_RESOURCES = ("cpu", "cpus", "vcpu", "vcpus", "cores", "memory", "mem", "ram", "disk", "storage", "gpu", "gpus")
+_LAYOUT = (
+    "The columns are service, service_rate, size (or size.cpu and the like) and vnf_rate, "
+    "and optionally vnf, queue, the limits and the rules."
+)
+
+
+def read_service_rows(path: str | Path) -> Services:
+    table = read_table(path, _lists_services, whole_last_row=True)
+    source, rows, delimiter = table
+    start = _find_header(rows)
+    header, body, document = rows[start], rows[start + 1 :], _Document(source)
+    with Faults() as faults:
+        columns = _columns(header, source, faults)
+        if not body:
+            faults.add(f"{source}: there are no rows after the header on line {header.line}. Add one per VNF.")
+    numeric = [k for name, k in columns.items() if name.partition(".")[0] in _NUMERIC]
+    marks, units = table.marks(start + 1, numeric), {k: _name_and_unit(header.cells[k])[1] for k in columns.values()}
+    for line, cells in body:
+        if len(cells) > len(header.cells):
+            cure = f"Quote any value that holds {delimiter!r}." if delimiter else "Give each a header."
+            document.faults.add(f"{source}: line {line}: there are more cells than columns. {cure}")
+            continue
+        record: dict[str, Any] = {name: cells[k] for name, k in columns.items() if k < len(cells) and cells[k]}
+        for name in [name for name in record if "." in name or columns[name] in numeric]:
+            record[name] = marks.cell(record[name], "", units[columns[name]])
+        document.add(record, line)
+    for k in sorted({*columns.values()} - {*numeric}):
+        if units[k] and not any(looks_numeric(cell) for row in body for cell in row.cells[k : k + 1]):
+            log.warning("%s: line %d: what stands in brackets is ignored in %r", source, header.line, header.cells[k])
+    return document.validated()
+
+
+def _find_header(rows: list[Row]) -> int:
+    return max(range(min(HEADER_WITHIN, len(rows))), key=lambda i: len(_known_columns(rows[i])))
+
+
+def _lists_services(rows: list[Row]) -> bool:
+    return "service" in dict(_known_columns(rows[_find_header(rows)]))
+
+
+class _Document:
+    """What the rows so far amount to, and the lines on which its parts stand."""
+
+    def __init__(self, source: str) -> None:
+        self.source, self.faults = source, Faults()
+        self.services: list[dict[str, Any]] = []
+        self.data: dict[str, Any] = {"services": self.services}
+        self.lines: dict[str, list[int]] = {}
+
+    def add(self, record: dict[str, Any], line: int) -> None:
+        place, last = f"{self.source}: line {line}", self.services[-1]["name"] if self.services else None
+        name = record.get("service") or last or ""  # a blank repeats the one above
+        if re.fullmatch(r"(grand )?totals?:?|sum", name, re.IGNORECASE) and "vnf" not in record:
+            self.faults.add(
+                f"{place}: {name!r} looks like a row of totals. Remove it, or give the service another name."
+            )
+            return
+        if name != last and (earlier := self.lines.get(name.casefold())):
+            self.faults.add(
+                f"{place}: the service name {name!r} was already used on line {earlier[0]}. "
+                "Rename one, or keep a service's rows together."
+            )
+            return
+        filled = {column.partition(".")[0] for column in record}
+        for column in _REQUIRED if name != last else _REQUIRED[2:]:
+            if column not in filled:
+                self.faults.add(f"{place}: {column} is empty. Fill it in, and check that the file is complete.")
+        if name != last:
+            self.services.append({"name": name or "?", "vnfs": []})
+        self.lines.setdefault(self.services[-1]["name"].casefold(), []).append(line)
+        entries = {"file": self.data, "service": _service(record), "vnf": _vnf(record)}
+        for rule in RULES:
+            with self.faults.noted():
+                rule.from_row(record, entries[rule.scope], place)
+        for key, value in entries["service"].items():
+            if not same_cell(self.services[-1].setdefault(key, value), value):
+                self.faults.add(
+                    f"{place}: service {name!r} has another {'service_rate' if key == 'rate' else key} "
+                    f"on line {self.lines[name.casefold()][0]}. Give it one, or give two services two names."
+                )
+        self.services[-1]["vnfs"].append(entries["vnf"])
+
+    def validated(self) -> Services:
+        try:
+            services = Services.from_data(self.data, self.source, self._describe)
+        except FaultyServices as error:
+            error.args = tuple(
+                sorted(dict.fromkeys([*self.faults.found, *filter(None, error.faults)]), key=self._line_of)
+            )
+            raise
+        if self.faults.found:
+            refusal = FaultyServices(*self.faults.found)
+            refusal.sound = services
+            raise refusal
+        return services
+
+    def _line_of(self, fault: str) -> int:
+        found = re.match(r": line (\d+)", fault.removeprefix(self.source))
+        return int(found[1]) if found else 0
+
+    def _describe(self, fault: Fault) -> str:
+        """Empty for what `add` has named already."""
+        if fault.text == MISSING or not self.services:
+            return ""
+        if fault.path[:1] != ("services",):
+            return ": ".join([self.source, " of ".join(map(str, fault.path)), fault.text])
+        _, item, *within = fault.path
+        on_vnf = within[:1] == ["vnfs"] and len(within) > 1
+        line = list(self.lines.values())[int(item)][int(within[1]) if on_vnf else 0]
+        column = ".".join(map(str, within[2:] if on_vnf else within))
+        column = {"rate": "vnf_rate" if on_vnf else "service_rate"}.get(column, column)
+        return f"{self.source}: line {line}{', ' * bool(column)}{column}: {fault.text}"
+
+
+def _service(record: dict[str, Any]) -> dict[str, Any]:
+    service = {_KEYS.get(column, column): record[column] for column in _OF_SERVICE if column in record}
+    if "survive" in service:
+        service["survive"] = re.findall(r"[^\s,;|+\[\]'\"]+", service["survive"])
+    return service | {side: service[side].split("|") for side in SIDES if side in service}
+
+
+def _vnf(record: dict[str, Any]) -> dict[str, Any]:
+    vnf = {"name": record.get("vnf")} | {_KEYS.get(name, name): record[name] for name in _OF_VNF if name in record}
+    sizes = {column.removeprefix("size."): value for column, value in record.items() if column.startswith("size.")}
+    if sizes:
+        vnf["size"] = ({"capacity": record["size"]} if "size" in record else {}) | sizes
+    return vnf
+
+
+def _name_and_unit(header: str) -> tuple[str, str]:
+    """A column of numbers may also end in its unit with no brackets, as max_latency_ms does."""
+    name, unit = split_unit(header)
+    for cut in re.finditer(r"[\s_/,]+(?:in\s+)?", "" if unit else header):
+        is_numeric = any(plain_key(header[: cut.start()]) in _COLUMNS[own] for own in _NUMERIC if own != "size")
+        if is_numeric and is_unit(header[cut.end() :]):
+            return header[: cut.start()], header[cut.end() :]
+    return name, unit
+
+
+def _known_columns(row: Row) -> list[tuple[str, int]]:
+    keys = [plain_key(_name_and_unit(cell)[0]) for cell in row.cells]
+    known, dotted = [], [key.name for key in _OF_RULES if key.dotted]
+    for k, (cell, key) in enumerate(zip(row.cells, keys, strict=True)):
+        # Beside a column `size`, another is a resource only if it says so with a dot.
+        sized = {*keys} & {*_COLUMNS["size"]} and not re.match(r"size\s*[.:]", cell, re.IGNORECASE)
+        families = [own for own in dotted + ["size"] * (not sized) if key.startswith(f"{own}_")]
+        if name := next((name for name, aliases in _COLUMNS.items() if key in aliases), None):
+            known.append((name, k))
+        elif families:
+            known.append((f"{families[0]}.{key.removeprefix(f'{families[0]}_')}", k))
+        elif key in _USUAL_RESOURCES and not sized:
+            known.append((f"size.{key}", k))
+    return known
+
+
+def _columns(header: Row, source: str, faults: Faults) -> dict[str, int]:
+    known, place = _known_columns(header), f"{source}: line {header.line}"
+    columns, keys = dict(known), [plain_key(cell) for cell in header.cells]
+    for name, k in known:
+        if columns[name] != k:
+            faults.add(f"{place}: two columns give the {name}. Remove one.")
+        try:
+            attribute_name(split_unit(header.cells[k])[0].rstrip("* "))  # a star marks a column that must be filled
+        except ValueError:
+            faults.add(f"{place}: the header {header.cells[k]!r} holds an operator. Put that in the cells, as in >=16.")
+    rates = [name for name in ("service_rate", "vnf_rate") if name not in columns]
+    if "rate" in keys and len(rates) == 1:
+        columns[rates[0]] = keys.index("rate")
+    elif "rate" in keys and rates:
+        faults.add(f"{place}: the column 'rate' could be the service's or the VNF's. {_LAYOUT}")
+    present = {column.partition(".")[0] for column in columns} | {*rates * ("rate" in keys)}
+    if missing := [repr(name) for name in _REQUIRED if name not in present]:
+        faults.add(f"{place}: the header has no column {' or '.join(missing)}. {_LAYOUT}")
+    for k, key in enumerate(keys if not faults.found else ()):
+        if key and k not in columns.values():
+            log.warning("%s: ignoring the column %r. %s", place, header.cells[k], suggest(key, _COLUMNS))
+    return columns

@@ -1,0 +1,1 @@
+"""What nodes' attributes mean: resources, conditions, and the domains that fail together."""

@@ -1,0 +1,127 @@
+"""The nodes at which services enter and leave. An end is one node, or several gateways that stand in for each other."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from vnfpp.errors import Faults
+from vnfpp.network.attributes.values import node_named
+from vnfpp.network.gateways import Gateways, make_gateways, nearest_members
+from vnfpp.network.graph import Network
+from vnfpp.network.parts import GONE, MAIN
+from vnfpp.network.symmetry import Folded
+from vnfpp.problem.services.chains import Services
+from vnfpp.runtime.arrays import Flags, Ints, offsets
+
+NO_END = -1
+SIDES = ("ingress", "egress")
+
+
+@dataclass(frozen=True, eq=False)
+class Ends:
+    members: tuple[Ints, ...]  # each end's nodes. Those with several come first
+    of_service: Ints  # (services, 2): its ingress and egress, or NO_END
+
+    @classmethod
+    def named_by(cls, services: Services, network: Network) -> Self:
+        nodes: dict[tuple[str, ...], tuple[int, ...]] = {(): ()}
+        with Faults() as faults:
+            for name, own in zip(services.names, services.requirements.ends, strict=True):
+                for side, names in zip(SIDES, own, strict=True):
+                    if names not in nodes:
+                        nodes[names] = _nodes_named(
+                            network, names, f"{services.source}: service {name!r}, {side}", faults
+                        )
+        distinct = sorted({*nodes.values()} - {()}, key=lambda own: (len(own) == 1, own))
+        numbers = {own: number for number, own in enumerate(distinct)} | {(): NO_END}
+        of_service = [[numbers[nodes[names]] for names in own] for own in services.requirements.ends]
+        return cls(tuple(map(np.array, distinct)), np.array(of_service))
+
+    def renumbered(self, number: Ints) -> "Ends":
+        """Where node n has become `number[n]`. The ends are in the order of the new numbers."""
+        members = [np.sort(number[own]) for own in self.members]
+        order = sorted(range(len(members)), key=lambda end: (len(members[end]) == 1, members[end].tolist()))
+        return Ends(tuple(members[end] for end in order), np.append(np.argsort(order), NO_END)[self.of_service])
+
+    @cached_property
+    def with_several(self) -> int:
+        return sum(len(own) > 1 for own in self.members)
+
+    @cached_property
+    def _all_members(self) -> Ints:
+        return np.concatenate([np.zeros(0, np.int64), *self.members])
+
+    @cached_property
+    def nodes(self) -> Ints:
+        return np.unique(self._all_members)
+
+    @property
+    def has_any(self) -> Flags:
+        """Per service."""
+        return np.any(self.of_service != NO_END, axis=1)
+
+    def reduced(self, join: np.ufunc, per_node: np.ndarray, if_none: object) -> np.ndarray:
+        """Per end: its nodes' values, joined. `if_none` stands last, where NO_END reads it."""
+        start = offsets(np.array([len(own) for own in self.members], np.int64))[:-1]
+        return np.append(join.reduceat(per_node[self._all_members], start), np.array(if_none, per_node.dtype))
+
+    def lost(self, removed: Flags) -> Flags:
+        """Per service: whether all the nodes of one of its ends are among those that are removed."""
+        return np.any(self.reduced(np.logical_and, removed, False)[self.of_service], axis=1)
+
+    def homes(self, parts: Ints) -> Ints:
+        """The part in which each service would live, or GONE where it has lost an end or the way between its ends."""
+        ingress, egress = self.of_service.T
+        part = self.reduced(np.maximum, parts, MAIN)
+        home = np.where(ingress != NO_END, part[ingress], part[egress])
+        home = np.where((egress == NO_END) | (part[egress] == home), home, GONE)
+        for services, choices in self.choices_of_home(parts):
+            home[services] = choices[0] if len(choices) else GONE
+        return home
+
+    def choices_of_home(self, parts: Ints) -> list[tuple[Ints, Ints]]:
+        """Services with several gateways, and the parts that hold both an ingress and an egress, the largest first."""
+        choices: list[tuple[Ints, Ints]] = []
+        if not self.with_several:
+            return choices
+        sizes = np.bincount(parts[parts != GONE])
+        for ends, services in self._with_a_choice:
+            held = [set(parts[self.members[end]].tolist()) for end in ends if end != NO_END]
+            shared = sorted(set.intersection(*held) - {GONE}, key=lambda part: (-sizes[part], part))
+            choices.append((services, np.array(shared, np.int64)))
+        return choices
+
+    @cached_property
+    def _with_a_choice(self) -> list[tuple[Ints, Ints]]:
+        """Each pair of ends in which one has several gateways, and its services."""
+        services = np.flatnonzero(np.any((self.of_service != NO_END) & (self.of_service < self.with_several), axis=1))
+        pairs, pair = np.unique(self.of_service[services], axis=0, return_inverse=True)
+        return [(ends, services[pair.ravel() == k]) for k, ends in enumerate(pairs)]
+
+    def stations(self, folded: Folded) -> list[Ints]:
+        return [folded.class_of[own].astype(np.int64) for own in self.members]
+
+    def nearest(self, folded: Folded) -> list[np.ndarray]:
+        """`nearest_members` for each end with several."""
+        return [nearest_members(folded.graph, folded.class_of[own]) for own in self.members[: self.with_several]]
+
+    def gateways(self, folded: Folded) -> Gateways:
+        """With one state, whose places are the servers."""
+        return make_gateways(self.stations(folded), [self.nearest(folded)], folded.graph.servers)
+
+
+def _nodes_named(network: Network, names: tuple[str, ...], place: str, faults: Faults) -> tuple[int, ...]:
+    """A name may hold spaces, commas or bars, so those part names only where the whole is none."""
+    if (whole := "|".join(names)) in network.numbers:
+        return (network.numbers[whole],)
+    nodes = set()
+    for name in names:
+        parts = [part for part in re.split(r"[\s,;|\[\]]+", name) if part]
+        is_list = name not in network.numbers and any(part in network.numbers for part in parts)
+        for part in parts if is_list else [name]:
+            with faults.noted():
+                nodes.add(node_named(network, part, place))
+    return tuple(sorted(nodes))

@@ -1,0 +1,1 @@
+"""Services: their file, their chains, and what they ask for."""
