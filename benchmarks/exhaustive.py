@@ -5,9 +5,10 @@ import itertools
 import numba
 import numpy as np
 
-from vnfpp.models.assessment import Assessor, homes, single_copies
+from vnfpp.models.assessment import Assessor, single_copies
 from vnfpp.models.failures import askers, keeps_ends, list_failures
 from vnfpp.models.traffic import follow_traffic
+from vnfpp.network.attributes.values import attribute
 from vnfpp.network.parts import GONE
 from vnfpp.problem.placement import make_replicas
 from vnfpp.problem.problem import Problem
@@ -22,7 +23,7 @@ def least_energy(problem: Problem, per_replica: float = 0.0) -> float:
     holds = inside.all(axis=1)
     for failure in list_failures(problem, network, problem.survived):
         parts = failure.all_parts(len(network.nodes))
-        home = homes(problem, parts)[services.owner[vnf]]
+        home = problem.ends.homes(parts)[services.owner[vnf]]
         left = np.where((parts[rows[holds]] == home) & (home != GONE), rows[holds], -1)
         inside = _score(problem, network.without(failure.nodes), left, vnf)[1]
         holds[holds] = inside[:, askers(problem)[failure.kind] & keeps_ends(problem, failure)].all(axis=1)
@@ -52,6 +53,13 @@ def _keeping_rules(problem, rows, vnf):
     for s, server in itertools.product(exclusive, range(problem.network.servers)):
         own = services.owner[vnf] == s
         rows = rows[~((rows[:, own] == server).any(axis=1) & (rows[:, ~own] == server).any(axis=1))]
+    vnfs = [own for service in document["services"] for own in service["vnfs"]]
+    for a, b in itertools.combinations(range(len(vnf)), 2):
+        apart, other = (vnfs[vnf[column]].get("anti_affinity") for column in (a, b))
+        if apart and apart == other and (vnf[a] == vnf[b] or isinstance(apart, dict)):
+            across = apart["across"] if isinstance(apart, dict) else apart
+            domain = np.array(attribute(problem.network, "id" if across == "server" else across), object)
+            rows = rows[(rows[:, [a, b]] < 0).any(axis=1) | (domain[rows[:, a]] != domain[rows[:, b]])]
     return rows
 
 

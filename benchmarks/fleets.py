@@ -118,6 +118,25 @@ def tiny(seed):
     return graph, {"services": services} | licences
 
 
+def tiny_real_site(seed):
+    """`tiny_on_any_graph`, with two gateways, links in bits, nodes that are always on, and `anti_affinity`."""
+    rng, (graph, document) = np.random.default_rng([seed, 2]), tiny_on_any_graph(seed)
+    switches = ["top", "t0", "t1", "t2"]
+    for link in graph.edges.values():
+        if "rate" in link or rng.random() < 0.2:
+            link["rate"] = f"{rng.choice([60, 300])} kbit/s"
+    for node in graph:
+        graph.nodes[node]["always_on"] = bool(rng.random() < 0.2)
+    for service in document["services"]:
+        service["packet_size"] = int(rng.choice([100, 1000]))
+        for end in ("ingress", "egress"):
+            if rng.random() < 0.7:
+                service[end] = rng.choice(switches, 2, replace=False).tolist()
+        for vnf in service["vnfs"]:
+            vnf["anti_affinity"] = [None, None, "server", {"across": "server", "group": "g"}][rng.integers(4)]
+    return graph, document
+
+
 def tiny_on_any_graph(seed):
     """`tiny`, with its nodes linked at random, switches that draw as much as servers, and any ends or none."""
     rng, (old, document) = np.random.default_rng([seed, 1]), tiny(seed)

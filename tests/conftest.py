@@ -112,5 +112,27 @@ def random_site(seed, rules=True):
     return graph, document | (sometimes(licences={"f0": 6}) if rules else {}), replicas
 
 
+def real_site(seed, rules=True):
+    """`random_site`, with gateways, links in bits, nodes that are always on or have no zone, and more rules."""
+    graph, document, replicas = random_site(seed, rules)
+    rng, names = np.random.default_rng([seed, 1]), list(graph)
+    for *_, link in graph.edges(data=True):
+        if rng.random() < 0.5:
+            link["rate"] = f"{rng.choice([1e5, 1e6]):g} bit/s"
+    for name in names:
+        graph.nodes[name]["always_on"] = bool(rng.random() < 0.2)
+        if name != names[0] and rng.random() < 0.2:
+            graph.nodes[name].pop("zone", None)
+    for service in document["services"]:
+        service["packet_size"] = int(rng.choice([64, 500, 1500]))
+        for side in ("ingress", "egress"):
+            if rng.random() < 0.7:
+                service[side] = rng.choice(names, rng.integers(2, 4), replace=False).tolist()
+        for vnf in service["vnfs"] if rules else ():
+            more = [{}, {}, {"anti_affinity": "server"}, {"anti_affinity": {"across": "zone", "group": "g"}}]
+            vnf.update([*more, {"where": {"zone": {"not": ["a"]}, "busy_power": {"max": 55}}}][rng.integers(5)])
+    return graph, document, replicas
+
+
 def problem_of(graph, document):
     return vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document))

@@ -7,13 +7,13 @@ import plain_replicas as plain
 from conftest import random_site
 
 
-def site_with_known_plan(seed, slack, tight_rules=False, spare_room=None):
+def site_with_known_plan(seed, slack, tight_rules=False, spare_room=None, site=random_site):
     """A `random_site`, whose limits are `slack` times what its placement scores after its worst failure.
 
     Its rules are some that the placement keeps, or with `tight_rules` only just keeps. Servers may be cut down to
     `spare_room` more than it uses.
     """
-    graph, document, replicas = random_site(seed)
+    graph, document, replicas = site(seed)
     rng, services = np.random.default_rng([seed, 1]), document["services"]
     servers = [node for node, role in graph.nodes(data="role") if role == "server"]
     own = set(rng.choice(servers, len(servers) // 2, replace=False).tolist()) if rng.random() < 0.4 else set()
@@ -35,10 +35,13 @@ def site_with_known_plan(seed, slack, tight_rules=False, spare_room=None):
 
 
 def _fit_rules(vnf, stage, graph, tight):
+    if isinstance(vnf.get("anti_affinity"), dict) or len(set(stage)) < len(stage):
+        vnf.pop("anti_affinity", None)
     if tight:
         vnf |= {"where": {"id": stage}, "max_replicas": len(stage)}
     elif "where" in vnf:
-        vnf["where"] = {"zone": sorted({graph.nodes[server]["zone"] for server in stage})}
+        zones = {graph.nodes[server].get("zone") for server in stage}
+        vnf["where"] = {"zone": sorted(zones)} if all(zones) else {}
     if "min_replicas" in vnf:
         vnf["min_replicas"] = min(vnf["min_replicas"], len(stage))
     if "max_replicas" in vnf:
@@ -59,10 +62,10 @@ def _shrink_servers(graph, services, replicas, spare):
 
 def _fit_limits(service, graph, document, replicas, slack, rng):
     """It must survive one kind of failure, if there is any that never takes it down."""
-    name, ends = service["name"], {service.get("ingress"), service.get("egress")}
+    name, ends = service["name"], [{*own} for side in ("ingress", "egress") if (own := plain.gateways(service, side))]
     scores, service["survive"] = [plain.score(graph, document, replicas)[1][name]], []
     for kind in rng.permutation(["server", "switch", "rack", "zone"]).tolist():
-        failures = [gone for gone in plain.failures(graph, kind) if not gone & ends]
+        failures = [gone for gone in plain.failures(graph, kind) if not any(own <= gone for own in ends)]
         left = [graph.subgraph(set(graph) - gone) for gone in failures]
         if failures and all(plain.alive(rest, service, replicas[name]) for rest in left):
             scores += [plain.score(graph, document, replicas, gone)[1][name] for gone in failures]

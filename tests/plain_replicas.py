@@ -15,15 +15,25 @@ def slices(stages):
     return [(float(b - a), [int(a * len(stage)) for stage in stages]) for a, b in itertools.pairwise(cuts)]
 
 
+def gateways(service, side):
+    given = service.get(side, [])
+    return given if isinstance(given, list) else [given]
+
+
 def alive(graph, service, stages):
     """The replicas that a service still has, or None if it is down."""
-    ends = [service[end] for end in ("ingress", "egress") if end in service]
-    if any(end not in graph for end in ends) or not graph:
-        return None
+    ends = [{*own} for side in ("ingress", "egress") if (own := gateways(service, side))]
     parts = sorted(nx.connected_components(graph), key=lambda part: (-len(part), min(map(_rank(graph), part))))
-    home = next(part for part in parts if not ends or ends[0] in part)
-    stages = [[server for server in stage if server in home] for stage in stages]
-    return stages if stages and all(stages) and home >= set(ends) else None
+    for home in [part for part in parts if all(part & own for own in ends)] if ends else parts[:1]:
+        left = [[server for server in stage if server in home] for stage in stages]
+        if left and all(left):
+            return left
+    return None
+
+
+def nearest(graph, ends, server):
+    hops = nx.single_source_shortest_path_length(graph, server)
+    return [end for end in ends if hops.get(end) == min(hops[end] for end in ends if end in hops)]
 
 
 def _rank(graph):
@@ -37,20 +47,25 @@ def _journeys(graph, document, replicas):
         return [([path[0], *itertools.chain(*(((u, v), v) for u, v in itertools.pairwise(path)))], share)
                 for path, share in paths(graph, a, b)]  # fmt: skip
 
+    def outer_leg(service, side, server):
+        ends = nearest(graph, gateways(service, side), server)
+        legs = [leg(end, server) if side == "ingress" else leg(server, end) for end in ends]
+        return [[(path, share / len(ends)) for own in legs for path, share in own]] if ends else []
+
     queues, journeys = {node: (data["rate"], data["queue"], 0, node) for node, data in graph.nodes(data=True)}, []
     for u, v, data in graph.to_directed().edges(data=True):
         queues[u, v] = (data.get("rate"), data.get("queue", graph.nodes[u]["queue"]), data.get("delay", 0), None)
     for service in document["services"]:
         stages = alive(graph, service, replicas.get(service["name"], []))
         for share, chosen in slices(stages) if stages else ():
-            steps, at = [], service.get("ingress")
+            steps, at = outer_leg(service, "ingress", stages[0][chosen[0]]), None
             for j, (vnf, i) in enumerate(zip(service["vnfs"], chosen, strict=True)):
                 steps += [leg(at, stages[j][i])] if at else []
                 at = stages[j][i]
                 if j or not document.get("first_vnf_is_source"):
                     queues[service["name"], j, i] = (vnf["rate"], vnf.get("queue", 20), 0, at)
                     steps.append([([(service["name"], j, i)], 1.0)])
-            journeys.append((service, share, steps + ([leg(at, service["egress"])] if "egress" in service else [])))
+            journeys.append((service, share, steps + outer_leg(service, "egress", at)))
     return queues, journeys
 
 
@@ -59,8 +74,16 @@ def score(graph, document, replicas, without=()):
     graph = graph.subgraph(set(graph) - set(without)).copy()
     queues, journeys = _journeys(graph, document, replicas)
 
+    bits = defaultdict(float)  # a second, as of the last carry
+    packets = defaultdict(float)
+
+    def hardware(q):
+        rate, room = queues[q][:2]
+        return float(rate.removesuffix(" bit/s")) * packets[q] / bits[q] if isinstance(rate, str) else rate, room
+
     def carry(lost):
         arrivals, delivered = defaultdict(float), defaultdict(float)
+        bits.clear()
         for service, flow, steps in journeys:
             for step in steps:
                 leaving = 0.0
@@ -68,15 +91,17 @@ def score(graph, document, replicas, without=()):
                     part = flow * share
                     for q in path:
                         arrivals[q] += part * service["rate"]
+                        bits[q] += part * service["rate"] * 8 * service.get("packet_size", 0)
                         part *= 1 - lost.get(q, 0.0)
                     leaving += part
                 flow = leaving
             delivered[service["name"]] += flow
+        packets.update(arrivals)
         return arrivals, delivered
 
     arrivals, _ = carry({})
     while True:
-        state = {q: queue(x, *queues[q][:2]) if queues[q][0] else (0, 0, 0) for q, x in arrivals.items()}
+        state = {q: queue(x, *hardware(q)) if queues[q][0] else (0, 0, 0) for q, x in arrivals.items()}
         thinned, delivered = carry({q: loss for q, (_, loss, _) in state.items()})
         if all(abs(thinned[q] - rate) <= 1e-12 * rate for q, rate in arrivals.items()):
             break
@@ -88,6 +113,7 @@ def score(graph, document, replicas, without=()):
     for q in (q for q in state if queues[q][3]):
         idle[queues[q][3]] *= 1 - state[q][2]
     energy = sum(graph.nodes[n]["busy_power"] * (1 - x) + graph.nodes[n]["idle_power"] * x for n, x in idle.items())
+    energy += sum(own["idle_power"] for n, own in graph.nodes(data=True) if own.get("always_on") and n not in idle)
     return energy, {name: (latency[name], 1 - share) for name, share in delivered.items()}
 
 
@@ -95,30 +121,45 @@ def failures(graph, kind):
     if kind in ("server", "switch"):
         return [{node} for node, role in graph.nodes(data="role") if role == kind]
     values = nx.get_node_attributes(graph, kind)
-    if kind == "rack" and not values:
-        racks = [
-            {s, *(n for n in graph[s] if graph.nodes[n]["role"] == "server")} for (s,) in failures(graph, "switch")
-        ]
-        return [rack for rack in racks if len(rack) > 1]
-    return [{node for node in values if values[node] == value} for value in set(values.values())]
+    servers = {node for node, role in graph.nodes(data="role") if role == "server"}
+    domains = {value: {node for node in values if values[node] == value} for value in values.values()}
+    unlabelled = servers - values.keys()
+    for switch in graph.nodes - servers if kind == "rack" else ():
+        if own := (servers - values.keys()) & {*graph[switch]}:
+            domains.setdefault(values.get(switch, switch), set()).update(
+                own if switch in values else {switch, *servers & {*graph[switch]}}
+            )
+            unlabelled -= own
+    return [*domains.values(), *[unlabelled] * bool(unlabelled and (kind == "rack" or unlabelled != servers))]
+
+
+def meets(value, condition):
+    if not isinstance(condition, dict):
+        return value in condition
+    within = "max" not in condition or value <= condition["max"]
+    return within and value not in condition.get("not", ()) and ("min" not in condition or value >= condition["min"])
 
 
 def keeps_rules(graph, document, replicas):
-    used, tenants, named = Counter(), defaultdict(set), Counter()
+    used, tenants, named, together = Counter(), defaultdict(set), Counter(), Counter()
     for service in document["services"]:
-        for vnf, stage in zip(service["vnfs"], replicas[service["name"]], strict=True):
+        for j, (vnf, stage) in enumerate(zip(service["vnfs"], replicas[service["name"]], strict=True)):
             named[vnf.get("name")] += len(stage)
             if not vnf.get("min_replicas", 1) <= len(stage) <= vnf.get("max_replicas", math.inf):
                 return False
             for server in stage:
                 used.update({(server, resource): amount for resource, amount in vnf["size"].items()})
                 tenants[server].add(service["name"])
-                attributes = graph.nodes[server] | {"id": server}
-                if any(attributes.get(key) not in values for key, values in vnf.get("where", {}).items()):
+                attributes = graph.nodes[server] | {"id": server, "server": server}
+                if not all(meets(attributes.get(key), own) for key, own in vnf.get("where", {}).items()):
                     return False
+                if apart := vnf.get("anti_affinity"):
+                    apart = apart if isinstance(apart, dict) else {"across": apart, "group": (service["name"], j)}
+                    together[apart["group"], attributes.get(apart["across"])] += 1
     exclusive = {service["name"] for service in document["services"] if service.get("exclusive")}
     return (
         all(amount <= graph.nodes[server].get(resource, 0) for (server, resource), amount in used.items())
+        and max(together.values(), default=0) <= 1
         and not any(len(own) > 1 and own & exclusive for own in tenants.values())
         and all(named[name] <= most for name, most in document.get("licences", {}).items())
     )
@@ -137,10 +178,8 @@ def failing(graph, document, replicas, without=()):
         for gone in failures(graph, kind):
             scores = score(graph, document, replicas, {*gone, *without})[1]
             for service in services:
-                counts = kind in service.get("survive", ()) and not gone & {
-                    service.get("ingress"),
-                    service.get("egress"),
-                }
+                ends = [{*own} for side in ("ingress", "egress") if (own := gateways(service, side))]
+                counts = kind in service.get("survive", ()) and not any(own <= {*gone, *without} for own in ends)
                 if counts and not inside(service, scores):
                     names.add(service["name"])
     return names

@@ -76,7 +76,7 @@ _HOMES = {
     "plan": "planning.plan",
     "save_plan": "storage.plans",
     "Placement": "problem.placement",
-    "Services": "problem.services",
+    "Services": "problem.services.chains",
     "simulate": "models.simulation.simulate",
     "Problem": "problem.problem",
     "Result": "search.result",

@@ -111,7 +111,7 @@ def test_commas_in_names_need_no_suffix(write):
         ("<gexf><graph><nodes>\n<node/></nodes></graph></gexf>", "line 2: a node has no id"),
         ("graph [\nnode [ id 0 rate 1 000 ] ]", "line 2: .*'000' stands where a key should"),
         ("graph [\nnode [ id 0 ]\nedge [ source 0 target 9 ] ]", "line 3: unknown node '9'"),
-        ("graph [ node [ id 0 rate 10G ] ]", "node '0': rate: '10G'"),
+        ("graph [ node [ id 0 rate 10G ] ]", "node '0': rate: 'G' in '10G' is no unit of a packet rate"),
         ("graph {\na -- b\nc -- -- d }", "line 3: not valid DOT"),
         ("?SNDlib native\nNODES (\n a\n)\nLINKS (\n L1 a b\n)\n", "line 6: not valid SNDlib"),
     ],

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import plain_replicas as plain
 import pytest
-from conftest import ROOT, problem_of, random_site
+from conftest import ROOT, problem_of, random_site, real_site
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -14,7 +14,7 @@ from vnfpp.models.failures import after_each, list_failures
 from vnfpp.network.parts import cut_nodes
 from vnfpp.network.symmetry import fold
 
-seeds = st.integers(0, 10_000)
+seeds, sites = st.integers(0, 10_000), st.sampled_from([random_site, real_site])
 
 
 def scores_of(report):
@@ -36,20 +36,20 @@ def test_reference_scores(path, write):
     )
 
 
-@settings(max_examples=80)
-@given(seeds, st.integers(0, 2))
-def test_scores_equal_the_plain_ones(seed, gone):
-    graph, document, replicas = random_site(seed)
+@settings(max_examples=160)
+@given(seeds, sites, st.integers(0, 2))
+def test_scores_equal_the_plain_ones(seed, site, gone):
+    graph, document, replicas = site(seed)
     without = np.random.default_rng(seed).choice(list(graph), gone).tolist()
     report = vnfpp.evaluate(problem_of(graph, document), {"replicas": replicas}, without=without)
     assert_agree(report, *plain.score(graph, document, replicas, without))
     assert (report.services["loss"][report.services["latency"].isna()] == 1).all()
 
 
-@settings(max_examples=60)
-@given(seeds)
-def test_verdicts_equal_the_plain_ones(seed):
-    graph, document, replicas = random_site(seed)
+@settings(max_examples=120)
+@given(seeds, sites)
+def test_verdicts_equal_the_plain_ones(seed, site):
+    graph, document, replicas = site(seed)
     report = vnfpp.evaluate(problem_of(graph, document), {"replicas": replicas})
     missed = [sentence for sentence in report.broken if " has a l" in sentence or " is down" in sentence]
     assert {sentence.split()[0] for sentence in missed} == plain.failing(graph, document, replicas)
@@ -57,9 +57,10 @@ def test_verdicts_equal_the_plain_ones(seed):
     assert report.within_limits == (not report.broken)
 
 
-@given(seeds, st.booleans())
-def test_shortcuts_after_failures_equal_scoring_from_nothing(seed, drained):
-    graph, document, replicas = random_site(seed)
+@settings(max_examples=50)
+@given(seeds, sites, st.booleans())
+def test_shortcuts_after_failures_equal_scoring_from_nothing(seed, site, drained):
+    graph, document, replicas = site(seed)
     problem = problem_of(graph, document)
     network = problem.network.without(np.array([seed % len(graph)] * drained, int))
     replicas = vnfpp.Placement.from_dict({"replicas": replicas}, problem)._replicas
@@ -80,9 +81,10 @@ def test_cut_nodes_are_the_articulation_points(seed):
     }
 
 
-@given(seeds, st.sampled_from(["allocate", "epoch"]), st.sampled_from(["accurate", "utilisation"]))
-def test_solve_takes_ends_and_links_into_its_scores(seed, algorithm, model):
-    graph, document, _ = random_site(seed, rules=False)
+@settings(max_examples=50)
+@given(seeds, sites, st.sampled_from(["allocate", "epoch"]), st.sampled_from(["accurate", "utilisation"]))
+def test_solve_takes_ends_and_links_into_its_scores(seed, site, algorithm, model):
+    graph, document, _ = site(seed, rules=False)
     problem = problem_of(graph, document)
     result = vnfpp.solve(problem, algorithm, model, evaluations=200, seed=seed)
     placement = result.placement(solution := seed % len(result.objectives))
@@ -124,6 +126,9 @@ def two_racks(vnf=None, licences=None, **service):
         (two_racks({"min_replicas": 3}), "fw of a has 2 replicas, fewer than its min_replicas of 3."),
         (two_racks({"max_replicas": 1}), "fw of a has 2 replicas, more than its max_replicas of 1."),
         (two_racks({"where": {"id": [0, 5]}}), "fw of a runs on 1, which its `where` does not allow."),
+        (two_racks({"anti_affinity": "rack"}), "fw of a has 2 replicas in rack 8, and its `anti_affinity` allows one."),
+        (two_racks({"anti_affinity": "server"}), None),
+        (two_racks(max_latency="100 ms"), "a has a latency of 167 ms, above its max_latency of 100 ms."),
         (two_racks(exclusive=True), "a is exclusive, but shares server 1 with b."),
         (two_racks(licences={"fw": 1}), "fw has 2 replicas in all, and `licences` allows 1."),
         (
@@ -158,6 +163,7 @@ def test_without_scores_one_state_and_tries_no_further_failure():
         (two_racks({"max_replicas": 2}), "max_replicas"),
         (two_racks(exclusive=True), "exclusive"),
         (two_racks(licences={"fw": 9}), "licences"),
+        (two_racks({"anti_affinity": "server"}), "anti_affinity"),
         (two_racks(survive="server"), "survive"),
     ],
 )

@@ -20,10 +20,11 @@ def bound_of(problem):
     return lower_bound(instance, require_possible(instance))
 
 
-def test_on_any_graph_the_bound_is_true_and_near_the_optimum_and_no_proof_is_wrong():
+@pytest.mark.parametrize("make", [fleets.tiny_on_any_graph, fleets.tiny_real_site])
+def test_on_any_graph_the_bound_is_true_and_near_the_optimum_and_no_proof_is_wrong(make):
     shares = []
     for seed in range(80):
-        problem = problem_of(*fleets.tiny_on_any_graph(seed))
+        problem = problem_of(*make(seed))
         if (best := least_energy(problem)) < math.inf:
             shares.append(bound_of(problem) / best)
     assert len(shares) > 30

@@ -9,7 +9,7 @@ import numpy as np
 import plain_replicas as plain
 import pytest
 import scipy.optimize
-from conftest import ROOT, problem_of
+from conftest import ROOT, problem_of, random_site, real_site
 from exhaustive import least_energy
 from hypothesis import given
 from hypothesis import strategies as st
@@ -77,18 +77,20 @@ def test_the_enumeration_tries_failures():
         assert (best == math.inf) == (rate == 8)
 
 
+@pytest.mark.parametrize("site", [random_site, real_site])
 @given(seeds)
-def test_a_problem_made_from_a_plan_gets_one_that_keeps_every_rule_by_the_plain_scorer(seed):
-    graph, document, _ = site_with_known_plan(seed, slack=1.5)
+def test_a_problem_made_from_a_plan_gets_one_that_keeps_every_rule_by_the_plain_scorer(site, seed):
+    graph, document, _ = site_with_known_plan(seed, slack=1.5, site=site)
     plan = vnfpp.plan(problem_of(graph, document), **QUICK)
     assert plain.within_limits(graph, document, plan.placement.replicas)
     assert plan.lower_bound <= plan.energy == pytest.approx(plain.score(graph, document, plan.placement.replicas)[0])
 
 
-def test_no_placement_that_holds_contradicts_a_proof_or_the_bound():
+@pytest.mark.parametrize("site", [random_site, real_site])
+def test_no_placement_that_holds_contradicts_a_proof_or_the_bound(site):
     asked = Counter()
     for seed in range(40):
-        graph, document, replicas = site_with_known_plan(seed, slack=1.001, tight_rules=True)
+        graph, document, replicas = site_with_known_plan(seed, slack=1.001, tight_rules=True, site=site)
         problem = problem_of(graph, document)
         plan = vnfpp.plan(problem, effort=0.01, previous={"replicas": replicas})
         assert plan.lower_bound <= plain.score(graph, document, replicas)[0]

@@ -3,7 +3,7 @@ import json
 import networkx as nx
 import pytest
 import yaml
-from conftest import invoke, problem_of, random_site
+from conftest import invoke, problem_of, random_site, real_site
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -30,10 +30,10 @@ def services(vnf=None, top=None, **service):
     return {"services": [{"name": "s", "rate": 1, "vnfs": vnfs} | service]} | (top or {})
 
 
-@given(st.integers(0, 10_000))
-def test_every_key_survives_every_format(tmp_path_factory, seed):
+@given(st.integers(0, 10_000), st.sampled_from([random_site, real_site]))
+def test_every_key_survives_every_format(tmp_path_factory, seed, site):
     folder = tmp_path_factory.mktemp("formats")
-    original = vnfpp.Services.from_dict(random_site(seed)[1] | {"first_vnf_is_source": False})
+    original = vnfpp.Services.from_dict(site(seed)[1] | {"first_vnf_is_source": False})
     (folder / "s.json").write_text(json.dumps(original.to_dict()))
     (folder / "s.yaml").write_text(yaml.safe_dump(original.to_dict()))
     write_frame(folder / "s.csv", original.to_frame())
@@ -47,7 +47,12 @@ def test_a_table_with_rules_as_people_write_it(write):
         "s;1;Fw;2;0,5;9;2e-5;server, rack;TRUE;zone=secure|dmz row=1;4\n;;nat;1;;9;;;;;\n"
     )
     vnfs = [
-        {"name": "Fw", "size": {"cpu": 2, "memory": 0.5}, "rate": 9, "where": {"zone": ["secure", "dmz"], "row": 1}},
+        {
+            "name": "Fw",
+            "size": {"cpu": 2, "memory": "500 MB"},
+            "rate": 9,
+            "where": {"zone": ["secure", "dmz"], "row": 1},
+        },
         {"name": "nat", "size": {"cpu": 1}, "rate": 9},
     ]
     same = services(
@@ -58,7 +63,7 @@ def test_a_table_with_rules_as_people_write_it(write):
 
 def test_resources_and_where_read_the_servers_attributes(write):
     problem = problem_of(write("n.json", STAR), services({"size": {"cpu": 1, "Memory": 0}, "where": {"Row": "2.0"}}))
-    assert problem.capacities.tolist() == [[8e6, 16e6], [4e6, 0]]
+    assert problem.capacities.tolist() == [[8e6, 16e9], [4e6, 0]]
     assert problem.zones.allowed.tolist() == [[False, True]]
 
 
@@ -112,7 +117,7 @@ def test_link_attributes_in_every_format(write):
 
 
 def test_a_link_attribute_that_is_no_number_is_named_and_a_negative_one_refused(write, caplog):
-    assert vnfpp.load_network(write("n.json", network(("a", "sw", {"rate": "10G"}), ("b", "sw", {})))).links is None
+    assert vnfpp.load_network(write("n.json", network(("a", "sw", {"rate": "fast"}), ("b", "sw", {})))).links is None
     assert "link attribute 'rate' is ignored" in caplog.text
     with pytest.raises(InputError, match=r"n.json: link from 'a' to 'sw': delay: -1.*greater than or equal to 0"):
         vnfpp.load_network(write("n.json", network(("a", "sw", {"delay": -1}), ("b", "sw", {}))))

@@ -59,19 +59,14 @@ def _limit(flag: str, text: str | None, kind: Kind) -> float | None:
 
 def _export_plan(folder: Path, out: Path) -> None:
     from vnfpp.io.placements import convert_placement
-    from vnfpp.storage.plans import load_planned, stands_alone
+    from vnfpp.storage.plans import load_for_picture
 
-    if out.suffix.lower() not in _PICTURES:
-        convert_placement(folder / "placement.json", out)
-    elif stands_alone(folder):
+    if out.suffix.lower() in _PICTURES:
         from vnfpp.figures.plan_picture import plot_plan
 
-        _save_picture(plot_plan(*load_planned(folder)), out)
+        _save_picture(plot_plan(*load_for_picture(folder)), out)
     else:
-        raise InputError(
-            f"{folder}: a picture needs the network, and this plan was stored without it. "
-            f"Plan again with --from {folder / 'placement.json'}, or export to .csv."
-        )
+        convert_placement(folder / "placement.json", out)
     say(f"Wrote {out}.")
 
 

@@ -9,12 +9,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from vnfpp.figures.racks import group_servers, tenants
+from vnfpp.figures.racks import fill_of_servers, group_servers, tenants
 from vnfpp.limits import MAX_QUEUE
 from vnfpp.models.assessment import assess
 from vnfpp.network.graph import LINK, Network, arc_sources
 from vnfpp.network.racks import hubs
-from vnfpp.problem.placement import Placement, usage
+from vnfpp.problem.placement import Placement
 from vnfpp.runtime.arrays import Floats
 
 _MOST_RACKS, _MOST_IN_RACK, _MOST_SWITCHES, _MOST_IN_GRAPH, _MOST_COLOURS = 18, 24, 60, 120, 20
@@ -37,11 +37,6 @@ def plot_placement(placement: Placement, title: str) -> Figure:
 
 def shortened(name: object, length: int) -> str:
     return str(name) if len(str(name)) <= length else f"{str(name)[: length - 1]}…"
-
-
-def fill_of_servers(placement: Placement) -> Floats:
-    """Of each server's fullest resource, from 0 to 1."""
-    return (usage(placement.problem, placement._replicas) / placement.problem.capacities.clip(min=1)).max(axis=1)
 
 
 def _traffic(placement: Placement) -> Floats:
@@ -200,9 +195,14 @@ def _map(placement: Placement) -> Figure:
             f"from {network.label(s)}": list(range(s, min(s + width, network.servers)))
             for s in range(0, network.servers, width)
         }
+    return plot_fill({name: fill[servers] for name, servers in racks.items()})
+
+
+def plot_fill(racks: dict[str, Floats]) -> Figure:
+    """A column for each rack, from its servers' fill in percent."""
     cells = np.full((max(map(len, racks.values())), len(racks)), np.nan)
-    for column, servers in enumerate(racks.values()):
-        cells[: len(servers), column] = np.where(fill[servers] > 0, fill[servers], np.nan)
+    for column, fill in enumerate(racks.values()):
+        cells[: len(fill), column] = np.where(fill > 0, fill, np.nan)
     figure = Figure(figsize=(13, 6), dpi=130, layout="constrained")
     axes, every = figure.subplots(), -(-len(racks) // 70)
     shown = axes.imshow(

@@ -1,15 +1,17 @@
 """The picture of a plan: each server that is in use, rack by rack, with the names of what it runs."""
 
 import textwrap
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from vnfpp.figures.placement import fill_of_servers, plot_placement, shortened
-from vnfpp.figures.racks import group_servers, tenants
-from vnfpp.problem.placement import Placement
+from vnfpp.errors import InputError
+from vnfpp.figures.placement import plot_fill, shortened
+from vnfpp.figures.racks import RackInUse
+from vnfpp.problem.placement_format import Listing
 
 _MOST_LINES = 1200  # beyond which the names could not be read, and a map of the racks' fill takes their place
 _LINES_PER_COLUMN, _MOST_COLUMNS = 36, 6
@@ -33,11 +35,18 @@ class _Block(NamedTuple):
         return len(self.lines) + 0.3 + 1.6 * bool(self.heading)
 
 
-def plot_plan(placement: Placement, title: str) -> Figure:
-    blocks = _blocks(placement)
+def plot_plan(listing: Listing, racks: dict[str, RackInUse], title: str) -> Figure:
+    blocks = _blocks(listing, racks)
     total = sum(block.height for block in blocks)
+    if not blocks or (total > _MOST_LINES and not racks):
+        raise InputError(
+            "this plan cannot be drawn, as it is empty, or large and without its racks. Export it to .csv."
+        )
     if total > _MOST_LINES:
-        return plot_placement(placement, textwrap.fill(title, 110))
+        unused = {name: [0.0] * (rack.servers - len(rack.fill)) for name, rack in racks.items()}
+        figure = plot_fill({name: 100 * np.array([*rack.fill.values(), *unused[name]]) for name, rack in racks.items()})
+        figure.suptitle(f"{title}\nIt is too large for names, which the CSV has.", parse_math=False, fontsize=11)
+        return figure
     columns = int(np.clip(np.ceil(np.sqrt(total / _LINES_PER_COLUMN * 2)), 1, min(_MOST_COLUMNS, len(blocks))))
     column = ((np.cumsum([block.height for block in blocks]) - 1) * columns // total).astype(int)
     height = np.bincount(column, [block.height for block in blocks]).max()
@@ -49,25 +58,35 @@ def plot_plan(placement: Placement, title: str) -> Figure:
         tops[k] += block.height
     axes.set(xlim=(0, max(columns, 1.5)), ylim=(height, -0.5))
     axes.set_axis_off()
-    axes.set_title("A bar shows the server's fullest resource.", color=_QUIET, fontsize=8)
+    axes.set_title("A bar shows the server's fullest resource." if racks else "", color=_QUIET, fontsize=8)
     figure.suptitle(textwrap.fill(title, round(11 * size[0])), parse_math=False, fontsize=11)
     return figure
 
 
-def _blocks(placement: Placement) -> list[_Block]:
-    network, services = placement.problem.network, placement.problem.services
-    running, fill, blocks = tenants(placement), fill_of_servers(placement), []
-    for rack, members in group_servers(network).items():
-        in_use = [server for server in members if server in running]
-        for server in in_use:
-            lines = []
-            for service, vnfs in running[server]:
-                names = [shortened(services.vnf_label(v), _NAME_LETTERS) + f" ×{n}" * (n > 1) for v, n in vnfs.items()]
-                first, *more = textwrap.wrap(", ".join(names), _LETTERS) or [""]
-                lines += [(shortened(services.names[service], _NAME_LETTERS), first), *(("", own) for own in more)]
-            heading = f"{shortened(rack, _LETTERS)}: {len(in_use)} of {len(members)} servers" * (server == in_use[0])
-            blocks.append(_Block(heading, shortened(network.label(server), _NAME_LETTERS), fill[server], lines))
+def _blocks(listing: Listing, racks: dict[str, RackInUse]) -> list[_Block]:
+    running: dict[str, dict[str, Counter[str]]] = {}
+    for service, _, vnf, _, server in listing.rows():
+        running.setdefault(server, {}).setdefault(service, Counter())[shortened(vnf, _NAME_LETTERS)] += 1
+    blocks = []
+    for name, rack in racks.items():
+        heading = f"{shortened(name, _LETTERS)}: {len(rack.fill)} of {rack.servers} servers"
+        for server in [server for server in rack.fill if server in running]:
+            blocks.append(_Block(heading, server, rack.fill[server], _lines(running.pop(server))))
+            heading = ""
+    heading = "Other servers" if blocks else ""  # the folder has no racks, or its placement was edited
+    for server in sorted(running):
+        blocks.append(_Block(heading, server, 0, _lines(running[server])))
+        heading = ""
     return blocks
+
+
+def _lines(services: dict[str, Counter[str]]) -> list[tuple[str, str]]:
+    lines = []
+    for service, vnfs in services.items():
+        names = ", ".join(name + f" ×{count}" * (count > 1) for name, count in vnfs.items())
+        first, *more = textwrap.wrap(names, _LETTERS) or [""]
+        lines += [(shortened(service, _NAME_LETTERS), first), *(("", own) for own in more)]
+    return lines
 
 
 def _draw(axes: Any, block: _Block, left: float, top: float) -> None:
@@ -77,7 +96,7 @@ def _draw(axes: Any, block: _Block, left: float, top: float) -> None:
     axes.plot([left, left + 0.97], [top - 0.6] * 2, color=_EMPTY, lw=0.8)
     for share, colour in ((1, _EMPTY), (block.fill, _BAR)):
         axes.add_patch(Rectangle((left, top - 0.45), share * _BAR_WIDTH, 0.9, fc=colour, lw=0))
-    axes.text(left + 0.005, top, block.name, color=_INK, **_TEXT)
+    axes.text(left + 0.005, top, shortened(block.name, _NAME_LETTERS), color=_INK, **_TEXT)
     for k, (service, vnfs) in enumerate(block.lines):
         axes.text(left + _SERVICE_AT, top + k, service, color=_BLUE, **_TEXT)
         axes.text(left + _VNFS_AT, top + k, vnfs, color=_INK, **_TEXT)

@@ -106,12 +106,8 @@ def convert_placement(source: Path, out: Path) -> None:
     listing = read_listing(data := read_placement(source), str(source))
     if out.suffix.lower() == ".json":
         write_text(out, _as_json(data))
-        return
-    rows = []
-    for _, service, stages in listing.entries:
-        for j, (name, stage) in enumerate(itertools.zip_longest(listing.vnfs.get(service, ()), stages), 1):
-            rows += [(service, j, name or f"vnf{j}", i, server) for i, server in enumerate(stage)]
-    write_csv(out, _REPLICA_COLUMNS, rows)
+    else:
+        write_csv(out, _REPLICA_COLUMNS, listing.rows())
 
 
 def _is_export(path: str | Path) -> bool:

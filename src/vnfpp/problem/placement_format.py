@@ -1,6 +1,7 @@
 """A placement in either form, by its names alone. Nothing here knows which services or servers exist."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from vnfpp.errors import InputError, listed
@@ -22,6 +23,12 @@ class Listing(NamedTuple):
     entries: list[Entry]  # one per instance, or one per service
     whole_chains: bool
     vnfs: dict[str, list[str | None]]  # the names of each service's VNFs, where the file has them
+
+    def rows(self) -> Iterator[tuple[str, int, str, int, str]]:
+        """For each replica: its service, its VNF's position from 1 and name, its own number from 0, and its server."""
+        for _, service, stages in self.entries:
+            for j, (name, stage) in enumerate(itertools.zip_longest(self.vnfs.get(service, ()), stages), 1):
+                yield from ((service, j, name or f"vnf{j}", i, server) for i, server in enumerate(stage))
 
 
 def read_listing(data: Any, source: str) -> Listing:

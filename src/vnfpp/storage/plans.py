@@ -3,30 +3,24 @@
 import json
 from pathlib import Path
 
-from vnfpp.errors import InputError
+from pydantic import BaseModel
+
 from vnfpp.figures.plan_page import plan_page
+from vnfpp.figures.racks import RackInUse, racks_in_use
 from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_csv
 from vnfpp.io.documents import read_document
 from vnfpp.io.folders import atomic_folder
-from vnfpp.io.placements import load_placement, save_placement
-from vnfpp.io.services import load_services
-from vnfpp.network.attributes.domains import remove
+from vnfpp.io.placements import save_placement
 from vnfpp.planning.replan.steps import Step
 from vnfpp.planning.result import Plan
-from vnfpp.problem.placement import Placement
-from vnfpp.problem.problem import Problem
-from vnfpp.runtime.progress import silenced
+from vnfpp.problem.placement_format import Listing, read_listing
 from vnfpp.runtime.sources import source_hash
-from vnfpp.storage.parquet import require_known_version
-from vnfpp.storage.table_cache import read_network, save_network
 from vnfpp.storage.versions import library_versions
+from vnfpp.validation import validate
 
 FORMAT_VERSION = 2
-# The problem, so that the folder stands alone. No user's own file is likely to have these names.
-_NETWORK, _SERVICES = "problem.network.parquet", "problem.services.json"
-_CURE = "Restore the folder, or run vnfpp plan again."
-FILES = ("placement.json", "plan.json", "services.csv", "steps.csv", "report.html", _NETWORK, _SERVICES)
+FILES = ("placement.json", "plan.json", "services.csv", "steps.csv", "report.html")
 
 
 def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
@@ -43,34 +37,30 @@ def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
         "services": problem.services.source,
         "source_hash": source_hash("vnfpp.planning.plan"),
         "versions": library_versions(),
+        "racks": {name: dict(rack) for name, rack in racks_in_use(plan.placement).items()},
     }
     with atomic_folder(folder, overwrite, "plan.json", ["steps.csv"]) as draft:
         save_placement(draft / "placement.json", problem, plan.placement)
         write_csv(draft / "services.csv", list(columns), zip(*columns.values(), strict=True))
         if plan._change:
             write_csv(draft / "steps.csv", Step._fields, plan._change.steps)
-        save_network(draft / _NETWORK, problem.network)
-        write_text(draft / _SERVICES, json.dumps(problem.services.to_dict(), ensure_ascii=False) + "\n")
         write_text(draft / "report.html", plan_page(plan))
         write_text(draft / "plan.json", json.dumps(record, indent=2) + "\n")
+
+
+class _Record(BaseModel):
+    """What a picture needs of plan.json. Earlier releases wrote neither."""
+
+    summary: str = ""
+    racks: dict[str, RackInUse] = {}
 
 
 def is_plan(folder: Path) -> bool:
     return (folder / "plan.json").is_file()
 
 
-def stands_alone(folder: Path) -> bool:
-    """Earlier releases did not store the problem."""
-    return (folder / _NETWORK).is_file() and (folder / _SERVICES).is_file()
-
-
-def load_planned(folder: Path) -> tuple[Placement, str]:
-    """A plan's placement, on the network without the nodes that were left out, and its summary."""
-    record = read_document(folder / "plan.json")
-    if not isinstance(record, dict) or not {"summary", "settings"} <= record.keys():
-        raise InputError(f"{folder / 'plan.json'}: this is not what vnfpp plan wrote. {_CURE}")
-    require_known_version(record, folder / "plan.json")
-    network = remove(read_network(folder / _NETWORK, _CURE), record["settings"].get("without", ()))
-    with silenced():  # planning has warned already
-        problem = Problem(network, load_services(folder / _SERVICES))
-    return load_placement(folder / "placement.json", problem), str(record["summary"])
+def load_for_picture(folder: Path) -> tuple[Listing, dict[str, RackInUse], str]:
+    """A plan's placement by its names, its racks, and its summary."""
+    record = validate(_Record, read_document(folder / "plan.json"), str(folder / "plan.json"))
+    placement = folder / "placement.json"
+    return read_listing(read_document(placement), str(placement)), record.racks, record.summary

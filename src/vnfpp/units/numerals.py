@@ -67,7 +67,7 @@ def require_unambiguous(numeral: Numeral, text: str) -> None:
         mark, written = numeral.decimal_mark, numeral.sign + numeral.digits
         raise ValueError(
             f"{written} is ambiguous: its {mark!r} may group thousands. "
-            f"Write {written.replace(mark, '')} or {written}0."
+            f"Write {written.replace(mark, '')} or {written.replace(mark, '.')}0."
         )
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from vnfpp.errors import InputError
 from vnfpp.experiments.config.families import family_name
 from vnfpp.experiments.config.schema import Config
 from vnfpp.experiments.config.variants import OWN, Variant, variant_named
@@ -77,6 +78,10 @@ class Grid:
         for own in config.networks:
             reading = own.model_dump(exclude={"name", "topology", "services"})
             network = load_network(own.topology, hardware=config.hardware, **reading)
+            if own.services and file_of(own.services) != own.services:
+                raise InputError(
+                    f"{own.services}: here a sheet cannot be named. Keep one sheet of services in the file."
+                )
             if own.services:
                 Problem(network, load_services(own.services))  # a bad file stops the pipeline here
             sites.append(Site(own.name, network.servers, network.servers, own.topology, reading, own.services, False))
