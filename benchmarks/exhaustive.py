@@ -17,7 +17,10 @@ from vnfpp.problem.problem import Problem
 def least_energy(problem: Problem, per_replica: float = 0.0) -> float:
     """With some more for each replica. Infinite if there is no plan. Every VNF needs a small `max_replicas`."""
     services, network = problem.services, problem.network
-    vnf = np.repeat(np.arange(len(services.owner)), problem.replica_limits(problem.zones).most)
+    limits = problem.replica_limits(problem.zones)
+    if (limits.most < limits.fewest).any():
+        return np.inf
+    vnf = np.repeat(np.arange(len(services.owner)), limits.most)
     rows = _keeping_rules(problem, _every_placement(problem), vnf)
     energy, inside = _score(problem, network, rows, vnf)
     holds = inside.all(axis=1)

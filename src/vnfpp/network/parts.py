@@ -10,7 +10,7 @@ GONE, MAIN = -1, 0
 
 
 def network_parts(network: Network, present: Flags) -> Ints:
-    """`find_parts`, with the same MAIN however the network has been renumbered."""
+    """`find_parts`, with the same numbers however the network has been renumbered."""
     return find_parts(network.graph, present, network.first_order)
 
 
@@ -24,18 +24,18 @@ def find_parts(graph: Graph, present: Flags, order: Ints | None = None) -> Ints:
 @kernel
 def _label(graph: Graph, order: Ints, parts: Ints, queue: Ints) -> None:
     largest = most = 0
-    for root in order:
+    for part, root in enumerate(order, 1):
         if parts[root] != MAIN:
             continue
-        parts[root], queue[0], head, tail = root + 1, root, 0, 1
+        parts[root], queue[0], head, tail = part, root, 0, 1
         while head < tail:
             for other in graph.target[graph.start[queue[head]] : graph.start[queue[head] + 1]]:
                 if parts[other] == MAIN:
-                    parts[other], queue[tail] = root + 1, other
+                    parts[other], queue[tail] = part, other
                     tail += 1
             head += 1
         if tail > most:
-            largest, most = root + 1, tail
+            largest, most = part, tail
     for node in range(len(parts)):
         if parts[node] == largest:
             parts[node] = MAIN

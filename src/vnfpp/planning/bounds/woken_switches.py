@@ -3,6 +3,7 @@
 ECMP wakes a whole class of the folded graph or none of it, so a class counts with the idle power of all its members.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ class Switches(NamedTuple):
     parent: Ints  # per barrier
     power: Floats  # of its cheapest class
     inflow: Floats  # the most traffic that can reach it from the ends
-    at_ends: float  # the idle power of the ends that are surely used, which no other figure here includes
+    at_ends: float  # the least idle power of the ends, which no other figure here includes
     between_ends: float  # the least that the dearest pair of ends needs to be joined
     between_racks: float  # the least that a leg from one rack to another wakes
 
@@ -36,7 +37,7 @@ class Switches(NamedTuple):
 def woken_switches(instance: Instance) -> Switches:
     folded, ends = instance.folded, instance.folded.class_of[instance.problem.ends.nodes]
     power = folded.members * folded.nodes["idle_power"] * (np.arange(len(folded.nodes)) >= instance.network.servers)
-    at_ends = float(power[_surely_used(instance)].sum())
+    at_ends = _power_at_ends(instance, power)
     power[ends] = 0
     # An arc costs the power of the class that it enters. Links of several kinds between two classes are one arc.
     joined = sparse.csr_array(
@@ -49,12 +50,13 @@ def woken_switches(instance: Instance) -> Switches:
     return Switches(*_only_neighbours(instance, graph, power), at_ends, 0.0, _between_racks(instance, graph))
 
 
-def _surely_used(instance: Instance) -> Ints:
-    """The stations of the ends. Of several gateways, only those that are among the nearest to every usable server."""
-    stations, nearest = instance.problem.ends.stations(instance.folded), instance.problem.ends.nearest(instance.folded)
-    for end, is_nearest in enumerate(nearest):
-        stations[end] = stations[end][is_nearest[:, instance.usable].all(axis=1)]
-    return np.unique(np.concatenate([np.zeros(0, np.int64), *stations]))
+def _power_at_ends(instance: Instance, power: Floats) -> float:
+    """Of several gateways, those are surely awake that are among the nearest to every usable server, or else one."""
+    ends, sure = instance.problem.ends.stations(instance.folded), np.zeros(len(power), bool)
+    for stations, is_nearest in itertools.zip_longest(ends, instance.problem.ends.nearest(instance.folded)):
+        sure[stations if is_nearest is None else stations[is_nearest[:, instance.usable].all(axis=1)]] = True
+    one_more = max((power[stations].min() for stations in ends if not sure[stations].any()), default=0.0)
+    return float(power[sure].sum() + one_more)
 
 
 def _barriers_from_ends(
