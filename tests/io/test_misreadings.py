@@ -144,12 +144,28 @@ def test_where_keeps_its_operators_in_every_form(mapping, text, servers, write):
         services = vnfpp.load_services([{"name": "s", "rate": 1, "vnfs": [{"size": 1, "rate": 9, "where": where}]}])
         assert allowed(services) == allowed(vnfpp.load_services(services.to_dict())) == servers
         assert allowed(vnfpp.load_services(write("again.csv", services.to_frame().to_csv(index=False)))) == servers
-    assert allowed(vnfpp.load_services(write("s.csv", f"service,service_rate,size,vnf_rate,where\ns,1,1,9,{text}\n"))) == servers
+    assert (
+        allowed(vnfpp.load_services(write("s.csv", f"service,service_rate,size,vnf_rate,where\ns,1,1,9,{text}\n")))
+        == servers
+    )
 
 
 @pytest.mark.parametrize(
     "where",
-    ["zone~=a", "cpu=>16", "cpu<>8", "!zone=dmz", "zone!=", "zone", "cpu>=many", "cpu>=1|2", "zone=a zone=b", {"zone!": "dmz"}, {"cpu": {"gte": 1}}, {"cpu": {}}],
+    [
+        "zone~=a",
+        "cpu=>16",
+        "cpu<>8",
+        "!zone=dmz",
+        "zone!=",
+        "zone",
+        "cpu>=many",
+        "cpu>=1|2",
+        "zone=a zone=b",
+        {"zone!": "dmz"},
+        {"cpu": {"gte": 1}},
+        {"cpu": {}},
+    ],
     ids=str,
 )
 def test_an_operator_that_is_not_understood_is_refused(where):

@@ -124,7 +124,11 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused_within_little_memory(
 
 def test_a_stray_cell_far_away_or_a_file_that_is_no_workbook_is_refused(tmp_path, write):
     workbook(tmp_path / "n.xlsx", N="from,to\na,b\n")
-    edit_sheet(tmp_path / "n.xlsx", b"</sheetData>", b"".join(b'<row r="%d"><c r="XFD%d"/></row>' % (k, k) for k in range(3, 700)) + b"</sheetData>")
+    edit_sheet(
+        tmp_path / "n.xlsx",
+        b"</sheetData>",
+        b"".join(b'<row r="%d"><c r="XFD%d"/></row>' % (k, k) for k in range(3, 700)) + b"</sheetData>",
+    )
     with pytest.raises(InputError, match="spans more than 10,000,000 cells"):
         vnfpp.load_network(tmp_path / "n.xlsx")
     with pytest.raises(InputError, match="no workbook"):
@@ -152,21 +156,36 @@ def test_a_table_goes_over_a_built_in_network_or_is_one_itself(write):
     assert (network.names, network.nodes["rate"][[0, 8]].tolist()) == (None, [float("inf"), 2e6])
     assert network.graph.target.tolist() == vnfpp.load_network("leaf_spine:4").graph.target.tolist()
     alone = vnfpp.load_network(write("n.csv", "Name,CPU\nswitch,4\nb,8\n"))
-    assert (alone.names, alone.servers, alone.nodes["busy_power"].tolist()) == (("b", "switch", "switch1"), 2, [30, 30, 0])
+    assert (alone.names, alone.servers, alone.nodes["busy_power"].tolist()) == (
+        ("b", "switch", "switch1"),
+        2,
+        [30, 30, 0],
+    )
 
 
 @pytest.mark.parametrize("form", ["list.json", "stream.yaml"])
 def test_a_kubernetes_list_of_nodes_is_a_table_too(form, write, caplog):
     def node(name, memory, **spec):
         status = {"allocatable": {"cpu": "3500m", "memory": memory, "pods": "1k"}, "capacity": {"cpu": "4"}}
-        return {"kind": "Node", "metadata": {"name": name, "labels": {"k8s.io/zone": "z"}}, "spec": spec, "status": status}
+        return {
+            "kind": "Node",
+            "metadata": {"name": name, "labels": {"k8s.io/zone": "z"}},
+            "spec": spec,
+            "status": status,
+        }
 
-    items = [node("a", "8Gi"), node("b", "1000", unschedulable=True), node("c", "2k", taints=[{"effect": "NoSchedule"}])]
+    items = [
+        node("a", "8Gi"),
+        node("b", "1000", unschedulable=True),
+        node("c", "2k", taints=[{"effect": "NoSchedule"}]),
+    ]
     path = write(form, json.dumps({"kind": "List", "items": items}) if "json" in form else yaml.safe_dump_all(items))
     vnf = {"size": {"cpu": "500m", "memory": "1Ki", "pods": 1}, "rate": 9, "where": {"k8s.io/zone": "z"}}
     services = vnfpp.load_services([{"name": "s", "rate": 1, "vnfs": [vnf]}])
     for network in (vnfpp.load_network(path), vnfpp.load_network(STAR, nodes=path)):
-        assert vnfpp.Problem(network, services).capacities.tolist() == [[3.5e6, own, 1e9] for own in (2**33, 1000, 2000)]
+        assert vnfpp.Problem(network, services).capacities.tolist() == [
+            [3.5e6, own, 1e9] for own in (2**33, 1000, 2000)
+        ]
         assert network.attributes["unschedulable"] == (None, "true", "true", None)
     assert "no VNF tolerates a taint, so these nodes count as unschedulable: c" in caplog.text
 

@@ -39,7 +39,10 @@ from vnfpp.units.quantities import AMOUNT, LINK_RATE, NUMBER, POWER, RATE, SHARE
         ("12 GB", AMOUNT, 12e9, "B"),
         ("16 cores", AMOUNT, 16, ""),
         ("2.5e6", NUMBER, 2.5e6, ""),
-        *((text, NUMBER, 1.8e6, "") for text in ("1,800,000", "1.800.000", "1 800 000", "1\u202f800\u202f000", "18,00,000")),
+        *(
+            (text, NUMBER, 1.8e6, "")
+            for text in ("1,800,000", "1.800.000", "1 800 000", "1\u202f800\u202f000", "18,00,000")
+        ),
         ("1.800.000,5", NUMBER, 1800000.5, ""),
         ("1,200.5 kpps", RATE, 1200500, "pps"),
     ],
@@ -123,7 +126,11 @@ def in_units(graph, document, rng):
             kind = kinds[key] if isinstance(kinds[key], str) else kinds[key][rng.integers(2)]
             unit, value = rng.choice(list(FACTORS[kind])), owner.pop(key)
             number = float(value * {"bits": 8 * 500, "bytes": 2**30}.get(kind, 1) / FACTORS[kind][unit])
-            owner.update([(key, f"{number!r} {unit}"), (f"{key} ({unit})", number), (f"{key} [{unit}]", number)][rng.integers(3) :][:1])
+            owner.update(
+                [(key, f"{number!r} {unit}"), (f"{key} ({unit})", number), (f"{key} [{unit}]", number)][
+                    rng.integers(3) :
+                ][:1]
+            )
 
     for _, node in graph.nodes(data=True):
         restate(node, rate="packets", busy_power="power", idle_power="power", memory="bytes", cpu="count")
@@ -144,7 +151,10 @@ def test_a_problem_in_units_scores_as_in_plain_numbers(seed):
     problems = problem_of(graph, document), problem_of(*in_units(graph, document, np.random.default_rng(seed)))
     plain, converted = (vnfpp.evaluate(problem, {"replicas": replicas}) for problem in problems)
     assert converted.energy == pytest.approx(plain.energy, rel=1e-9)
-    for table, columns in (("services", ["latency", "loss", "max_latency", "max_loss"]), ("queues", ["arrival", "rate"])):
+    for table, columns in (
+        ("services", ["latency", "loss", "max_latency", "max_loss"]),
+        ("queues", ["arrival", "rate"]),
+    ):
         a, b = (np.sort(getattr(report, table)[columns].to_numpy(), axis=0) for report in (plain, converted))
         assert b == pytest.approx(a, rel=1e-9, abs=1e-15, nan_ok=True)
     assert len(converted.broken) == len(plain.broken)

@@ -98,6 +98,18 @@ def test_no_placement_that_holds_contradicts_a_proof_or_the_bound(site):
     assert min(asked[key] for key in ("where", "max_replicas", "exclusive", "licences", "survive")) >= 10
 
 
+def test_scoring_a_solution_moves_nothing():
+    for seed in range(20):
+        problem = problem_of(*fleets.tiny(seed))
+        instance = Instance(problem, problem.network)
+        setup = Setup(instance, find_minimum(instance), instance.zones)
+        counts = instance.most_replicas
+        hosts = np.repeat(instance.zones.allowed.argmax(axis=1)[instance.zones.of_vnf], counts)
+        solution = Solution(setup, select_servers(instance, counts), make_replicas(counts, hosts))
+        solution.refresh()
+        assert solution.replicas.server.tolist() == hosts.tolist()
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_running_totals_of_a_search_state_equal_scores_from_nothing(seed):
     problem = problem_of(fleets.data_centre(3, 8, seed, 9e6), fleets.workload(12, seed, ingress="gateway", top=4e6))

@@ -23,7 +23,10 @@ def test_the_example_is_planned_reported_and_exported_in_its_own_units_and_names
     record, page = json.loads((tmp_path / "plan.json").read_text()), (tmp_path / "report.html").read_text()
     assert said.startswith(f"Power {record['energy'] / 1000:.3g} kW, within")
     assert [text in page for text in ("µs of 2 ms", "% of 0.01%", "% of 25 Gbit/s", "/496 GiB")] == [True] * 4
-    for default in ("No rate for 60 servers and 16 switches: they never queue", "No queue for 148 links: each holds 280"):
+    for default in (
+        "No rate for 60 servers and 16 switches: they never queue",
+        "No queue for 148 links: each holds 280",
+    ):
         assert [default in text for text in (said, page, str(record["defaults"]))] == [True] * 3
 
     placed = ("--placement", tmp_path / "placement.json")
@@ -41,6 +44,12 @@ def test_the_example_is_planned_reported_and_exported_in_its_own_units_and_names
     for flags, message in ((("--solution", 0), "a plan is one placement"), ((), "part of the result")):
         with pytest.raises(InputError, match=message):
             invoke("export", tmp_path, *flags, "--out", tmp_path / ("p.csv" if flags else "services.csv"))
+
+
+def test_where_a_failed_switch_overloads_its_twins_links_the_cheap_placement_is_repaired():
+    network = vnfpp.load_network(SITE[0], nodes=SITE[2], attributes=SITE[4])
+    plan = vnfpp.plan(vnfpp.Problem(network, vnfpp.load_services(SITE[-1])), seed=1)
+    assert plan.energy < 1.1 * plan.lower_bound
 
 
 def test_a_plan_of_an_earlier_release_is_exported_too(tmp_path):
@@ -95,7 +104,9 @@ def test_packets_use_the_nearest_gateway_and_never_pass_between_two(stages, with
     problem = problem_of(two_gateways(), {"services": [service(vnfs=({}, {}), ingress=gateways, egress=gateways)]})
     report = vnfpp.evaluate(problem, {"replicas": {"s": stages}}, without=without)
     assert report.feasible == (loads is not None)
-    assert {row.node: row.arrival for row in report.queues.itertuples() if row.node in gateways} == pytest.approx(loads or {})
+    assert {row.node: row.arrival for row in report.queues.itertuples() if row.node in gateways} == pytest.approx(
+        loads or {}
+    )
 
 
 def test_losing_one_of_several_gateways_counts_as_a_failure():
@@ -159,11 +170,19 @@ def test_tiny_real_sites_get_their_best_plan():
 
 @pytest.mark.parametrize(
     ("apart", "servers", "racks"),
-    [(None, 1, 1), ("server", 2, 1), ("rack", 2, 2), ({"across": "server", "group": "g"}, 4, 2), ("across=rack group=g", 4, 4)],
+    [
+        (None, 1, 1),
+        ("server", 2, 1),
+        ("rack", 2, 2),
+        ({"across": "server", "group": "g"}, 4, 2),
+        ("across=rack group=g", 4, 4),
+    ],
 )
 def test_anti_affinity_spreads_a_vnf_or_a_group_no_further_than_it_must(apart, servers, racks):
     vnfs = ({"min_replicas": 2, "anti_affinity": apart},)
-    plan = vnfpp.plan(problem_of("leaf_spine:4", {"services": [service(k, vnfs, ingress=12) for k in "ab"]}), effort=0.3)
+    plan = vnfpp.plan(
+        problem_of("leaf_spine:4", {"services": [service(k, vnfs, ingress=12) for k in "ab"]}), effort=0.3
+    )
     hosts = set(plan.placement.to_frame()["server"])
     assert (len(hosts), len({host // 2 for host in hosts})) == (servers, racks)
     assert plan.lower_bound >= 10 * servers
@@ -172,7 +191,11 @@ def test_anti_affinity_spreads_a_vnf_or_a_group_no_further_than_it_must(apart, s
 @pytest.mark.parametrize(
     ("vnfs", "error", "message"),
     [
-        ([{"min_replicas": 5, "anti_affinity": "rack"}], vnfpp.NoPlan, "(?s)proved.*5 replicas.*one in each rack.*in 4"),
+        (
+            [{"min_replicas": 5, "anti_affinity": "rack"}],
+            vnfpp.NoPlan,
+            "(?s)proved.*5 replicas.*one in each rack.*in 4",
+        ),
         ([{"min_replicas": 3, "anti_affinity": "rack group=g"}] * 2, vnfpp.NoPlan, "(?s)proved.*Group g .*at least 6"),
         ([{"anti_affinity": "rak"}], InputError, "Did you mean 'rack'"),
         ([{"anti_affinity": f"{kind} group=g"} for kind in ("rack", "server")], InputError, "across server here"),

@@ -14,6 +14,7 @@ from vnfpp.planning.local_search.rounds import improve_in_rounds
 from vnfpp.planning.local_search.solution import Found, Rank, Solution, better
 from vnfpp.planning.setup import Setup
 from vnfpp.planning.tuning import TUNING
+from vnfpp.problem.placement import Replicas
 
 _GREEDY = None  # as a source of first solutions, in the place of a coarse search
 
@@ -28,6 +29,10 @@ class Candidate(NamedTuple):
     @property
     def rank(self) -> Rank:
         return self.found.rank
+
+    def with_replicas(self, replicas: Replicas) -> "Candidate":
+        """Its rank is that of the old ones, until it is repaired or improved."""
+        return self._replace(found=self.found._replace(replicas=replicas))
 
 
 def _best(candidates: list[Candidate]) -> Candidate:

@@ -240,6 +240,7 @@ class Tuning:
     layout_reheat: Share = 0.4  # of the first temperature, in later stages
     packed_budget_multiple: float = 3.0  # likewise, for local search on the best layouts
     most_breaches_repaired: int = 12  # where another placement holds: more are hardly ever mended, and slow to check
+    repairs_of_promising: int = 3  # which one that is far cheaper gets all the same, to come down to that many
     rack_packing_share: Share = 0.1  # of the usual budget, for each layout that is packed
     layout_corrections: int = 3  # rounds in which waits that were underestimated are corrected
     correction_margin: float = 1.5  # on what was missed, as the next packing will differ

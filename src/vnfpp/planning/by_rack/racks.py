@@ -27,8 +27,7 @@ def ways_to_group(setup: Setup, selection: Selection, size: Size) -> list[Racks]
     instance = setup.instance
     ways = [Racks(instance.hub, instance.rack, instance.nearness.racks)]
     if not len(instance.problem.ends.nodes) and not size.large:
-        in_order = instance.rack[selection.order]
-        best_first = in_order[np.sort(np.unique(in_order, return_index=True)[1])]
+        best_first = selection.racks_in_order(instance.rack)
         enough = _racks_for_large_services(setup, selection, best_first)
         ways += [
             _only_whole(instance, best_first[:n]) for n in dict.fromkeys((enough, 0, enough + 1)) if n < len(best_first)

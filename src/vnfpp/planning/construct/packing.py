@@ -71,10 +71,9 @@ def _order(solution: Solution, confined: bool, noise: OrderNoise) -> _Order:
     services = np.lexsort((-size * noise.size, instance.failure_kinds == 0, choice * noise.choice))
 
     servers = solution.selection.order
-    first_of_rack = np.sort(np.unique(instance.rack[servers], return_index=True)[1])
     on = state.servers["held"][servers] > 0
     scan = Scan(np.concatenate((servers[on], servers[~on])), np.zeros(len(preferred.allowed), np.int64))
-    racks = instance.rack[servers[first_of_rack]]
+    racks = solution.selection.racks_in_order(instance.rack)
     return _Order(services, scan, racks, confined, np.full((2, len(instance.hub)), np.inf))
 
 

@@ -21,6 +21,11 @@ class Selection(NamedTuple):
     order: Ints  # the servers that can be used, selected ones first
     unit: float  # the power of a typical selected server, or 1 where that is 0
 
+    def racks_in_order(self, rack: Ints) -> Ints:
+        """As `order` first comes to them. `rack` has each server's."""
+        met = rack[self.order]
+        return met[np.sort(np.unique(met, return_index=True)[1])]
+
 
 def select_servers(instance: Instance, counts: Ints, spare_room: float = 0.0, noise: Floats | None = None) -> Selection:
     """`spare_room` is a share of what the replicas need, and `noise` multiplies each rack's power."""

@@ -38,7 +38,7 @@ def anneal(work: Workspace, state: SearchState, schedule: Schedule, copies: Copi
     started_at = adapted_at = status.steps
     kept = schedule.refresh_every  # so that the first refresh is due at once
     while True:
-        progress = (status.steps - started_at) / max(schedule.steps, 1)
+        progress = (status.steps - started_at) / schedule.steps if schedule.steps > 0 else 1.0
         adapt = status.steps - adapted_at >= schedule.steps / TUNING.price_updates
         due = kept >= schedule.refresh_every or progress >= 1 or (adapt and status.violated > 0)
         if due and schedule.refresh_every != NEVER:

@@ -93,13 +93,9 @@ def drop_needless_starts(search: Search, running: Running, options: Options) -> 
         host = next(server for own, server in multiset(best.replicas) - running.replicas if own == chosen)
         dropped = np.flatnonzero((vnf == chosen) & (best.replicas.server == host))[-1]
         counts[chosen] -= 1
-        found = best.checked.candidate.found._replace(
-            replicas=make_replicas(counts, np.delete(best.replicas.server, dropped))
-        )
+        fewer = best.checked.candidate.with_replicas(make_replicas(counts, np.delete(best.replicas.server, dropped)))
         capped = Search(replace(search.setup, max_starts=best.starts - 1), search.selection, budget)
-        candidate = capped.repair(
-            best.checked.candidate._replace(found=found), TUNING.adjust_share * budget.steps_for_change
-        )
+        candidate = capped.repair(fewer, TUNING.adjust_share * budget.steps_for_change)
         if not candidate.rank.fault:
             options.add(check(search, candidate))
             options.add(check(search, capped.improve(candidate, TUNING.adjust_share * budget.steps_for_change)))

@@ -32,10 +32,7 @@ def leave_alone(search: Search, running: Running, best: Option) -> Checked:
         replicas = _as_running(running, best.replicas, services[owner])
         if np.array_equal(replicas.server, best.replicas.server):
             break
-        candidate = best.checked.candidate
-        option = Option(
-            instance, running, check(search, candidate._replace(found=candidate.found._replace(replicas=replicas)))
-        )
+        option = Option(instance, running, check(search, best.checked.candidate.with_replicas(replicas)))
         allowed = best.checked.energy + instance.least_saving * max(stops[services].sum(), 1)
         if not option.checked.broken and option.checked.energy <= allowed and option.harm <= best.harm:
             return option.checked

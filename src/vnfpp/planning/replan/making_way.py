@@ -149,7 +149,7 @@ class MakingWay:
 
 def _match_running(running: Running, vnf: Ints, server: Ints, servers: int) -> tuple[Flags, Ints]:
     """Which replicas are running, and for each gap the server of a running replica that it replaces, or UNPLACED."""
-    unmatched, is_running = running.replicas, np.zeros(len(vnf), bool)
+    unmatched, is_running = running.replicas.copy(), np.zeros(len(vnf), bool)
     for i, replica in enumerate(zip(vnf.tolist(), server.tolist(), strict=True)):
         is_running[i] = unmatched[replica] > 0
         unmatched[replica] -= int(is_running[i])

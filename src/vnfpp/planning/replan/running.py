@@ -1,6 +1,8 @@
 """The placement that is running, matched to the problem's VNFs and servers."""
 
 from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,13 +31,14 @@ class Retired(NamedTuple):
     server: int
 
 
-class Running(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Running:
     stages: list[list[int]]  # per VNF: its servers in order. One that no longer exists has a number after all others
     old_positions: list[int]  # per VNF: from 0, or -1 for a new one
     retired: list[Retired]
     labels: list[str]  # of the servers
 
-    @property
+    @cached_property
     def replicas(self) -> Counter[Replica]:
         return Counter((vnf, server) for vnf, stage in enumerate(self.stages) for server in stage)
 

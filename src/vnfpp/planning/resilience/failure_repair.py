@@ -44,7 +44,7 @@ def repair_until_it_holds(search: Search, checked: Checked, rival: Checked | Non
     closest = last = checked
     candidate, steps = checked.candidate, search.budget.steps_for_change
     for attempt in range(TUNING.most_repairs if search.setup.instance.failures else 1):
-        if not last.broken or (rival and _is_out_of_reach(rival, last)):
+        if not last.broken or (rival and _is_out_of_reach(rival, last, attempt)):
             break
         search.setup = last.inspection.corrected_setup(candidate.selection)
         energy_before = candidate.rank.energy
@@ -60,5 +60,9 @@ def repair_until_it_holds(search: Search, checked: Checked, rival: Checked | Non
     return closest
 
 
-def _is_out_of_reach(rival: Checked, attempt: Checked) -> bool:
-    return not rival.broken and (attempt.cost >= rival.cost or len(attempt.broken) > TUNING.most_breaches_repaired)
+def _is_out_of_reach(rival: Checked, last: Checked, repairs: int) -> bool:
+    """Many breaches can have one cause, such as links that take over from their twins, so a far cheaper one goes on."""
+    if rival.broken:
+        return False
+    is_promising = TUNING.binding_energy_ratio * last.cost < rival.cost and repairs < TUNING.repairs_of_promising
+    return last.cost >= rival.cost or (len(last.broken) > TUNING.most_breaches_repaired and not is_promising)
