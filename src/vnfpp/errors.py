@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Self
+from typing import Any, Self
 
 _MOST_REASONS = 12
 MOST_FAULTS = 10
@@ -26,6 +26,12 @@ class InputError(ValueError):
             else f"{len(faults)} mistakes"
         )
         return f"{count}:" + "".join(f"\n  {fault}" for fault in faults[:MOST_FAULTS])
+
+
+class PartlySound(InputError):
+    """With what was read in spite of the mistakes, so that the same run can look for more in what depends on it."""
+
+    sound: Any = None
 
 
 class Faults:
@@ -92,6 +98,14 @@ class NoPlan(Exception):
 
 def listed(words: Collection[str], most: int = 8) -> str:
     return ", ".join(list(words)[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
+
+
+def lookalikes(words: Iterable[str]) -> str:
+    """Those that differ only in case or spacing, listed. Empty if there are none."""
+    spellings: dict[str, list[str]] = {}
+    for word in sorted(set(words)):
+        spellings.setdefault("".join(word.casefold().split()), []).append(repr(word))
+    return listed([" and ".join(own) for own in spellings.values() if len(own) > 1])
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

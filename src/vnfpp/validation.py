@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
-from typing import Annotated, Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator, model_validator
 
@@ -42,6 +42,7 @@ def lower_case(key: str) -> str:
     return f"{name.strip().lower()} ({unit})" if unit else key.strip().lower()
 
 
+@lru_cache(maxsize=4096)
 def attribute_name(text: str) -> str:
     """`plain_key` for a name that a user typed, in which an operator or a bracket cannot be mere decoration."""
     if _OPERATOR.search(text) or split_unit(text)[1] or not plain_key(text):
@@ -138,7 +139,7 @@ class Strict(BaseModel):
         known, unknown = {key: value for key, value in data.items() if key in fields}, []
         for key in [key for key in data if key not in fields]:
             name, unit = split_unit(str(key))
-            if name.strip() in fields and name.strip() not in known:
+            if name.strip() in fields.keys() - known.keys() and _holds_numbers(fields[name.strip()].annotation):
                 known[name.strip()] = under_header(data[key], unit)
             else:
                 unknown.append(key)
@@ -153,10 +154,15 @@ class Strict(BaseModel):
         raise ValidationError.from_exception_data(cls.__name__, errors)
 
 
+def _holds_numbers(annotation: Any) -> bool:
+    """Only those have a parser that sees to a unit. On any other key, it would be dropped."""
+    return annotation in (int, float) or any(map(_holds_numbers, get_args(annotation)))
+
+
 def _unknown_key(key: Any, data: dict[Any, Any], fields: Mapping[str, Any]) -> str:
     if str(key).isdigit() and data[key] is None:  # how YAML reads {rate: 1,5}
         return f"the comma before {key} ends a value. Write numbers like 1200 or 1.5."
-    if (name := split_unit(str(key))[0].strip()) in fields:
+    if (name := split_unit(str(key))[0].strip()) in fields and _holds_numbers(fields[name].annotation):
         return f"{name} is given twice, once as {key!r}. Remove one."
     return f"unknown key {key!r}. {suggest(key, fields)}"
 

@@ -6,6 +6,7 @@ from conftest import ROOT
 
 import vnfpp
 from vnfpp import InputError
+from vnfpp.network.attributes.conditions import spellings_of
 from vnfpp.network.attributes.domains import remove
 
 FILES = ROOT / "tests/data/read"
@@ -98,6 +99,7 @@ def test_no_format_cuts_a_value_short(name, text, write):
     ("name", "text", "warning"),
     [
         ("n.csv", "source,target,rate\na,b,10\na,b,\n", "one of these parallel links has no rate"),
+        ("n.csv", "source,target,rate\na,b,25G\nb,c,25000\n", "1 have bare numbers, which count packets"),
         ("n.csv", "source,target\na,b,10\n", "cells under no header are ignored"),
         ("n.csv", "source,target,status\na,b,flapping\n", "taken to work: flapping"),
         ("n.gml", "graph [ node [ id 0 rate 1 rate 2 ] ]", "stand twice in a node or edge"),
@@ -135,6 +137,7 @@ def allowed(services):
         ({"cpu": "<16"}, "cpu<16", "a"),
         ({"memory (GiB)": {"min": 59.5}}, "memory>=64GB", "bc"),
         ({"memory": "16 GiB"}, "memory (MiB)==16384", "a"),
+        ({"cpu": {"not": "16.0"}, "idle_power": {"max": "10 W"}}, "cpu!=16 idle_power<=0.01kW", "acd"),
         ({"sriov": "yes"}, "sriov=true", "ab"),
         ({"rack": "r1"}, "rack!=r2", "bcd"),
     ],
@@ -165,12 +168,31 @@ def test_where_keeps_its_operators_in_every_form(mapping, text, servers, write):
         {"zone!": "dmz"},
         {"cpu": {"gte": 1}},
         {"cpu": {}},
+        {"zone (not in)": ["dmz"]},
+        {"cpu (dozens)": 3},
     ],
     ids=str,
 )
 def test_an_operator_that_is_not_understood_is_refused(where):
     with pytest.raises(InputError, match="where"):
         vnfpp.load_services([{"name": "s", "rate": 1, "vnfs": [{"size": 1, "rate": 9, "where": where}]}])
+
+
+@pytest.mark.parametrize("key", ["where (except)", "anti_affinity (soft)", "name (ms)"])
+def test_brackets_on_a_key_that_is_no_number_are_refused(key):
+    with pytest.raises(InputError, match="unknown key"):
+        vnfpp.load_services([{"name": "s", "rate": 1, "vnfs": [{"size": 1, "rate": 9, key: "zone=a"}]}])
+
+
+def test_equal_amounts_match_in_any_spelling_and_versions_do_not():
+    assert spellings_of("64Gi", {"64Gi", "64 GiB", "64 GB", "64"}) == {"64Gi", "64 GiB"}
+    assert spellings_of("16", {"16", "16.0", "160"}) == {"16", "16.0"}
+    assert spellings_of("1.1", {"1.1", "1.10"}) == {"1.1"}
+
+
+def test_a_word_after_a_number_is_its_unit_only_if_it_has_no_column(write):
+    network = vnfpp.load_network(write("n.txt", "source target rate kind\na b 10 G\n"), servers="all")
+    assert network.links["rate"].tolist() == [10, 10]
 
 
 @pytest.mark.parametrize(

@@ -98,11 +98,37 @@ def test_cells_are_read_as_a_spreadsheet_shows_them(tmp_path):
         vnfpp.load_services(path)
 
 
+@pytest.mark.parametrize(
+    ("shown", "latency"),
+    [
+        ('"≤ "0" ms"', 2e-3),
+        ("0 [$ms]", 2e-3),
+        ("#,##0.00_);(#,##0.00)", 2),
+        ('0" min"', None),
+        ('[<1]0.0" ms";0" s"', None),
+    ],
+)
+def test_the_words_of_a_number_format_are_converted_or_refused(shown, latency, tmp_path):
+    book = workbook(tmp_path / "s.xlsx", S="service,service_rate,max_latency,size,vnf_rate\na,1,2,1,9\n")
+    book["S"]["C2"].number_format = shown
+    book.save(tmp_path / "s.xlsx")
+    if latency:
+        assert vnfpp.load_services(tmp_path / "s.xlsx").requirements.max_latency == [latency]
+    else:
+        with pytest.raises(InputError, match=r"line 2, max_latency: .* is no unit of a time"):
+            vnfpp.load_services(tmp_path / "s.xlsx")
+
+
 def test_a_merged_cell_holds_for_all_its_rows(tmp_path):
-    book = workbook(tmp_path / "n.xlsx", N="host,rack,cpu\na,r1,4\nb,,4\nc,,4\n")
+    book = workbook(tmp_path / "n.xlsx", N="host,rack,idle_power,busy_power\na,r1,4,\nb,,4,5\nc,,4,6\n")
+    book["N"].merge_cells("C2:D2")
     book["N"].merge_cells("B2:B3")
     book.save(tmp_path / "n.xlsx")
-    assert vnfpp.load_network(tmp_path / "n.xlsx").attributes["rack"] == ("r1", "r1", None, None)
+    network = vnfpp.load_network(tmp_path / "n.xlsx")
+    assert (network.attributes["rack"], network.nodes["busy_power"].tolist()) == (
+        ("r1", "r1", None, None),
+        [4, 5, 6, 0],
+    )
 
 
 @pytest.mark.parametrize("lies", [False, True])
@@ -163,6 +189,25 @@ def test_a_table_goes_over_a_built_in_network_or_is_one_itself(write):
     )
 
 
+def test_a_table_by_role_or_rack_reaches_all_their_servers(write):
+    tables = [
+        "name,role,rack\nsw,switch,R1\na,host,\nb,server,R2\n",
+        "role,cpu\nserver,1\nhost,2\n",
+        "rack,feed\nR1,A\n",
+    ]
+    network = vnfpp.load_network(STAR, nodes=[write(f"{k}.csv", text) for k, text in enumerate(tables)])
+    assert (network.attributes["cpu"], network.attributes["feed"]) == (("2", "1", None, None), ("A", None, None, "A"))
+
+
+def test_only_rows_that_are_servers_become_servers(write, caplog):
+    assert vnfpp.load_network(write("n.csv", "name,role\na,compute\nb,Leaf\nc,PDU\n")).servers == 1
+    assert "taken as servers: compute" in caplog.text
+    with pytest.raises(InputError, match="line 3: 'Total' looks like a row of totals"):
+        vnfpp.load_network(write("n.csv", "name,cpu\na,4\nTotal,4\n"))
+    links = write("l.csv", "host,switch,rack\na,tor1,1\nb,tor2,2\ntor1,core,1\ntor2,core,2\n")
+    assert vnfpp.load_network(links, servers="leaves").names == ("a", "b", "core", "tor1", "tor2")
+
+
 @pytest.mark.parametrize("form", ["list.json", "stream.yaml"])
 def test_a_kubernetes_list_of_nodes_is_a_table_too(form, write, caplog):
     def node(name, memory, **spec):
@@ -201,6 +246,7 @@ def test_a_kubernetes_list_of_nodes_is_a_table_too(form, write, caplog):
         ("modle,cpu\nbig,4\n", "first column must hold the nodes' names"),
         ("host,role,Idle power (BTU)\na,server,4\n", r"line 2, Idle power \(BTU\): 'BTU' in its header is no unit"),
         ("host;role;rate\na;server;1.200\n", "line 2, rate: 1.200 is ambiguous"),
+        ("host;role;firmware;rate\na;server;2.5;1.200\n", "line 2, rate: 1.200 is ambiguous"),
         ("host,role,always_on\na,server,maybe\n", "line 2, always_on: 'maybe' is not valid"),
     ],
 )
@@ -216,13 +262,14 @@ def faults_of(*arguments):
 
 
 def test_one_run_names_the_mistakes_of_all_files_with_their_places(write):
-    nodes = write("n.csv", "host,role,cpu,Busy power\na,server,4,lots\nbb,server,4,\n")
+    nodes = write("n.csv", "host,role,cpu,Busy power\na,server,four,lots\nbb,server,4,\n")
     rows = "service,service_rate,size.cpu,vnf_rate,max_loss,ingress\nx,5 ms,1,9,2,\ny,1,,9,0.1,gw\n"
     links, services = write("l.csv", "from,to\na,sw\nb,sw\n"), write("s.csv", rows)
     places = ["n.csv: line 3", "n.csv: line 2, Busy power", "line 2, max_loss", "line 2, service_rate", "line 3: size"]
-    faults, text = faults_of(links, "--nodes", nodes, "--services", services)
-    assert [place in fault for place, fault in zip(places, faults, strict=True)] == [True] * 5
-    assert text.startswith("5 mistakes:\n  ")
+    places += ["max_loss: 5 is", "n.csv: line 2, cpu", "unknown node 'gw'"]
+    faults, text = faults_of(links, "--nodes", nodes, "--services", services, "--max-loss", 5)
+    assert [place in fault for place, fault in zip(places, faults, strict=True)] == [True] * 8
+    assert text.startswith("8 mistakes:\n  ")
 
 
 def test_unknown_names_are_among_the_mistakes_of_a_file_that_has_others(write):

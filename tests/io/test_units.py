@@ -218,7 +218,8 @@ def test_attribute_keeps_a_unit_unless_a_factor_takes_its_place(header, cell, re
 
 @pytest.mark.parametrize("header", ["max_latency (ms)", "Max Latency [MS]", "max_latency_ms", "max latency in ms"])
 def test_a_column_has_its_unit_in_any_form(header, write):
-    text = f'service,service_rate (kpps),{header},max loss %,size,vnf_rate\na,"1,800,000",2,0.1,1,2 Gpps\nb,1,500 us,1,1,9\n'
+    text = f"service,service_rate (kpps),{header},max loss %,size,vnf_rate\n"
+    text += 'a,"1,800,000",2,0.1,1,2 Gpps\nb,1,500 us,1,1,9\n'
     a, b = vnfpp.load_services(write("s.csv", text)).to_dict()["services"]
     assert (a["rate"], a["max_latency"], a["max_loss"], a["vnfs"][0]["rate"]) == (1.8e9, 2e-3, 1e-3, 2e9)
     assert b["max_latency"] == 5e-4

@@ -29,7 +29,7 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Score a placement, and check every limit, rule and failure."""
-    problem, settings = source.problem(services)
+    problem, settings = source.problem(services, max_latency, max_loss)
     problem = problem.with_limits_of(problem.services.with_limits(max_latency, max_loss))
     report = vnfpp.evaluate(problem, vnfpp.load_placement(placement, problem), model, settings, without=without or ())
     if as_json:

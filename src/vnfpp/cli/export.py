@@ -34,11 +34,11 @@ def export(
         raise InputError(f"{out}: cannot tell the format. End the name in .json, .csv, {', '.join(_PICTURES)}.")
     limits = _limit("--max-latency", max_latency, TIME), _limit("--max-loss", max_loss, SHARE)
     chooses = solution is not None or limits != (None, None)
-    is_result = (folder / "run.json").is_file()
-    if not is_result and not plans.is_plan(folder):
+    is_result, is_plan = (folder / "run.json").is_file(), plans.is_plan(folder)
+    if not is_result and not is_plan:
         raise InputError(f"{folder}: there is no run.json or plan.json here. Give a folder that solve or plan wrote.")
-    check_export_path(out, folder, results.FILES * is_result + plans.FILES * plans.is_plan(folder), force)
-    if is_result and (chooses or not plans.is_plan(folder)):
+    check_export_path(out, folder, [*(results.FILES if is_result else ()), *(plans.FILES if is_plan else ())], force)
+    if is_result and (chooses or not is_plan):
         _export_solution(folder, out, solution, limits, routes)
     elif chooses or routes:
         raise InputError(

@@ -6,18 +6,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import vnfpp
-from vnfpp.errors import Faults, InputError, NoRoom
+from vnfpp.errors import Faults, InputError, NoRoom, PartlySound
 from vnfpp.runtime.progress import silenced
 
 if TYPE_CHECKING:
     from vnfpp.network.graph import Network
     from vnfpp.problem.problem import Problem
-    from vnfpp.problem.services.chains import Services
     from vnfpp.settings import Settings
 
 SERVICES_HELP = "Service chains, as JSON, YAML, CSV or .xlsx."
@@ -69,30 +68,42 @@ class Source:
     settings: Annotated[Path | None, Option(help="YAML or JSON that changes parameters.")] = None
 
     def open(self) -> tuple["Network", "Settings"]:
+        settings = self._settings()
+        return self._load(settings), settings
+
+    def _settings(self) -> "Settings":
         from vnfpp.io.documents import read_document
         from vnfpp.validation import validate
 
-        settings = validate(vnfpp.Settings, read_document(self.settings) if self.settings else {}, str(self.settings))
+        return validate(vnfpp.Settings, read_document(self.settings) if self.settings else {}, str(self.settings))
+
+    def _load(self, settings: "Settings") -> "Network":
         reading = {name: value for name, value in vars(self).items() if name not in ("topology", "settings")}
-        return vnfpp.load_network(self.topology, hardware=settings.hardware, **reading), settings
+        return vnfpp.load_network(self.topology, hardware=settings.hardware, **reading)
 
-    def problem(self, services: Path) -> tuple["Problem", "Settings"]:
-        """One refusal names the mistakes of all the files."""
-        from vnfpp.problem.services.chains import FaultyServices
+    def problem(
+        self, services: Path, max_latency: str | None = None, max_loss: str | None = None
+    ) -> tuple["Problem", "Settings"]:
+        """One refusal names the mistakes of all the files, and of the limits. The problem does not get those."""
+        from vnfpp.problem.services.chains import read_limits
 
-        network = chains = None
-        with Faults() as faults:
-            with faults.noted():
-                network, settings = self.open()
+        faults, settings = Faults(), self._settings()
+
+        def as_far_as_sound(read: Callable[[], Any]) -> Any:
             try:
-                chains = vnfpp.load_services(services)
+                return read()
             except InputError as error:
                 faults.add(*error.faults)
-                chains = error.sound if isinstance(error, FaultyServices) else None
-            if faults.found and network and chains:
-                with faults.noted(), suppress(NoRoom), silenced():
-                    vnfpp.Problem(network, chains)
-        return vnfpp.Problem(cast("Network", network), cast("Services", chains)), settings
+                return error.sound if isinstance(error, PartlySound) else None
+
+        network = as_far_as_sound(lambda: self._load(settings))
+        chains = as_far_as_sound(lambda: vnfpp.load_services(services))
+        as_far_as_sound(lambda: read_limits(max_latency, max_loss))
+        if faults.found and network and chains:
+            with faults.noted(), suppress(NoRoom), silenced():
+                vnfpp.Problem(network, chains)
+        faults.raise_any()
+        return vnfpp.Problem(network, chains), settings
 
     def network(self, command: str) -> "Network":
         """For a command that uses no setting but the hardware."""

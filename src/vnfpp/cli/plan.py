@@ -54,7 +54,7 @@ def plan(
     if previous:
         read_listing(running := read_placement(previous), str(previous))  # so that a fault is named with its file
     try:
-        problem, settings = source.problem(services)
+        problem, settings = source.problem(services, max_latency, max_loss)
         settings.only(["hardware"], "plan")
         found = vnfpp.plan(
             problem,

@@ -71,6 +71,8 @@ def _parse_renaming(text: str, earlier: list[Renaming]) -> Renaming:
         )
     (ours, unit), (theirs, their_unit) = split_unit(form[2]), split_unit(form[3])
     ours = attribute_key(attribute_name(ours))
+    if unit and their_unit and unit != their_unit and not factor:
+        raise ValueError("it has two units. Keep the one that the file's numbers are in.")
     if of_links and ours not in (LINK.names or ()):
         raise ValueError(f"links have no {ours!r}. {suggest(ours, LINK.names or ())}")
     if any((other.of_links, other.ours) == (of_links, ours) for other in earlier):
@@ -116,7 +118,10 @@ def rename(
                 f"{renaming.theirs!r}. {suggest(renaming.theirs, keys) if keys else 'They have none.'}"
             )
         elif renaming.factor and (unit := getattr(values[0], "unit", "")) and not unit_of(values[0]):
-            log.warning("%s: --attribute %s: its factor takes the place of the unit %r", source, renaming.text, unit)
+            log.warning(
+                "%s: --attribute %s: its factor takes the place of the unit %r. To keep it, add it to the factor",
+                *(source, renaming.text, unit),
+            )
     for name, data in items if own else ():
         renamed = {}
         for renaming in [renaming for renaming in own if renaming.theirs in data]:

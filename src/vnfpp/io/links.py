@@ -77,6 +77,12 @@ def link_table(
         log.warning("%s: a link with a queue and no rate never queues. Give it a rate", source)
     if not any(own.rate or own.delay for *_, own in links):
         return LinkTable(None, False, (Default("rate", "links", len(graph.target) // 2, math.inf),) * bool(links))
+    bare = [(a, b) for a, b, own in links if own.rate and not unit_of(own.rate)]
+    if bare and any(unit_of(own.rate) == BITS for *_, own in links):
+        log.warning(
+            "%s: some links have rates in bits, and %d have bare numbers, which count packets: %s to %s is one",
+            *(source, len(bare), names[bare[0][0]], names[bare[0][1]]),
+        )
     parallel = _by_arc(links, directed, source)
     _check_bundles(parallel, names, source)
     rooms, rows, default_queue = nodes["queue"].tolist(), [], []

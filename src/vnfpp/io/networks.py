@@ -4,22 +4,24 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from vnfpp.errors import Faults, InputError, listed, suggest
+from vnfpp.errors import Faults, InputError, PartlySound, listed, suggest
 from vnfpp.io.attribute_mapping import Renaming, parse_renamings, plain_attributes, rename
 from vnfpp.io.graphs.formats import read_node_table, read_raw_graph
-from vnfpp.io.graphs.raw_graph import SERVER_ROLES, Attributes, Link, RawGraph, from_built_in, from_networkx
+from vnfpp.io.graphs.raw_graph import SERVER_ROLES, Attributes, Link, RawGraph, from_built_in, from_networkx, roles_of
 from vnfpp.io.links import link_table, read_links
 from vnfpp.io.network_warnings import unused_numbers, warn_about_nodes
 from vnfpp.io.node_hardware import KEYS, read_hardware
 from vnfpp.io.tables.overlay import lay_over
 from vnfpp.limits import MAX_LINKS, MAX_SERVERS
 from vnfpp.network.attributes.always_on import with_standby
+from vnfpp.network.attributes.values import CORDON, flagged
 from vnfpp.network.builders import TOPOLOGIES, build_network
 from vnfpp.network.graph import Network, Stated, make_graph, uniform_nodes
 from vnfpp.network.parts import find_parts
@@ -120,31 +122,49 @@ def _assemble(raw: RawGraph, source: str, reading: Reading, hardware: Hardware) 
     if not raw.nodes:
         raise InputError(f"{source}: the network has no nodes. Check that the file is complete.")
     renamings = parse_renamings(reading.attributes)
-    with Faults() as faults:
-        nodes, wires = _described(raw, source, reading, renamings, faults)
-        links = {(min(a, b), max(a, b)) for a, b, _ in wires}
-        kept = _one_component(raw, links, source, reading.largest_component)
-        nodes = {name: data for name, data in nodes.items() if name in kept}
-        links, wires = {link for link in links if link[0] in kept}, [wire for wire in wires if wire[0] in kept]
-        servers = _choose_servers(nodes, links, source, reading)
-        wires += [(a, b, {}) for a, b in links if a not in kept]  # of the servers that were added
+    faults, network = Faults(), None
+    with faults.noted():
+        network = _build(raw, source, reading, renamings, hardware, faults)
+        network = with_standby(network)
+    if network and not faults.found:
+        return network
+    if network:
+        with faults.noted():
+            flagged(network, CORDON)  # which otherwise only `plan` looks at
+    refusal = PartlySound(*faults.found)
+    refusal.sound = network
+    raise refusal
 
-        # A canonical order makes the network independent of the file's format and the order of its rows.
-        names = sorted(nodes, key=lambda name: (name not in servers, _natural(name)))
-        index = {name: i for i, name in enumerate(names)}
-        pairs = np.array([(index[a], index[b]) for a, b in links], np.int64).reshape(-1, 2)
-        graph = make_graph(len(servers), len(names), pairs)
-        defaults = uniform_nodes(graph, reading.ports or max(1, int(np.diff(graph.start).max())), hardware)
-        # The paper's rate would choke a real site. One that was asked for is another matter.
-        if (reading.nodes or raw.lists_nodes) and hardware.rate_per_port == DEFAULTS.hardware.rate_per_port:
-            defaults["rate"] = math.inf
-        table = read_hardware({name: nodes[name] for name in names}, len(servers), defaults, source, faults)
-        of_links = read_links(wires, [own.ours for own in renamings if own.of_links], source, faults)
-    warn_about_nodes(nodes, servers, source, not reading.servers_per_node)
+
+def _build(
+    raw: RawGraph, source: str, reading: Reading, renamings: list[Renaming], hardware: Hardware, faults: Faults
+) -> Network:
+    """A value that is at fault has its default."""
+    nodes, wires = _described(raw, source, reading, renamings, faults)
+    links = {(min(a, b), max(a, b)) for a, b, _ in wires}
+    kept = _one_component(raw, links, source, reading.largest_component)
+    nodes = {name: data for name, data in nodes.items() if name in kept}
+    links, wires = {link for link in links if link[0] in kept}, [wire for wire in wires if wire[0] in kept]
+    servers = _choose_servers(nodes, links, source, reading)
+    wires += [(a, b, {}) for a, b in links if a not in kept]  # of the servers that were added
+
+    # A canonical order makes the network independent of the file's format and the order of its rows.
+    names = sorted(nodes, key=lambda name: (name not in servers, _natural(name)))
+    index = {name: i for i, name in enumerate(names)}
+    pairs = np.array([(index[a], index[b]) for a, b in links], np.int64).reshape(-1, 2)
+    graph = make_graph(len(servers), len(names), pairs)
+    defaults = uniform_nodes(graph, reading.ports or max(1, int(np.diff(graph.start).max())), hardware)
+    # The paper's rate would choke a real site. One that was asked for is another matter.
+    if (reading.nodes or raw.lists_nodes) and hardware.rate_per_port == DEFAULTS.hardware.rate_per_port:
+        defaults["rate"] = math.inf
+    table = read_hardware({name: nodes[name] for name in names}, len(servers), defaults, source, faults)
+    of_links = read_links(wires, [own.ours for own in renamings if own.of_links], source, faults)
+    if not faults.found:
+        warn_about_nodes(nodes, servers, source, not reading.servers_per_node)
     numbered = [(index[a], index[b], own) for (a, b, _), own in zip(wires, of_links, strict=True)]
     arcs = link_table(numbered, raw.directed, graph, table.nodes, names, source)
     stated = table.stated
-    network = Network(
+    return Network(
         source,
         graph,
         table.nodes,
@@ -156,7 +176,6 @@ def _assemble(raw: RawGraph, source: str, reading: Reading, hardware: Hardware) 
         unused_numbers(list(nodes.values()), [data for *_, data in wires], renamings, source),
         stated=Stated(stated.has_units or arcs.has_units, stated.capacity_unit, stated.defaults + arcs.defaults),
     )
-    return with_standby(network)
 
 
 def _described(
@@ -169,7 +188,7 @@ def _described(
         with faults.noted():
             tables.append(read_node_table(path))
     faults.raise_any()  # without a table, what follows would only add mistakes that are none
-    lay_over(nodes, tables, source, raw.lists_nodes, faults)
+    lay_over(replace(raw, nodes=nodes), tables, source, faults)
     rename([(f"node {name!r}", data) for name, data in nodes.items()], renamings, source, False, faults)
     of_links = plain_attributes((data for *_, data in raw.links), source)
     wires = [(a, b, data) for (a, b, _), data in zip(raw.links, of_links, strict=True)]
@@ -229,8 +248,7 @@ def _choose_servers(
         servers = {name for name, degree in Counter(end for link in links for end in link).items() if degree == 1}
         cure = "no node has just one link. Pass --servers all, or --servers-per-node N."
     else:
-        roles = {name: {str(data.get(key)).strip().lower() for key in ("role", "type")} for name, data in nodes.items()}
-        servers = {name for name, role in roles.items() if role & {*SERVER_ROLES}}
+        servers = {name for name, data in nodes.items() if roles_of(data) & {*SERVER_ROLES}}
         cure = (
             "no node has the role or type server or host. "
             "Mark them, or pass --servers all, --servers leaves or --servers-per-node N."

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 _SPACES = " \u00a0\u202f\u2009"
@@ -49,6 +50,7 @@ class Numeral(NamedTuple):
         return self.sign.replace("\u2212", "-") + digits.replace(",", ".") + self.exponent
 
 
+@lru_cache(maxsize=4096)  # a large table repeats few values
 def split_numeral(text: str) -> Numeral | None:
     """None if the text does not begin with a number."""
     if not (found := _NUMBER_AND_REST.fullmatch(text.strip())):

@@ -2,7 +2,9 @@
 
 import math
 import re
+import sys
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from vnfpp.units.numerals import make_cell, require_unambiguous, split_numeral
@@ -39,8 +41,9 @@ NUMBER = Kind("plain number", (), "a number with no unit")
 ANY = AMOUNT._replace(name="quantity", units=(*AMOUNT.units, SECONDS, FRACTION))
 
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "p": 10**15}
+_LINK_SPEED = re.compile(r"((?i:[kmgt]))(?:(?i:bit|be|e)|b)?")  # 25G, 25Gb and 25GbE, but not 25GB
 _BYTE_RESOURCES = re.compile(r"mem|ram|huge|storage|disk")
-_BRACKETS = re.compile(r"[(\[](.*)[)\]]|(%)\s*$")
+_BRACKETS = re.compile(r"[(\[（](.*)[)\]）]|(%)\s*$")
 
 
 def _spellings() -> dict[str, tuple[str, Decimal]]:
@@ -74,25 +77,31 @@ _SPELLINGS = _spellings()
 
 
 def _look_up(spelling: str, kind: Kind) -> tuple[str, Decimal] | None:
+    """The base unit and the factor."""
     word = "".join(spelling.split()).replace("/sec", "/s")
-    folded = word.casefold()
-    if kind.prefix_means == BITS:
-        folded = re.sub(r"^([kmgt])(bit|be|e|b)$", r"\1", folded) if not word.endswith("B") else folded
-    elif word == "m" and kind.prefix_means is not None:  # Kubernetes' thousandths
-        return BARE, Decimal("1e-3")
-    if folded in _PREFIXES and kind.prefix_means is not None:
-        return kind.prefix_means, Decimal(_PREFIXES[folded])
-    if word.endswith("B/S"):  # bits or bytes?
+    if kind.prefix_means is not None and (alone := _prefix_alone(word, kind.prefix_means)):
+        return alone
+    found = _SPELLINGS.get(word.casefold())
+    if word.endswith("B/S"):  # in capitals, it could be bits or bytes
         return None
-    if word.endswith(("B/s", "Bps")) and folded in _SPELLINGS:
-        return BITS, 8 * _SPELLINGS[folded][1]
-    return _SPELLINGS.get(folded)
+    return (BITS, 8 * found[1]) if found and word.endswith(("B/s", "Bps")) else found
+
+
+def _prefix_alone(word: str, unit: str) -> tuple[str, Decimal] | None:
+    if unit == BITS:
+        speed = _LINK_SPEED.fullmatch(word)
+        return (BITS, Decimal(_PREFIXES[speed[1].lower()])) if speed else None
+    if word == "m":  # Kubernetes' thousandths
+        return BARE, Decimal("1e-3")
+    return (unit, Decimal(_PREFIXES[word.lower()])) if word.lower() in _PREFIXES else None
 
 
 def read_quantity(value: Any, kind: Kind) -> float:
     """A Quantity if it has a unit, and otherwise a plain float. Raises ValueError, with the cure but not the place."""
     if isinstance(value, Quantity):
         return value
+    if type(value) in (int, float) and abs(value) <= sys.float_info.max:
+        return float(value)
     text = value if isinstance(value, str) else str(value)
     numeral = split_numeral(text)
     if not numeral or not math.isfinite(float(numeral.plain)):
@@ -110,7 +119,7 @@ def read_quantity(value: Any, kind: Kind) -> float:
 
 def read_amount(value: Any, resource: str, kind: Kind = AMOUNT) -> float:
     """Kubernetes writes both 1,000 pods and 1,000 bytes as 1k, so there the resource's name decides."""
-    counts = str(value).rstrip().endswith(("k", "K")) and not counts_bytes(resource)
+    counts = f"{value}{getattr(value, 'unit', '')}".rstrip().endswith(("k", "K")) and not counts_bytes(resource)
     return read_quantity(value, kind._replace(prefix_means=BARE) if counts else kind)
 
 
@@ -132,8 +141,6 @@ def unit_of(value: Any) -> str:
 
 def as_quantity(value: Any, kind: Kind = ANY) -> float | None:
     """None for what `read_quantity` refuses."""
-    if type(value) in (int, float) and abs(value) < 1e308:
-        return float(value)
     try:
         return read_quantity(value, kind)
     except ValueError:
@@ -152,6 +159,7 @@ def is_unit(spelling: str) -> bool:
     return bool(spelling and (_look_up(spelling, ANY) or _look_up(spelling, LINK_RATE)))
 
 
+@lru_cache(maxsize=4096)
 def split_unit(header: str) -> tuple[str, str]:
     """A header or key without its unit, and that unit: `Memory [GiB]`, `max_loss %`."""
     found = _BRACKETS.search(header)

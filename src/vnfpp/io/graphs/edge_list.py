@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -95,7 +96,7 @@ def _read_edge_list(rows: list[Row], delimiter: str, path: str) -> RawGraph:
     if delimiter == "\t" and not any(row.cells[1:2] and row.cells[1] for row in rows):  # aligned with several tabs
         rows = [Row(line, [cell for cell in cells if cell]) for line, cells in rows]
     if delimiter == " ":
-        rows = [Row(line, _with_units_rejoined(cells)) for line, cells in rows]
+        rows = _with_units_rejoined(rows)
     start, (a, b), has_header = _find_body(rows)
     for row in rows[: start - has_header]:
         log.warning("%s: line %d is skipped as a title or header", path, row.line)
@@ -113,20 +114,34 @@ def _read_edge_list(rows: list[Row], delimiter: str, path: str) -> RawGraph:
     return from_links(links, hint)
 
 
-def _with_units_rejoined(cells: list[str]) -> list[str]:
-    """Where spaces part the cells, they also part `25 Gbit/s` and `rate (Gbit/s)`."""
-    joined = cells[:3]
-    for cell in cells[3:]:
-        if cell.startswith(("(", "[")) or (is_unit(cell) and _NUMBER.fullmatch(joined[-1])):
-            joined[-1] += f" {cell}"
-        else:
-            joined.append(cell)
-    return joined
+def _with_units_rejoined(rows: list[Row]) -> list[Row]:
+    """Where spaces part the cells, they also part `rate (Gbit/s)`, and `25 Gbit/s` in a row that is then too long."""
+
+    def joined(row: Row, belongs: Callable[[str, str], object]) -> Row:
+        cells = row.cells[:3]
+        for cell in row.cells[3:]:
+            if belongs(cells[-1], cell):
+                cells[-1] += f" {cell}"
+            else:
+                cells.append(cell)
+        return Row(row.line, cells)
+
+    if not (found := _header(rows)):
+        return rows
+    start = found[0]
+    header = joined(rows[start], lambda _, cell: cell.startswith(("(", "[")))
+    body = [
+        joined(row, lambda before, cell: _NUMBER.fullmatch(before) and is_unit(cell))
+        if len(row.cells) > len(header.cells)
+        else row
+        for row in rows[start + 1 :]
+    ]
+    return [*rows[:start], header, *body]
 
 
 def _links(body: Table, header: list[str], ends: tuple[int, int], has_header: bool) -> list[Link]:
     named = {k: name for k, name in enumerate(header) if name and k not in ends}
-    marks, cables, links, unnamed = body.marks(0, list(named)), Cables(header, ends), [], []
+    marks, cables, links, unnamed = body.marks_by_column(0, named), Cables(header, ends), [], []
     with Faults() as faults:
         for row in body.rows:
             place, cells, pairs = f"{body.source}: line {row.line}", row.cells, cables.links_of(row)
@@ -153,14 +168,16 @@ def _links(body: Table, header: list[str], ends: tuple[int, int], has_header: bo
     return links
 
 
-def _attributes(cells: list[str], named: dict[int, str], marks: TableMarks, place: str) -> dict[str, Any]:
+def _attributes(cells: list[str], named: dict[int, str], marks: dict[int, TableMarks], place: str) -> dict[str, Any]:
     """A link's other cells."""
     if len(cells) > 2 and cells[2].startswith("{"):
         try:
             return dict(ast.literal_eval(",".join(cells[2:])))
         except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             log.warning("%s: the attributes in braces cannot be read, and are ignored", place)
-    return {name: marks.cell(cells[k], f"{place}, {name}") for k, name in named.items() if k < len(cells) and cells[k]}
+    return {
+        name: marks[k].cell(cells[k], f"{place}, {name}") for k, name in named.items() if k < len(cells) and cells[k]
+    }
 
 
 def _header(rows: list[Row]) -> tuple[int, tuple[int, int]] | None:

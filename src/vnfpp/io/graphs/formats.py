@@ -19,7 +19,7 @@ from vnfpp.io.graphs.xml_tree import parse_xml
 from vnfpp.io.kubernetes.nodes import is_from_kubernetes, read_node_list
 from vnfpp.io.tables.node_rows import NodeTable, lists_nodes, node_table, read_node_rows
 from vnfpp.io.tables.overlay import lay_over
-from vnfpp.io.tables.table import is_workbook, read_table
+from vnfpp.io.tables.table import is_total, is_workbook, read_table
 from vnfpp.io.text import read_text
 from vnfpp.runtime.progress import log
 
@@ -78,9 +78,11 @@ def _from_table(path: str) -> RawGraph:
 def _from_nodes_alone(table: NodeTable) -> RawGraph:
     nodes: dict[str, dict[str, Any]] = {row.value: {} for row in table.rows}
     with Faults() as faults:
-        lay_over(nodes, [table], table.source, True, faults)
+        for row in filter(lambda row: is_total(row.value), table.rows):
+            faults.add(f"{row.place}: {row.value!r} looks like a row of totals. Remove it, or rename the node.")
+        lay_over(RawGraph(nodes, lists_nodes=True), [table], table.source, faults)
     log.info("%s: read as a table of nodes, which hang on one switch that uses no power", table.source)
-    return on_one_switch(nodes)
+    return on_one_switch(nodes, table.source)
 
 
 def _read_by_format(path: str) -> RawGraph:

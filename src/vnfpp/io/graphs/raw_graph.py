@@ -14,6 +14,7 @@ from vnfpp.runtime.progress import log
 Attributes = dict[str, Any]
 Link = tuple[str, str, Attributes]
 SERVER_ROLES = ("server", "host")
+_NO_SERVER = re.compile(r"switch|router|gateway|leaf|spine|\btor\b|pdu|firewall|panel")
 
 
 @dataclass
@@ -82,12 +83,20 @@ def from_links(links: list[Link], hint: str = "") -> RawGraph:
     return RawGraph({name: {} for link in links for name in link[:2]}, links, hint=hint)
 
 
-def on_one_switch(nodes: dict[str, Attributes]) -> RawGraph:
+def roles_of(node: Attributes) -> set[str]:
+    return {str(node[key]).strip().lower() for key in ("role", "type") if key in node}
+
+
+def on_one_switch(nodes: dict[str, Attributes], source: str) -> RawGraph:
     """For nodes whose links are not known. They are servers, unless their roles say otherwise."""
-    roles = {name: {str(own[key]).lower() for key in ("role", "type") if key in own} for name, own in nodes.items()}
+    roles = {name: roles_of(own) for name, own in nodes.items()}
     tells_servers = any(own & {*SERVER_ROLES} for own in roles.values())
+    other_roles = set() if tells_servers else {role for own in roles.values() for role in own}
+    guessed = {role for role in other_roles if not _NO_SERVER.search(role)}
+    if guessed:
+        log.warning("%s: no role is server or host, so these are taken as servers: %s", source, listed(sorted(guessed)))
     for name, own in roles.items():
-        if not own or not (tells_servers or own & {"switch", "router", "gateway"}):
+        if own <= guessed:
             nodes[name]["type" if "role" in nodes[name] else "role"] = "server"
     switch = next(name for name in (f"switch{k or ''}" for k in itertools.count()) if name not in nodes)
     links: list[Link] = [(name, switch, {}) for name in nodes]

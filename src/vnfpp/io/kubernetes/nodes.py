@@ -6,10 +6,12 @@ from vnfpp.errors import Faults, InputError, listed
 from vnfpp.io.attribute_mapping import attribute_key
 from vnfpp.io.tables.node_rows import NAME, NodeRow, NodeTable
 from vnfpp.network.attributes.values import CORDON
+from vnfpp.network.graph import NODE
 from vnfpp.runtime.progress import log
 from vnfpp.units.numerals import make_cell
 from vnfpp.units.quantities import AMOUNT, as_quantity, counts_bytes, unit_of
 
+_OURS = (*(NODE.names or ()), "id", "role", "type")  # which a label must not set
 _KEEPS_OUT = ("NoSchedule", "NoExecute")
 
 
@@ -46,7 +48,10 @@ def _part(parent: Any, key: str, kind: type) -> Any:
 
 def _attributes(node: dict[str, Any], place: str) -> dict[str, Any]:
     labels, status = _part(node["metadata"], "labels", dict), _part(node, "status", dict)
-    attributes = {attribute_key(key): value or "true" for key, value in labels.items()}  # some only mark a node
+    attributes: dict[str, Any] = {}
+    for label, value in labels.items():
+        key = attribute_key(label)
+        attributes[f"label_{key}" if key in _OURS else key] = value or "true"  # some only mark a node
     for resource, amount in (_part(status, "allocatable", dict) or _part(status, "capacity", dict)).items():
         key, number = attribute_key(resource), as_quantity(amount, AMOUNT)
         in_bytes = counts_bytes(key) and number is not None and not unit_of(number)  # Kubernetes leaves the B out

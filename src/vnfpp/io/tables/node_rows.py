@@ -14,6 +14,7 @@ from vnfpp.units.quantities import looks_numeric, split_unit
 
 NAME = "id"  # the key of a table whose first column has the nodes' names
 _NAME_HEADERS = (NAME, "name", "node", "host", "hostname", "device", "host_name", "node_name", "device_name")
+_PEERS = ("switch", "peer", "neighbour", "neighbor", "uplink", "parent", "tor", "leaf", "router")
 # Columns that a table of links would not have.
 _OF_NODES = {*(NODE.names or ()), "role", "cpu", "memory", "rack", "zone", "model"} - {"rate", "queue", "capacity"}
 
@@ -36,13 +37,19 @@ def lists_nodes(rows: list[Row]) -> bool:
     if start is None or start + 1 == len(rows):
         return False
     header, first = rows[start].cells, rows[start + 1].cells
+    names, seconds = ({row.cells[k] for row in rows[start + 1 :] if k < len(row.cells)} for k in (0, 1))
+    has_peers = len(header) > 1 and attribute_key(header[1]) in _PEERS
+    if has_peers or any(not looks_numeric(name) for name in names & seconds):
+        return False
     numbers_follow_names = len(first) > 1 and looks_numeric(first[1]) and not looks_numeric(first[0])
     return len(header) == 1 or numbers_follow_names or any(attribute_key(cell) in _OF_NODES for cell in header[1:])
 
 
 def _header_with_names(rows: list[Row]) -> int | None:
-    headers = (i for i, row in enumerate(rows[:HEADER_WITHIN]) if attribute_key(row.cells[0]) in _NAME_HEADERS)
-    return next(headers, None)
+    for i, (_, cells) in enumerate(rows[:HEADER_WITHIN]):
+        if attribute_key(cells[0]) in _NAME_HEADERS and not any(map(looks_numeric, cells)):  # `host` is a role too
+            return i
+    return None
 
 
 def read_node_rows(path: str | Path) -> NodeTable:
@@ -57,7 +64,7 @@ def node_table(table: Table) -> NodeTable:
     if not body:
         raise InputError(f"{source}: there are no rows after the header on line {header.line}. Add one per node.")
     key, columns = attribute_key(header.cells[0]), {k: cell for k, cell in enumerate(header.cells) if k and cell}
-    marks, found = table.marks(start + 1, list(columns)), []
+    marks, found = table.marks_by_column(start + 1, columns), []
     with Faults() as faults:
         faults.add(*_header_faults(header, source))
         for line, cells in body:
@@ -68,7 +75,7 @@ def node_table(table: Table) -> NodeTable:
                 faults.add(f"{place}: {stray[0]!r} stands under no header. Add one, or quote a value that was split.")
             for k, name in columns.items():
                 if k < len(cells) and cells[k]:
-                    attributes[attribute_key(name)] = marks.cell(cells[k], f"{place}, {name}", split_unit(name)[1])
+                    attributes[attribute_key(name)] = marks[k].cell(cells[k], f"{place}, {name}", split_unit(name)[1])
             found.append(NodeRow(place, cells[0], attributes))
     return NodeTable(source, NAME if key in _NAME_HEADERS else key, found)
 

@@ -4,16 +4,19 @@ from collections import Counter
 from typing import Any
 
 from vnfpp.errors import Faults, listed, suggest
+from vnfpp.io.graphs.raw_graph import SERVER_ROLES, RawGraph, roles_of
 from vnfpp.io.tables.node_rows import NAME, NodeRow, NodeTable
 from vnfpp.network.attributes.conditions import spellings_of
+from vnfpp.network.attributes.values import RACK
 from vnfpp.runtime.progress import log
 from vnfpp.validation import as_word
 
 Nodes = dict[str, dict[str, Any]]
 
 
-def lay_over(nodes: Nodes, tables: list[NodeTable], network: str, all_named: bool, faults: Faults) -> None:
-    """Changes `nodes`. With `all_named`, the network is itself a table of nodes."""
+def lay_over(graph: RawGraph, tables: list[NodeTable], network: str, faults: Faults) -> None:
+    """Changes the graph's nodes, whose keys must be plain."""
+    nodes = graph.nodes
     layers: dict[tuple[str, str], tuple[int, str]] = {}  # for each value that a table gave: which, and where
     named: set[str] = set()
     # Those that go by an attribute come last, as another table may be what states it.
@@ -22,7 +25,7 @@ def lay_over(nodes: Nodes, tables: list[NodeTable], network: str, all_named: boo
             matches = _by_name(nodes, table, network, faults)
             named.update(name for _, name in matches)
         else:
-            matches = _by_attribute(nodes, table, faults)
+            matches = _by_attribute(graph, table, faults)
         replaced: Counter[str] = Counter()
         for row, name in matches:
             for key, value in row.attributes.items():
@@ -38,7 +41,7 @@ def lay_over(nodes: Nodes, tables: list[NodeTable], network: str, all_named: boo
             log.warning(
                 "%s: another file gives some nodes other values, and the later one holds: %s", table.source, counts
             )
-    if not all_named and named and (unnamed := sorted(nodes.keys() - named)):
+    if not graph.lists_nodes and named and (unnamed := sorted(nodes.keys() - named)):
         log.warning(
             "%s: no row of --nodes names %d of the %d nodes: %s", network, len(unnamed), len(nodes), listed(unnamed)
         )
@@ -51,11 +54,20 @@ def _by_name(nodes: Nodes, table: NodeTable, network: str, faults: Faults) -> li
     return [(row, row.value) for row in table.rows if row.value in nodes]
 
 
-def _by_attribute(nodes: Nodes, table: NodeTable, faults: Faults) -> list[tuple[NodeRow, str]]:
-    having: dict[str, list[str]] = {}
-    for name, own in nodes.items():
-        if table.key in own:
-            having.setdefault(as_word(own[table.key]), []).append(name)
+def _values(graph: RawGraph, key: str) -> dict[str, str]:
+    """Of the nodes that have one. A server with no rack has that of its switch."""
+    stated = {name: as_word(own[key]) for name, own in graph.nodes.items() if key in own}
+    if key != RACK:
+        return stated
+    servers = {name for name, own in graph.nodes.items() if roles_of(own) & {*SERVER_ROLES}}
+    arcs = sorted((a, b) for u, v, _ in graph.links for a, b in ((u, v), (v, u)))
+    return {a: stated[b] for a, b in reversed(arcs) if a in servers and b in stated and b not in servers} | stated
+
+
+def _by_attribute(graph: RawGraph, table: NodeTable, faults: Faults) -> list[tuple[NodeRow, str]]:
+    nodes, having = graph.nodes, dict[str, list[str]]()
+    for name, value in _values(graph, table.key).items():
+        having.setdefault(value, []).append(name)
     if not having:
         known = ["name", *sorted({key for own in nodes.values() for key in own})]
         faults.add(

@@ -4,15 +4,15 @@ import re
 from pathlib import Path
 from typing import Any
 
-from vnfpp.errors import Faults, suggest
+from vnfpp.errors import Faults, PartlySound, suggest
 from vnfpp.io.delimited import Row
-from vnfpp.io.tables.table import HEADER_WITHIN, read_table
+from vnfpp.io.tables.table import HEADER_WITHIN, is_total, read_table
 from vnfpp.problem.ends import SIDES
 from vnfpp.problem.rules.registry import RULES, keys_of
 from vnfpp.problem.rules.rule import same_cell
-from vnfpp.problem.services.chains import FaultyServices, Services
+from vnfpp.problem.services.chains import Services
 from vnfpp.runtime.progress import log
-from vnfpp.units.quantities import is_unit, looks_numeric, split_unit
+from vnfpp.units.quantities import is_unit, split_unit
 from vnfpp.validation import MISSING, Fault, attribute_name, plain_key
 
 _OF_SERVICE = ("service_rate", "packet_size", "max_latency", "max_loss", *SIDES, "survive")
@@ -64,7 +64,7 @@ def read_service_rows(path: str | Path) -> Services:
             record[name] = marks.cell(record[name], "", units[columns[name]])
         document.add(record, line)
     for k in sorted({*columns.values()} - {*numeric}):
-        if units[k] and not any(looks_numeric(cell) for row in body for cell in row.cells[k : k + 1]):
+        if units[k] and not is_unit(units[k]):
             log.warning("%s: line %d: what stands in brackets is ignored in %r", source, header.line, header.cells[k])
     return document.validated()
 
@@ -89,7 +89,7 @@ class _Document:
     def add(self, record: dict[str, Any], line: int) -> None:
         place, last = f"{self.source}: line {line}", self.services[-1]["name"] if self.services else None
         name = record.get("service") or last or ""  # a blank repeats the one above
-        if re.fullmatch(r"(grand )?totals?:?|sum", name, re.IGNORECASE) and "vnf" not in record:
+        if is_total(name) and "vnf" not in record:
             self.faults.add(
                 f"{place}: {name!r} looks like a row of totals. Remove it, or give the service another name."
             )
@@ -122,13 +122,13 @@ class _Document:
     def validated(self) -> Services:
         try:
             services = Services.from_data(self.data, self.source, self._describe)
-        except FaultyServices as error:
+        except PartlySound as error:
             error.args = tuple(
                 sorted(dict.fromkeys([*self.faults.found, *filter(None, error.faults)]), key=self._line_of)
             )
             raise
         if self.faults.found:
-            refusal = FaultyServices(*self.faults.found)
+            refusal = PartlySound(*self.faults.found)
             refusal.sound = services
             raise refusal
         return services
@@ -182,7 +182,7 @@ def _known_columns(row: Row) -> list[tuple[str, int]]:
     for k, (cell, key) in enumerate(zip(row.cells, keys, strict=True)):
         # Beside a column `size`, another is a resource only if it says so with a dot.
         sized = {*keys} & {*_COLUMNS["size"]} and not re.match(r"size\s*[.:]", cell, re.IGNORECASE)
-        families = [own for own in dotted + ["size"] * (not sized) if key.startswith(f"{own}_")]
+        families = [own for own in (dotted if sized else [*dotted, "size"]) if key.startswith(f"{own}_")]
         if name := next((name for name, aliases in _COLUMNS.items() if key in aliases), None):
             known.append((name, k))
         elif families:

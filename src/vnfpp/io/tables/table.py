@@ -10,9 +10,11 @@ from vnfpp.io.delimited import Row, read_rows
 from vnfpp.io.tables.workbook import Sheet, read_workbook
 from vnfpp.runtime.progress import log
 from vnfpp.units.numerals import TableMarks
-from vnfpp.units.quantities import looks_numeric
+from vnfpp.units.quantities import is_unit, looks_numeric, split_unit
+from vnfpp.validation import plain_key
 
 HEADER_WITHIN = 10  # rows, as titles may come first
+_QUANTITIES = ("rate", "queue", "delay", "capacity", "idle_power", "busy_power", "cpu", "memory", "weight")
 _WORKBOOK = re.compile(r"(.*?\.xls[xm])(?:#(.+))?", re.IGNORECASE | re.DOTALL)
 
 
@@ -25,6 +27,17 @@ class Table(NamedTuple):
         """Going by some columns, from a row on."""
         cells = {row.cells[k] for row in self.rows[start:] for k in columns if k < len(row.cells)}
         return TableMarks(filter(looks_numeric, cells), self.delimiter)
+
+    def marks_by_column(self, start: int, headers: dict[int, str]) -> dict[int, TableMarks]:
+        """Where columns may hold anything. Port 1.1 says nothing of 10.000, so only quantities vouch for others."""
+        quantities = [
+            k for k, name in headers.items() if is_unit(split_unit(name)[1]) or plain_key(name) in _QUANTITIES
+        ]
+        return {k: self.marks(start, [k, *quantities]) for k in headers}
+
+
+def is_total(name: str) -> bool:
+    return bool(re.fullmatch(r"(grand )?totals?:?|sum", name, re.IGNORECASE))
 
 
 def is_workbook(path: str | Path) -> bool:

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -11,15 +12,15 @@ from typing import Any, NamedTuple
 from vnfpp.errors import MOST_FAULTS, InputError
 from vnfpp.io.delimited import Row, trimmed
 from vnfpp.io.text import MAX_BYTES, read_bytes
-from vnfpp.units.quantities import is_unit
+from vnfpp.units.quantities import looks_numeric
 from vnfpp.validation import as_word
 
 MAX_CELLS = 10_000_000  # with the empty ones before and between
 _MAX_PARTS = 10_000
 _CHUNK = 2**20
-_MERGED = re.compile(rb'mergeCell [^>]*?ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
+_MERGED = re.compile(rb'mergeCell [^>]*?ref="([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7})"')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
-_LITERAL = re.compile(r'"([^"]*)"|\\(.)')  # in a number format
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]')  # in a number format
 
 
 class Sheet(NamedTuple):
@@ -78,34 +79,40 @@ def _unpack(path: str) -> io.BytesIO:
 
 
 def _read_sheet(sheet: Any, with_formulas: Any, archive: zipfile.ZipFile, source: str) -> Sheet:
-    from openpyxl.utils import column_index_from_string
-
     xml = archive.read(sheet._worksheet_path)  # read-only sheets tell nothing of merged cells
-    merged = {
-        (int(top), column_index_from_string(left.decode()) - 1): int(bottom)
-        for left, top, bottom in _MERGED.findall(xml)
-    }
     formulas = set()
     if _FORMULA.search(xml):
         formulas = {
             own.coordinate for _, cells in _rows(with_formulas, source) for own in cells if own.data_type == "f"
         }
-    rows, faults, merged_down = [], list[str](), dict[int, tuple[int, str]]()
+    rows, faults = [], list[str]()
     for line, cells in _rows(sheet, source):
-        texts = []
-        for k, cell in enumerate(cells):
-            texts.append(_text(cell))
-            if (line, k) in merged:
-                merged_down[k] = merged[line, k], texts[k]
+        if any(texts := [_text(cell) for cell in cells]):
+            rows.append(Row(line, texts))
+        for cell in cells:
             if (fault := _fault(cell, formulas)) and len(faults) <= MOST_FAULTS:
                 faults.append(f"{source}: cell {cell.coordinate}: {fault}")
-        for k, (bottom, text) in merged_down.items() if any(texts) else ():
-            if line <= bottom:
-                texts += [""] * (k + 1 - len(texts))
-                texts[k] = text
-        if not next(filter(None, texts), "#").startswith("# ") and any(texts):
-            rows.append(Row(line, texts))
+    _spread_merged_cells(rows, xml, source)
     return Sheet(sheet.title, sheet.sheet_state == "visible", trimmed(rows), faults)
+
+
+def _spread_merged_cells(rows: list[Row], xml: bytes, source: str) -> None:
+    """Down the rows that hold anything. A number spreads across its columns too, but text there is a title."""
+    from openpyxl.utils import column_index_from_string
+
+    lines, filled = [row.line for row in rows], 0
+    for left, top, right, bottom in _MERGED.findall(xml):
+        first, stop = column_index_from_string(left.decode()) - 1, column_index_from_string(right.decode())
+        covered = rows[bisect_left(lines, int(top)) : bisect_right(lines, int(bottom))]
+        if not covered or covered[0].line != int(top) or not (text := "".join(covered[0].cells[first : first + 1])):
+            continue
+        stop = stop if looks_numeric(text) else first + 1
+        filled += len(covered) * stop
+        if filled > MAX_CELLS:
+            raise InputError(f"{source}: its merged cells span more than {MAX_CELLS:,}. Unmerge them.")
+        for _, cells in covered:
+            cells += [""] * (stop - len(cells))
+            cells[first:stop] = [text] * (stop - first)
 
 
 def _rows(sheet: Any, source: str) -> Iterator[tuple[int, Any]]:
@@ -128,20 +135,32 @@ def _fault(cell: Any, formulas: set[str]) -> str:
 
 
 def _text(cell: Any) -> str:
-    """As the spreadsheet shows it, with the unit of its number format, but with all its digits."""
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else as_word(value).strip("\u200b\ufeff")
-    shown = cell.number_format.partition(";")[0]
-    unit, pattern = "".join(a + b for a, b in _LITERAL.findall(shown)).strip(), _LITERAL.sub("", shown).strip()
-    number = Decimal(f"{value:.15g}" if isinstance(value, float) else value)  # a spreadsheet has no more digits
+    return _as_shown(Decimal(f"{value:.15g}" if isinstance(value, float) else value), cell.number_format)
+
+
+def _as_shown(number: Decimal, number_format: str) -> str:
+    """With any words that its format puts round it, which the parser then converts or refuses, and all its digits."""
+    section = number_format.partition(";")[0]
+    pattern, before, after = _LITERAL.sub("", section).strip(), "", ""
+    for literal in _LITERAL.finditer(section):
+        text = "".join(literal.groups(""))
+        if re.search("[0#?]|General", _LITERAL.sub("", section[: literal.start()])):
+            after += text
+        else:
+            before += text
+    before, after = (text if re.search(r"[^\W\d]|%", text) else "" for text in (before, after))
+    if (before or after) and re.search(r"\[[<>=]", number_format):  # its words depend on its value
+        return f"{number} in the format {number_format}"
     if "%" in pattern:
-        number, unit = number * 100, "%"
-    elif is_unit(unit):
+        number, after = number * 100, f"%{after}"
+    elif after:
         number /= 1000 ** (len(pattern) - len(pattern.rstrip(",")))  # each comma at the end shows thousands
-    else:
-        unit = ""
     digits = f"{number.normalize():f}"
+    if re.fullmatch("0+", pattern):
+        digits = digits.zfill(len(pattern))
     if re.search(r"\.\d{3}$", digits):
         digits += "0"  # so that nothing can take its point to group thousands
-    return f"{digits} {unit}".strip()
+    return f"{before}{digits}{after}".strip()

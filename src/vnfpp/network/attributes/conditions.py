@@ -12,9 +12,20 @@ from vnfpp.network.attributes.amounts import numbers
 from vnfpp.network.attributes.values import NO, YES, attribute, node_named, require_attribute
 from vnfpp.network.graph import Network
 from vnfpp.runtime.arrays import Flags
-from vnfpp.units.quantities import ANY, as_quantity, read_amount, split_unit, under_header, unit_of
+from vnfpp.units.quantities import (
+    ANY,
+    PACKETS,
+    WATTS,
+    as_quantity,
+    is_unit,
+    looks_numeric,
+    read_amount,
+    split_unit,
+    under_header,
+    unit_of,
+)
 from vnfpp.units.resources import clash
-from vnfpp.validation import as_words, attribute_name, plain_key
+from vnfpp.validation import as_words, attribute_name
 
 IS, NOT = "is", "not"
 SIGNS = {IS: "=", NOT: "!=", "min": ">=", "max": "<=", "above": ">", "below": "<"}
@@ -23,6 +34,7 @@ _OPERATORS = {sign: name for name, sign in SIGNS.items()} | {"==": IS, "≠": NO
 _SIGN = r"[!<>=~≠≤≥]+"
 _CLAUSE = re.compile(rf"([^!<>=~≠≤≥]*)({_SIGN})(.*)", re.DOTALL)
 _BETWEEN_CLAUSES = re.compile(rf"(?:\s+and\s+|[;,&\s]+)(?=[\w./-]+\s*(?:[(\[][^)\]]*[)\]]\s*)?{_SIGN})", re.IGNORECASE)
+_UNITS_OF_HARDWARE = {"rate": PACKETS, "idle_power": WATTS, "busy_power": WATTS}  # which are kept as bare numbers
 _FORMS = "Write it like zone=a|b, zone!=dmz, cpu>=16 or cpu<=64."
 
 
@@ -60,10 +72,12 @@ def read_clause(text: str) -> Condition:
 def read_entry(key: str, given: Any) -> list[Condition]:
     """From what a mapping has for an attribute: a value, a list, `{not: dmz, min: 1}`, or text such as `>=16`."""
     if isinstance(given, Mapping):
-        names = {str(name).strip().lower(): own for name, own in given.items()}
-        if unknown := [name for name in names if name not in SIGNS] or [""] * (not names):
+        names = [str(name).strip().lower() for name in given]
+        if not names:
+            raise ValueError("the mapping is empty. Write it like {not: dmz} or {min: 16}.")
+        if unknown := [name for name in names if name not in SIGNS]:
             raise ValueError(f"{unknown[0]!r} is no operator. {suggest(unknown[0], SIGNS)}")
-        return [_condition(key, name, own) for name, own in names.items()]
+        return [_condition(key, name, own) for name, own in zip(names, given.values(), strict=True)]
     if isinstance(given, str) and re.match(_SIGN, given.strip()):
         unit = getattr(given, "unit", "")
         return [read_clause(f"{key} ({unit}){given}" if unit else key + given)]
@@ -78,9 +92,9 @@ def _condition(key: str, name: str, given: Any) -> Condition:
         if len(values) > 1:
             raise ValueError(f"{key}{SIGNS[name]} compares with one number. Give one.")
         read_amount(values[0], key, ANY)
-    for value in values:
-        if getattr(value, "unit", "") and plain_key(value.unit) in ("not", "min", "max", ""):  # type: ignore[attr-defined]
-            raise ValueError(f"a header cannot hold an operator. {_FORMS}")
+    for value in given if isinstance(given, list) else [given]:
+        if (unit := getattr(value, "unit", "")) and not (is_unit(unit) and looks_numeric(value)):
+            raise ValueError(f"({unit}) is no unit of {value!r:.40}. Remove it. {_FORMS}")
     return Condition(key, name, tuple(map(str, values)))
 
 
@@ -91,7 +105,7 @@ def meeting(network: Network, condition: Condition, nodes: int, place: str) -> F
     if name in (IS, NOT):
         return having(network, key, values, place)[:nodes] ^ (name == NOT)
     stated, limit = numbers(network, key, nodes), read_amount(values[0], key, ANY)
-    if limit and stated.unit not in (None, unit_of(limit)):
+    if limit and stated.unit is not None and unit_of(limit) not in (stated.unit, _UNITS_OF_HARDWARE.get(key)):
         raise InputError(f"{place}: {clash(key, unit_of(limit), str(stated.unit), stated.place)}")
     return _COMPARISONS[name](stated.values, limit)
 
@@ -112,15 +126,20 @@ def having(network: Network, key: str, wanted: Iterable[str], place: str) -> Fla
 
 
 def spellings_of(word: str, known: set[str]) -> set[str]:
-    """Yes is true. A number matches in any spelling, and a word in any case, but only if none is spelt alike."""
-    alike = {word} & known
-    for words in (YES, NO):
-        if word.lower() in words:
-            synonyms = {value for value in known if value.lower() in words}
-            is_digit = {value for value in synonyms if value.isdigit() or word.isdigit()}
-            alike |= synonyms - is_digit if alike or synonyms - is_digit else synonyms
-    if alike:
-        return alike
-    if (number := as_quantity(word)) is None:
-        return {value for value in known if value.casefold() == word.casefold()}
-    return {value for value in known if (own := as_quantity(value)) == number and unit_of(own) == unit_of(number)}
+    """The known values that mean the same as a word: yes and true, 64Gi and 64 GiB, 16 and 16.0.
+
+    Only if there are none, a word matches in another letter case, 1 matches true, and 1.1 matches 1.10.
+    """
+    number = as_quantity(word)
+    equal = {value for value in known if number is not None and _is_equal(as_quantity(value), number)}
+    may_be_version = number is not None and not unit_of(number) and not number.is_integer()
+    synonyms = {value for words in (YES, NO) if word.lower() in words for value in known if value.lower() in words}
+    if number is None:
+        same = ({word} & known) | {value for value in synonyms if not value.isdigit()}
+    else:
+        same = {word} & known if may_be_version else equal
+    return same or equal or synonyms or {value for value in known if value.casefold() == word.casefold()}
+
+
+def _is_equal(a: float | None, b: float) -> bool:
+    return a == b and unit_of(a) == unit_of(b)

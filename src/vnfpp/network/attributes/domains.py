@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vnfpp.errors import Faults, InputError, listed, suggest
+from vnfpp.errors import Faults, InputError, listed, lookalikes, suggest
 from vnfpp.network.attributes.conditions import IS, NOT, Condition, is_clause, meeting, read_clause, spellings_of
 from vnfpp.network.attributes.values import (
     RACK,
@@ -76,15 +76,12 @@ def warn_about_domains(network: Network, kind: str, consequence: str) -> None:
 
 
 def warn_about_lookalikes(network: Network, key: str) -> None:
-    spellings: dict[str, list[str]] = {}
-    for value in sorted(filter(None, set(network.attributes.get(key, ())))):
-        spellings.setdefault("".join(value.casefold().split()), []).append(repr(value))
-    if alike := [" and ".join(own) for own in spellings.values() if len(own) > 1]:
+    if alike := lookalikes(filter(None, network.attributes.get(key, ()))):
         log.warning(
             "%s: these values of %s differ only in case or spacing, and count as different: %s",
             network.name,
             key,
-            listed(alike),
+            alike,
         )
 
 
@@ -108,6 +105,7 @@ def _left_out_by(network: Network, text: str, place: str) -> Flags:
         raise InputError(f"{place}: {error}") from None
     key, name, values = condition
     require_attribute(network, key, place)
+    warn_about_lookalikes(network, key)
     found = np.zeros(len(network.nodes), bool)
     for value in values if name in (IS, NOT) else ():
         found |= _nodes_with(network, key, value, place)

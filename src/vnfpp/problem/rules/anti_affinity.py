@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from vnfpp.errors import Faults, InputError, listed
+from vnfpp.errors import Faults, InputError, listed, lookalikes
 from vnfpp.limits import require_memory
 from vnfpp.network.attributes.domains import UNLABELLED, warn_about_domains
 from vnfpp.network.attributes.values import attribute, require_attribute
@@ -27,6 +27,7 @@ from vnfpp.problem.rules.rule import (
 )
 from vnfpp.runtime.arrays import Flags, Ints
 from vnfpp.runtime.jit import inline
+from vnfpp.runtime.progress import log
 from vnfpp.validation import Strict, attribute_name
 
 if TYPE_CHECKING:
@@ -113,18 +114,25 @@ class AntiAffinity(Rule):
         cells = {column.partition(".")[2]: cell for column, cell in row.items() if column.startswith(f"{_KEY}.")}
         if _KEY in row and "across" in cells:
             raise InputError(f"{place}, {_KEY}: two columns give it. Keep one.")
-        if cells or _KEY in row:
-            entry[_KEY] = cells | ({"across": row[_KEY]} if _KEY in row else {}) if cells else row[_KEY]
+        if _KEY in row and cells:
+            entry[_KEY] = cells | {"across": row[_KEY]}
+        elif _KEY in row or cells:
+            entry[_KEY] = cells or row[_KEY]
 
     def to_row(self, services: "Services", vnf: int) -> dict[str, Any]:
         own = self.apart[vnf]
-        return {_KEY: own.across} | ({f"{_KEY}.group": own.group} if own.group else {}) if own else {}
+        cells = {_KEY: own.across, f"{_KEY}.group": own.group} if own else {}
+        return {column: cell for column, cell in cells.items() if cell}
 
     def attributes(self) -> set[str]:
         return set(self.kinds)
 
     def check_names(self, problem: "Problem") -> None:
         network, place = problem.network, problem.services.place
+        if alike := lookalikes(own.group for own in self.apart if own and own.group):
+            log.warning(
+                "%s: these groups differ only in case or spacing, and are two: %s", problem.services.source, alike
+            )
         with Faults() as faults:
             for kind in self.kinds:
                 with faults.noted():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from pydantic import ValidationError
 
-from vnfpp.errors import InputError
+from vnfpp.errors import InputError, PartlySound
 from vnfpp.problem.services.requirements import Requirements
 from vnfpp.problem.services.salvage import sound_part
 from vnfpp.problem.services.schema import (
@@ -30,10 +30,6 @@ if TYPE_CHECKING:
 SERVICE = record(rate=np.float64, first=np.int32, length=np.int32)
 # `size` is in millionths of the first resource, and at least 1. Searches over whole chains have no other.
 VNF = record(size=np.int64, rate=np.float64, queue=np.int64)
-
-
-class FaultyServices(InputError):
-    sound: "Services | None" = None  # what is left without the mistakes
 
 
 @by_reference
@@ -71,7 +67,7 @@ class Services:
             return cls.from_document(ServicesDocument.model_validate(document), source)
         except ValidationError as error:
             faults = faults_of(error)
-        refusal = FaultyServices(*map(describe, faults))
+        refusal = PartlySound(*map(describe, faults))
         with suppress(ValidationError, InputError):
             refusal.sound = cls.from_document(ServicesDocument.model_validate(sound_part(document, faults)), source)
         raise refusal

@@ -10,7 +10,18 @@ from vnfpp.problem.normalisation import PAPER, Normalisation, like_the_paper
 from vnfpp.problem.rules.registry import RULES, keys_of
 from vnfpp.problem.rules.rule import Scope
 from vnfpp.settings import DEFAULTS, Hardware, InitialShare, Queue, Rate
-from vnfpp.units.quantities import BITS, PACKET_SIZE, RATE, SHARE, TIME, as_quantity, read_amount, unit_of
+from vnfpp.units.quantities import (
+    BITS,
+    PACKET_SIZE,
+    RATE,
+    SHARE,
+    TIME,
+    as_quantity,
+    read_amount,
+    split_unit,
+    under_header,
+    unit_of,
+)
 from vnfpp.units.resources import held_as, require_in_range
 from vnfpp.validation import (
     Strict,
@@ -126,8 +137,9 @@ class ServiceEntry(Limits):
 
 def _has_bit_rate(entry: Any) -> bool:
     for key, value in entry.items() if isinstance(entry, dict) else ():
-        if str(key).startswith("rate") and (isinstance(value, str) or key != "rate"):
-            return unit_of(as_quantity(with_plain_keys({key: value}).get("rate"), RATE)) == BITS
+        name, unit = split_unit(str(key))
+        if name.strip() == "rate":
+            return unit_of(as_quantity(under_header(value, unit), RATE)) == BITS
     return False
 
 
