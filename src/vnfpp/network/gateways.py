@@ -12,6 +12,7 @@ from vnfpp.runtime.jit import kernel, view
 from vnfpp.runtime.references import by_reference
 
 _UNREACHED = 2**30
+_MANY = 16  # gateways, from which their table of hops may not fit in memory
 
 
 @by_reference
@@ -54,7 +55,8 @@ def _distinct_columns(flags: np.ndarray) -> tuple[np.ndarray, Ints]:
 def nearest_members(graph: Graph, members: Ints) -> np.ndarray:
     """(members, servers): whether no other member is fewer hops from the server."""
     nodes = len(graph.start) - 1
-    require_memory(5 * len(members) * nodes, f"an end with {len(members):,} gateways", "List fewer.")
+    if len(members) > _MANY:
+        require_memory(5 * len(members) * nodes, f"an end with {len(members):,} gateways", "List fewer.")
     hops = np.full((len(members), nodes), _UNREACHED, np.int32)
     _count_hops(graph, members.astype(np.int64), np.empty(nodes, np.int32), hops)
     hops = hops[:, : graph.servers]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from vnfpp.network.distance import distance_table, table_length
 from vnfpp.network.forwarding import Forwarding, build_forwarding, estimate_bytes, no_forwarding, word_count
-from vnfpp.network.graph import Network
+from vnfpp.network.graph import LINK_WITH_BITS, Network
 from vnfpp.network.symmetry import Folded, fold
 from vnfpp.runtime.arrays import Ints
 from vnfpp.runtime.progress import log
@@ -25,8 +25,9 @@ class Tables:
         return "tables" if len(self.forwarding.first) else "search"
 
     def for_ends(self, network: Network, ends: Ints) -> "Tables":
-        """The same, where traffic also starts and ends at some nodes."""
-        if (self.folded.members[self.folded.class_of[ends]] == 1).all():
+        """The same, where traffic also starts and ends at some nodes, and a problem may have left out rates in bits."""
+        same_links = network.counts_bits or self.folded.wires.links.dtype != LINK_WITH_BITS
+        if same_links and (self.folded.members[self.folded.class_of[ends]] == 1).all():
             return self
         return Tables(fold(network, ends), self.nearest, no_forwarding())
 
