@@ -31,7 +31,7 @@ def solved(request, tmp_path_factory):
 def test_the_readme_commands_work(tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
-    readme = (ROOT / "README.md").read_text()
+    readme = (ROOT / "README.md").read_text().replace("\\\n", "")
     commands = [shlex.split(line) for line in re.findall(r"^vnfpp (\w+ .*--.*)", readme, re.MULTILINE)]
     assert {arguments[0] for arguments in commands} == {"plan", "simulate", "solve", "export"}
     for arguments in commands:

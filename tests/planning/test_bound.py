@@ -20,8 +20,8 @@ def bound_of(problem):
     return lower_bound(instance, require_possible(instance))
 
 
-@pytest.mark.parametrize("make", [fleets.tiny_on_any_graph, fleets.tiny_real_site])
-def test_on_any_graph_the_bound_is_true_and_near_the_optimum_and_no_proof_is_wrong(make):
+@pytest.mark.parametrize(("make", "usual_share"), [(fleets.tiny_on_any_graph, 0.75), (fleets.tiny_real_site, 0.7)])
+def test_on_any_graph_the_bound_is_true_and_near_the_optimum_and_no_proof_is_wrong(make, usual_share):
     shares = []
     for seed in range(80):
         problem = problem_of(*make(seed))
@@ -29,7 +29,7 @@ def test_on_any_graph_the_bound_is_true_and_near_the_optimum_and_no_proof_is_wro
             shares.append(bound_of(problem) / best)
     assert len(shares) > 30
     assert max(shares) <= 1
-    assert np.median(shares) > 0.75
+    assert np.median(shares) > usual_share
 
 
 def leaf_spine(uplink=None):

@@ -179,7 +179,7 @@ def test_a_start_must_pay():
     problem = example_site()
     old = vnfpp.plan(problem, effort=0.3)
     new = vnfpp.plan(problem, previous=old.placement, max_starts=100, effort=0.3)
-    assert new.energy_before == old.energy
+    assert new.energy_before == pytest.approx(old.energy, rel=1e-12)  # they add up in different orders
     assert old.energy - new.energy >= 0.01 * 430 * (new.starts + new.replicas - old.replicas) - 1e-9
 
 
