@@ -6,12 +6,14 @@ import math
 
 import fleets
 import networkx as nx
+import numpy as np
 import pytest
 from conftest import ROOT, invoke, problem_of
 from exhaustive import least_energy
 
 import vnfpp
 from vnfpp import InputError
+from vnfpp.planning.local_search.rule_hooks import make_occupancies, share_out
 
 EXAMPLE = ROOT / "examples/operator"
 SITE = (EXAMPLE / "cabling.csv", "--nodes", EXAMPLE / "inventory.csv", "--attribute", "link.rate=speed")
@@ -223,3 +225,17 @@ def test_anti_affinity_across_racks_holds_where_a_large_plan_is_made_in_parts():
     plan = vnfpp.plan(problem_of(graph, document), effort=0.05)
     feeds = [{graph.nodes[server]["feed"] for server in stages[0]} for stages in plan.placement.replicas.values()]
     assert (plan.replicas, {*map(len, feeds)}) == (1600, {4})
+
+
+def test_a_free_place_in_a_domain_that_several_parts_share_is_left_to_one_of_them():
+    graph = nx.star_graph(["sw", "a", "b", "c", "d"])
+    graph.add_nodes_from("abc", role="server", feed="shared")
+    graph.add_node("d", role="server", feed="own")
+    problem = problem_of(graph, {"services": [service(vnfs=({"anti_affinity": "feed"},) * 5)]})
+    seems_free = []
+    for turn, part in enumerate(([0], [1], [2, 3])):
+        occupancies = make_occupancies(problem)
+        share_out(problem, occupancies, np.isin(np.arange(4), part), turn, parts=3)
+        seems_free.append(occupancies[-1][1].held.reshape(5, 2) == 0)
+    assert np.sum(seems_free, axis=0)[:, 0].tolist() == [1] * 5
+    assert seems_free[2][:, 1].all()
