@@ -7,19 +7,36 @@ import numpy as np
 
 from vnfpp.models.assessment import Assessor, single_copies
 from vnfpp.models.failures import askers, keeps_ends, list_failures
+from vnfpp.models.tails.follow import follow_tails
 from vnfpp.models.traffic import follow_traffic
 from vnfpp.network.attributes.values import attribute
 from vnfpp.network.parts import GONE
+from vnfpp.planning.violation import limits_of
 from vnfpp.problem.placement import make_replicas
 from vnfpp.problem.problem import Problem
 
 
 def least_energy(problem: Problem, per_replica: float = 0.0) -> float:
     """With some more for each replica. Infinite if there is no plan. Every VNF needs a small `max_replicas`."""
+    rows, energy = _every_plan(problem)
+    return float((energy + per_replica * (rows >= 0).sum(axis=1)).min(initial=np.inf))
+
+
+def least_cost(problem: Problem, energy_price: float, per_replica: float = 0.0) -> tuple[float, float]:
+    """And the least energy at that cost. Both are with `per_replica` more energy for each replica."""
+    rows, energy = _every_plan(problem)
+    energy = energy + per_replica * (rows >= 0).sum(axis=1)
+    costs = [float(own or 0) for own in attribute(problem.network, "cost")[: problem.network.servers]]
+    cost = sum(price * (rows == server).any(axis=1) for server, price in enumerate(costs)) + energy_price * energy
+    return min(zip(cost.tolist(), energy.tolist(), strict=True), default=(np.inf, np.inf))
+
+
+def _every_plan(problem):
+    """The placements that hold, and their energy."""
     services, network = problem.services, problem.network
     limits = problem.replica_limits(problem.zones)
     if (limits.most < limits.fewest).any():
-        return np.inf
+        return np.zeros((0, 1), int), np.zeros(0)
     vnf = np.repeat(np.arange(len(services.owner)), limits.most)
     rows = _keeping_rules(problem, _every_placement(problem), vnf)
     energy, inside = _score(problem, network, rows, vnf)
@@ -30,7 +47,7 @@ def least_energy(problem: Problem, per_replica: float = 0.0) -> float:
         left = np.where((parts[rows[holds]] == home) & (home != GONE), rows[holds], -1)
         inside = _score(problem, network.without(failure.nodes), left, vnf)[1]
         holds[holds] = inside[:, askers(problem)[failure.kind] & keeps_ends(problem, failure)].all(axis=1)
-    return float((energy + per_replica * (rows >= 0).sum(axis=1))[holds].min(initial=np.inf))
+    return rows[holds], energy[holds]
 
 
 def _every_placement(problem):
@@ -71,13 +88,14 @@ def _score(problem, network, rows, vnf):
     services, limits = problem.services, problem.services.requirements
     replicas = make_replicas(problem.replica_limits(problem.zones).most, np.zeros(len(vnf)))
     work, copies = Assessor(problem, network, replicas).work, single_copies(len(services), replicas)
+    work = work._replace(traffic=work.traffic._replace(arrivals=np.zeros(len(vnf))))
     energy, inside = np.empty(len(rows)), np.empty((len(rows), len(services)), bool)
-    _fill(work, copies, rows.astype(np.int32), vnf, limits.max_latency, limits.max_loss, energy, inside)
+    _fill(work, copies, rows.astype(np.int32), vnf, limits_of(limits), energy, inside)
     return energy, inside
 
 
 @numba.njit
-def _fill(work, copies, rows, vnf, max_latency, max_loss, energy, inside):
+def _fill(work, copies, rows, vnf, limits, energy, inside):
     first, counts, server = copies.replicas
     for i, row in enumerate(rows):
         counts[:] = 0
@@ -90,5 +108,10 @@ def _fill(work, copies, rows, vnf, max_latency, max_loss, energy, inside):
             if not inside[i, s]:
                 counts[entry.first : entry.first + entry.length] = 0
         energy[i] = follow_traffic(work, copies, 0)[2]
+        if work.tails.needed or work.chains.max_utilisation.min() < np.inf:
+            follow_tails(work, copies.replicas)
+            for s, tail in enumerate(work.tails.services):
+                inside[i, s] &= tail.latency <= limits[s].latency and tail.loss <= limits[s].loss
+                inside[i, s] &= tail.average.overload == 0 and not tail.latency_p99 > limits[s].latency_p99
         for s, own in enumerate(work.traffic.services):
-            inside[i, s] &= own.delay + own.waited <= max_latency[s] and own.loss <= max_loss[s]
+            inside[i, s] &= own.delay + own.waited <= limits[s].latency and own.loss <= limits[s].loss

@@ -159,3 +159,30 @@ def tiny_on_any_graph(seed):
             service[end] = str(rng.choice(switches + servers[:1])) if has_ends and rng.random() < 0.6 else None
         service["max_latency"] *= 1.5
     return graph, document
+
+
+def tiny_with_bursts(seed):
+    """`tiny_on_any_graph`, with bursts, limits on the percentile and on utilisation, and delays."""
+    rng, (graph, document) = np.random.default_rng([seed, 3]), tiny_on_any_graph(seed)
+    for link in graph.edges.values():
+        link["delay"] = float(rng.choice([0, 0, 0.3]))
+    for service in document["services"]:
+        service["burst"] = int(rng.choice([1, 2, 4]))
+        service["max_latency"] *= service["burst"]
+        if rng.random() < 0.7:
+            service["max_latency_p99"] = 3 * service.pop("max_latency")
+        for vnf in service["vnfs"]:
+            vnf["queue"] = 40
+            vnf |= [{}, {}, {"delay": 0.1}, {"max_utilisation": 0.6}][rng.integers(4)]
+    return graph, document
+
+
+def tiny_with_offers(seed):
+    """A tiny problem in which most servers have a cost, and a price for its energy, which is 0 for most seeds."""
+    rng = np.random.default_rng([seed, 4])
+    graph, document = (tiny, tiny_on_any_graph, tiny_with_bursts)[seed % 3](seed)
+    unit = float(rng.choice([1, 1000]))
+    for node, data in graph.nodes(data=True):
+        if node.startswith("h") and (node == "h0" or rng.random() < 0.7):
+            data["cost"] = unit * int(rng.integers(2, 12))
+    return graph, document, unit * float(rng.choice([0, 0, 0, 0.02, 0.5]))

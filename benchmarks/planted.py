@@ -21,6 +21,7 @@ from vnfpp.problem.placement import resolve
 LIMITS_ABOVE = (1.03, 1.1, 1.25)  # the worst latency that the planted placement has
 LINKS_ABOVE = (1.1, 1.2)  # the highest load that any link has in it: the range from which the factor is drawn
 MAX_LOSS = 1e-4
+BURSTS = (4, 8, 16)
 SWITCH = {"role": "switch", "rate": 4e9, "queue": 4096}
 _UNLIMITED = 1e12  # a link's rate, until its load is known
 
@@ -190,7 +191,8 @@ KINDS = {
 }
 
 
-def planted(kind: str, seed: int) -> Planted:
+def planted(kind: str, seed: int, bursts: bool = False) -> Planted:
+    """With `bursts`, the limits are on the 99th percentile and not on the mean."""
     rng = np.random.default_rng([list(KINDS).index(kind), seed])
     draft = KINDS[kind](rng)
     graph, document, placement = draft.graph, {"services": draft.services}, {"replicas": draft.replicas}
@@ -200,11 +202,14 @@ def planted(kind: str, seed: int) -> Planted:
         rate = float(rng.uniform(*LINKS_ABOVE) * highest)
         for link in links:
             link["rate"] = rate
+    measure = "latency_p99" if bursts else "latency"
+    for service in draft.services if bursts else ():
+        service |= {"burst": int(rng.choice(BURSTS)), "max_latency_p99": _UNLIMITED}
     states = _each_state(_problem(graph, document), placement)
-    worst = np.max([np.where(counts, (state.latency, state.loss), 0) for state, counts in states], axis=0)
+    worst = np.max([np.where(counts, (getattr(state, measure), state.loss), 0) for state, counts in states], axis=0)
     limits = (rng.choice(LIMITS_ABOVE) * worst).T.tolist()
     for service, (latency, loss) in zip(draft.services, limits, strict=True):
-        service |= {"max_latency": latency, "max_loss": max(loss, MAX_LOSS)}
+        service |= {f"max_{measure}": latency, "max_loss": min(max(loss, MAX_LOSS), 1)}
     result = vnfpp.evaluate(_problem(graph, document), placement)
     assert result.within_limits, result.broken[0]
     return Planted(graph, document, draft.replicas, result.energy)

@@ -63,8 +63,9 @@ def modules_with(pattern):
 
 
 def test_only_the_model_and_the_bounds_know_the_queue():
-    bounds = {"planning/bounds/minimum_requirements.py", "analysis/hypervolume_bound.py"}
-    assert modules_with(r"\bfinite_queue\(") == {"models/queues.py", "models/objectives.py", *bounds}
+    bounds = {"planning/bounds/queue_floors.py", "analysis/hypervolume_bound.py"}
+    models = {"models/queues.py", "models/objectives.py", "models/chain.py", "models/tails/bursts.py"}
+    assert modules_with(r"\b(finite|bursty)_queue\(") == {*models, "analysis/hypervolume_bound.py"}
     assert all("relaxes `pass_vnf`" in (PACKAGE / bound).read_text() for bound in bounds)
 
 

@@ -16,6 +16,8 @@ MAX_QUEUE = 10**9
 # Capacities and sizes are counted in millionths, so that sums are exact and 0.1 + 0.2 fits in 0.3.
 UNITS = 1_000_000
 MAX_CAPACITY = 1e12
+# Round rates often load a queue to exactly its max_utilisation, and rounding must not put that above it.
+UTILISATION_TOLERANCE = 1 + 1e-9
 
 PACKETS = 2_000_000  # that a simulation sends, unless told otherwise
 

@@ -125,7 +125,9 @@ def test_the_running_totals_of_a_search_state_equal_scores_from_nothing(seed):
     assert not np.array_equal(counts, solution.replicas.counts)
     assert solution.work.sums.totals["energy"][0] == pytest.approx(state.energy, rel=1e-8)
     assert (solution.state.free == problem.capacities - usage(problem, solution.replicas)).all()
-    assert solution.services["vnf_delay"] + solution.services["network_delay"] == pytest.approx(state.latency, rel=0.1)
+    assert solution.services["vnfs"]["wait"] + solution.services["network"]["wait"] == pytest.approx(
+        state.latency, rel=0.1
+    )
 
 
 def test_a_plan_holds_and_says_so_where_its_linear_programs_fail(monkeypatch, caplog):

@@ -5,10 +5,11 @@ import numpy as np
 from vnfpp.errors import NoPlan
 from vnfpp.models.assessment import assess
 from vnfpp.models.chain import follow_replicas
+from vnfpp.planning.violation import limits_of, measure, violation
 from vnfpp.problem.placement import Placement, make_replicas
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.chains import Chains
-from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.arrays import Flags, Ints, Records
 from vnfpp.runtime.jit import kernel
 
 _MOST_ROUNDS = 200
@@ -21,26 +22,27 @@ def whole_chains(problem: Problem) -> Placement:
     """
     services, asked = problem.services, problem.services.requirements
     copies = np.ones(len(services), np.int64)
-    delay, loss = np.empty((2, len(services)))
+    short, limits = np.zeros(len(services), bool), limits_of(asked)
     while True:
-        _score_chains(services.chains, copies[services.owner], delay, loss)
-        if not (short := (delay > asked.max_latency) | (loss > asked.max_loss)).any():
+        _score_chains(services.chains, copies[services.owner], limits, short)
+        if not short.any():
             break
         copies += short
         if (copies[services.owner] @ asked.sizes.astype(float) > problem.capacities.sum(axis=0, dtype=float)).any():
             raise NoPlan(["Whole chains do not fit."], False)
     for _ in range(_MOST_ROUNDS):
         placement = _first_fit(problem, copies)
-        if not (short := assess(problem, problem.network, placement._replicas).strain(asked) > 1).any():
+        if not (short := assess(problem, problem.network, placement._replicas).strain(services) > 1).any():
             return placement
         copies += short
     raise NoPlan(["More copies of whole chains do not help."], False)
 
 
 @kernel
-def _score_chains(chains: Chains, counts: Ints, delay: Floats, loss: Floats) -> None:
+def _score_chains(chains: Chains, counts: Ints, limits: Records, short: Flags) -> None:
     for service, entry in enumerate(chains.services):
-        delay[service], loss[service] = follow_replicas(chains, service, counts[entry.first :], entry.rate)
+        sums = follow_replicas(chains, service, counts[entry.first :], entry.rate)
+        short[service] = violation(measure(sums, limits[service], 0.0), sums.overload, limits[service]) > 0
 
 
 def _first_fit(problem: Problem, copies: Ints) -> Placement:

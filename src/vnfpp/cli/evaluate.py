@@ -7,8 +7,10 @@ from vnfpp.cli.options import (
     Json,
     MaxLatency,
     MaxLoss,
+    MaxUtilisation,
     Model,
     PlacementFile,
+    Scale,
     ServicesFile,
     Source,
     Without,
@@ -26,11 +28,13 @@ def evaluate(
     without: Without = None,
     max_latency: MaxLatency = None,
     max_loss: MaxLoss = None,
+    max_utilisation: MaxUtilisation = None,
+    scale: Scale = 1.0,
     as_json: Json = False,
 ) -> None:
     """Score a placement, and check every limit, rule and failure."""
-    problem, settings = source.problem(services, max_latency, max_loss)
-    problem = problem.with_limits_of(problem.services.with_limits(max_latency, max_loss))
+    problem, settings = source.problem(services, max_latency, max_loss, max_utilisation)
+    problem = problem.with_limits_of(problem.services.with_limits(max_latency, max_loss, max_utilisation).scaled(scale))
     report = vnfpp.evaluate(problem, vnfpp.load_placement(placement, problem), model, settings, without=without or ())
     if as_json:
         fields = {key: getattr(report, key) for key in ("feasible", "objectives", "energy", "within_limits", "broken")}
@@ -45,10 +49,10 @@ def evaluate(
             "Every limit and rule holds"
             + (", and so does every failure that is named." if problem.survived and not without else ".")
         )
-    table = report.services.assign(strain=report._state.strain(problem.services.requirements))
+    table = report.services.assign(strain=report._state.strain(problem.services))
     table = table.sort_values(["strain", "latency"], ascending=False, na_position="first")
-    columns = ["service", "replicas", "latency", "max_latency", "loss", "max_loss"]
-    columns += ["worst_failure", "failure_latency", "failure_loss"]
+    columns = ["service", "replicas", "latency", "max_latency", "latency_p99", "max_latency_p99", "loss", "max_loss"]
+    columns += ["utilisation", "worst_failure", "failure_latency", "failure_latency_p99", "failure_loss"]
     shown = [column for column in columns if column in ("latency", "loss") or table[column].notna().any()]
     print_table("Services under accurate, tightest or slowest first", with_units(table[shown], problem.display), 20)
     print_table("Busiest queues under accurate", with_units(report.queues, problem.display), 10)

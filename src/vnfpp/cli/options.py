@@ -32,6 +32,15 @@ Without = Annotated[
 ]
 MaxLatency = Annotated[str | None, Option(help="The limit of each service that states no max_latency, such as 2ms.")]
 MaxLoss = Annotated[str | None, Option(help="The limit of each service that states no max_loss, as 0.001 or 0.1%.")]
+MaxUtilisation = Annotated[
+    str | None,
+    Option(
+        "--max-utilisation",
+        "--max-utilization",
+        help="The limit of every switch and link, and of each VNF that states none, as 0.7 or 70%.",
+    ),
+]
+Scale = Annotated[float, Option(help="Multiplies every service's rate.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Force = Annotated[bool, Option("--force", help="Overwrite what is at --out.")]
 
@@ -81,9 +90,7 @@ class Source:
         reading = {name: value for name, value in vars(self).items() if name not in ("topology", "settings")}
         return vnfpp.load_network(self.topology, hardware=settings.hardware, **reading)
 
-    def problem(
-        self, services: Path, max_latency: str | None = None, max_loss: str | None = None
-    ) -> tuple["Problem", "Settings"]:
+    def problem(self, services: Path, *limits: str | None) -> tuple["Problem", "Settings"]:
         """One refusal names the mistakes of all the files, and of the limits. The problem does not get those."""
         from vnfpp.problem.services.chains import read_limits
 
@@ -98,7 +105,7 @@ class Source:
 
         network = as_far_as_sound(lambda: self._load(settings))
         chains = as_far_as_sound(lambda: vnfpp.load_services(services))
-        as_far_as_sound(lambda: read_limits(max_latency, max_loss))
+        as_far_as_sound(lambda: read_limits(*limits))
         if faults.found and network and chains:
             with faults.noted(), suppress(NoRoom), silenced():
                 vnfpp.Problem(network, chains)

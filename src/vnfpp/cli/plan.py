@@ -12,6 +12,8 @@ from vnfpp.cli.options import (
     Force,
     MaxLatency,
     MaxLoss,
+    MaxUtilisation,
+    Scale,
     Seed,
     ServicesFile,
     Source,
@@ -30,6 +32,10 @@ def plan(
     out: Folder,
     max_latency: MaxLatency = None,
     max_loss: MaxLoss = None,
+    max_utilisation: MaxUtilisation = None,
+    scale: Scale = 1.0,
+    minimise: Annotated[str, Option("--minimise", "--minimize", help="energy, or the cost of the servers.")] = "energy",
+    energy_price: Annotated[float, Option(help="With --minimise cost: what a watt costs, beside the servers.")] = 0.0,
     previous: Annotated[Path | None, Option("--from", help="The placement that is running, to change least.")] = None,
     max_starts: Annotated[
         int | None, Option(min=0, help="With --from: the least energy within this many starts.")
@@ -40,7 +46,7 @@ def plan(
     threads: Threads = None,
     force: Force = False,
 ) -> None:
-    """Keep every service inside its own limits, within a proven distance of the least energy."""
+    """Keep every service inside its own limits, within a proven distance of the least energy or cost."""
     from vnfpp.io.folders import check_destination
     from vnfpp.io.placements import read_placement
     from vnfpp.problem.placement_format import read_listing
@@ -54,12 +60,16 @@ def plan(
     if previous:
         read_listing(running := read_placement(previous), str(previous))  # so that a fault is named with its file
     try:
-        problem, settings = source.problem(services, max_latency, max_loss)
+        problem, settings = source.problem(services, max_latency, max_loss, max_utilisation)
         settings.only(["hardware"], "plan")
         found = vnfpp.plan(
             problem,
             max_latency=max_latency,
             max_loss=max_loss,
+            max_utilisation=max_utilisation,
+            scale=scale,
+            minimise=minimise,
+            energy_price=energy_price,
             effort=effort,
             seed=seed,
             threads=threads,
@@ -72,6 +82,8 @@ def plan(
         raise typer.Exit(1) from None
     vnfpp.save_plan(found, out, force)
     say(f"{found!r}\nWrote {out}. Open report.html there.")
+    if found.to_buy:
+        print_list("To buy:", found.to_buy, 20)
     if found.defaults:
         print_list("Defaults that shaped this plan:", found.defaults, len(found.defaults))
     if found.notes:

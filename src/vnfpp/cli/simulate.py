@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import vnfpp
-from vnfpp.cli.options import Json, PlacementFile, Seed, ServicesFile, Source, Without, takes_source
+from vnfpp.cli.options import Json, PlacementFile, Scale, Seed, ServicesFile, Source, Without, takes_source
 from vnfpp.cli.terminal import json_rows, print_table, say, with_units
 from vnfpp.limits import PACKETS
 
@@ -19,14 +19,14 @@ def simulate(
     without: Without = None,
     packets: Annotated[int, Option(min=1, help="Over all services. The first tenth warms the queues up.")] = PACKETS,
     seed: Seed = 0,
+    scale: Scale = 1.0,
     as_json: Json = False,
 ) -> None:
     """Send packets through a placement, and compare what they meet with the model."""
     problem, settings = source.problem(services)
     settings.only(["hardware"], "simulate")
-    result = vnfpp.simulate(
-        problem, vnfpp.load_placement(placement, problem), packets=packets, seed=seed, without=without or ()
-    )
+    loaded = vnfpp.load_placement(placement, problem)
+    result = vnfpp.simulate(problem, loaded, packets=packets, seed=seed, without=without or (), scale=scale)
     table = result.services
     if as_json:
         fields = {key: getattr(result, key) for key in ("packets", "seed", "duration", "visits", "seconds")}
@@ -45,6 +45,7 @@ def simulate(
         "latency ±",
         "model_latency",
         "latency_p99",
+        "model_latency_p99",
         "loss",
         "loss ±",
         "model_loss",

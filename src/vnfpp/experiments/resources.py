@@ -69,5 +69,5 @@ def hypervolume(grid: Grid, question: str) -> Needs:
 
 
 def plans(grid: Grid, site: Site) -> Needs:
-    seconds = grid.plan_seeds(site) * (0.1 + grid.config.rq7.effort) * (100 + 0.5 * site.servers)
+    seconds = grid.plan_seeds(site) * (0.1 + grid.config.rq7.effort) * (110 + 0.55 * site.servers)
     return Needs(2**29 + solve(grid, site, "allocate").bytes, seconds)

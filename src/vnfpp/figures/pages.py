@@ -8,10 +8,15 @@ import jinja2
 
 
 def render(template: Path, **values: Any) -> str:
-    pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    pages.filters["cell"] = _cell
-    pages.filters["rounded_down"] = _rounded_down
-    return pages.from_string(template.read_text(encoding="utf-8")).render(**values)
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(template.parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {"cell": _cell, "rounded_down": _rounded_down, "numbered": enumerate}
+    return pages.get_template(template.name).render(**values)
 
 
 def _rounded_down(bound: float) -> float:

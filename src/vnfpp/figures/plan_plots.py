@@ -71,3 +71,25 @@ def day(data: pd.DataFrame) -> Figure:
         panel.set_xlim(-0.4, 2 * max(1, rows["starts"].fillna(0).max()))
         panel.xaxis.set_major_formatter("{x:g}")
     return with_legend(figure, [key(name_of(series), *style) for series, style in styles.items()] + _unsolved(data))
+
+
+def bursts(data: pd.DataFrame) -> Figure:
+    """The energy above, and the services that miss a limit below."""
+    groups = sorted(data.groupby(["scale", "topology"], sort=False), key=lambda group: group[0][0])
+    if not groups:
+        figure, axes = panels(1, 1)
+        axes[0, 0].set_axis_off()
+        axes[0, 0].set_title("These results were made before bursts were measured")
+        return figure
+    figure, axes = panels(2, len(groups), height=2.2, sharex=True, sharey="row")
+    styles = styles_of(["plan", "missed"])
+    for column, ((scale, topology), rows) in zip(axes.T, groups, strict=False):
+        for panel, series in zip(column, styles, strict=True):
+            _draw(panel, rows[rows["series"] == series], "burst", styles)
+        column[0].set_title(f"{name_of(topology)}, {scale:,}")
+        column[1].set(xlabel="Mean packets in a burst", xticks=rows["burst"].unique(), ylim=(-5, 105))
+    axes[0, 0].set(ylabel="Energy per service", ylim=(0, None))
+    axes[1, 0].set_ylabel("Services over a limit (%)")
+    labels = {"plan": "Planned for the bursts", "missed": "Planned for single packets"}
+    keys = [key(labels[series], *style, linestyle="-") for series, style in styles.items()]
+    return with_legend(figure, keys + _unsolved(data))

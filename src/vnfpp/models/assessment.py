@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from vnfpp.errors import InputError
+from vnfpp.limits import UTILISATION_TOLERANCE
 from vnfpp.models.catalogue import ACCURATE, Model
 from vnfpp.models.objectives import VIOLATION, Score
+from vnfpp.models.tails.follow import follow_tails
 from vnfpp.models.traffic import Copies, follow_traffic
 from vnfpp.models.workspace import Workspace, make_workspace
 from vnfpp.network.forwarding import no_forwarding
@@ -15,7 +17,7 @@ from vnfpp.network.parts import GONE, network_parts
 from vnfpp.network.symmetry import Folded, fold
 from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services.requirements import Requirements
+from vnfpp.problem.services.chains import Services
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
 from vnfpp.runtime.jit import kernel
 
@@ -29,6 +31,7 @@ class SteadyState:
     score: Score
     up: Flags  # per service
     latency: Floats  # NaN where a service is down
+    latency_p99: Floats  # also where it was not asked for
     loss: Floats
     slices: Ints
     flows: Records  # per station
@@ -44,14 +47,38 @@ class SteadyState:
         return self.flows["load"] / self.stations["members"]
 
     @property
+    def station_utilisation(self) -> Floats:
+        return self.loads / self.stations["rate"]
+
+    def overloaded_stations(self, services: Services) -> Ints:
+        """Those above the network's max_utilisation, busiest first."""
+        limit = services.requirements.network_utilisation * UTILISATION_TOLERANCE
+        over = np.flatnonzero(self.station_utilisation > limit) if limit < np.inf else np.zeros(0, np.int64)
+        return over[np.argsort(-self.flows["load"][over] / (self.stations["rate"] * self.stations["members"])[over])]
+
+    def vnf_utilisation(self, services: Services) -> Floats:
+        """Per VNF: that of its busiest replica. A source has none."""
+        chains, busiest = services.chains, np.zeros(len(self.replicas.counts))
+        placed = self.replicas.counts > 0
+        busiest[placed] = np.maximum.reduceat(self.arrivals, self.replicas.first[placed])
+        busiest[chains.services["first"]] *= not chains.first_vnf_is_source
+        return busiest / chains.vnfs["rate"]
+
+    @property
     def nodes_on(self) -> Flags:
         """Those that draw power: they host a queue, forward traffic, or are always on."""
         standby = self.network.present & (False if self.network.standby is None else self.network.standby > 0)
         return (self.flows["users"][self.folded.class_of] > 0) | standby
 
-    def strain(self, limits: Requirements) -> Floats:
-        """Each service's latency or loss as a share of its limit, whichever is higher. Infinite where it is down."""
-        return np.where(self.up, np.maximum(self.latency / limits.max_latency, self.loss / limits.max_loss), np.inf)
+    def strain(self, services: Services) -> Floats:
+        """Per service: the highest share that it uses of any of its limits. Infinite where it is down."""
+        limits, chains = services.requirements, services.chains
+        strain = np.maximum(self.latency / limits.max_latency, self.loss / limits.max_loss)
+        strain = np.fmax(strain, self.latency_p99 / limits.max_latency_p99)
+        if np.isfinite(chains.max_utilisation).any():
+            of_vnfs = self.vnf_utilisation(services) / (chains.max_utilisation * UTILISATION_TOLERANCE)
+            strain = np.maximum(strain, np.maximum.reduceat(of_vnfs, chains.services["first"]))
+        return np.where(self.up, strain, np.inf)
 
 
 def survivors(problem: Problem, replicas: Replicas, parts: Ints) -> tuple[Replicas, Flags]:
@@ -80,8 +107,11 @@ class Assessor:
         routes = 1 << min(20, (4 * len(like.server) + 64).bit_length())
         self.work = make_workspace(model, problem, self.folded, no_forwarding(), slices, routes)
 
-    def __call__(self, replicas: Replicas, parts: Ints | None = None) -> SteadyState:
-        """`parts` may leave out further nodes, as long as no route between the others passes them."""
+    def __call__(self, replicas: Replicas, parts: Ints | None = None, percentiles: bool = False) -> SteadyState:
+        """`parts` may leave out further nodes, as long as no route between the others passes them.
+
+        Without `percentiles`, only the services with a limit on theirs get one.
+        """
         work, network = self.work, self.network
         parts = network_parts(network, network.present) if parts is None else parts
         replicas, up = survivors(self.problem, replicas, parts)
@@ -94,22 +124,34 @@ class Assessor:
                 f"{network.name}: the traffic of this placement does not settle. Lighten its busiest switches."
             )
         own = work.traffic.services
-        latency, loss = np.where(up, own["delay"] + own["waited"], np.nan), np.where(up, own["loss"].clip(0, 1), 1.0)
+        latency, tail, loss = own["delay"] + own["waited"], np.full(len(up), np.nan), own["loss"]
+        if work.tails.needed or percentiles:
+            _follow_tails(work._replace(tails=work.tails._replace(wanted=work.tails.wanted | percentiles)), replicas)
+            tail = work.tails.services["latency_p99"]
+        if work.tails.has_bursts:
+            latency, loss = work.tails.services["latency"], work.tails.services["loss"]
+            score = float(latency.mean()), float(loss.mean()), *score[2:]
+        measures = np.where(up, latency, np.nan), np.where(up, tail, np.nan), np.where(up, loss.clip(0, 1), 1.0)
         slices, flows = own["slices"].copy(), work.traffic.flows.copy()
-        return SteadyState(
-            network, self.folded, work.stations, replicas, score, up, latency, loss, slices, flows, arrivals
-        )
+        return SteadyState(network, self.folded, work.stations, replicas, score, up, *measures, slices, flows, arrivals)
 
 
 def single_copies(services: int, replicas: Replicas) -> Copies:
     return Copies(np.arange(services, dtype=np.int32), np.ones(services, np.int32), replicas, 0)
 
 
-def assess(problem: Problem, network: Network, replicas: Replicas, model: Model = ACCURATE) -> SteadyState:
+def assess(
+    problem: Problem, network: Network, replicas: Replicas, model: Model = ACCURATE, percentiles: bool = False
+) -> SteadyState:
     """Score from nothing. `network` is the problem's, perhaps without some nodes."""
-    return Assessor(problem, network, replicas, model)(replicas)
+    return Assessor(problem, network, replicas, model)(replicas, percentiles=percentiles)
 
 
 @kernel
 def _follow(work: Workspace, copies: Copies, missing: int) -> Score:
     return follow_traffic(work, copies, missing)
+
+
+@kernel
+def _follow_tails(work: Workspace, replicas: Replicas) -> None:
+    follow_tails(work, replicas)

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from vnfpp.errors import require_choice
+from vnfpp.errors import InputError, require_choice
+from vnfpp.problem.services.chains import Services
 from vnfpp.settings import DEFAULTS, ModelSettings
 
 # What a visit to a queue adds to a service's delay.
@@ -46,3 +47,11 @@ def get_model(name: str, settings: ModelSettings = DEFAULTS.models) -> Model:
 
 
 ACCURATE = get_model("accurate")
+
+
+def require_counted(services: Services, model: str) -> None:
+    """Only `accurate` knows bursts, and only the models whose latency is a time know a VNF's delay."""
+    has_bursts = services.has_bursts and model != "accurate"
+    if has_bursts or (services.chains.delays.any() and MODELS[model].model.delay != WAIT):
+        key = "burst" if has_bursts else "a VNF's delay"
+        raise InputError(f"{services.source}: the model {model} cannot count {key}. Use the model accurate.")

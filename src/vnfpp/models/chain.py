@@ -7,8 +7,11 @@ versions of their own, which relax it.
 import math
 from typing import NamedTuple
 
+from vnfpp.limits import UTILISATION_TOLERANCE
 from vnfpp.models.catalogue import ACCURATE, CONSTANT, HOPS, RHO, WAIT, Model
 from vnfpp.models.objectives import counted_loss, queue
+from vnfpp.models.queues import bursty_queue
+from vnfpp.models.tails.impairments import UNIMPAIRED, Impairments, joined, overload
 from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Ints, Records
 from vnfpp.runtime.jit import inline, subroutine
@@ -25,6 +28,8 @@ class Passage(NamedTuple):
     loss: float  # and to its loss
     passed: float  # the share of those that reach it
     idle: float  # one replica's share of the time
+    wait: float  # in its queue, if packets came singly
+    for_bursts: float  # what bursts add to that. `delay` leaves it out, as it does not add up along a chain
 
 
 @inline
@@ -32,12 +37,16 @@ def pass_vnf(
     model: Model, chains: Chains, service: int, position: int, rate: float, share: float, alive: float, replicas: int
 ) -> Passage:
     """Spread a `share` of a service's `rate` over some replicas of a VNF. Losses have left `alive` of that share."""
-    vnf = chains.vnfs[chains.services[service].first + position]
+    number = chains.services[service].first + position
+    vnf = chains.vnfs[number]
     arrival = rate * (alive if model.thinning else share) / replicas
     is_source = chains.first_vnf_is_source and position == 0
     wait, lost, passed, idle = (0.0, 0.0, 1.0, 1.0) if is_source else queue(model, arrival, vnf.rate, vnf.queue)
+    in_bursts = wait
+    if chains.bursts[service] > 1 and not is_source:
+        in_bursts, lost, passed, idle = bursty_queue(arrival, vnf.rate, vnf.queue, chains.bursts[service])
     if model.delay == WAIT:
-        delay = wait
+        delay = wait + chains.delays[number]
     elif model.delay == RHO:
         delay = arrival / vnf.rate
     elif model.delay == CONSTANT:
@@ -46,7 +55,15 @@ def pass_vnf(
         delay = -1.0 if position else 0.0  # a route has one link fewer than it has nodes
     else:
         delay = 0.0  # USED_SHARE belongs to the server
-    return Passage(arrival, share * delay, alive * lost, passed, idle)
+    return Passage(arrival, share * delay, alive * lost, passed, idle, wait, in_bursts - wait)
+
+
+@inline
+def with_vnf(sums: Impairments, chains: Chains, vnf: int, passage: Passage) -> Impairments:
+    limit = chains.max_utilisation[vnf] * UTILISATION_TOLERANCE
+    over = overload(passage.arrival / chains.vnfs[vnf].rate, limit) if passage.wait else 0.0  # a source has no queue
+    own = Impairments(passage.delay, passage.wait**2, passage.wait**3, passage.for_bursts**2, passage.loss, over)
+    return joined(sums, own, 1.0)
 
 
 @inline
@@ -57,31 +74,30 @@ def log_idle_of(passage: Passage) -> float:
 @inline
 def follow_chain(
     model: Model, chains: Chains, service: int, rate: float, counts: Ints | None, stages: Records | None
-) -> tuple[float, float]:
-    """The delay and loss at a chain's VNFs, where the network between them loses nothing.
+) -> Impairments:
+    """What packets meet at a chain's VNFs, where the network between them loses nothing.
 
     They have `counts` replicas, or one each. `stages`, if given, receives each VNF's `departure` and `log_idle`.
     """
-    alive, delay, loss = 1.0, 0.0, 0.0
+    alive, sums = 1.0, UNIMPAIRED
     for j in range(chains.services[service].length):
         passage = pass_vnf(model, chains, service, j, rate, 1.0, alive, 1 if counts is None else counts[j])
-        delay += passage.delay
-        loss += passage.loss
+        sums = with_vnf(sums, chains, chains.services[service].first + j, passage)
         alive *= passage.passed
         if stages is not None:
             stages[j].departure = rate * alive if model.thinning else rate
             stages[j].log_idle = log_idle_of(passage)
-    return delay, loss
+    return sums
 
 
 @subroutine
 def follow_instance(model: Model, chains: Chains, service: int, count: int, stages: Records) -> tuple[float, float]:
     """`follow_chain` for one of a service's `count` whole chains."""
-    delay, loss = follow_chain(model, chains, service, chains.services[service].rate / count, None, stages)
-    return delay, counted_loss(model, loss, count)
+    sums = follow_chain(model, chains, service, chains.services[service].rate / count, None, stages)
+    return sums.wait, counted_loss(model, sums.loss, count)
 
 
 @subroutine
-def follow_replicas(chains: Chains, service: int, counts: Ints, rate: float) -> tuple[float, float]:
+def follow_replicas(chains: Chains, service: int, counts: Ints, rate: float) -> Impairments:
     """`follow_chain` under the accurate model, for a service at some rate."""
     return follow_chain(ACCURATE, chains, service, rate, counts, None)

@@ -9,7 +9,7 @@ import numpy as np
 
 from vnfpp.models.assessment import SteadyState, assess
 from vnfpp.models.audit import Audit, audit
-from vnfpp.models.catalogue import ACCURATE, MODELS, get_model
+from vnfpp.models.catalogue import ACCURATE, MODELS, get_model, require_counted
 from vnfpp.models.failures import list_failures
 from vnfpp.models.objectives import VIOLATION, queue
 from vnfpp.network.attributes.domains import remove
@@ -17,6 +17,7 @@ from vnfpp.network.graph import arc_sources
 from vnfpp.network.symmetry import PLAIN
 from vnfpp.problem.placement import Placement, resolve, vnf_of_each
 from vnfpp.problem.problem import Problem
+from vnfpp.problem.services.chains import Given
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.jit import kernel
 from vnfpp.runtime.parallel import available_threads
@@ -53,7 +54,10 @@ class Evaluation:
 
     @cached_property
     def services(self) -> "pd.DataFrame":
-        """A row per service: instances (its slices), latency, loss, replicas, its limits, and its worst failure."""
+        """A row per service: instances (its slices), latency, loss, replicas, its limits, and its worst failure.
+
+        `latency_p99` is the 99th percentile, and `utilisation` that of its busiest replica.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._service_columns())
@@ -69,19 +73,26 @@ class Evaluation:
         services, state, checked = self._placement.problem.services, self._state, self._audit
         first = services.chains.services["first"]
         placed = np.add.reduceat(self._placement._replicas.counts, first) > 0
+        has_p99 = np.isfinite(services.requirements.max_latency_p99)
+
+        def stated(limits: Floats) -> Floats:
+            return np.where(np.isinf(limits), np.nan, limits)
+
         return {
             "service": services.names,
             "instances": state.slices,
             "latency": state.latency,
             "loss": np.where(placed, state.loss, np.nan),
             "replicas": np.add.reduceat(state.replicas.counts, first),
-            "max_latency": np.where(
-                np.isinf(services.requirements.max_latency), np.nan, services.requirements.max_latency
-            ),
-            "max_loss": np.where(np.isinf(services.requirements.max_loss), np.nan, services.requirements.max_loss),
+            "max_latency": stated(services.requirements.max_latency),
+            "max_loss": stated(services.requirements.max_loss),
             "worst_failure": checked.worst_failure,
             "failure_latency": checked.failure_latency,
             "failure_loss": checked.failure_loss,
+            "latency_p99": state.latency_p99,
+            "max_latency_p99": stated(services.requirements.max_latency_p99),
+            "failure_latency_p99": np.where(has_p99, checked.failure_latency_p99, np.nan),
+            "utilisation": np.where(state.up, np.maximum.reduceat(state.vnf_utilisation(services), first), np.nan),
         }
 
     def __repr__(self) -> str:
@@ -104,15 +115,21 @@ def evaluate(
     settings: Settings | Mapping[str, Any] = DEFAULTS,
     *,
     without: Without = (),
+    max_latency: Given = None,
+    max_loss: Given = None,
+    max_utilisation: Given = None,
+    scale: float = 1.0,
 ) -> Evaluation:
     """Score a placement under a model, report on each service and queue, and check every limit, rule and failure.
 
     `without` leaves out nodes, each given by its name or as ATTRIBUTE=VALUE. That one state is then scored, and no
-    further failure is tried.
+    further failure is tried. The limits and `scale` are as in `plan`.
     """
+    problem = problem.with_limits_of(problem.services.with_limits(max_latency, max_loss, max_utilisation).scaled(scale))
     chosen, placement = get_model(model, problem.settings_in_force(settings, False).models), resolve(placement, problem)
+    require_counted(problem.services, model)
     network, replicas = remove(problem.network, without), placement._replicas
-    state = assess(problem, network, replicas)
+    state = assess(problem, network, replicas, percentiles=True)
     score = state.score if model == "accurate" else assess(problem, network, replicas, chosen).score
     feasible = score[VIOLATION] == 0
     objectives = {

@@ -1,8 +1,8 @@
-"""The M/M/1/K queue, without overflow or cancellation at any load or size."""
+"""The M/M/1/K queue, with or without bursts, and without overflow or cancellation at any load or size."""
 
 import math
 
-from vnfpp.runtime.jit import inline
+from vnfpp.runtime.jit import inline, subroutine
 
 # ρ^K <= exp(-K(1 - ρ)), so beyond this the queue is M/M/1 to double precision.
 _UNBOUNDED = 45.0
@@ -20,6 +20,17 @@ def finite_queue(arrival: float, rate: float, room: int) -> tuple[float, float, 
     if rho <= 1:
         return (1 + ahead) / rate, last, 1 - last, first
     return (room - ahead) / rate, first, (1 - last) / rho, last
+
+
+@subroutine
+def bursty_queue(arrival: float, rate: float, room: int, burst: float) -> tuple[float, float, float, float]:
+    """`finite_queue`, where packets come in geometric bursts of some mean size, and as many enter as there is room for.
+
+    It is exact. While the queue is busy its state is geometric too, as if its load were 1 - (1 - ρ)/burst.
+    """
+    wait, lost, passed, idle = finite_queue(rate - (rate - arrival) / burst, rate, room)
+    total = idle + arrival / rate * passed / burst
+    return wait, lost / total, passed / burst / total, idle / total
 
 
 @inline

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vnfpp.limits import UTILISATION_TOLERANCE
 from vnfpp.models.catalogue import ACCURATE, Model
+from vnfpp.models.tails.impairments import IMPAIRMENTS
 from vnfpp.network.forwarding import Forwarding, no_forwarding
 from vnfpp.network.gateways import Gateways
 from vnfpp.network.routes import STEP, Router, longest_route, make_router
@@ -12,7 +14,7 @@ from vnfpp.network.symmetry import Folded, fold
 from vnfpp.problem.packet_sizes import packet_bits
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.chains import Chains, longest_chain
-from vnfpp.runtime.arrays import Floats, Ints, Records, record
+from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, record
 from vnfpp.runtime.references import by_reference
 
 # A class of nodes, or of links that queue or delay. `hop` is 1 for the first and 0 for the second.
@@ -72,6 +74,27 @@ FLOW = record(
 SLICE = record(end=np.float64, share=np.float64, alive=np.float64, node=np.int64)
 # Per service: the delay at its VNFs, the wait between them, its loss, and its number of slices.
 OUTCOME = record(delay=np.float64, waited=np.float64, loss=np.float64, slices=np.int64)
+# Per station, while the tails are followed: its `Bursts`, and scratch for one route.
+TALLY = record(
+    packets=np.float64,
+    crowd=np.float64,
+    speed=np.float64,
+    share=np.float64,  # of the route
+    pace=np.float64,  # the time between the packets of a burst that leaves it
+    reached=np.bool_,
+    slowest=IMPAIRMENTS,  # the path to it, with itself
+)
+# Per slice: its way as the average over the equal-cost paths and along the slowest, and the `Gamma` of the latter.
+WAY = record(
+    average=IMPAIRMENTS,
+    slowest=IMPAIRMENTS,
+    delivered=np.float64,
+    latency=np.float64,
+    deviation=np.float64,
+    skew=np.float64,
+)
+# Per service, with its bursts. `average` is over its slices.
+TAIL_OUTCOME = record(latency=np.float64, latency_p99=np.float64, loss=np.float64, average=IMPAIRMENTS)
 
 
 @by_reference
@@ -98,6 +121,17 @@ class Traffic(NamedTuple):
 
 
 @by_reference
+class Tails(NamedTuple):
+    needed: bool  # whether limits cannot be judged without them
+    has_bursts: bool
+    limit: float  # the stations' max_utilisation
+    wanted: Flags  # per service: whether to find its percentile
+    stations: Records
+    slices: Records
+    services: Records
+
+
+@by_reference
 class Workspace(NamedTuple):
     model: Model
     chains: Chains
@@ -109,6 +143,7 @@ class Workspace(NamedTuple):
     router: Router
     sums: RunningSums
     traffic: Traffic
+    tails: Tails
 
 
 def make_stations(folded: Folded, capacity: Ints) -> Records:
@@ -156,7 +191,21 @@ def make_workspace(
         router=make_router(folded, forwarding, routes),
         sums=sums,
         traffic=traffic,
+        tails=_make_tails(problem, len(stations), slices),
     )
+
+
+def _make_tails(problem: Problem, stations: int, slices: int) -> Tails:
+    services, asked = problem.services, problem.services.requirements
+    wanted, limit = np.isfinite(asked.max_latency_p99), asked.network_utilisation
+    arrays = np.zeros(stations, TALLY), np.zeros(slices, WAY), np.zeros(len(wanted), TAIL_OUTCOME)
+    return Tails(services.needs_tails, services.has_bursts, limit * UTILISATION_TOLERANCE, wanted, *arrays)
+
+
+def with_room_for(work: Workspace, replicas: int, slices: int) -> Workspace:
+    """One that notes the arrivals of so many replicas, of which a service has up to `slices`."""
+    traffic = work.traffic._replace(slices=np.zeros(slices, SLICE), arrivals=np.zeros(replicas))
+    return work._replace(traffic=traffic, tails=work.tails._replace(slices=np.zeros(slices, WAY)))
 
 
 def accurate_workspace(problem: Problem) -> Workspace:

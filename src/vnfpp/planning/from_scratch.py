@@ -77,7 +77,7 @@ def _best_by_rack(search: Search, racks: RackSearch) -> list[Checked]:
     for _ in range(TUNING.layout_corrections):
         if not found or not found[0].broken or all(draft.fault for draft in drafts):
             break
-        racks.tighten(found[0].inspection.latency, found[0].inspection.loss)
+        racks.tighten(found[0].inspection.worst)
         drafts = racks.improve_all(drafts, budget.steps_for_change / len(drafts))
         found = _best_first(found + _pack_and_check(search, racks, drafts))
     if not found:

@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.chain import follow_replicas
 from vnfpp.models.incremental import COMMITTED, NOW
-from vnfpp.models.objectives import mean_bits, station_queue
+from vnfpp.models.objectives import mean_bits
+from vnfpp.models.tails.impairments import joined, store
 from vnfpp.models.workspace import Workspace
-from vnfpp.planning.local_search.delta_cost import lift_service, revert
+from vnfpp.planning.local_search.delta_cost import add_visits, lift_service, revert
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.local_search.state import SearchState, occupy
 from vnfpp.planning.resilience.failure_estimate import estimate_failures
-from vnfpp.planning.violation import violation
+from vnfpp.planning.violation import MEASURES, measure, violation
 from vnfpp.runtime.arrays import Floats, Records, record
 from vnfpp.runtime.jit import inline, kernel
 
 MOST_GROWTH = 1000.0
 _BISECTIONS = 16  # of the factor's logarithm, which gives it to four digits
-_FIGURES = record(latency=np.float64, loss=np.float64, growth=np.float64)
+_FIGURES = record(worst=MEASURES, growth=np.float64)
 
 
 def headroom(solution: Solution) -> Floats:
@@ -25,10 +25,9 @@ def headroom(solution: Solution) -> Floats:
     return _measure(solution, _BISECTIONS)["growth"]
 
 
-def estimated_worst(solution: Solution) -> tuple[Floats, Floats]:
-    """The latency and loss that the search expects each service to have after its worst failure, with no allowance."""
-    figures = _measure(solution, 0)
-    return figures["latency"], figures["loss"]
+def estimated_worst(solution: Solution) -> Records:
+    """The `Measures` that the search expects each service to have after its worst failure, with no allowance."""
+    return _measure(solution, 0)["worst"]
 
 
 def _measure(solution: Solution, bisections: int) -> Records:
@@ -42,8 +41,8 @@ def _measure(solution: Solution, bisections: int) -> Records:
 @kernel
 def _fill(work: Workspace, state: SearchState, bisections: int, figures: Records) -> None:
     for service, entry in enumerate(work.chains.services):
-        own, worst = state.services[COMMITTED, service], estimate_failures(work, state, service, entry.rate)
-        figures[service].latency, figures[service].loss = worst.delay + own.network_delay, worst.loss + own.network_loss
+        worst = figures[service].worst
+        worst.latency, worst.latency_p99, worst.loss = estimate_failures(work, state, service, entry.rate).worst
         # Its traffic leaves the sums, so that their two states differ by just that, while its replicas stay.
         lift_service(work, state, service)
         for slot in state.lists.changed[: state.totals[NOW].changed]:
@@ -59,10 +58,7 @@ def _fill(work: Workspace, state: SearchState, bisections: int, figures: Records
 @inline
 def _holds_at(work: Workspace, state: SearchState, service: int, factor: float) -> bool:
     entry, own, sums = work.chains.services[service], state.services[NOW, service], work.sums
-    own.network_delay, own.network_loss = (
-        state.services[COMMITTED, service].network_delay,
-        state.services[COMMITTED, service].network_loss,
-    )
+    store(own.network, state.services[COMMITTED, service].network)
     for node in sums.touched[: sums.totals[NOW].touched]:
         everyone, others = sums.stations[COMMITTED, node], sums.stations[NOW, node]
         visits = (everyone.visits - others.visits) / own.delay_price
@@ -71,10 +67,8 @@ def _holds_at(work: Workspace, state: SearchState, service: int, factor: float) 
         bits_now = mean_bits(work.stations[node], everyone, 0.0)
         bits_grown = grown / packets if packets > 0 else bits_now
         for load, bits, sign in ((everyone.load, bits_now, -1.0), (grown, bits_grown, 1.0)):
-            wait, lost, _, _ = station_queue(ACCURATE, work.stations[node], load, bits)
-            own.network_delay += sign * visits * wait
-            own.network_loss += sign * visits * lost
+            add_visits(work, state, own.network, node, load, bits, sign * visits)
     rate = factor * entry.rate
-    delay, loss = follow_replicas(work.chains, service, state.replicas.counts[entry.first :], rate)
-    intact = violation(delay + own.network_delay, loss + own.network_loss, own.max_latency, own.max_loss)
+    met = joined(follow_replicas(work.chains, service, state.replicas.counts[entry.first :], rate), own.network, 1.0)
+    intact = violation(measure(met, own.limits, own.spread), met.overload, own.limits)
     return intact + estimate_failures(work, state, service, rate).violation <= 0

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from vnfpp.limits import MAX_REPLICAS
+from vnfpp.limits import MAX_REPLICAS, UTILISATION_TOLERANCE
 from vnfpp.models.failures import Failure, list_failures
 from vnfpp.network.attributes.values import CORDON, flagged
 from vnfpp.network.graph import Network
@@ -19,6 +19,7 @@ from vnfpp.planning.resilience.exposure import Exposure, make_exposure
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.ends import NO_END
 from vnfpp.problem.packet_sizes import packet_bits
+from vnfpp.problem.placement import Replicas
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.rules.rule import NO_POOL, SHARED, ReplicaLimits, Zones
 from vnfpp.runtime.arrays import Flags, Floats, Ints
@@ -53,6 +54,8 @@ class Instance:
     problem: Problem
     network: Network  # the problem's, perhaps without some nodes
     in_use: Flags | None = None  # in a re-plan: the servers on which something is running
+    prices: Floats | None = None  # per server: what it costs if it hosts anything, as an amount of energy
+    closed: Flags | None = None  # the servers on offer that are not bought
     _warned: set[str] = field(default_factory=set)
 
     def warn_once(self, message: str) -> None:
@@ -75,6 +78,17 @@ class Instance:
         return np.isin(np.arange(len(self.network.nodes)), self.problem.ends.nodes)
 
     @cached_property
+    def has_spread(self) -> Flags:
+        """Per service: whether the links' delays can make some of its packets too late for its percentile."""
+        has_delays = self.network.links is not None and self.network.links["delay"].any()
+        return np.isfinite(self.problem.services.requirements.max_latency_p99) & has_delays
+
+    @property
+    def least_noticed_utilisation(self) -> float:
+        """Below it, estimates may leave out what a station's load does to its users."""
+        return min(TUNING.least_noticed_utilisation, self.problem.services.requirements.network_utilisation)
+
+    @cached_property
     def has_choice_of_home(self) -> bool:
         """Whether the nodes left out part some service's gateways. The search then keeps to the largest such part."""
         return any(len(parts) > 1 for _, parts in self.problem.ends.choices_of_home(self.parts))
@@ -88,12 +102,21 @@ class Instance:
         zone, part = pairs[:, 0], pairs[:, 1:]
         reached = (self.parts[: self.network.servers] == part) & (part != GONE)
         closed = self.cordoned if self.in_use is None else self.cordoned & ~self.in_use
+        closed = closed if self.closed is None else closed | self.closed
         return Zones(of_vnf.ravel(), problem.zones.allowed[zone] & reached & ~closed)
 
     @cached_property
     def cordoned(self) -> Flags:
         """The servers that get no new replica. Those that run some stay in the zones, and the gate sees to the rest."""
         return flagged(self.network, CORDON)[: self.network.servers]
+
+    @cached_property
+    def price(self) -> Floats:
+        """Per server."""
+        return np.zeros(self.network.servers) if self.prices is None else self.prices
+
+    def purchases(self, replicas: Replicas) -> float:
+        return 0.0 if self.prices is None else float(self.prices[np.unique(replicas.server)].sum())
 
     @cached_property
     def least_saving(self) -> float:
@@ -183,7 +206,7 @@ class Instance:
             return None
         weights = times[network.graph.target]
         if network.links is not None:
-            weights = weights + network.links["delay"] + 1 / self.throughput(in_bits=False).links
+            weights = weights + network.links["delay"] + 1 / self._rates(in_bits=False).links
         graph = sparse.csr_array((weights, network.graph.target, network.graph.start), shape=(len(times),) * 2)
         from_end = csgraph.dijkstra(graph, indices=ends) + times[ends, None]
         to_end = csgraph.dijkstra(graph.T, indices=ends) + times
@@ -191,6 +214,12 @@ class Instance:
         return EndTimes(*(np.array([table[own].min(axis=0) for own in rows]) for table in (from_end, to_end)))
 
     def throughput(self, in_bits: bool) -> Throughput:
+        """Within the network's max_utilisation."""
+        nodes, links, services = self._rates(in_bits)
+        share = min(self.problem.services.requirements.network_utilisation * UTILISATION_TOLERANCE, 1)
+        return Throughput(share * nodes, share * links, services)
+
+    def _rates(self, in_bits: bool) -> Throughput:
         """A rate in the other unit is converted by the packet size that flatters it most."""
         network, services = self.network, self.problem.services
         nodes, rates = network.nodes["rate"], services.chains.services["rate"]

@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
 from contextlib import contextmanager
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,20 +15,24 @@ from vnfpp.limits import require_memory
 from vnfpp.models.assessment import assess
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.evaluation import Evaluation, Without
+from vnfpp.network.attributes.costs import MAX_COST
 from vnfpp.network.attributes.domains import remove
 from vnfpp.network.attributes.values import CORDON
 from vnfpp.planning.bounds.infeasibility import require_possible
 from vnfpp.planning.bounds.lower_bound import lower_bound
-from vnfpp.planning.bounds.minimum_requirements import Minimum
+from vnfpp.planning.bounds.minimum_requirements import Minimum, find_minimum
 from vnfpp.planning.budget import PROGRESS_UNITS, Budget, Size
 from vnfpp.planning.construct.replica_counts import first_counts
 from vnfpp.planning.construct.server_selection import select_servers
 from vnfpp.planning.construct.servers_near_ends import preferred_zones
 from vnfpp.planning.from_scratch import plan_from_scratch
 from vnfpp.planning.instance import Instance
+from vnfpp.planning.purchases.bill import cost_lower_bound, costs_for, make_bill
+from vnfpp.planning.purchases.least_cost import SEARCHES, cheapest, plans_of_least_cost, prices_as_energy
 from vnfpp.planning.replan.replanning import replan
 from vnfpp.planning.replan.running import Running, read_running
 from vnfpp.planning.replan.steps import describe_change
+from vnfpp.planning.resilience.failure_repair import Checked
 from vnfpp.planning.resilience.single_points import single_points
 from vnfpp.planning.result import Plan
 from vnfpp.planning.search import Search
@@ -34,10 +40,11 @@ from vnfpp.planning.setup import Setup
 from vnfpp.problem.placement import Placement, make_replicas
 from vnfpp.problem.placement_format import read_listing
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services.chains import read_limits
+from vnfpp.problem.services.chains import Given, Services, read_limits
+from vnfpp.runtime.arrays import Floats
 from vnfpp.runtime.parallel import available_threads, thread_pool
 from vnfpp.runtime.progress import log, progress
-from vnfpp.validation import Count, Positive, Strict, Whole, validate
+from vnfpp.validation import Count, NonNegative, Number, Positive, Strict, Whole, validate
 
 _BYTES_PER_REPLICA, _BYTES_PER_NODE = 400, 2000  # of one solution, as measured
 
@@ -47,13 +54,20 @@ class _Request(Strict):
     seed: Annotated[Whole, Field(ge=0)]
     threads: Annotated[Count, Field(le=1024)]
     max_starts: Annotated[Whole, Field(ge=0)] | None
+    scale: Number
+    minimise: Literal["energy", "cost"]
+    energy_price: Annotated[NonNegative, Field(le=MAX_COST)]
 
 
 def plan(
     problem: Problem,
     *,
-    max_latency: float | str | None = None,
-    max_loss: float | str | None = None,
+    max_latency: Given = None,
+    max_loss: Given = None,
+    max_utilisation: Given = None,
+    scale: float = 1.0,
+    minimise: str = "energy",
+    energy_price: float = 0.0,
     effort: float = 1.0,
     seed: int = 0,
     threads: int | None = None,
@@ -63,60 +77,100 @@ def plan(
 ) -> Plan:
     """A plan that keeps every limit and rule, within a proven distance of the least energy. Or NoPlan, with reasons.
 
-    `max_latency` and `max_loss` hold for services that state none, and may be text such as "2 ms".
+    The three limits hold where a service or VNF states none, and may be text such as "2 ms". `max_utilisation` holds
+    for every switch and link too. `scale` multiplies every service's rate.
+    `minimise="cost"` asks for the least sum of the costs of the servers used and `energy_price` times the energy.
     `effort` multiplies the work; the result depends on it and on `seed`, and not on `threads`. With `previous`, the
     placement that is running, it asks first that no VNF runs short on the way, and then for the fewest starts, or for
     the least energy within `max_starts`. `without` is as in `evaluate`.
     """
     started = time.perf_counter()
-    threads = available_threads() if threads is None else threads
-    request = validate(_Request, {"effort": effort, "seed": seed, "threads": threads, "max_starts": max_starts}, "")
-    without = [without] if isinstance(without, str | int) else list(without)
-    problem = _with_limits(problem, max_latency, max_loss)
-    network = remove(problem.network, without)
-    # The search works on nodes in an order that ignores their names. `original` leads back to the user's.
-    canonical, original = problem.in_canonical_order(network.gone)
-    running = _running(canonical, previous, request.max_starts)
-    instance = Instance(
-        canonical, remove(canonical.network, without), running.hosts(network.servers) if running else None
+    request = _check_request(
+        effort=effort,
+        seed=seed,
+        threads=available_threads() if threads is None else threads,
+        max_starts=max_starts,
+        scale=scale,
+        minimise=minimise,
+        energy_price=energy_price,
     )
+    without = [without] if isinstance(without, str | int) else list(without)
+    limits = read_limits(max_latency, max_loss, max_utilisation)
+    problem = problem.with_limits_of(problem.services.with_limits(**limits).scaled(request.scale))
+    _require_limits(problem.services)
+    network, costs = remove(problem.network, without), costs_for(problem.network, request.minimise == "cost")
+    # The search works on nodes in an order that ignores their names. `original` leads back to the user's.
+    canonical, original = problem.in_canonical_order(network.gone, costs.of_server * (request.minimise == "cost"))
+    running = _running(canonical, previous, request.max_starts)
+    left_out = canonical.network.without(np.flatnonzero(~network.present[original]))
+    instance = Instance(canonical, left_out, running.hosts(network.servers) if running else None)
     with _naming_cordons(instance):
         minimum = require_possible(instance)
     _require_memory(instance, minimum, request.threads)
 
-    with thread_pool(request.threads) as pool, progress("planning", PROGRESS_UNITS) as advance:
+    with thread_pool(request.threads) as pool:
+        cost_of_server = costs.of_server[original[: network.servers]]
         bound = pool.submit(lower_bound, instance, minimum)
-        setup = Setup(
-            instance, minimum, preferred_zones(instance, minimum), running.usable(instance) if running else None
-        )
-        selection = select_servers(instance, minimum.replicas.clip(max=instance.most_replicas))
-        size = Size(instance, int(first_counts(setup, selection).replicas.sum()))
-        search = Search(setup, selection, Budget(size, request.effort, request.seed, request.threads, pool, advance))
+        cost_bound = pool.submit(cost_lower_bound, instance, minimum, cost_of_server, request.energy_price)
         with _naming_cordons(instance):
-            checked = replan(search, running, request.max_starts) if running else plan_from_scratch(search)
-            if checked.broken:
-                raise NoPlan(checked.broken, False)
+            checked = _search(instance, minimum, running, cost_of_server, request, pool)
 
-        replicas, audit = checked.inspection.replicas, checked.inspection.audit
-        placement = Placement(problem, make_replicas(replicas.counts, original[replicas.server]))
-        state = assess(problem, network, placement._replicas)
-        objectives: dict[str, float | None] = dict(zip(OBJECTIVES, state.score, strict=False))
-        if bound.result() > state.energy:
-            log.warning(
-                "the lower bound is above the plan's energy, so it is wrong. The plan holds. Please report this."
-            )
-        limits = {key: limit and float(limit) for key, limit in read_limits(max_latency, max_loss).items()}
-        given = {**limits, **dict(request), "without": [*map(str, without)]}
-        return Plan(
-            placement,
-            bound.result(),
-            settings=given,
-            _evaluation=Evaluation(True, objectives, _placement=placement, _state=state, _audit=audit),
-            _headroom=checked.inspection.headroom(checked.candidate.selection),
-            _single_points=single_points(instance, replicas),
-            _change=describe_change(instance, running, replicas) if running else None,
-            seconds=time.perf_counter() - started,
+    replicas, audit = checked.inspection.replicas, checked.inspection.audit
+    placement = Placement(problem, make_replicas(replicas.counts, original[replicas.server]))
+    state = assess(problem, network, placement._replicas, percentiles=True)
+    objectives: dict[str, float | None] = dict(zip(OBJECTIVES, state.score, strict=False))
+    bill = make_bill(placement, costs, request.energy_price * state.energy, cost_bound.result())
+    if bound.result() > state.energy or bill.lower_bound > bill.cost:
+        log.warning(
+            "the lower bound is above the plan's own figure, so it is wrong. The plan holds. Please report this."
         )
+    given = {key: limit and float(limit) for key, limit in limits.items()}
+    return Plan(
+        placement,
+        bound.result(),
+        settings={**given, **dict(request), "without": [*map(str, without)]},
+        _evaluation=Evaluation(True, objectives, _placement=placement, _state=state, _audit=audit),
+        _headroom=checked.inspection.headroom(checked.candidate.selection),
+        _single_points=single_points(instance, replicas),
+        _change=describe_change(instance, running, replicas) if running else None,
+        _bill=bill,
+        _on_offer=costs.of_server > 0,
+        seconds=time.perf_counter() - started,
+    )
+
+
+def _check_request(**fields: Any) -> _Request:
+    request = validate(_Request, fields, "")
+    if request.energy_price and request.minimise != "cost":
+        raise InputError("--energy-price counts only where the cost is minimised. Add --minimise cost.")
+    return request
+
+
+def _search(
+    instance: Instance, minimum: Minimum, running: Running | None, costs: Floats, request: _Request, pool: Executor
+) -> Checked:
+    """The best placement that holds, or NoPlan."""
+    buys = request.minimise == "cost" and costs.any()
+
+    def search_for(own: Instance) -> Search:
+        least = minimum if own.closed is None else find_minimum(own)
+        setup = Setup(own, least, preferred_zones(own, least), running.usable(own) if running else None)
+        selection = select_servers(own, least.replicas.clip(max=own.most_replicas))
+        size = Size(own, int(first_counts(setup, selection).replicas.sum()))
+        return Search(setup, selection, Budget(size, request.effort, request.seed, request.threads, pool, advance))
+
+    def solve(search: Search) -> Checked:
+        return replan(search, running, request.max_starts) if running else plan_from_scratch(search)
+
+    with progress("planning", PROGRESS_UNITS * (SEARCHES if buys else 1)) as advance:
+        if buys:
+            priced = replace(instance, prices=prices_as_energy(instance, costs, request.energy_price))
+            checked = cheapest(priced, running, request.max_starts, plans_of_least_cost(priced, search_for, solve))
+        else:
+            checked = solve(search_for(instance))
+    if checked.broken:
+        raise NoPlan(checked.broken, False)
+    return checked
 
 
 @contextmanager
@@ -136,15 +190,14 @@ def _require_memory(instance: Instance, minimum: Minimum, threads: int) -> None:
     require_memory(solution * (2 + threads), f"a plan with {replicas:,} replicas", "Use fewer threads.")
 
 
-def _with_limits(problem: Problem, max_latency: float | str | None, max_loss: float | str | None) -> Problem:
-    services = problem.services.with_limits(max_latency, max_loss)
-    unlimited = np.isinf(services.requirements.max_latency) & np.isinf(services.requirements.max_loss)
+def _require_limits(services: Services) -> None:
+    asked = services.requirements
+    unlimited = np.isinf(asked.max_latency) & np.isinf(asked.max_latency_p99) & np.isinf(asked.max_loss)
     if unlimited.any():
         raise InputError(
-            f"{services.source}: service {services.names[unlimited.argmax()]!r} has no limit. "
-            "Give it max_latency or max_loss, or pass --max-latency or --max-loss for all that have none."
+            f"{services.source}: service {services.names[unlimited.argmax()]!r} has no limit. Give it max_latency, "
+            "max_latency_p99 or max_loss, or pass --max-latency or --max-loss for all that have none."
         )
-    return problem.with_limits_of(services)
 
 
 def _running(

@@ -1,20 +1,22 @@
 """The result of planning."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vnfpp.models.evaluation import Evaluation
 from vnfpp.planning.defaults import describe_defaults
+from vnfpp.planning.purchases.bill import Bill
 from vnfpp.planning.replan.steps import Change, Step
 from vnfpp.planning.tuning import SOLVER_TOLERANCE
 from vnfpp.problem.placement import Placement
 from vnfpp.problem.problem import Problem
-from vnfpp.runtime.arrays import Floats
-from vnfpp.units.display import Display
+from vnfpp.runtime.arrays import Flags, Floats
+from vnfpp.units.display import money
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 _HEAVY_LOSS = 0.01  # that gets a note, where a service has no limit on it
 _LOOSE_FROM = 2  # times the bound, where "within 150%" would say little
 _PERCENT = 0.01
+_LITTLE_HEADROOM = 1.1  # times the rate: less than most forecasts are off by
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +38,8 @@ class Plan:
     _evaluation: Evaluation = field(kw_only=True)
     _headroom: Floats = field(kw_only=True)
     _single_points: dict[int, list[str]] = field(kw_only=True)
+    _bill: Bill = field(kw_only=True)
+    _on_offer: Flags = field(kw_only=True)  # per server
     _change: Change | None = field(kw_only=True)  # None unless something was running
 
     @property
@@ -45,6 +50,27 @@ class Plan:
     @property
     def energy(self) -> float:
         return self._evaluation.energy
+
+    @property
+    def energy_if_idling(self) -> float:
+        """If the servers that it does not use are left on. Those on offer and those left out do not count."""
+        state = self._evaluation._state
+        idling = (state.network.present & ~state.nodes_on)[: state.network.servers] & ~self._on_offer
+        return self.energy + float(state.network.nodes["idle_power"][: state.network.servers] @ idling)
+
+    @property
+    def cost(self) -> float:
+        """Of the servers in `to_buy`, and of the energy at `energy_price`."""
+        return self._bill.cost
+
+    @property
+    def cost_lower_bound(self) -> float:
+        return self._bill.lower_bound
+
+    @property
+    def to_buy(self) -> list[str]:
+        """The servers that it uses and that have a cost."""
+        return list(self._bill.to_buy)
 
     @property
     def servers_on(self) -> int:
@@ -86,7 +112,13 @@ class Plan:
     def _service_columns(self) -> dict[str, Any]:
         own = self._evaluation._service_columns() | {"headroom": self._headroom - 1}
         first = ("service", "replicas", "latency", "max_latency", "loss", "max_loss", "headroom")
-        return {name: own[name] for name in (*first, "worst_failure", "failure_latency", "failure_loss")}
+        tail = ("latency_p99", "max_latency_p99", "failure_latency_p99", "utilisation")
+        return {name: own[name] for name in (*first, "worst_failure", "failure_latency", "failure_loss", *tail)}
+
+    @cached_property
+    def _is_tight(self) -> Flags:
+        """Per service: whether it has little headroom, counting that which `scale` has added."""
+        return self._headroom * max(self.settings["scale"], 1) < _LITTLE_HEADROOM
 
     @property
     def notes(self) -> list[str]:
@@ -109,20 +141,28 @@ class Plan:
     def summary(self) -> str:
         """The answer in a sentence."""
         display = self.problem.display
+        answer = f"{'Power' if display.has_units else 'Energy'} {display.power(self.energy)}"
+        if self.settings["minimise"] == "cost":
+            show, count = partial(money, currency=self._bill.currency), len(self.to_buy)
+            buying = f"buy {count:,} server{'s' * (count > 1)}" if count else "buy nothing"
+            distance = ", " + _distance(self.cost, self.cost_lower_bound, "cost", show) if self.cost_lower_bound else ""
+            answer = f"Cost {show(self.cost)}{distance}: {buying}. {answer}"
+        else:
+            answer += f", {_distance(self.energy, self.lower_bound, 'use', display.power)}"
+        scale = self.settings["scale"]
         return (
-            f"{'Power' if display.has_units else 'Energy'} {display.power(self.energy)}, "
-            f"{_distance_from_best(self.energy, self.lower_bound, display)}: {self.replicas:,} replicas on "
-            f"{self.servers_on:,} of {self.problem.network.servers:,} servers keep every service inside its limits."
+            f"{answer}: {self.replicas:,} replicas on {self.servers_on:,} of {self.problem.network.servers:,} servers "
+            f"keep every service inside its limits{f' at {scale:g} times its rate' * (scale != 1)}."
         )
 
     def __repr__(self) -> str:
         return self.summary + (f"\n{self.starts:,} starts and {self.stops:,} stops." if self._change else "")
 
 
-def _distance_from_best(energy: float, bound: float, display: Display) -> str:
+def _distance(figure: float, bound: float, verb: str, show: Callable[[float], str]) -> str:
     """Rounded up, as it is a promise."""
-    if energy <= bound * (1 + 2 * SOLVER_TOLERANCE):
+    if figure <= bound * (1 + 2 * SOLVER_TOLERANCE):
         return "the best possible"
-    if energy > _LOOSE_FROM * bound:
-        return f"and no plan can use less than {display.power(bound)}"
-    return f"within {math.ceil((energy / bound - 1) / _PERCENT)}% of the best possible"
+    if figure > _LOOSE_FROM * bound:
+        return f"and no plan can {verb} less than {show(bound)}"
+    return f"within {math.ceil((figure / bound - 1) / _PERCENT)}% of the best possible"

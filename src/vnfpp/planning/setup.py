@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.instance import Instance
+from vnfpp.planning.violation import MEASURES
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.rules.rule import Zones
-from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.arrays import Floats, Records
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,9 +20,14 @@ class Setup:
     running: Replicas | None = None  # when re-planning: what counts as no start, each VNF's in ascending order
     max_starts: int | None = None  # None: as few as can be
     # Corrections to the search's estimate of failures, from exact checks of them:
-    failure_delay: Floats | float = 0.0  # per service: what a failure adds in the network
-    failure_loss: Floats | float = 0.0
+    failure_adds: Records | None = None  # per service: the `Measures` that a failure adds in the network
     derating: Floats | float = 1.0  # per station: the share of its rate to count on
+
+    @property
+    def allowances(self) -> Records:
+        return (
+            np.zeros(len(self.instance.problem.services), MEASURES) if self.failure_adds is None else self.failure_adds
+        )
 
     @property
     def wants_fewest_starts(self) -> bool:

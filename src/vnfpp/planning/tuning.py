@@ -127,6 +127,7 @@ class Tuning:
     cold: float = 0.0005  # next to no move uphill
     part_cooling: int = 3  # a part cools only by this factor in a round, as the next round goes on from there
     refresh_every_replicas: int = 4  # kept moves per replica between exact scores, which keeps those a small share
+    tail_steps_per_replica: int = 4  # what an exact score takes more where there are bursts or percentiles
     price_updates: int = 40  # in one annealing: time to react between two, yet enough to grow by decades
     extra_rounds: int = 3  # with more replicas, where limits are still missed
     start_price_eliminating: float = 0.3  # under --max-starts, so that the starts that save most are made first
@@ -302,6 +303,9 @@ class Tuning:
     ways_checked: int = 4  # against the limits, after which local search does better
     ways_checked_tiny: int = 100  # a tiny problem's checks are quick
     from_scratch_share: Share = 0.5  # of the replicas: with more starts allowed, a new plan may be within reach
+
+    # --- The least cost.
+    most_price_over_power: float = 1e6  # of a typical offer and server: costs that differ by less are a tie
 
     # --- The bound and the proofs. Any values keep them valid.
     bound_groups: int = 100  # of like replicas, which keeps its program quick

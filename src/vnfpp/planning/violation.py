@@ -1,14 +1,53 @@
 """How far a service is outside its limits, as one number that a search can lower."""
 
 import math
+from typing import NamedTuple
 
+import numpy as np
+
+from vnfpp.models.tails.impairments import Impairments, latency_p99, mean_latency
 from vnfpp.planning.tuning import TUNING
+from vnfpp.problem.services.requirements import Requirements
+from vnfpp.runtime.arrays import Records, record
 from vnfpp.runtime.jit import inline
+
+_RESIDUE = 1e-13  # that a running sum of overloads may leave behind
+
+
+class Measures(NamedTuple):
+    """What limits are set on."""
+
+    latency: float
+    latency_p99: float
+    loss: float
+
+
+MEASURES = record(**dict.fromkeys(Measures._fields, np.float64))  # also for the limits on them
+
+
+def limits_of(asked: Requirements, share: float = 1.0) -> Records:
+    """Per service: a share of each of its limits."""
+    limits = np.zeros(len(asked.max_loss), MEASURES)
+    for name in Measures._fields:
+        limits[name] = share * getattr(asked, f"max_{name}")
+    return limits
 
 
 @inline
-def violation(latency: float, loss: float, max_latency: float, max_loss: float) -> float:
+def measure(sums: Impairments, limits: np.record, spread: float) -> Measures:
+    """`spread` is how much later than the `sums` say the slowest packets are. A percentile with no limit is 0."""
+    tail = latency_p99(sums) + spread if limits.latency_p99 < np.inf else 0.0
+    return Measures(mean_latency(sums), tail, sums.loss)
+
+
+@inline
+def violation(measures: Measures, overload: float, limits: np.record) -> float:
     """In logarithms, so that units do not matter. It is 0 inside the limits."""
-    late = math.log(latency / max_latency) if latency > max_latency else 0.0
-    lossy = math.log(loss / max_loss) if loss > max_loss else 0.0
-    return late + TUNING.loss_weight * lossy
+    late = _above(measures.latency, limits.latency) + _above(measures.latency_p99, limits.latency_p99)
+    overloaded = math.log1p(overload) if overload > _RESIDUE else 0.0
+    return late + TUNING.loss_weight * _above(measures.loss, limits.loss) + overloaded
+
+
+@inline
+def _above(value: float, limit: float) -> float:
+    return math.log(value / limit) if value > limit else 0.0

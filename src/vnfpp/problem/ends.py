@@ -51,12 +51,17 @@ class Ends:
         return sum(len(own) > 1 for own in self.members)
 
     @cached_property
-    def _all_members(self) -> Ints:
+    def all_members(self) -> Ints:
         return np.concatenate([np.zeros(0, np.int64), *self.members])
 
     @cached_property
+    def first_member(self) -> Ints:
+        """End e has the nodes `all_members[first_member[e]:first_member[e + 1]]`."""
+        return offsets(np.array([len(own) for own in self.members], np.int64))
+
+    @cached_property
     def nodes(self) -> Ints:
-        return np.unique(self._all_members)
+        return np.unique(self.all_members)
 
     @property
     def has_any(self) -> Flags:
@@ -65,8 +70,8 @@ class Ends:
 
     def reduced(self, join: np.ufunc, per_node: np.ndarray, if_none: object) -> np.ndarray:
         """Per end: its nodes' values, joined. `if_none` stands last, where NO_END reads it."""
-        start = offsets(np.array([len(own) for own in self.members], np.int64))[:-1]
-        return np.append(join.reduceat(per_node[self._all_members], start), np.array(if_none, per_node.dtype))
+        joined = join.reduceat(per_node[self.all_members], self.first_member[:-1])
+        return np.append(joined, np.array(if_none, per_node.dtype))
 
     def lost(self, removed: Flags) -> Flags:
         """Per service: whether all the nodes of one of its ends are among those that are removed."""

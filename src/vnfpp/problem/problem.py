@@ -12,6 +12,7 @@ from vnfpp.errors import Faults, InputError, NoRoom, suggest
 from vnfpp.limits import MAX_FAILURE_KINDS
 from vnfpp.network.attributes.always_on import ALWAYS_ON
 from vnfpp.network.attributes.amounts import amounts
+from vnfpp.network.attributes.costs import COST
 from vnfpp.network.attributes.domains import failure_kinds, warn_about_domains
 from vnfpp.network.attributes.unused import report_unused
 from vnfpp.network.attributes.values import CORDON, RACK, flagged
@@ -52,7 +53,7 @@ class Problem:
                 with faults.noted():
                     rule.check_names(self)
         read_by_rules = {name for rule in asked.rules_in_use for name in rule.attributes()}
-        report_unused(self.network, {*asked.resources, *self.survived, *read_by_rules, RACK, CORDON, ALWAYS_ON})
+        report_unused(self.network, {*asked.resources, *self.survived, *read_by_rules, RACK, CORDON, ALWAYS_ON, COST})
         if asked.resources == ("capacity",):
             self.require_room()
         elif "capacity" in asked.resources:
@@ -158,19 +159,21 @@ class Problem:
         return limits
 
     def with_limits_of(self, services: Services) -> "Problem":
-        """For services that differ from its own in their limits alone, so that no warning is given twice."""
+        """For services that differ from its own in their limits and rates alone, so that no warning is given twice."""
         if services is self.services:
             return self
         twin = copy.copy(self)
         vars(twin)["services"] = services
+        vars(twin).pop("_fullest_by_load", None)
         return twin
 
-    def in_canonical_order(self, gone: Flags | None = None) -> tuple["Problem", Ints]:
+    def in_canonical_order(self, gone: Flags | None = None, costs: Floats | float = 0.0) -> tuple["Problem", Ints]:
         """The same problem, numbered in a way that names do not affect, and what each node's number is here."""
         servers, nodes = self.network.servers, len(self.network.nodes)
         marks = np.zeros((nodes, 3 + self.capacities.shape[1]))
         marks[:servers, 3:] = self.capacities
         marks[:servers, 2] = np.sqrt(2 + np.arange(len(self.zones.allowed[:1000]))) @ self.zones.allowed[:1000]
+        marks[:servers, 2] += np.sqrt(costs)
         uses = self.ends.of_service.ravel()
         weights = np.bincount(uses + 1, np.sqrt(2 + np.arange(len(uses))))[1:]
         for members, weight in zip(self.ends.members, weights, strict=True):

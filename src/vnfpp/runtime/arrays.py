@@ -28,7 +28,7 @@ class _Record(np.void):  # type: ignore[misc]
         self[name] = value
 
 
-def record(**fields: type) -> np.dtype[Any]:
+def record(**fields: type | np.dtype[Any]) -> np.dtype[Any]:
     dtype = np.dtype(list(fields.items()), align=True)
     return np.dtype((_Record, dtype)) if INTERPRETED else dtype
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from vnfpp.errors import InputError, require_choice
 from vnfpp.limits import require_memory
-from vnfpp.models.catalogue import MODELS
+from vnfpp.models.catalogue import MODELS, require_counted
 from vnfpp.network.attributes.values import CORDON, flagged
 from vnfpp.network.builders import build_network
 from vnfpp.network.forwarding import no_forwarding
@@ -76,9 +76,9 @@ def check_request(
     problem: Problem, algorithm: str, model: str, evaluations: int, seed: int, threads: int | None, settings: Settings
 ) -> Request:
     """Refuse what is invalid or cannot fit in memory, before any long work."""
-    if rules := problem.services.requirements.beyond_whole_chains:
+    if rules := problem.services.beyond_whole_chains:
         raise InputError(
-            f"{problem.services.source}: solve places whole chains, and cannot keep these rules: {', '.join(rules)}. "
+            f"{problem.services.source}: solve places whole chains, and cannot count or keep: {', '.join(rules)}. "
             "Use vnfpp plan, or remove them."
         )
     if cordoned := np.count_nonzero(flagged(problem.network, CORDON)[: problem.network.servers]):
@@ -97,6 +97,7 @@ def check_request(
         "threads": available_threads() if threads is None else threads,
     }
     request = validate(Request, fields, "")
+    require_counted(problem.services, request.model)
     instances = problem.headroom * len(problem.services)
     require_memory(
         run_bytes(problem.network.servers, instances, algorithm, request.threads, settings) + 100 * evaluations,

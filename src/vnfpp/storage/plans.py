@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from vnfpp.figures.plan_page import plan_page
+from vnfpp.figures.plan_page.page import plan_page
 from vnfpp.figures.racks import RackInUse, racks_in_use
 from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_csv
@@ -30,6 +30,7 @@ def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
     record = {
         "format_version": FORMAT_VERSION,
         **{name: getattr(plan, name) for name in figures},
+        **{name: getattr(plan, name) for name in ("cost", "cost_lower_bound", "to_buy", "energy_if_idling")},
         "summary": plan.summary,
         "defaults": plan.defaults,
         **({"energy_before": plan.energy_before} if plan._change else {}),

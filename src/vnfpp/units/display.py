@@ -33,6 +33,15 @@ def _scaled(value: float, scale: _Scale, digits: int) -> str:
     return f"{figure(value / size, digits)} {name}"
 
 
+def percent(share: float, digits: int = 3) -> str:
+    """Also where the inputs have no units, as a utilisation never has one."""
+    return f"{figure(100 * share, digits)}%"
+
+
+def money(value: float, currency: str) -> str:
+    return f"{figure(value)} {currency}" if len(currency) > 1 else currency + figure(value)
+
+
 def bit_rate(value: float, digits: int = 3) -> str:
     return _scaled(value, _BIT_RATES, digits)
 

@@ -1,4 +1,4 @@
-"""The numbers behind RQ7: what limits, survival and changing demand cost on the paper's problems."""
+"""The numbers behind RQ7: what limits, survival, changing demand and bursts cost on the paper's problems."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -28,13 +28,16 @@ from vnfpp.settings import Workload
 SLACKS = (2, 3, 4, 6)  # limits on latency, as multiples of each service's unloaded latency
 USUAL_SLACK, MAX_LOSS = 4, 0.01  # the first is one of SLACKS
 BUDGETS = (2, 10)  # starts an hour, in percent of the peak's replicas
+BURSTS = (1, 2, 4, 6, 8)  # mean sizes
+# Under bursts, a limit of USUAL_SLACK and the paper's room for 20 packets cannot be kept with any number of replicas.
+BURST_SLACK, BURST_QUEUE = 8, 512
 
 Row = dict[str, Any]
 Planner = Callable[..., Plan]
 
 
 def measure_plans(network: Network, seeds: int, study: Rq7, workload: Workload, threads: int) -> pd.DataFrame:
-    """Columns: seed, study, series, x, energy, starts. Energy is NaN where no placement was found."""
+    """Columns: seed, study, series, x, energy, starts, missed. Energy is NaN where no placement was found."""
     rows = []
     for seed in range(seeds):
         problem = generate_problem(network, seed, workload)
@@ -44,10 +47,11 @@ def measure_plans(network: Network, seeds: int, study: Rq7, workload: Workload, 
             "limits": _limits(problem, plans, seed, threads),
             "survival": _survival(problem, planner, plans[USUAL_SLACK]),
             "day": _day(problem, planner, plans[USUAL_SLACK], seed, study.hours),
+            "bursts": _bursts(problem, planner),
         }
         for name, found in studies.items():
             common = {"seed": seed, "study": name, "services": len(problem.services), "x": np.nan, "starts": np.nan}
-            rows += [common | row for row in found]
+            rows += [common | {"missed": np.nan} | row for row in found]
     return pd.DataFrame(rows)
 
 
@@ -78,7 +82,7 @@ def _limits(problem: Problem, plans: dict[int, Plan | None], seed: int, threads:
         greedy, asked = _attempt(whole_chains, strict), strict.services.requirements
         # The front is in order of energy. Where a mean is over the mean of the limits, some service is over its own.
         hopeful = np.flatnonzero((front.objectives[:, :2] <= (asked.max_latency.mean(), MAX_LOSS)).all(axis=1))
-        cheapest = next((i for i in hopeful.tolist() if (state_of(i).strain(asked) <= 1).all()), None)
+        cheapest = next((i for i in hopeful.tolist() if (state_of(i).strain(strict.services) <= 1).all()), None)
         for series, energy in (
             ("plan", found.energy if found else np.nan),
             ("lower_bound", found.lower_bound if found else np.nan),
@@ -92,6 +96,23 @@ def _survival(problem: Problem, planner: Planner, usual: Plan | None) -> Iterato
     for failure in ("none", "server", "switch", "rack"):
         found = usual if failure == "none" else _attempt(planner, limited(problem, USUAL_SLACK, survive=[failure]))
         yield {"series": failure, "energy": found.energy if found else np.nan}
+
+
+def _bursts(problem: Problem, planner: Planner) -> Iterator[Row]:
+    """`missed` is the share of the services that miss a limit under bursts, in the plan for single packets."""
+
+    def in_bursts_of(size: int) -> Problem:
+        document = limited(problem, BURST_SLACK, burst=size).services.to_dict()
+        for vnf in (vnf for service in document["services"] for vnf in service["vnfs"]):
+            vnf["queue"] = BURST_QUEUE
+        return Problem(problem.network, Services.from_dict(document))
+
+    blind = _attempt(planner, in_bursts_of(1))
+    for size in BURSTS:
+        bursty = in_bursts_of(size)
+        found = blind if size == 1 else _attempt(planner, bursty)
+        missed = np.mean(_state(bursty, blind.placement).strain(bursty.services) > 1) if blind else np.nan
+        yield {"series": "plan", "x": size, "energy": found.energy if found else np.nan, "missed": missed}
 
 
 def _day(problem: Problem, planner: Planner, peak: Plan | None, seed: int, steps: int) -> Iterator[Row]:

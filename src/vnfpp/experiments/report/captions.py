@@ -85,7 +85,7 @@ OUTPUTS = {
         {"rq6_summary": "Medians over seeds, against epoch on the same problems.", "rq6_tests": _TESTS},
     ),
     "rq7": Outputs(
-        "RQ7. Beyond the paper: what do limits, failures and changing demand cost?",
+        "RQ7. Beyond the paper: what do limits, failures, changing demand and bursts cost?",
         {
             "rq7_limits": "Energy as every service's latency limit tightens, with loss at 1% or less. Allocate is the "
             f"cheapest point of its front that keeps the limits. A missing point was not solved. {_BARS}",
@@ -93,6 +93,8 @@ OUTPUTS = {
             f"failure. {_BARS}",
             "rq7_day": "A day in which each service's demand swings between 40 and 100%. A budget is in starts an "
             f"hour, as a share of the peak's replicas, and is passed only where demand needs more. {_BARS}",
+            "rq7_bursts": "The energy to keep a limit of 8 times the unloaded latency as bursts grow longer, "
+            f"and the services that miss a limit if the plan ignores those. Queues hold 512 packets. {_BARS}",
         },
         {},
     ),

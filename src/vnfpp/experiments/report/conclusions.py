@@ -164,6 +164,16 @@ def _rq7(data: Data) -> str:
         f"greedy whole chains. Extra energy to survive: {costs}. Against one plan for the peak, a day's energy changes "
         f"by {span(change['afresh'], '+.0f', '%')} with a fresh plan each hour, and by "
         f"{span(change['budget_10'], '+.0f', '%')} with a 10% budget of starts."
+    ) + _bursts(data["rq7_bursts"])
+
+
+def _bursts(rows: pd.DataFrame) -> str:
+    if rows.empty:
+        return ""
+    medians = rows.pivot(index=SITE, columns=["series", "burst"], values="median")
+    return (
+        f" Bursts of 4 take {span(100 * (medians['plan', 4] / medians['plan', 1] - 1), '.0f', '%')} more energy, and a "
+        f"plan that ignores them fails {span(medians['missed', 4], '.0f', '%')} of the services."
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -12,7 +13,7 @@ from vnfpp.analysis.statistics import SITE, convergence, paired_leads, paired_te
 from vnfpp.experiments.config.grid import AS_PUBLISHED, RANKED, SHOWN
 from vnfpp.experiments.verdicts.published import with_published
 from vnfpp.figures.latex import ranking_table
-from vnfpp.figures.plan_plots import day, limits, survival
+from vnfpp.figures.plan_plots import bursts, day, limits, survival
 from vnfpp.figures.plots import appearances, by_scale, fronts, leads, progress, side_by_side
 from vnfpp.figures.style import paper_style
 from vnfpp.io.atomic import atomic, write_text
@@ -178,6 +179,11 @@ def _rq7(plans: pd.DataFrame, _: pd.DataFrame) -> Answers:
     days["energy"] /= steps
     data = _solved(days, "energy").merge(days.groupby([*SITE, "series"], as_index=False)["starts"].median())
     yield "rq7_day", data, day(data)
+
+    sizes = plans[plans["study"] == "bursts"].rename(columns={"x": "burst"})
+    missed = sizes.assign(series="missed", missed=100 * sizes.get("missed", np.nan))  # earlier releases measured none
+    data = pd.concat([_solved(sizes, "energy", "burst"), _solved(missed, "missed", "burst")], ignore_index=True)
+    yield "rq7_bursts", data, bursts(data)
 
 
 _QUESTIONS: dict[str, Callable[[pd.DataFrame, pd.DataFrame], Answers]] = {

@@ -15,8 +15,9 @@ from vnfpp.runtime.progress import log
 from vnfpp.units.quantities import is_unit, split_unit
 from vnfpp.validation import MISSING, Fault, attribute_name, plain_key
 
-_OF_SERVICE = ("service_rate", "packet_size", "max_latency", "max_loss", *SIDES, "survive")
-_OF_VNF = ("size", "vnf_rate", "queue")
+_NUMBERS_OF_SERVICE = ("service_rate", "packet_size", "burst", "max_latency", "max_latency_p99", "max_loss")
+_OF_SERVICE = (*_NUMBERS_OF_SERVICE, *SIDES, "survive")
+_OF_VNF = ("size", "vnf_rate", "queue", "delay", "max_utilisation")
 _OF_RULES = keys_of("service", "vnf", "file")
 _COLUMNS = {name: (name,) for name in (*_OF_SERVICE, *_OF_VNF)} | {
     "service": ("service", "service_name", "chain"),
@@ -24,17 +25,13 @@ _COLUMNS = {name: (name,) for name in (*_OF_SERVICE, *_OF_VNF)} | {
     "vnf": ("vnf", "vnf_name", "name", "function"),
     "size": ("size", "vnf_size"),
     "queue": ("queue", "vnf_queue"),
+    "burst": ("burst", "burst_size"),
+    "delay": ("delay", "vnf_delay"),
+    "max_utilisation": ("max_utilisation", "max_utilization"),
     **{key.name: (key.name, *key.aliases) for key in _OF_RULES},
 }
 _KEYS = {"service_rate": "rate", "vnf_rate": "rate"}  # in the other formats, where they differ
-_NUMERIC = (
-    "service_rate",
-    "packet_size",
-    "max_latency",
-    "max_loss",
-    *_OF_VNF,
-    *(k.name for k in _OF_RULES if k.numeric),
-)
+_NUMERIC = (*_NUMBERS_OF_SERVICE, *_OF_VNF, *(key.name for key in _OF_RULES if key.numeric))
 _REQUIRED = ("service", "service_rate", "size", "vnf_rate")
 _USUAL_RESOURCES = ("cpu", "cpus", "vcpu", "vcpus", "cores", "memory", "mem", "ram", "disk", "storage", "gpu", "gpus")
 _LAYOUT = (
@@ -66,6 +63,7 @@ def read_service_rows(path: str | Path) -> Services:
     for k in sorted({*columns.values()} - {*numeric}):
         if units[k] and not is_unit(units[k]):
             log.warning("%s: line %d: what stands in brackets is ignored in %r", source, header.line, header.cells[k])
+    document.warn_about_lone_utilisations()
     return document.validated()
 
 
@@ -118,6 +116,17 @@ class _Document:
                     f"on line {self.lines[name.casefold()][0]}. Give it one, or give two services two names."
                 )
         self.services[-1]["vnfs"].append(entries["vnf"])
+
+    def warn_about_lone_utilisations(self) -> None:
+        """A service's other limits may stand on its first row alone, but this column is each VNF's own."""
+        for service in self.services:
+            first, *others = ("max_utilisation" in vnf for vnf in service["vnfs"])
+            if first and others and not any(others):
+                log.warning(
+                    "%s: line %d: max_utilisation holds for this row's VNF alone. For all of %r, fill in each row",
+                    *(self.source, self.lines[service["name"].casefold()][0], service["name"]),
+                )
+                return
 
     def validated(self) -> Services:
         try:

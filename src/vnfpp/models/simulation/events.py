@@ -16,7 +16,7 @@ from vnfpp.problem.placement import Replicas
 from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Floats, Ints, Records, record, wide
 from vnfpp.runtime.jit import inline, kernel
-from vnfpp.runtime.rng import Stream, below, exponential, uniform
+from vnfpp.runtime.rng import Stream, below, chance, exponential, uniform
 
 BATCHES = 20
 # Latencies are counted in bins that are about 1% wide, from 1/16 to 1024 times a service's `scale`.
@@ -54,8 +54,11 @@ CLOCK = record(
     pending=np.int64,
     counted=np.int64,
     visits=np.int64,
+    in_burst=np.bool_,  # whether the next packet belongs to the last one's burst, which has these two
+    service=np.int64,
+    hash=np.float64,
 )
-_ON_LINK, _IN_FLIGHT, _AT_NODE, _AT_VNF = range(4)
+_ON_LINK, _IN_FLIGHT, _AT_NODE, _AT_VNF, _PAST_VNF = range(5)
 _NONE = -1
 _DELIVERED, _LOST = -1.0, -2.0
 
@@ -73,7 +76,7 @@ class Plant(NamedTuple):
     packet_bits: Floats
     replicas: Replicas
     queues: Records
-    offered: Floats  # the services' rates, added up one by one
+    offered: Floats  # the services' rates of bursts, added up one by one
 
 
 class Trial(NamedTuple):
@@ -125,18 +128,28 @@ def handle_events(plant: Plant, trial: Trial, events: int) -> bool:
 @inline
 def _create(plant: Plant, trial: Trial, packet: np.record, now: float) -> None:
     clock, offered = trial.clock[0], plant.offered
-    draw, low, high = uniform(trial.rng) * offered[-1], 0, len(offered) - 1
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if offered[middle] <= draw else (low, middle)
-    packet.born, packet.hash, packet.service, packet.batch = now, uniform(trial.rng), low, _NONE
-    packet.stage, packet.phase, packet.queue, packet.node = -1, _AT_VNF, _NONE, _NONE
+    service = clock.service
+    if not clock.in_burst:
+        service, clock.hash = _draw_service(offered, trial.rng), uniform(trial.rng)
+    packet.born, packet.hash, packet.service, packet.batch = now, clock.hash, service, _NONE
+    packet.stage, packet.phase, packet.queue, packet.node = -1, _PAST_VNF, _NONE, _NONE
     if trial.warm_up <= clock.sent < trial.packets:
         packet.batch = (clock.sent - trial.warm_up) * BATCHES // (trial.packets - trial.warm_up)
         clock.warm, clock.end = now if clock.sent == trial.warm_up else clock.warm, now
         clock.counted += 1
     clock.sent += 1
-    clock.next_arrival = now + exponential(trial.rng) / offered[-1]
+    burst = plant.chains.bursts[service]
+    clock.service, clock.in_burst = service, burst > 1 and not chance(trial.rng, 1 / burst)  # so sizes are geometric
+    clock.next_arrival = now if clock.in_burst else now + exponential(trial.rng) / offered[-1]
+
+
+@inline
+def _draw_service(offered: Floats, rng: Stream) -> int:
+    draw, low, high = uniform(rng) * offered[-1], 0, len(offered) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if offered[middle] <= draw else (low, middle)
+    return low
 
 
 @inline
@@ -147,7 +160,11 @@ def _move(plant: Plant, rng: Stream, packet: np.record, now: float) -> float:
     if left != _NONE:
         queues[left].held -= 1
     while True:  # past what takes no time
-        if packet.phase == _AT_VNF:  # a leg starts here, unless the chain has no end on this side
+        if packet.phase == _AT_VNF:
+            packet.phase = _PAST_VNF
+            if plant.chains.delays[entry.first + packet.stage] > 0:
+                return now + plant.chains.delays[entry.first + packet.stage]
+        elif packet.phase == _PAST_VNF:  # a leg starts here, unless the chain has no end on this side
             packet.stage += 1
             ingress, egress = plant.ends[packet.service, 0], plant.ends[packet.service, 1]
             if packet.stage < entry.length:

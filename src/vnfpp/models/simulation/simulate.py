@@ -29,7 +29,7 @@ from vnfpp.network.attributes.domains import remove
 from vnfpp.network.forwarding import build_forwarding, estimate_bytes
 from vnfpp.problem.placement import Placement, resolve, vnf_of_each
 from vnfpp.problem.problem import Problem
-from vnfpp.runtime.arrays import Floats, Ints, Records, offsets
+from vnfpp.runtime.arrays import Floats, Ints, Records
 from vnfpp.runtime.parallel import available_threads
 from vnfpp.runtime.progress import log, progress
 from vnfpp.runtime.rng import stream
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _STUDENT = 2.093  # the 97.5% point of t with BATCHES - 1 degrees of freedom
-_LEAST_PACKETS = 1000  # of a service, which leaves ten beyond its 99th percentile
+_LEAST_BURSTS = 1000  # of a service, which leaves ten beyond its 99th percentile
 _EVENTS_PER_CALL = 2**20
 _TOO_FEW, _TOO_SHORT, _DOWN = "too few packets to judge", "too few packets for its queues to settle", "down"
 
@@ -54,7 +54,7 @@ class Simulation:
     """`services` has a row for each, with what its packets met beside the model's values.
 
     Its columns are service, packets, latency, latency_p99, loss, latency_interval, loss_interval, model_latency,
-    model_loss, enough_packets and note.
+    model_latency_p99, model_loss, enough_packets and note.
     """
 
     services: "pd.DataFrame"
@@ -78,16 +78,18 @@ def simulate(
     packets: int = PACKETS,
     seed: int = 0,
     without: Without = (),
+    scale: float = 1.0,
 ) -> Simulation:
-    """Send `packets` over all services: Poisson arrivals, exponential service, finite rooms and random next hops.
+    """Send `packets` over all services: Poisson bursts, exponential service, finite rooms and random next hops.
 
     The first tenth is a warm-up, and the rest gives 95% intervals by batch means. Latencies are those of the packets
-    that get through.
+    that get through. `scale` multiplies every service's rate.
     """
     import pandas as pd
 
     request = validate(_Request, {"packets": packets, "seed": seed}, "")
-    state = assess(problem, remove(problem.network, without), resolve(placement, problem)._replicas)
+    problem = problem.with_limits_of(problem.services.scaled(scale))
+    state = assess(problem, remove(problem.network, without), resolve(placement, problem)._replicas, percentiles=True)
     plant, services = _plant(problem, state), len(problem.services)
     trial = Trial(
         request.packets,
@@ -107,10 +109,11 @@ def simulate(
     seconds, clock = time.perf_counter() - start, trial.clock[0]
 
     columns = {"service": problem.services.names, **_measures(trial, state)}
-    few = trial.bins.sum(axis=1) < _LEAST_PACKETS
+    few = trial.bins.sum(axis=1) < _LEAST_BURSTS * problem.services.chains.bursts
     short = _settling_times(problem, state) > (clock["end"] - clock["warm"]) / BATCHES
     notes = np.select([~state.up, few, short], np.array([_DOWN, _TOO_FEW, _TOO_SHORT], object), np.array(None))
-    columns |= {"model_latency": state.latency, "model_loss": state.loss, "enough_packets": ~state.up | ~(few | short)}
+    columns |= {"model_latency": state.latency, "model_latency_p99": state.latency_p99, "model_loss": state.loss}
+    columns["enough_packets"] = ~state.up | ~(few | short)
     if doubtful := np.count_nonzero(~columns["enough_packets"]):
         log.warning("%d of %d services had too few packets to judge. Raise --packets", doubtful, services)
     table = pd.DataFrame(columns | {"note": notes})
@@ -133,19 +136,18 @@ def _plant(problem: Problem, state: SteadyState) -> Plant:
     if network.links is not None:
         links = queues[len(network.nodes) :][: len(network.links)]
         links["delay"], links["in_bits"] = network.links["delay"], network.in_bits
-    members = problem.ends.members
     return Plant(
         graph=graph,
         forwarding=build_forwarding(graph, available_threads()),
         wired=network.links is not None,
         chains=chains,
         ends=problem.ends.of_service,
-        first_gateway=offsets(np.array([len(own) for own in members], np.int64)),
-        gateways=np.concatenate([np.zeros(0, np.int64), *members]),
+        first_gateway=problem.ends.first_member,
+        gateways=problem.ends.all_members,
         packet_bits=8 * problem.services.requirements.packet_size,
         replicas=state.replicas,
         queues=queues,
-        offered=np.cumsum(chains.services["rate"] * state.up),
+        offered=np.cumsum(chains.services["rate"] / chains.bursts * state.up),
     )
 
 
@@ -215,4 +217,4 @@ def _settling_times(problem: Problem, state: SteadyState) -> Floats:
     shared = relaxation(state.loads[used], state.stations[used]) * state.flows["bits"][used]
     longest = np.full(len(services), shared.max(initial=0))
     np.maximum.at(longest, services.owner[vnf], times)
-    return longest
+    return longest * services.chains.bursts

@@ -35,6 +35,7 @@ class _Pipes:
         network, (of_nodes, links, _) = instance.network, instance.throughput(in_bits)
         self.network, self.ends, self.servers = network, instance.problem.ends, np.flatnonzero(servers)
         self.leaving, self.shown = leaving, bit_rate if in_bits else instance.problem.display.rate
+        self.capped = instance.problem.services.requirements.network_utilisation < 1
         self.rates = np.append(of_nodes, links[reverse_arcs(network.graph)] if leaving else links)
         # Node u is entered at u and left at nodes + u. Each end then has a vertex that feeds its gateways.
         self.nodes = nodes = len(network.nodes)
@@ -149,7 +150,7 @@ def _sentence(pipes: _Pipes, cut: _Cut, failures: list[Failure]) -> str:
     likewise = f"So it is after the failure of {listed(others, _NAMES_SHOWN)}. " if others else ""
     return (
         f"{start} rate of {pipes.shown(cut.needed)} must {verb} at {ends}, "
-        f"and at most {pipes.shown(cut.most)} can pass {way} there: "
+        f"and at most {pipes.shown(cut.most)} can pass {way} there{' under --max-utilisation' * pipes.capped}: "
         f"all of it crosses {listed([pipes.name(pipe) for pipe in cut.pipes], _NAMES_SHOWN)}. "
         f"{likewise}Raise their rates, or add links."
     )

@@ -1,5 +1,6 @@
 """Proofs that there is no plan, each as a sentence with its cause and cure. Each rule adds its own."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -36,7 +37,8 @@ def require_possible(instance: Instance) -> Minimum:
     reasons = [reason for _, reason in homeless]
     reasons += _unavoidable_failures(instance, unplaced)
     reasons += _too_many_replicas(instance, unsized & ~unplaced[owner])
-    for check in (_latency, _rules, _room, _room_after_failures, slow_links) if instance.usable.any() else ():
+    checks = _latency, _overflowing_bursts, _rules, _room, _room_after_failures, slow_links
+    for check in checks if instance.usable.any() else ():
         reasons += check(instance, known)
     if reasons:
         raise NoPlan(reasons, proved=not instance.has_choice_of_home)
@@ -114,16 +116,36 @@ def _why_fatal(instance: Instance, failure: Failure, vnf: int, home: int) -> str
 
 def _latency(instance: Instance, minimum: Minimum) -> Iterator[str]:
     services, time = instance.problem.services, instance.problem.display.time
-    for s in np.flatnonzero(minimum.at_vnfs + minimum.in_network > services.requirements.max_latency).tolist():
-        limit, alone = services.requirements.max_latency[s], minimum.at_vnfs[s]
-        start = f"{services.names[s]} cannot meet {time(limit, _LIMIT_DIGITS)}"
-        if alone > limit:
-            yield f"{start}: its VNFs alone take {time(alone)} with no load. Raise its max_latency, or use faster VNFs."
-        else:
-            yield (
-                f"{start}: with no load its VNFs take {time(alone)}, and the quickest way through the network "
-                f"{time(minimum.in_network[s])}. Raise its max_latency, or allow servers nearer to its ends."
-            )
+    for name, where in (("latency", ""), ("latency_p99", " at its 99th percentile")):
+        at_vnfs, limits = minimum.unloaded[name], getattr(services.requirements, f"max_{name}")
+        for s in np.flatnonzero(at_vnfs + minimum.in_network > limits).tolist():
+            start = f"{services.names[s]} cannot meet {time(limits[s], _LIMIT_DIGITS)}{where}"
+            burst = services.chains.bursts[s]
+            no_load = f"no load but one burst of {burst:g}" if burst > 1 else "no load"
+            if at_vnfs[s] > limits[s]:
+                cure = f"Raise its max_{name}, or use faster VNFs."
+                yield f"{start}: its VNFs alone take {time(at_vnfs[s])} with {no_load}. {cure}"
+            else:
+                yield (
+                    f"{start}: with {no_load} its VNFs take {time(at_vnfs[s])}, and the quickest way through the "
+                    f"network {time(minimum.in_network[s])}. Raise its max_{name}, or allow servers nearer to its ends."
+                )
+
+
+def _overflowing_bursts(instance: Instance, minimum: Minimum) -> Iterator[str]:
+    """A burst has one hash, so more replicas do not help."""
+    services, share = instance.problem.services, instance.problem.display.share
+    for s in np.flatnonzero(minimum.unloaded["loss"] > minimum.max_loss).tolist():
+        _, first, length = services.chains.services[s]
+        vnfs = np.arange(first + services.chains.first_vnf_is_source, first + length)
+        shortest, burst = vnfs[services.chains.vnfs["queue"][vnfs].argmin()], services.chains.bursts[s]
+        least = math.ceil(math.log(minimum.max_loss[s] / len(vnfs)) / math.log(1 - 1 / burst))
+        yield (
+            f"{services.names[s]} cannot meet a loss of {share(minimum.max_loss[s], _LIMIT_DIGITS)}: bursts of "
+            f"{burst:g} lose {share(minimum.unloaded['loss'][s])} even at empty queues, as "
+            f"{services.vnf_label(shortest)} has room for {services.chains.vnfs['queue'][shortest]:,} packets. "
+            f"Give its VNFs a queue of well over {least:,}, or raise its max_loss."
+        )
 
 
 def _too_many_replicas(instance: Instance, vnfs: Flags) -> Iterator[str]:

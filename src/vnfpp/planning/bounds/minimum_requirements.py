@@ -1,32 +1,26 @@
-"""What every plan needs at the least. All of it is proved, and the bound and the reasons for no plan rest on it.
+"""What every plan needs at the least. All of it is proved, and the bound and the reasons for no plan rest on it."""
 
-It relaxes `pass_vnf`: each VNF is taken alone, at the load that is kindest to it.
-"""
-
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.limits import MAX_REPLICAS
 from vnfpp.models.failures import Failure
-from vnfpp.models.queues import finite_queue
 from vnfpp.network.parts import GONE
+from vnfpp.planning.bounds.queue_floors import fewest_working, with_no_load
 from vnfpp.planning.instance import Instance
-from vnfpp.planning.tuning import TUNING
+from vnfpp.planning.violation import limits_of
 from vnfpp.problem.ends import NO_END
-from vnfpp.problem.mapping import vnfs_of
-from vnfpp.problem.services.chains import Chains
-from vnfpp.runtime.arrays import Flags, Floats, Ints
-from vnfpp.runtime.jit import inline, kernel, subroutine
+from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
 
 _NO_DOMAIN = -1
 
 
 class Minimum(NamedTuple):
-    at_vnfs: Floats  # per service: its latency there with no load
-    in_network: Floats  # likewise
+    unloaded: Records  # per service: the `Measures` at its VNFs with no load
+    in_network: Floats  # its latency there with no load
+    slack: Records  # its limits, less those two on the latencies
     max_loss: Floats  # per service: the most that it can lose, from 0 to 1
+    burst_weights: Floats  # per VNF: as in `queue_floors.py`
     working: Ints  # per VNF: the fewest replicas that keep its service inside its limits, or above MAX_REPLICAS
     replicas: Ints  # the same, with the rules' fewest and the spares for failures
     domains: Ints  # per VNF: the most failure domains over which it can be spread, or 0 where that is not known
@@ -35,18 +29,21 @@ class Minimum(NamedTuple):
 
 def find_minimum(instance: Instance) -> Minimum:
     chains, limits = instance.problem.services.chains, instance.problem.services.requirements
-    times = 1 / chains.vnfs["rate"]
-    if chains.first_vnf_is_source:
-        times[chains.services["first"]] = 0
-    at_vnfs, in_network = np.add.reduceat(times, chains.services["first"]), _least_network_time(instance)
-    working, max_loss = np.ones(len(times), np.int64), limits.max_loss.clip(max=1)
-    slack = limits.max_latency - np.where(np.isinf(in_network), 0, in_network) - at_vnfs
-    slack[slack < 0] = np.inf  # a limit that cannot be met has a reason of its own, and says nothing of the replicas
-    _fewest_working(chains, slack, max_loss, instance.problem.ends.of_service, working)
+    (unloaded, weights), in_network = with_no_load(chains), _least_network_time(instance)
+    slack, max_loss = limits_of(limits), limits.max_loss.clip(max=1)
+    for name in ("latency", "latency_p99"):
+        slack[name] -= np.where(np.isinf(in_network), 0, in_network) + unloaded[name]
+
+    # A limit that cannot be met has a reason of its own, and says nothing of the replicas.
+    left, working = slack.copy(), np.ones(len(weights), np.int64)
+    left["latency"][slack["latency"] < 0] = np.inf
+    left["latency_p99"] = np.where(slack["latency_p99"] < 0, np.inf, slack["latency_p99"] + unloaded["latency_p99"])
+    left["loss"] = np.where(unloaded["loss"] > max_loss, 1, max_loss)
+    fewest_working(chains, left, weights, instance.problem.ends.of_service, working)
     domains, loses_rack = _count_domains(instance)
     with_spares = working + np.where(domains > 0, spares(working, domains), 0)
     replicas = np.maximum(with_spares, instance.fewest_replicas)
-    return Minimum(at_vnfs, in_network, max_loss, working, replicas, domains, loses_rack)
+    return Minimum(unloaded, in_network, slack, max_loss, weights, working, replicas, domains, loses_rack)
 
 
 def spares(working: Ints, domains: Ints) -> Ints:
@@ -74,46 +71,6 @@ def _least_network_time(instance: Instance) -> Floats:
         if NO_END not in (ingress, egress):
             direct[k] = from_end[ingress, ends.members[egress]].min()
     return np.maximum(between_vnfs + at_ends[case.ravel()], direct[case.ravel()])
-
-
-@subroutine
-def least_queueing(rate: float, vnf: np.record, count: int, max_loss: float) -> float:
-    """A floor on the mean time that packets wait at a VNF for their turn, though some may be lost on the way there.
-
-    With a mean loss of ε at most, a share of 1 - ε/δ or more of the replicas miss no more than δ of their packets.
-    Any δ gives a floor, so a few are tried.
-    """
-    least = max(0.0, _queueing_floor(rate, vnf, count, max_loss, math.sqrt(max_loss)))
-    for multiple in TUNING.lost_share_multiples:
-        least = max(least, _queueing_floor(rate, vnf, count, max_loss, multiple * max_loss))
-    return least
-
-
-@inline
-def _queueing_floor(rate: float, vnf: np.record, count: int, max_loss: float, missed: float) -> float:
-    if missed >= 1:
-        return 0.0
-    wait = finite_queue((1 - missed) * rate / count, vnf.rate, vnf.queue)[0]
-    share_of_replicas = 1 - max_loss / missed if missed else 1.0
-    return share_of_replicas * (wait - 1 / vnf.rate)
-
-
-@kernel
-def _fewest_working(chains: Chains, slack: Floats, max_loss: Floats, ends: Ints, counts: Ints) -> None:
-    """By doubling and then bisection. A source keeps the count of 1 that it comes with."""
-    for service, entry in enumerate(chains.services):
-        for j, vnf in enumerate(vnfs_of(chains, service)):
-            if j == 0 and chains.first_vnf_is_source:
-                continue
-            lost_before = max_loss[service] if j or ends[service, 0] != NO_END else 0.0
-            low, high = 1, MAX_REPLICAS + 1
-            while low < high:
-                middle = min((low + high) // 2, 2 * low)
-                # No replica passes more than it would if all its packets reached it.
-                enough = finite_queue(entry.rate / middle, vnf.rate, vnf.queue)[1] <= max_loss[service]
-                enough &= least_queueing(entry.rate, vnf, middle, lost_before) <= slack[service]
-                low, high = (low, middle) if enough else (middle + 1, high)
-            counts[entry.first + j] = low
 
 
 def _count_domains(instance: Instance) -> tuple[Ints, Flags]:

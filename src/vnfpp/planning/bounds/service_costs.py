@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.planning.bounds.lots import Lots, Vnfs
-from vnfpp.planning.bounds.minimum_requirements import Minimum, least_queueing
+from vnfpp.planning.bounds.minimum_requirements import Minimum
+from vnfpp.planning.bounds.queue_floors import Stage, least_queueing
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.tuning import ROUNDING, TUNING
 from vnfpp.problem.power_relaxation import busy_share
@@ -40,6 +41,7 @@ class _Market(NamedTuple):
     lots: Lots
     vnfs: Vnfs
     prices: Prices
+    burst_weights: Floats
     services: Records
     cheapest: Floats  # scratch, (2, parts of the slack + 1): what the VNFs so far pay if they queue for so many parts
 
@@ -54,11 +56,11 @@ def least_paid(instance: Instance, minimum: Minimum, lots: Lots, vnfs: Vnfs, pri
     """Per service: in any plan, and in one in which no slice leaves its rack."""
     problem, chains = instance.problem, instance.problem.services.chains
     services, first = np.zeros(len(problem.services), _SERVICE), chains.services["first"]
-    services["slack"] = problem.services.requirements.max_latency - minimum.at_vnfs - minimum.in_network
+    services["slack"] = minimum.slack["latency"]
     services["max_loss"] = minimum.max_loss
     services["loses_server"], services["loses_rack"] = minimum.domains[first] > 0, minimum.loses_rack[first]
     scratch = np.zeros((2, TUNING.bound_slack_parts + 1))
-    _price_all(_Market(chains, lots, vnfs, prices, services, scratch), not vnfs.has_end.any())
+    _price_all(_Market(chains, lots, vnfs, prices, minimum.burst_weights, services, scratch), not vnfs.has_end.any())
     return services["paid"], services["paid_in_racks"]
 
 
@@ -130,14 +132,15 @@ def _price(market: _Market, service: int, shape: _Shape) -> float:
     for j in range(entry.length):
         before, after = market.cheapest[j & 1], market.cheapest[1 - (j & 1)]
         after[:] = np.inf
-        vnf, count = market.chains.vnfs[entry.first + j], _fewest_in_copy(market, entry.first + j, shape)
+        stage = Stage(service, j, market.burst_weights[entry.first + j])
+        count = _fewest_in_copy(market, entry.first + j, shape)
         for option in range(TUNING.bound_options):
             # A range pays what its fewest replicas do, and queues as its most do. The last has no most.
             paid = _price_of_replicas(market, service, j, count * shape.copies, shape.linked)
             count += 1 + count * option // TUNING.bound_option_divisor
             taken = 0
             if option < TUNING.bound_options - 1 and own.slack > 0 and _offered(market, service, j) > 0:
-                wait = least_queueing(entry.rate, vnf, (count - 1) * (shape.copies - shape.spare), own.max_loss)
+                wait = least_queueing(market.chains, stage, (count - 1) * (shape.copies - shape.spare), own.max_loss)
                 taken = int(min(wait / own.slack * (1 - ROUNDING), 2) * parts)
             for used in range(taken, parts + 1):
                 after[used] = min(after[used], before[used - taken] + paid)

@@ -9,12 +9,13 @@ import math
 import numpy as np
 
 from vnfpp.models.incremental import COMMITTED, NOW
+from vnfpp.models.tails.impairments import joined
 from vnfpp.network.power import node_power
 from vnfpp.planning.by_rack.layout import Layout
 from vnfpp.planning.by_rack.site import Site
-from vnfpp.planning.by_rack.traffic import Waits, apply_traffic, peak_load, worst_waits
+from vnfpp.planning.by_rack.traffic import Worst, apply_traffic, peak_load, worst_waits
 from vnfpp.planning.tuning import ROUNDING, TUNING
-from vnfpp.planning.violation import violation
+from vnfpp.planning.violation import measure, violation
 from vnfpp.problem.rules.rule import NO_POOL
 from vnfpp.runtime.arrays import Floats
 from vnfpp.runtime.jit import copy, inline, subroutine
@@ -96,8 +97,8 @@ def _settle_stations(site: Site, layout: Layout, lists_users: bool) -> None:
     for station in layout.touched_stations[: totals.stations]:
         own, rate = layout.stations[station], site.stations[station].rate * site.stations[station].members
         before, own.peak, own.touched = own.peak, peak_load(site, layout, station), False
-        totals.congestion += _congestion(own.peak / rate) - _congestion(before / rate)
-        if lists_users and max(before, own.peak) > TUNING.least_noticed_utilisation * rate:
+        totals.congestion += _congestion(site, own.peak / rate) - _congestion(site, before / rate)
+        if lists_users and max(before, own.peak) > site.noticed_from * rate:
             for service, passes in enumerate(layout.passes[station]):
                 if passes:
                     list_service(layout, service)
@@ -105,9 +106,9 @@ def _settle_stations(site: Site, layout: Layout, lists_users: bool) -> None:
 
 
 @inline
-def _congestion(utilisation: float) -> float:
+def _congestion(site: Site, utilisation: float) -> float:
     """A full queue hardly gets slower. Without this, it would pay to heap all overload on a few services."""
-    return TUNING.congestion_price * max(utilisation - TUNING.congested_from, 0.0) ** 2
+    return TUNING.congestion_price * max(utilisation - min(TUNING.congested_from, site.max_utilisation), 0.0) ** 2
 
 
 @inline
@@ -128,10 +129,10 @@ def _choose_size(site: Site, layout: Layout, service: int) -> None:
 
 
 @inline
-def _violation(service: np.record, rung: np.record, waits: Waits) -> float:
-    limits = service.max_latency, service.max_loss
-    total = violation(rung.delay + waits.delay, rung.loss + waits.loss, *limits)
-    total += violation(rung.whole_delay + waits.whole_delay, rung.whole_loss + waits.whole_loss, *limits)
+def _violation(service: np.record, rung: np.record, waits: Worst) -> float:
+    degraded, whole = joined(rung.degraded, waits.degraded.sums, 1.0), joined(rung.whole, waits.whole.sums, 1.0)
+    total = violation(measure(degraded, service.limits, waits.degraded.spread), degraded.overload, service.limits)
+    total += violation(measure(whole, service.limits, waits.whole.spread), whole.overload, service.limits)
     return total + TUNING.least_violation if total > 0 else 0.0
 
 

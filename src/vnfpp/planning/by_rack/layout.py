@@ -59,6 +59,7 @@ class Route(NamedTuple):
     stations: Ints
     visits: Floats  # per station
     length: Ints
+    delays: Floats  # (2,): those of the links on the mean way and on the slowest, if the service `has_spread`
 
 
 @by_reference
@@ -81,6 +82,8 @@ class Layout(NamedTuple):
     intact: Route
     detour: Route
     stops: Ints  # (2, copies): the stations of two neighbouring stages
+    latest: Floats  # likewise: the longest delay on the links before each
+    reached_at: Floats  # per station
     met: Ints  # the scenarios that change one service's routes
     stamps: Ints  # per scenario: when it was last met
     rest: Floats  # per resource
@@ -91,7 +94,7 @@ def empty_layout(site: Site, folded: Folded, first: Assignment) -> Layout:
     (stations, scenarios), (racks, resources), services = site.scenarios.left.shape, site.room.shape, len(site.services)
 
     def route() -> Route:
-        return Route(np.zeros(stations, np.int64), np.zeros(stations), np.zeros(1, np.int64))
+        return Route(np.zeros(stations, np.int64), np.zeros(stations), np.zeros(1, np.int64), np.zeros(2))
 
     return Layout(
         services=np.stack((first.services, first.services)),
@@ -111,6 +114,8 @@ def empty_layout(site: Site, folded: Folded, first: Assignment) -> Layout:
         intact=route(),
         detour=route(),
         stops=np.zeros((2, first.rack.shape[1]), np.int64),
+        latest=np.zeros((2, first.rack.shape[1])),
+        reached_at=np.zeros(stations),
         met=np.zeros(scenarios, np.int64),
         stamps=np.zeros(scenarios, np.int64),
         rest=np.zeros(resources),

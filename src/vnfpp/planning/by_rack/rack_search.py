@@ -14,7 +14,8 @@ from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.setup import Setup
 from vnfpp.planning.tuning import TUNING
-from vnfpp.runtime.arrays import Floats
+from vnfpp.planning.violation import Measures, limits_of
+from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.rng import generator, stream
 
 
@@ -54,11 +55,11 @@ class RackSearch:
 
         return list(self.budget.pool.map(improve, drafts, self.budget.new_tasks(len(drafts))))
 
-    def tighten(self, latency: Floats, loss: Floats) -> None:
+    def tighten(self, worst: Records) -> None:
         """Leave more room for the services that missed a limit, where these were their worst figures."""
-        services, limits = self.site.services.copy(), self.setup.instance.problem.services.requirements
-        for key, worst, limit in (("max_latency", latency, limits.max_latency), ("max_loss", loss, limits.max_loss)):
-            services[key] /= (worst / limit).clip(1, 2) ** TUNING.correction_margin
+        services, limits = self.site.services.copy(), limits_of(self.setup.instance.problem.services.requirements)
+        for name in Measures._fields:
+            services["limits"][name] /= (worst[name] / limits[name]).clip(1, 2) ** TUNING.correction_margin
         self.site = self.site._replace(services=services)
 
     def solution_of(self, draft: Draft, steps: float, task: int) -> Solution | None:

@@ -19,6 +19,7 @@ from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.instance import MOST_CELLS, Instance
 from vnfpp.planning.setup import Setup
 from vnfpp.planning.tuning import ROUNDING, TINY, TUNING
+from vnfpp.planning.violation import MEASURES, limits_of
 from vnfpp.problem.packet_sizes import packet_bits
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.rules.rule import NO_POOL, SHARED, Zones
@@ -33,8 +34,8 @@ SERVICE = record(
     ingress=np.int64,  # an end, or NO_END
     egress=np.int64,
     ends_row=np.int64,  # as in `Nearness`
-    max_latency=np.float64,
-    max_loss=np.float64,
+    limits=MEASURES,
+    has_spread=np.bool_,  # as in `Instance`
     most_copies=np.int64,
     most_to_ease_links=np.int64,  # with so many copies, each is light for the slowest queue of the network
     survives=np.bool_,
@@ -60,12 +61,16 @@ class Site(NamedTuple):
     start: Ints  # rack r has the servers `start[r]:start[r + 1]` of the next three, the most frugal first
     servers: Ints
     capacities: Floats
-    powers: Floats  # (servers, 2): when idle and when busy
+    powers: Floats  # (servers, 2): when idle and when busy, with their prices
     room: Floats  # (racks, resources)
     stations: Records  # the rate of a link in bits counts the site's mean packets
     switch_power: Floats  # per station
     can_fill: Flags  # per station: whether enough traffic could reach it to make packets queue
     any_can_fill: bool
+    noticed_from: float  # the utilisation from which they do
+    max_utilisation: float  # of a station
+    crowd: float  # of the mean packet, where no burst has been split
+    has_tails: bool  # whether a station does more to its users than the mean wait and the loss of Poisson traffic
     scenarios: Scenarios
     unit: float  # the power of a typical server
 
@@ -102,7 +107,9 @@ def make_site(setup: Setup, selection: Selection, racks: Racks) -> Site | None:
     services = _service_records(setup, eligible, float(working_rate.min()))
     services["bulk"] = bulk
     all_traffic = (services["rate"] * bulk.clip(min=1)) @ (services["length"] + 1)
-    can_fill = (all_traffic > TUNING.least_noticed_utilisation * working_rate) & ~is_shared
+    can_fill = (all_traffic > instance.least_noticed_utilisation * working_rate) & ~is_shared
+    asked = problem.services.requirements
+    powers = np.column_stack([instance.network.nodes[key] for key in ("idle_power", "busy_power")])
     is_switch = np.arange(len(stations)) >= instance.network.servers
     return Site(
         services=services,
@@ -119,12 +126,16 @@ def make_site(setup: Setup, selection: Selection, racks: Racks) -> Site | None:
         start=start,
         servers=servers,
         capacities=capacities,
-        powers=np.column_stack([instance.network.nodes[key][servers] for key in ("idle_power", "busy_power")]),
+        powers=powers[servers] + instance.price[servers, None],
         room=room,
         stations=stations,
         switch_power=stations["members"] * stations["idle_power"] * is_switch,
         can_fill=can_fill,
         any_can_fill=bool(can_fill.any()),
+        noticed_from=instance.least_noticed_utilisation,
+        max_utilisation=asked.network_utilisation,
+        crowd=float(np.average(problem.services.chains.bursts - 1, weights=services["rate"])),
+        has_tails=problem.services.needs_tails,
         scenarios=scenarios,
         unit=selection.unit,
     )
@@ -187,14 +198,15 @@ def _service_records(setup: Setup, eligible: Flags, slowest: float) -> Records:
         *problem.ends.of_service.T,
         instance.nearness.first_row,
     )
-    services["max_latency"], services["max_loss"] = limits.max_latency, limits.max_loss
+    services["limits"], services["has_spread"] = limits_of(limits), instance.has_spread
     services["survives"], services["alone"] = instance.failure_kinds > 0, instance.tenant != SHARED
 
     # More copies than its widest VNF has replicas help a service only to share its traffic among more links.
     widest = np.maximum.reduceat(setup.minimum.working, entries["first"])
     racks = np.maximum.reduceat(eligible.sum(axis=1), entries["first"])
+    easy = TUNING.easy_utilisation * min(limits.network_utilisation, 1)
     fair_share = np.ceil(racks * entries["rate"] / entries["rate"].sum())
-    services["most_to_ease_links"] = np.ceil(entries["rate"] / (TUNING.easy_utilisation * slowest))
+    services["most_to_ease_links"] = np.ceil(entries["rate"] / (easy * slowest))
     useful = np.maximum(widest, np.minimum(fair_share, services["most_to_ease_links"])).clip(max=racks + 1) + 1
     allowed = np.minimum.reduceat(instance.most_replicas, entries["first"])
     services["most_copies"] = np.minimum(useful, allowed).clip(min=1 + services["survives"])

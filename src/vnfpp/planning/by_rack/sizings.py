@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.chain import follow_replicas
+from vnfpp.models.tails.impairments import IMPAIRMENTS, store
 from vnfpp.planning.construct.chain_sizing import Demand, size_chains
 from vnfpp.planning.setup import Setup
 from vnfpp.planning.tuning import ROUNDING, TUNING
-from vnfpp.problem.services.chains import Chains
+from vnfpp.planning.violation import limits_of
+from vnfpp.problem.services.chains import Chains, select_chains
 from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record, runs
 from vnfpp.runtime.jit import kernel
 from vnfpp.runtime.references import by_reference
@@ -19,10 +21,8 @@ from vnfpp.runtime.references import by_reference
 RUNG = record(
     first=np.int64,  # in `counts`
     value=np.float64,  # of one copy's resources
-    delay=np.float64,  # at the VNFs, while the spare copy is lost
-    loss=np.float64,
-    whole_delay=np.float64,  # and while it is not
-    whole_loss=np.float64,
+    degraded=IMPAIRMENTS,  # at the VNFs, while the spare copy is lost
+    whole=IMPAIRMENTS,  # and while it is not
 )
 
 
@@ -55,16 +55,17 @@ def make_sizings(setup: Setup, cost: Floats, value: Floats, most_copies: Ints) -
     # Each ladder is sized as a service of its own, which has one working copy's share of the traffic.
     entries = services.chains.services[ladders.service]
     vnf, owner = runs(entries["first"], entries["length"]), np.repeat(np.arange(len(entries)), entries["length"])
-    entries["first"], entries["rate"] = offsets(entries["length"])[:-1], entries["rate"] / working
-    chains = services.chains._replace(services=entries, vnfs=services.chains.vnfs[vnf])
+    chains = select_chains(services.chains, ladders.service, entries["rate"] / working)
     fewest = -(-instance.fewest_replicas[vnf] // ladders.copies[owner])
     most = np.maximum(instance.most_replicas[vnf] // ladders.copies[owner], fewest)
-    limits = services.requirements
-    max_latency = (limits.max_latency - minimum.in_network)[ladders.service]
-    demand = Demand(fewest, most, cost[vnf], max_latency, TUNING.loss_share_for_vnfs * limits.max_loss[ladders.service])
+    limits = limits_of(services.requirements)
+    limits["latency"] -= minimum.in_network
+    limits["latency_p99"] -= minimum.in_network
+    limits["loss"] *= TUNING.loss_share_for_vnfs
+    demand = Demand(fewest, most, cost[vnf], limits[ladders.service])
 
-    counts, rungs, is_new = _climb(chains, demand, minimum.at_vnfs[ladders.service], ladders, value[vnf])
-    busy = (entries["rate"] * working / ladders.copies)[owner] / chains.vnfs["rate"] / counts.clip(min=1)
+    counts, rungs, is_new = _climb(chains, demand, minimum.unloaded["latency"][ladders.service], ladders, value[vnf])
+    busy = (chains.services["rate"] * working / ladders.copies)[owner] / chains.vnfs["rate"] / counts.clip(min=1)
     log_idle = counts * np.log((1 - busy).clip(min=ROUNDING))
     start = offsets(is_new.sum(axis=0))
     return Sizings(first_ladder.reshape(-1, 2), start, rungs.T[is_new.T], counts.ravel(), log_idle.ravel())
@@ -86,11 +87,9 @@ def _climb(
         going_on &= met & (rungs[k]["value"] < TUNING.dearest_rung * rungs[0]["value"])
         if not going_on.any():
             break
-        quicker = floor + TUNING.rung_queueing_share * (rungs[k]["delay"] - floor)
-        unlimited = np.full(len(first), np.inf)  # so that a ladder which has ended takes no more time
-        demand = demand._replace(
-            max_latency=np.where(going_on, quicker, unlimited), max_loss=np.where(going_on, demand.max_loss, unlimited)
-        )
+        latency = rungs[k]["degraded"]["wait"] + np.sqrt(rungs[k]["degraded"]["bursts"])
+        demand.limits["latency"] = floor + TUNING.rung_queueing_share * (latency - floor)
+        demand.limits[~going_on] = np.inf  # so that a ladder which has ended takes no more time
     return counts, rungs, is_new
 
 
@@ -98,5 +97,5 @@ def _climb(
 def _score(chains: Chains, counts: Ints, share_if_whole: Floats, rungs: Records) -> None:
     for ladder, entry in enumerate(chains.services):
         rung, own = rungs[ladder], counts[entry.first :]
-        rung.delay, rung.loss = follow_replicas(chains, ladder, own, entry.rate)
-        rung.whole_delay, rung.whole_loss = follow_replicas(chains, ladder, own, entry.rate * share_if_whole[ladder])
+        store(rung.degraded, follow_replicas(chains, ladder, own, entry.rate))
+        store(rung.whole, follow_replicas(chains, ladder, own, entry.rate * share_if_whole[ladder]))

@@ -9,28 +9,40 @@ from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.hash_slices import is_before, replica_at, share_between, slice_end
 from vnfpp.models.incremental import NOW
 from vnfpp.models.objectives import station_queue
+from vnfpp.models.tails.bursts import Bursts, station_impairments
+from vnfpp.models.tails.impairments import UNIMPAIRED, Impairments, joined
 from vnfpp.network.gateways import gateways_used
 from vnfpp.network.parts import GONE
 from vnfpp.network.routes import Detour, route_around
 from vnfpp.planning.by_rack.layout import Layout, Route
 from vnfpp.planning.by_rack.scenarios import INTACT
 from vnfpp.planning.by_rack.site import Site
+from vnfpp.planning.link_delays import delays_along
 from vnfpp.planning.tuning import TINY, TUNING
 from vnfpp.problem.ends import NO_END
 from vnfpp.runtime.arrays import Ints, wide
-from vnfpp.runtime.jit import inline, subroutine, view
+from vnfpp.runtime.jit import inline, subroutine, view, zero
 
 _WORST = -1  # in the place of a scenario: each station as in its own worst one
 
 
+class _Stage(NamedTuple):
+    service: int
+    scenario: int
+    row: int  # of `stops` and `latest`
+
+
 class Waits(NamedTuple):
+    sums: Impairments
+    spread: float  # how much longer the links' delays are on the slowest way than on the mean one
+
+
+class Worst(NamedTuple):
     """What the network does to a service at worst, in the scenarios that count against it."""
 
     working: int  # the fewest copies that any leaves it
-    delay: float  # in those that take a copy
-    loss: float
-    whole_delay: float  # in the others
-    whole_loss: float
+    degraded: Waits  # in those that take a copy
+    whole: Waits  # in the others
     down: int  # the number of those that leave it none
 
 
@@ -88,36 +100,58 @@ def _load_in(site: Site, layout: Layout, station: int, scenario: int) -> float:
 
 
 @subroutine
-def worst_waits(site: Site, layout: Layout, service: int) -> Waits:
+def worst_waits(site: Site, layout: Layout, service: int) -> Worst:
     """A scenario that leaves a service's routes alone can still load them, so those routes are taken at their peaks."""
     survives, copies = site.services[service].survives, layout.services[NOW, service].copies
     _trace(site, layout, service, INTACT, layout.intact)
-    whole_delay, whole_loss = _wait_along(site, layout, layout.intact, _WORST if survives else INTACT)
-    working, delay, loss, down = copies, 0.0, 0.0, 0
+    whole = _wait_along(site, layout, layout.intact, _WORST if survives else INTACT)
+    working, degraded, down = copies, Waits(UNIMPAIRED, 0.0), 0
     if survives:
         for scenario in _scenarios_met(site, layout):
             if not site.scenarios.counts[scenario, service]:
                 continue
             left = _trace(site, layout, service, scenario, layout.detour)
-            waited, lost = _wait_along(site, layout, layout.detour, scenario)
+            waits = _wait_along(site, layout, layout.detour, scenario)
             if left == copies:
-                whole_delay, whole_loss = max(whole_delay, waited), max(whole_loss, lost)
+                whole = _worse_of_each(whole, waits)
             elif left:
-                working, delay, loss = min(working, left), max(delay, waited), max(loss, lost)
+                working, degraded = min(working, left), _worse_of_each(degraded, waits)
             else:
                 down += 1
-    return Waits(working, delay, loss, whole_delay, whole_loss, down)
+    return Worst(working, degraded, whole, down)
+
+
+@inline
+def _worse_of_each(a: Waits, b: Waits) -> Waits:
+    sums = Impairments(
+        max(a.sums.wait, b.sums.wait),
+        max(a.sums.squares, b.sums.squares),
+        max(a.sums.cubes, b.sums.cubes),
+        max(a.sums.bursts, b.sums.bursts),
+        max(a.sums.loss, b.sums.loss),
+        max(a.sums.overload, b.sums.overload),
+    )
+    return Waits(sums, max(a.sums.wait + a.spread, b.sums.wait + b.spread) - sums.wait)
 
 
 @subroutine
-def _wait_along(site: Site, layout: Layout, route: Route, scenario: int) -> tuple[float, float]:
-    delay = loss = 0.0
+def _wait_along(site: Site, layout: Layout, route: Route, scenario: int) -> Waits:
+    sums = UNIMPAIRED
     for station in _stations_of(route):
         load = layout.stations[station].peak if scenario == _WORST else _load_in(site, layout, station, scenario)
-        wait, lost, _, _ = station_queue(ACCURATE, site.stations[station], load, 1.0)
-        delay += route.visits[station] * wait
-        loss += route.visits[station] * lost
-    return delay, loss
+        sums = joined(sums, _visit(site, station, load), route.visits[station])
+    return Waits(sums, route.delays[1] - route.delays[0])
+
+
+@inline
+def _visit(site: Site, station: int, load: float) -> Impairments:
+    """Bursts are taken to be split among a station's members, and not yet smoothed."""
+    own = site.stations[station]
+    if site.has_tails and load > site.noticed_from * own.rate * own.members:
+        bursts = Bursts(site.crowd / own.members, 1.0)
+        return station_impairments(own, load, 1.0, bursts, bursts, 0.0, site.max_utilisation)
+    wait, lost, _, _ = station_queue(ACCURATE, own, load, 1.0)
+    return Impairments(wait, 0.0, 0.0, 0.0, lost, 0.0)
 
 
 @view
@@ -146,21 +180,22 @@ def _trace(site: Site, layout: Layout, service: int, scenario: int, route: Route
     if site.scenarios.home[scenario, service] == GONE:
         return 0
     for stage in range(entry.length):
-        stops, before = layout.stops[stage & 1], layout.stops[1 - (stage & 1)]
-        count = _doors_left(site, layout, service, stage, scenario, stops)
+        count = _doors_left(site, layout, service, stage, scenario, layout.stops[stage & 1])
         fewest = min(fewest, count)
         if fewest == 0:
             _clear(route)
             return 0
+        zero(layout.latest[stage & 1])
         if stage:
-            _add_legs(site, layout, before[:previous], stops[:count], scenario, route)
+            _add_legs(site, layout, _Stage(service, scenario, stage & 1), previous, count, route)
         elif entry.ingress != NO_END:
-            _add_outer_legs(site, layout, entry.ingress, stops[:count], scenario, route, False)
+            _add_outer_legs(site, layout, _Stage(service, scenario, 0), count, route, False)
         previous = count
+    last = (entry.length - 1) & 1
     if entry.egress != NO_END:
-        _add_outer_legs(
-            site, layout, entry.egress, layout.stops[(entry.length - 1) & 1, :previous], scenario, route, True
-        )
+        _add_outer_legs(site, layout, _Stage(service, scenario, last), previous, route, True)
+    for delay in layout.latest[last, :previous]:
+        route.delays[1] = max(route.delays[1], delay)
     return fewest
 
 
@@ -169,6 +204,7 @@ def _clear(route: Route) -> None:
     for station in _stations_of(route):
         route.visits[station] = 0.0
     route.length[0] = 0
+    zero(route.delays)
 
 
 @inline
@@ -182,33 +218,44 @@ def _doors_left(site: Site, layout: Layout, service: int, position: int, scenari
 
 
 @inline
-def _add_legs(site: Site, layout: Layout, origins: Ints, targets: Ints, scenario: int, route: Route) -> None:
+def _add_legs(site: Site, layout: Layout, stage: _Stage, senders: int, receivers: int, route: Route) -> None:
+    """Into a stage, from the one before."""
+    here, before, latest = stage.row, 1 - stage.row, layout.latest
     start = (wide(0), wide(1))
     while is_before(start, (1, 1)):
-        end = slice_end((len(origins), len(targets)), start)
-        a, b = origins[replica_at(len(origins), start)], targets[replica_at(len(targets), start)]
-        _add_leg(site, layout, a, b, share_between(start, end), scenario, route)
+        end, i, k = slice_end((senders, receivers), start), replica_at(senders, start), replica_at(receivers, start)
+        a, b = layout.stops[before, i], layout.stops[here, k]
+        slowest = _add_leg(site, layout, stage, a, b, share_between(start, end), route)
+        latest[here, k] = max(latest[here, k], latest[before, i] + slowest)
         start = end
 
 
 @inline
-def _add_outer_legs(site: Site, layout: Layout, end: int, doors: Ints, scenario: int, route: Route, out: bool) -> None:
-    """Between some doors and the gateways that each of them uses."""
-    for door in doors:
-        gateways = gateways_used(site.scenarios.gateways, scenario, end, site.rack_of[door])
+def _add_outer_legs(site: Site, layout: Layout, stage: _Stage, doors: int, route: Route, out: bool) -> None:
+    """Between a stage's doors and the gateways that each of them uses."""
+    end = site.services[stage.service].egress if out else site.services[stage.service].ingress
+    for k, door in enumerate(layout.stops[stage.row, :doors]):
+        gateways, slowest = gateways_used(site.scenarios.gateways, stage.scenario, end, site.rack_of[door]), 0.0
         for gateway in gateways:
             a, b = (door, wide(gateway)) if out else (wide(gateway), door)
-            _add_leg(site, layout, a, b, 1 / (len(doors) * len(gateways)), scenario, route)
+            slowest = max(slowest, _add_leg(site, layout, stage, a, b, 1 / (doors * len(gateways)), route))
+        layout.latest[stage.row, k] += slowest
 
 
 @subroutine
-def _add_leg(site: Site, layout: Layout, a: int, b: int, share: float, scenario: int, route: Route) -> None:
-    first, stop = site.scenarios.blocked_start[scenario], site.scenarios.blocked_start[scenario + 1]
-    detour = Detour(scenario if stop > first else INTACT, site.scenarios.blocked[first:stop])
-    steps = route_around(layout.router, a, b, detour, layout.steps)
-    for step in layout.steps[:steps]:
+def _add_leg(site: Site, layout: Layout, stage: _Stage, a: int, b: int, share: float, route: Route) -> float:
+    """Returns the links' delay on its slowest path, if the service `has_spread`."""
+    first, stop = site.scenarios.blocked_start[stage.scenario], site.scenarios.blocked_start[stage.scenario + 1]
+    detour = Detour(stage.scenario if stop > first else INTACT, site.scenarios.blocked[first:stop])
+    steps = layout.steps[: route_around(layout.router, a, b, detour, layout.steps)]
+    for step in steps:
         if route.visits[step.node] == 0:
             route.stations[route.length[0]] = step.node
             route.length[0] += 1
         route.visits[step.node] += max(share * step.share, TINY)
-    layout.totals[0].steps += 1 + steps // TUNING.stations_per_step
+    layout.totals[0].steps += 1 + len(steps) // TUNING.stations_per_step
+    if not site.services[stage.service].has_spread:
+        return 0.0
+    mean, slowest = delays_along(steps, site.stations, layout.reached_at)
+    route.delays[0] += share * mean
+    return slowest

@@ -6,11 +6,11 @@ import numpy as np
 
 from vnfpp.models.chain import follow_replicas
 from vnfpp.planning.tuning import ROUNDING, TUNING
-from vnfpp.planning.violation import violation
+from vnfpp.planning.violation import measure, violation
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.rules.rule import NO_POOL
 from vnfpp.problem.services.chains import Chains
-from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
 from vnfpp.runtime.jit import inline, kernel, subroutine
 from vnfpp.runtime.references import by_reference
 
@@ -24,8 +24,7 @@ class Demand(NamedTuple):
     fewest: Ints  # per VNF
     most: Ints
     cost: Floats  # of a replica
-    max_latency: Floats  # per service
-    max_loss: Floats
+    limits: Records  # per service
 
 
 def size_chains(chains: Chains, demand: Demand) -> tuple[Ints, Flags]:
@@ -61,10 +60,10 @@ def _size_all(chains: Chains, demand: Demand, counts: Ints, met: Flags) -> None:
                 own[j] = demand.fewest[entry.first + j]
 
 
-@inline
+@subroutine
 def _violation(chains: Chains, demand: Demand, service: int, counts: Ints) -> float:
-    delay, loss = follow_replicas(chains, service, counts, chains.services[service].rate)
-    return violation(delay, loss, demand.max_latency[service], demand.max_loss[service])
+    sums, limits = follow_replicas(chains, service, counts, chains.services[service].rate), demand.limits[service]
+    return violation(measure(sums, limits, 0.0), sums.overload, limits)
 
 
 @subroutine

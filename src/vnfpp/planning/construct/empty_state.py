@@ -20,6 +20,7 @@ from vnfpp.planning.local_search.state import (
 )
 from vnfpp.planning.setup import Setup
 from vnfpp.planning.tuning import ROUNDING, TUNING
+from vnfpp.planning.violation import limits_of
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Ints, Records, offsets
@@ -43,9 +44,12 @@ def empty_state(setup: Setup, selection: Selection, replicas: Replicas, slots_pe
     best_first = np.lexsort((selection.cost, ~selection.selected, instance.rack))
     status = np.zeros(1, STATUS)
     status["max_starts"] = _UNLIMITED_STARTS if setup.max_starts is None else min(setup.max_starts, _UNLIMITED_STARTS)
+    status["noticed_from"] = instance.least_noticed_utilisation
     status["ranks_starts"] = setup.wants_fewest_starts
     # With one more entry, it is never empty, which would mean that starts are not counted.
     running = np.append(setup.running.server, np.int32(0)) if setup.running else np.zeros(0, np.int32)
+
+    stations = len(instance.folded.nodes) + len(instance.folded.wires.links)
 
     def list_of(items: int) -> Ints:
         return np.zeros(items, np.int32)
@@ -69,13 +73,16 @@ def empty_state(setup: Setup, selection: Selection, replicas: Replicas, slots_pe
         totals=np.zeros(2, TOTALS),
         penalties=_first_penalties(setup, selection.unit, services["violation_price"][NOW, 0]),
         status=status,
-        switch_prices=np.zeros(len(instance.folded.nodes) + len(instance.folded.wires.links)),
+        switch_prices=np.zeros(stations),
+        bursts=np.zeros((stations, 2)),
         lists=Lists(
             touched=list_of(len(problem.services)),
             changed=list_of(len(slots)),
             active=list_of(len(servers)),
             violated=list_of(len(problem.services)),
             chosen=list_of(len(slots)),
+            latest=np.zeros(len(slots)),
+            reached_at=np.zeros(stations),
         ),
     )
 
@@ -94,7 +101,7 @@ def _vnf_records(setup: Setup, selection: Selection, slots_per_vnf: Ints) -> Rec
 def _server_records(instance: Instance, selection: Selection, nothing_placed: bool) -> Records:
     servers = np.zeros(instance.network.servers, SERVER)
     servers["rack"], servers["owned"] = instance.rack, instance.usable
-    servers["cordoned"] = instance.cordoned
+    servers["cordoned"], servers["price"] = instance.cordoned, instance.price
     servers["selected"] = selection.selected & nothing_placed
     servers["power"], servers["value"] = selection.power, instance.problem.capacities @ selection.prices
     return servers
@@ -104,11 +111,8 @@ def _service_records(setup: Setup, unit: float) -> Records:
     instance, limits = setup.instance, setup.instance.problem.services.requirements
     services = np.zeros((2, len(limits.max_latency)), SERVICE)
     # Just inside the limits, so that no other order of adding up can cross one.
-    services["max_latency"], services["max_loss"] = (
-        limits.max_latency * (1 - ROUNDING),
-        limits.max_loss * (1 - ROUNDING),
-    )
-    services["failure_delay"], services["failure_loss"] = setup.failure_delay, setup.failure_loss
+    services["limits"], services["allowance"] = limits_of(limits, 1 - ROUNDING), setup.allowances
+    services["has_spread"] = instance.has_spread
     services["violation_price"] = TUNING.violation_price * unit
     if setup.wants_fewest_starts:
         services["violation_price"] *= TUNING.violation_over_start * TUNING.start_price_fewest

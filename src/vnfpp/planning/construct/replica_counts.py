@@ -15,6 +15,7 @@ from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.resilience.exposure import most_taken
 from vnfpp.planning.setup import Setup
 from vnfpp.planning.tuning import ROUNDING, TUNING
+from vnfpp.planning.violation import limits_of
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
 from vnfpp.runtime.arrays import Floats, Ints
@@ -33,6 +34,17 @@ class _Range(NamedTuple):
     spares: Ints
 
 
+class _Waits(NamedTuple):
+    """Per service: what the network adds to these two measures."""
+
+    latency: Floats
+    latency_p99: Floats
+
+    @classmethod
+    def of(cls, solution: Solution, margin: float) -> "_Waits":
+        return cls(margin * solution.services["network"]["wait"], margin * solution.services["network_tail"])
+
+
 def first_counts(setup: Setup, selection: Selection, spread: float = 1.0, noise: Floats | float = 1.0) -> Counts:
     """`spread` multiplies the domains over which to spread what must survive, and `noise` each VNF's cost."""
     instance, minimum, services = setup.instance, setup.minimum, setup.instance.problem.services
@@ -47,7 +59,8 @@ def first_counts(setup: Setup, selection: Selection, spread: float = 1.0, noise:
     domains = np.clip(round(max(cheapest, racks_selected) * spread), 2, available)
 
     hop = float(np.median(1 / instance.network.nodes["rate"][: instance.network.servers]))
-    wait = minimum.in_network + TUNING.first_wait_per_leg * hop * services.chains.services["length"]
+    mean_wait = minimum.in_network + TUNING.first_wait_per_leg * hop * services.chains.services["length"]
+    wait = _Waits(mean_wait, mean_wait)
     reserved = survives * spares(working, domains)
     fewest = np.where(survives, 1, instance.fewest_replicas)
     counts = _sized(setup, _Range(fewest, np.maximum(instance.most_replicas - reserved, 1), reserved), cost, wait)
@@ -61,7 +74,7 @@ def fewest_that_would_do(solution: Solution) -> Counts:
     quotas = quotas_of(instance, now)
     most = np.maximum(now.counts - quotas, 1)
     fewest = (instance.fewest_replicas - quotas).clip(1, most)
-    cost, wait = solution.state.vnfs["value"], TUNING.shrink_wait_margin * solution.services["network_delay"]
+    cost, wait = solution.state.vnfs["value"], _Waits.of(solution, TUNING.shrink_wait_margin)
     counts = _sized(solution.setup, _Range(fewest, most, quotas), cost, wait, if_none_do=most)
     return Counts(np.minimum(counts + quotas, now.counts), quotas)
 
@@ -76,7 +89,7 @@ def with_missing_replicas(solution: Solution) -> Solution:
     cost = solution.state.vnfs["value"]
     if setup.running:
         cost = cost + TUNING.start_cost_in_sizing * solution.selection.unit
-    wait = TUNING.grow_wait_margin * solution.services["network_delay"]
+    wait = _Waits.of(solution, TUNING.grow_wait_margin)
     counts = _sized(setup, _Range(fewest, most, quotas), cost, wait) + quotas
     counts = np.where(violated, counts.clip(now.counts, np.maximum(instance.most_replicas, now.counts)), now.counts)
     counts = np.where(instance.in_overdrawn_pool(counts), now.counts, counts)
@@ -101,30 +114,29 @@ def _with_gaps(replicas: Replicas, counts: Ints) -> Replicas:
     return grown
 
 
-def _sized(setup: Setup, allowed: _Range, cost: Floats, wait: Floats, if_none_do: Ints | None = None) -> Ints:
+def _sized(setup: Setup, allowed: _Range, cost: Floats, wait: _Waits, if_none_do: Ints | None = None) -> Ints:
     """Working replicas that leave a margin for each service's `wait` in the network, or else no margin.
 
     A service that no counts satisfy gets `if_none_do`, or else what each of its VNFs needs by itself.
     """
     instance, minimum, services = setup.instance, setup.minimum, setup.instance.problem.services
-    limits = services.requirements
-    for_vnfs = limits.max_latency - minimum.in_network
-    most_margin = TUNING.most_network_share * (for_vnfs - minimum.at_vnfs)
-    margin = (wait + setup.failure_delay - minimum.in_network).clip(0, most_margin)
-    max_loss = np.maximum(
-        TUNING.loss_share_for_vnfs * limits.max_loss - setup.failure_loss,
-        TUNING.least_loss_share_for_vnfs * limits.max_loss,
+    limits, no_margin = limits_of(services.requirements), limits_of(services.requirements, 1 - ROUNDING)
+    for name, in_network in wait._asdict().items():
+        for_vnfs, most_margin = limits[name] - minimum.in_network, TUNING.most_network_share * minimum.slack[name]
+        margin = (in_network + setup.allowances[name] - minimum.in_network).clip(0, most_margin)
+        limits[name], no_margin[name] = (for_vnfs - margin) * (1 - ROUNDING), for_vnfs * (1 - ROUNDING)
+    limits["loss"] = np.maximum(
+        TUNING.loss_share_for_vnfs * limits["loss"] - setup.allowances["loss"],
+        TUNING.least_loss_share_for_vnfs * limits["loss"],
     )
     for _ in range(2):  # with the margins, and then without them where they are too much to ask
-        max_latency = (for_vnfs - margin) * (1 - ROUNDING)
-        demand = Demand(allowed.fewest, allowed.most, np.ascontiguousarray(cost), max_latency, max_loss)
+        demand = Demand(allowed.fewest, allowed.most, np.ascontiguousarray(cost), limits)
         counts, met = size_within_pools(services.chains, demand, instance.pool, instance.room_in_pools(allowed.spares))
         overdrawn = np.bincount(services.owner, instance.in_overdrawn_pool(counts + allowed.spares)) > 0
         short = ~met | overdrawn
         if not short.any():
             break
-        margin = np.where(short, 0, margin)
-        max_loss = np.where(short, limits.max_loss * (1 - ROUNDING), max_loss)
+        limits[short] = no_margin[short]
     if if_none_do is None:
         if_none_do = np.clip(minimum.working, allowed.fewest, allowed.most)
     return np.where(met[services.owner], counts, if_none_do)

@@ -15,7 +15,7 @@ from vnfpp.runtime.arrays import Flags, Floats, Ints
 
 class Selection(NamedTuple):
     prices: Floats  # per resource: the power that one millionth costs
-    power: Floats  # per server
+    power: Floats  # per server, with its price
     cost: Floats  # per server: its power per unit of value
     selected: Flags
     order: Ints  # the servers that can be used, selected ones first
@@ -30,7 +30,7 @@ class Selection(NamedTuple):
 def select_servers(instance: Instance, counts: Ints, spare_room: float = 0.0, noise: Floats | None = None) -> Selection:
     """`spare_room` is a share of what the replicas need, and `noise` multiplies each rack's power."""
     network, capacities, rack = instance.network, instance.problem.capacities, instance.rack
-    nominal = nominal_power(network.nodes[: network.servers])
+    nominal = nominal_power(network.nodes[: network.servers]) + instance.price
     mean_power = float(nominal.mean()) or 1.0
     noise = np.ones(len(instance.hub)) if noise is None else noise
     power = (nominal + TUNING.least_server_power * mean_power) * noise[rack]
@@ -54,6 +54,8 @@ def select_servers(instance: Instance, counts: Ints, spare_room: float = 0.0, no
     order = np.lexsort((cost, distance, np.where(selected, -selected_in_rack[rack], cost), ~selected))
     typical = selected if selected.any() else instance.usable
     unit = float(nominal[typical].mean()) or 1.0
+    if instance.price.any():  # the penalties must outweigh a purchase, even if none is selected yet
+        unit = max(unit, float(instance.price[instance.price > 0].mean()))
     prices *= instance.scale * unit / max(value[typical].mean(), TINY)
     power = nominal + TUNING.least_server_power * unit
     return Selection(prices, power, cost, selected, order[instance.usable[order]], unit)

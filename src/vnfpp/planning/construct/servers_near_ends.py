@@ -20,7 +20,7 @@ def preferred_zones(instance: Instance, minimum: Minimum) -> Zones:
     if instance.end_times is None:
         return zones
     at_ends = [failure for failure in instance.failures if instance.is_end[failure.stranded].any()]
-    slack = np.minimum(services.requirements.max_latency - minimum.at_vnfs, HUGE)
+    slack = np.minimum(minimum.slack["latency"], minimum.slack["latency_p99"]).clip(max=HUGE) + minimum.in_network
     of_vnf, allowed, numbers = zones.of_vnf.copy(), list(zones.allowed), dict[bytes, int]()
 
     # Services with the same ends and failures have the same times.

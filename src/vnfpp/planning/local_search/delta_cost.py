@@ -11,14 +11,17 @@ from vnfpp.models.chain import follow_chain
 from vnfpp.models.hash_slices import is_before, replica_at, share_between, slice_end
 from vnfpp.models.incremental import COMMITTED, NOW, apply_vnf, commit_if, update_score, visit_any
 from vnfpp.models.objectives import mean_bits, station_queue
+from vnfpp.models.tails.bursts import Bursts, station_impairments
+from vnfpp.models.tails.impairments import joined, store
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.gateways import gateways_used
 from vnfpp.network.routes import whole_route
 from vnfpp.planning.local_search.admission_gate import admits
+from vnfpp.planning.local_search.spread import delay_spread
 from vnfpp.planning.local_search.state import SearchState, occupy
 from vnfpp.planning.resilience.failure_estimate import estimate_failures
 from vnfpp.planning.tuning import TUNING
-from vnfpp.planning.violation import violation
+from vnfpp.planning.violation import measure, violation
 from vnfpp.problem.ends import NO_END
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.runtime.arrays import wide
@@ -125,11 +128,26 @@ def _apply_leg(
         # A queue that is left and entered again costs the same both times, unless its load has risen.
         before = work.sums.stations[COMMITTED, step.node]
         load = max(before.load, work.sums.stations[NOW, step.node].load) if sign > 0 else before.load
-        wait, lost, _, _ = station_queue(ACCURATE, station, load, mean_bits(station, before, bits))
-        own.network_delay += visits * wait
-        own.network_loss += visits * lost
+        add_visits(work, state, own.network, step.node, load, mean_bits(station, before, bits), visits)
         state.totals[NOW].switch_use += visits * state.switch_prices[step.node]
     state.status[0].steps += 1
+
+
+@inline
+def add_visits(
+    work: Workspace, state: SearchState, sums: np.record, node: int, load: float, bits: float, visits: float
+) -> None:
+    """To a station at some load. Its bursts are taken to be as they were, and the visitor's to be typical of them."""
+    station = work.stations[node]
+    if work.tails.needed and load > state.status[0].noticed_from * station.rate * station.members:
+        bursts = Bursts(state.bursts[node, 0], state.bursts[node, 1])
+        store(
+            sums, joined(sums, station_impairments(station, load, bits, bursts, bursts, 0.0, work.tails.limit), visits)
+        )
+    else:
+        wait, lost, _, _ = station_queue(ACCURATE, station, load, bits)
+        sums.wait += visits * wait
+        sums.loss += visits * lost
 
 
 @subroutine
@@ -137,13 +155,14 @@ def score_vnfs(work: Workspace, state: SearchState, service: int) -> None:
     """Work out a service's VNFs from their numbers of replicas. None of those may be in the running sums."""
     entry, own = work.chains.services[service], _touch_service(state, service)
     counts, stages = state.replicas.counts[entry.first :], state.vnfs[entry.first :]
-    own.vnf_delay, own.vnf_loss = follow_chain(ACCURATE, work.chains, service, entry.rate, counts, stages)
+    store(own.vnfs, follow_chain(ACCURATE, work.chains, service, entry.rate, counts, stages))
 
 
 @inline
 def service_violation(work: Workspace, state: SearchState, service: int) -> float:
     own = state.services[NOW, service]
-    total = violation(own.vnf_delay + own.network_delay, own.vnf_loss + own.network_loss, own.max_latency, own.max_loss)
+    sums = joined(own.vnfs, own.network, 1.0)
+    total = violation(measure(sums, own.limits, own.spread), sums.overload, own.limits)
     if own.failure_kinds:
         total += estimate_failures(work, state, service, work.chains.services[service].rate).violation
     return total + TUNING.least_violation if total > 0 else 0.0
@@ -155,14 +174,19 @@ def cost(work: Workspace, state: SearchState) -> float:
     update_score(work, 0)
     sums, totals, prices = work.sums.totals[NOW], state.totals[NOW], state.penalties[0]
     for service in state.lists.touched[: totals.touched]:
-        own, now = state.services[NOW, service], service_violation(work, state, service)
+        own = state.services[NOW, service]
+        if own.has_spread:
+            own.spread -= own.delay_spread
+            own.delay_spread = delay_spread(work, state, service)
+            own.spread += own.delay_spread
+        now = service_violation(work, state, service)
         totals.penalty += own.violation_price * (now - own.violation)
         own.violation = now
     state.status[0].steps += 2
     # The sums' delay and loss are weighted by the services' delay prices.
     faults = totals.penalty + sums.delay + prices.loss * sums.loss + prices.overfill * totals.overfill
     guides = prices.unfilled * totals.unfilled + prices.switch_use * totals.switch_use + replicas_price(state)
-    return sums.energy + faults + guides + prices.start * totals.starts
+    return sums.energy + totals.purchases + faults + guides + prices.start * totals.starts
 
 
 @inline

@@ -6,9 +6,12 @@ import numpy as np
 
 from vnfpp.models.incremental import COMMITTED, NOW, clear
 from vnfpp.models.objectives import VIOLATION
+from vnfpp.models.tails.follow import follow_tails
+from vnfpp.models.tails.impairments import UNIMPAIRED, joined, latency_p99, mean_latency, store
 from vnfpp.models.traffic import Copies, follow_traffic
 from vnfpp.models.workspace import Workspace
 from vnfpp.planning.local_search.delta_cost import apply_replica, commit, replicas_price, service_violation
+from vnfpp.planning.local_search.spread import delay_spread
 from vnfpp.planning.local_search.state import SearchState
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.mapping import UNPLACED
@@ -34,10 +37,16 @@ def refresh(work: Workspace, state: SearchState, copies: Copies, best: Best, ada
     fault = score[VIOLATION] + (totals.overfill if totals.overfull else 0.0)
     for room in state.room_in_pools:
         fault += max(-room, 0)
+    if work.tails.needed:
+        follow_tails(work, state.replicas)
+        _note_bursts(work, state)
+        status.steps += TUNING.tail_steps_per_replica * totals.replicas
     status.violated = 0
     for service, exact in enumerate(work.traffic.services):
         own, latency = state.services[NOW, service], exact.delay + exact.waited
-        own.network_delay, own.network_loss = latency - own.vnf_delay, exact.loss - own.vnf_loss
+        own.network.wait, own.network.loss = latency - own.vnfs.wait, exact.loss - own.vnfs.loss
+        if work.tails.needed:
+            latency = _correct_by_tails(work, state, service)
         own.violation = service_violation(work, state, service)
         if own.violation > 0:
             state.lists.violated[status.violated] = service
@@ -45,9 +54,36 @@ def refresh(work: Workspace, state: SearchState, copies: Copies, best: Best, ada
             fault += own.violation
         if adapt:
             _adapt_prices(own, latency, state.penalties[0].unit)
-    _note_if_best(state, best, fault, score[2] + replicas_price(state))
+    _note_if_best(state, best, fault, score[2] + totals.purchases + replicas_price(state))
     _price_switches(work, state)
     _rebuild_sums(work, state)
+
+
+@inline
+def _correct_by_tails(work: Workspace, state: SearchState, service: int) -> float:
+    """Make a service's estimates exact, and return its mean latency."""
+    own, exact = state.services[NOW, service], work.tails.services[service]
+    store(own.network, joined(exact.average, own.vnfs, -1.0))
+    own.network.loss = exact.loss - own.vnfs.loss
+    own.network.wait += exact.latency - mean_latency(exact.average)
+    if own.limits.latency_p99 < np.inf:
+        own.spread = exact.latency_p99 - latency_p99(joined(own.vnfs, own.network, 1.0))
+        own.network_tail = exact.latency_p99 - latency_p99(joined(UNIMPAIRED, own.vnfs, 1.0))
+    if own.has_spread:
+        own.delay_spread = delay_spread(work, state, service)
+    return exact.latency
+
+
+@inline
+def _note_bursts(work: Workspace, state: SearchState) -> None:
+    """A station that is not in use is taken to get the mean bursts of those that are."""
+    crowd = speed = used = 0.0
+    for tally in work.tails.stations:
+        crowd, speed, used = crowd + tally.crowd, speed + tally.speed, used + (tally.packets > 0)
+    for node, tally in enumerate(work.tails.stations):
+        is_used = tally.packets > 0
+        state.bursts[node, 0] = tally.crowd if is_used else crowd / max(used, 1)
+        state.bursts[node, 1] = tally.speed if is_used else speed / max(used, 1)
 
 
 @inline

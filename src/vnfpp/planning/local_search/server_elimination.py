@@ -48,7 +48,7 @@ def eliminate_servers(
     prices.overfill = 0.0  # the attempt's weights take its place
     status.cost = cost(work, state)
     if state.totals[NOW].overfull:
-        allowance = TUNING.first_relief_share * work.sums.totals[NOW].energy
+        allowance = TUNING.first_relief_share * (work.sums.totals[NOW].energy + state.totals[NOW].purchases)
         ceiling = status.cost + allowance + prices.start * _ANY_NUMBER_OF_STARTS
         work_off_overfill(work, state, attempt, ceiling, stop, rng)
         end_attempt(work, state, attempt, True)

@@ -7,7 +7,7 @@ import numpy as np
 from vnfpp.models.assessment import single_copies
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.incremental import NOW
-from vnfpp.models.workspace import SLICE, Workspace, make_workspace
+from vnfpp.models.workspace import Workspace, make_workspace, with_room_for
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.planning.construct.empty_state import count_slots, empty_state
 from vnfpp.planning.construct.server_selection import Selection
@@ -60,7 +60,7 @@ class Solution:
             work = workspace_for(setup.instance)
             work.stations["rate"] *= setup.derating
         most_slices = np.add.reduceat(slots, work.chains.services["first"]).max() + 1
-        self.work = work._replace(traffic=work.traffic._replace(slices=np.zeros(most_slices, SLICE)))
+        self.work = with_room_for(work, slots.sum() * work.tails.needed, most_slices)
         self.work.sums.stations[:], self.work.sums.totals[:] = 0, 0
         server = self.state.replicas.server.copy()
         server[runs(self.state.replicas.first, replicas.counts)] = replicas.server
@@ -124,6 +124,7 @@ class Solution:
         solution = Solution(self.setup, self.selection, replicas, self.work)
         for name in ("violation_price", "delay_price"):
             solution.state.services[name] = self.services[name]
+        solution.state.bursts[:] = self.state.bursts
         for name in ("unfilled", "switch_use", "overfill"):
             solution.penalties[name] = self.penalties[name]
         return solution

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vnfpp.models.incremental import NOW
+from vnfpp.models.tails.impairments import IMPAIRMENTS
 from vnfpp.planning.local_search.rule_hooks import track_replica
 from vnfpp.planning.resilience.exposure import Exposure
 from vnfpp.planning.tuning import TUNING
+from vnfpp.planning.violation import MEASURES
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, record, wide
@@ -45,7 +47,8 @@ SERVER = record(
     listed=np.bool_,  # whether it is in `lists.active`
     closing=np.bool_,  # whether it is being emptied
     refusals=np.int32,  # how many replicas have found no room on it
-    power=np.float64,
+    power=np.float64,  # when it is full, with its price
+    price=np.float64,
     value=np.float64,  # of all its resources
     used_value=np.float64,
 )
@@ -59,19 +62,19 @@ SLOT = record(
     moved=np.bool_,
 )
 SERVICE = record(
-    max_latency=np.float64,
-    max_loss=np.float64,
-    vnf_delay=np.float64,
-    vnf_loss=np.float64,
-    network_delay=np.float64,  # exact at the last refresh, and estimated since
-    network_loss=np.float64,
-    failure_delay=np.float64,  # what a failure adds in the network
-    failure_loss=np.float64,
+    limits=MEASURES,
+    vnfs=IMPAIRMENTS,
+    network=IMPAIRMENTS,  # exact at the last refresh, and estimated since
+    spread=np.float64,  # how far its percentile is above what those two give, as its slices differ
+    delay_spread=np.float64,  # the part of that which the links' delays make, and which is kept up to date
+    network_tail=np.float64,  # what the network added to its percentile at the last refresh
+    allowance=MEASURES,  # what a failure adds in the network
     violation=np.float64,  # 0 inside its limits
     violation_price=np.float64,
     delay_price=np.float64,  # of its wait in the network, which all who share its queues pay
     failure_kinds=np.int64,  # a bit for each kind that it must survive
     ends_row=np.int32,  # in `racks.near`: that of its ingress, or NONE. Its egress has the next
+    has_spread=np.bool_,  # whether it has a limit on its percentile, and links have delays
     touched=np.bool_,
     owned=np.bool_,  # whether all its replicas are on this task's servers
 )
@@ -80,6 +83,7 @@ TOTALS = record(
     switch_use=np.float64,  # the switches' idle power, as shared among their users
     unfilled=np.float64,  # falls as replicas gather on fewer servers
     overfill=np.float64,
+    purchases=np.float64,  # the prices of the servers that host anything
     overfull=np.int64,  # servers
     starts=np.int64,
     replicas=np.int64,
@@ -103,6 +107,7 @@ STATUS = record(
     ranks_starts=np.bool_,  # whether fewer starts are better, or they are only capped
     active=np.int64,  # the lengths of these two lists
     violated=np.int64,
+    noticed_from=np.float64,  # the utilisation from which a station's bursts and variance count
     stamp=np.int64,  # tells this look at the failures from earlier ones
 )
 
@@ -123,6 +128,8 @@ class Lists(NamedTuple):
     active: Ints  # servers that are on, and some that no longer are
     violated: Ints  # services that missed a limit at the last refresh
     chosen: Ints  # slots: scratch for one move
+    latest: Floats  # scratch for `delay_spread`: per slot, and per station
+    reached_at: Floats
 
 
 @by_reference
@@ -146,6 +153,7 @@ class SearchState(NamedTuple):
     penalties: Records  # (1,)
     status: Records  # (1,)
     switch_prices: Floats  # per station and visit
+    bursts: Floats  # (stations, 2): the `Bursts` at each, as of the last refresh
     lists: Lists
 
 
@@ -209,6 +217,8 @@ def occupy(state: SearchState, slot: int, server: int, sign: int) -> None:
         _join_ring(state, slot, server)
     track_replica(state.occupancies, vnf, server, sign)
     totals.replicas += sign
+    if host.held == (sign > 0):  # its first replica has come, or its last has gone
+        totals.purchases += sign * host.price
 
     before = overfill(state, server)
     for r in range(state.sizes.shape[1]):

@@ -21,7 +21,8 @@ class Option:
             running,
         )
         self.starts = (multiset(self.replicas) - running.replicas).total()
-        self.cost = checked.cost + instance.least_saving * self.starts
+        energy = checked.inspection.state.energy + instance.purchases(self.replicas)
+        self.cost = energy + instance.least_saving * len(self.replicas.server) + instance.least_saving * self.starts
 
     @cached_property
     def _safe_part(self) -> Changeover:

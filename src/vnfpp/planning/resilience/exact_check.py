@@ -12,25 +12,29 @@ from vnfpp.planning.headroom import estimated_worst, headroom
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.setup import Setup
 from vnfpp.planning.tuning import HUGE, TINY, TUNING
+from vnfpp.planning.violation import MEASURES, Measures, limits_of
 from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Flags, Floats, Records
 
 
 class Inspection:
-    """A placement's audit, and the worst latency, loss and load that each service and station meets in it."""
+    """A placement's audit, and the `worst` measures of each service and the highest load of each station in it."""
 
     def __init__(self, setup: Setup, replicas: Replicas, threads: int) -> None:
         self.setup, self.replicas, instance = setup, replicas, setup.instance
         self.state = state = assess(instance.problem, instance.network, replicas)
-        self.latency, self.loss, self.load = state.latency.copy(), state.loss.copy(), state.loads
+        self.worst, self.load = np.zeros(len(state.up), MEASURES), state.loads
+        self._watch(state, state.up)
         self.audit: Audit = audit(instance.problem, replicas, state, instance.failures, threads, self._watch)
 
     def _watch(self, after: SteadyState, applies: Flags) -> None:
         applies = applies & after.up
-        np.maximum(self.latency, after.latency, out=self.latency, where=applies)
-        np.maximum(self.loss, after.loss, out=self.loss, where=applies)
-        limits = self.setup.instance.problem.services.requirements
-        if after is not self.state and (after.strain(limits)[applies] > 1).any():
+        for name in Measures._fields:
+            np.fmax(self.worst[name], getattr(after, name), out=self.worst[name], where=applies)
+        services = self.setup.instance.problem.services
+        if after is self.state:
+            return
+        if (after.strain(services)[applies] > 1).any() or len(after.overloaded_stations(services)):
             self._note_loads(after)
 
     def _note_loads(self, after: SteadyState) -> None:
@@ -47,28 +51,28 @@ class Inspection:
     def corrected_setup(self, selection: Selection) -> Setup:
         """Under which the search sees trouble where this placement has it, and nowhere else."""
         setup = replace(self.setup, derating=self._derating())
-        minimum, limits = setup.minimum, setup.instance.problem.services.requirements
-        latency, loss = estimated_worst(Solution(setup, selection, self.replicas))
-        slack = limits.max_latency - minimum.at_vnfs - minimum.in_network
-        return replace(
-            setup,
-            failure_delay=_allowance(setup.failure_delay, latency, self.latency, limits.max_latency, slack),
-            failure_loss=_allowance(setup.failure_loss, loss, self.loss, limits.max_loss, limits.max_loss),
-        )
+        limits, slack = limits_of(setup.instance.problem.services.requirements), setup.minimum.slack
+        estimated, allowances = estimated_worst(Solution(setup, selection, self.replicas)), setup.allowances.copy()
+        for name in Measures._fields:
+            allowances[name] = _allowance(*(own[name] for own in (allowances, estimated, self.worst, limits, slack)))
+        return replace(setup, failure_adds=allowances)
 
     def headroom(self, selection: Selection) -> Floats:
         """With allowances under which the estimate of each service's worst failure is exact at today's rates."""
         setup = replace(self.setup, derating=1.0)
         if setup.instance.failures:
-            latency, loss = estimated_worst(Solution(setup, selection, self.replicas))
-            setup = replace(setup, failure_delay=self.latency - latency, failure_loss=self.loss - loss)
+            estimated, missed = estimated_worst(Solution(setup, selection, self.replicas)), self.worst.copy()
+            for name in Measures._fields:
+                missed[name] -= estimated[name]
+            setup = replace(setup, failure_adds=missed)
         return headroom(Solution(setup, selection, self.replicas))
 
     def _derating(self) -> Floats:
         """A station that a failure makes hot is counted on for so much less that it looks as hot beforehand."""
         stations, before = self.state.stations, self.state.loads
         derating = np.broadcast_to(self.setup.derating, len(stations))
-        hot = (self.load > TUNING.hot_utilisation * stations["rate"]) & (self.load > TUNING.noticeable_rise * before)
+        hot_from = min(TUNING.hot_utilisation, self.setup.instance.problem.services.requirements.network_utilisation)
+        hot = (self.load > hot_from * stations["rate"]) & (self.load > TUNING.noticeable_rise * before)
         lowered = np.minimum(before / self.load.clip(min=TINY), TUNING.derating_step * derating)
         derating = np.where(hot, lowered, derating)
         return np.minimum(derating, _derating_of_like(stations, derating, hot)).clip(min=TUNING.least_derating)
@@ -83,8 +87,8 @@ def _derating_of_like(stations: Records, derating: Floats, hot: Flags) -> Floats
     return np.where(stations["members"] > 1, of_kind[kind], 1)
 
 
-def _allowance(old: Floats | float, estimated: Floats, worst: Floats, limit: Floats, slack: Floats) -> Floats:
-    """What to add to each service's estimate of its latency, or of its loss, after a failure."""
+def _allowance(old: Floats, estimated: Floats, worst: Floats, limit: Floats, slack: Floats) -> Floats:
+    """What to add to each service's estimate of one of its measures after a failure."""
     missed, room, failed = worst - estimated, limit - estimated, worst > limit
 
     # One that failed gets what the estimate missed, with a margin, and in any case more than before.

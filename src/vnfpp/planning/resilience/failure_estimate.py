@@ -9,11 +9,12 @@ import numpy as np
 
 from vnfpp.models.chain import follow_replicas
 from vnfpp.models.incremental import NOW
+from vnfpp.models.tails.impairments import Impairments, joined
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.planning.local_search.state import SearchState, servers_of_vnf
 from vnfpp.planning.tuning import TUNING
-from vnfpp.planning.violation import violation
+from vnfpp.planning.violation import Measures, measure, violation
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.jit import inline, subroutine, view
@@ -23,8 +24,7 @@ _DOES_NOT_COUNT = -1  # in place of the survivors, where a failure removes one o
 
 class Estimate(NamedTuple):
     violation: float  # summed over the failures
-    delay: float  # the highest at the service's VNFs after any
-    loss: float
+    worst: Measures  # the highest after any, without the allowance
 
 
 @subroutine
@@ -33,10 +33,9 @@ def estimate_failures(work: Workspace, state: SearchState, service: int, rate: f
     counts = state.replicas.counts[entry.first : entry.first + entry.length]
     rows = _tally_survivors(work, state, service)
     state.status[0].steps += rows // TUNING.failures_per_step
-    total, worst_delay, worst_loss = 0.0, own.vnf_delay, own.vnf_loss
-    if own.failure_kinds:  # a failure that takes no replica can still lengthen the routes
-        delay, loss = follow_replicas(work.chains, service, counts, rate)
-        total = _violation_after(own, delay, loss)
+    # A failure that takes no replica can still lengthen the routes.
+    total, worst = _after(own, follow_replicas(work.chains, service, counts, rate))
+    total *= own.failure_kinds > 0
     for left in state.exposure.survivors[:rows]:
         if left[0] == _DOES_NOT_COUNT:
             continue
@@ -46,16 +45,20 @@ def estimate_failures(work: Workspace, state: SearchState, service: int, rate: f
         if vnfs_down:
             total += TUNING.vnf_down_violation * vnfs_down
         else:
-            delay, loss = follow_replicas(work.chains, service, left, rate)
-            worst_delay, worst_loss = max(worst_delay, delay), max(worst_loss, loss)
-            total += _violation_after(own, delay, loss)
-    return Estimate(total, worst_delay, worst_loss)
+            missed, met = _after(own, follow_replicas(work.chains, service, left, rate))
+            total += missed
+            worst = Measures(
+                max(worst.latency, met.latency), max(worst.latency_p99, met.latency_p99), max(worst.loss, met.loss)
+            )
+    return Estimate(total, worst)
 
 
 @inline
-def _violation_after(service: np.record, delay: float, loss: float) -> float:
-    wait, lost = service.network_delay + service.failure_delay, service.network_loss + service.failure_loss
-    return violation(delay + wait, loss + lost, service.max_latency, service.max_loss)
+def _after(service: np.record, at_vnfs: Impairments) -> Estimate:
+    sums, more = joined(at_vnfs, service.network, 1.0), service.allowance
+    met = measure(sums, service.limits, service.spread)
+    allowed_for = Measures(met.latency + more.latency, met.latency_p99 + more.latency_p99, met.loss + more.loss)
+    return Estimate(violation(allowed_for, sums.overload, service.limits), met)
 
 
 @inline

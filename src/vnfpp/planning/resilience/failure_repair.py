@@ -17,7 +17,8 @@ class Checked(NamedTuple):
 
     @property
     def energy(self) -> float:
-        return self.inspection.state.energy
+        """With the prices of the servers that it uses, where those are minimised."""
+        return self.inspection.state.energy + self.inspection.setup.instance.purchases(self.inspection.replicas)
 
     @property
     def cost(self) -> float:

@@ -16,10 +16,11 @@ from vnfpp.problem.services.schema import (
     NEWEST_VERSION,
     Generated,
     Limits,
+    Scale,
     ServicesDocument,
     tidy,
 )
-from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record
+from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record, runs
 from vnfpp.runtime.references import by_reference
 from vnfpp.units.quantities import unit_of
 from vnfpp.validation import Fault, fault_text, faults_of, validate
@@ -27,6 +28,7 @@ from vnfpp.validation import Fault, fault_text, faults_of, validate
 if TYPE_CHECKING:
     import pandas as pd
 
+Given = float | str | None  # a limit, as a flag or a keyword has it
 SERVICE = record(rate=np.float64, first=np.int32, length=np.int32)
 # `size` is in millionths of the first resource, and at least 1. Searches over whole chains have no other.
 VNF = record(size=np.int64, rate=np.float64, queue=np.int64)
@@ -39,6 +41,9 @@ class Chains(NamedTuple):
     services: Records
     vnfs: Records
     first_vnf_is_source: bool
+    bursts: Floats  # per service: the mean number of packets that arrive together
+    delays: Floats  # per VNF: a constant on top of its wait
+    max_utilisation: Floats  # per VNF, and infinite where there is none
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,9 +91,15 @@ class Services:
             vnfs,
             document.first_vnf_is_source,
         )
+        chains.bursts[:] = [service.burst for service in document.services]
+        chains.delays[:] = [vnf.delay for vnf in entries]
+        chains.max_utilisation[:] = [
+            vnf.max_utilisation or own.max_utilisation or np.inf for own in document.services for vnf in own.vnfs
+        ]
         names = tuple(service.name for service in document.services)
-        numbers = [number for own in document.services for number in (own.rate, own.max_latency, own.max_loss)]
-        has_units = any(map(unit_of, numbers + [vnf.rate for vnf in entries])) or any(requirements.resource_units)
+        numbers = [(own.rate, own.max_latency, own.max_latency_p99, own.max_loss) for own in document.services]
+        in_units = (unit_of(number) for own in numbers + [(vnf.rate, vnf.delay) for vnf in entries] for number in own)
+        has_units = any(in_units) or any(requirements.resource_units)
         default_queues = sum("queue" not in vnf.model_fields_set for vnf in entries)
         vnf_names = tuple(vnf.name for vnf in entries)
         return cls(chains, names, vnf_names, source, requirements, document.generated, has_units, default_queues)
@@ -99,21 +110,49 @@ class Services:
         vnfs = [
             ({"name": name} if name else {})
             | {"size": asked.size_entry(v), "rate": rate, "queue": queue}
+            | self._traffic_entry(v)
             | asked.rule_entry("vnf", v)
             for v, (name, (_, rate, queue)) in enumerate(zip(self.vnf_names, self.chains.vnfs.tolist(), strict=True))
         ]
         services = []
         for s, (rate, first, length) in enumerate(self.chains.services.tolist()):
-            keys = asked.service_entry(s) | asked.rule_entry("service", s)
+            keys = self._service_entry(s) | asked.rule_entry("service", s)
             services.append({"name": self.names[s], "rate": rate, **keys, "vnfs": vnfs[first : first + length]})
         origin = {"generated": self.generated.model_dump(mode="json", exclude_none=True)} if self.generated else {}
         return {
-            "format_version": NEWEST_VERSION if origin else asked.format_version,
+            "format_version": NEWEST_VERSION if origin or self._traffic_keys else asked.format_version,
             **origin,
             "first_vnf_is_source": self.chains.first_vnf_is_source,
             **asked.rule_entry("file", 0),
             "services": services,
         }
+
+    def _service_entry(self, service: int) -> dict[str, Any]:
+        burst = float(self.chains.bursts[service])
+        return ({"burst": burst} if burst > 1 else {}) | self.requirements.service_entry(service)
+
+    def _traffic_entry(self, vnf: int) -> dict[str, float]:
+        keys = {"delay": float(self.chains.delays[vnf]), "max_utilisation": float(self.chains.max_utilisation[vnf])}
+        return {key: value for key, value in keys.items() if 0 < value < np.inf}
+
+    @property
+    def has_bursts(self) -> bool:
+        return bool((self.chains.bursts > 1).any())
+
+    @property
+    def needs_tails(self) -> bool:
+        """Whether more than the means of Poisson traffic must be known, to judge the limits."""
+        return self.has_bursts or self.requirements.has_percentiles or self.requirements.network_utilisation < np.inf
+
+    @property
+    def _traffic_keys(self) -> list[str]:
+        in_use = self.has_bursts, self.chains.delays.any(), np.isfinite(self.chains.max_utilisation).any()
+        return [key for key, used in zip(("burst", "delay", "max_utilisation"), in_use, strict=True) if used]
+
+    @property
+    def beyond_whole_chains(self) -> list[str]:
+        """What a search over whole chains can neither keep nor count."""
+        return self.requirements.beyond_whole_chains + [key for key in self._traffic_keys if key != "delay"]
 
     def to_frame(self) -> "pd.DataFrame":
         """A row per VNF, with the columns of the CSV form."""
@@ -127,27 +166,46 @@ class Services:
             "service": self.names[service],
             "service_rate": float(self.chains.services["rate"][service]),
         }
-        row |= asked.service_entry(service)
+        row |= self._service_entry(service)
         if "survive" in row:
             row["survive"] = " ".join(asked.survive[service])
         row |= {side: "|".join(row[side]) for side in ("ingress", "egress") if isinstance(row.get(side), list)}
         size, (_, rate, queue) = asked.size_entry(vnf), self.chains.vnfs[vnf].tolist()
         sizes = {f"size.{key}": amount for key, amount in size.items()} if isinstance(size, dict) else {"size": size}
-        row |= {"vnf": self.vnf_names[vnf], **sizes, "vnf_rate": rate, "queue": queue}
+        row |= {"vnf": self.vnf_names[vnf], **sizes, "vnf_rate": rate, "queue": queue} | self._traffic_entry(vnf)
         for rule in asked.rules_in_use:
             row |= rule.to_row(self, vnf)
         return row
 
-    def with_limits(self, max_latency: float | str | None = None, max_loss: float | str | None = None) -> Self:
-        """The same services, with these limits wherever a service does not state its own."""
-        given = read_limits(max_latency, max_loss)
-        limits: dict[str, Any] = {}
-        for key, limit in given.items():
-            if limit:
-                stated = getattr(self.requirements, key)
-                limits[key] = np.where(np.isinf(stated), limit, stated)
-        has_units = self.has_units or any(map(unit_of, given.values()))
-        return replace(self, requirements=replace(self.requirements, **limits), has_units=has_units) if limits else self
+    def with_limits(self, max_latency: Given = None, max_loss: Given = None, max_utilisation: Given = None) -> Self:
+        """The same services, with these limits wherever a service or VNF does not state its own.
+
+        `max_utilisation` then holds for every switch and link too.
+        """
+        given = read_limits(max_latency, max_loss, max_utilisation)
+        if not any(given.values()):
+            return self
+
+        def with_default(stated: Floats, key: str) -> Floats:
+            return np.where(np.isinf(stated), given[key] or np.inf, stated)
+
+        asked = replace(
+            self.requirements,
+            max_latency=with_default(self.requirements.max_latency, "max_latency"),
+            max_loss=with_default(self.requirements.max_loss, "max_loss"),
+            network_utilisation=float(given["max_utilisation"] or self.requirements.network_utilisation),
+        )
+        chains = self.chains._replace(max_utilisation=with_default(self.chains.max_utilisation, "max_utilisation"))
+        has_units = self.has_units or any(map(unit_of, (given["max_latency"], given["max_loss"])))
+        return replace(self, chains=chains, requirements=asked, has_units=has_units)
+
+    def scaled(self, scale: float) -> Self:
+        """The same services, each at so many times its rate."""
+        if (scale := validate(Scale, {"scale": scale}, "").scale) == 1:
+            return self
+        entries = self.chains.services.copy()
+        entries["rate"] *= scale
+        return replace(self, chains=self.chains._replace(services=entries))
 
     @cached_property
     def owner(self) -> Ints:
@@ -178,15 +236,29 @@ class Services:
         return f"Services({len(self):,} chains, {len(self.vnf_names):,} VNFs)"
 
 
-def read_limits(max_latency: float | str | None, max_loss: float | str | None) -> dict[str, float | None]:
+def read_limits(
+    max_latency: Given = None, max_loss: Given = None, max_utilisation: Given = None
+) -> dict[str, float | None]:
     """As flags and keywords give them: numbers, or text such as "2 ms"."""
-    return dict(validate(Limits, {"max_latency": max_latency, "max_loss": max_loss}, ""))
+    given = {"max_latency": max_latency, "max_loss": max_loss, "max_utilisation": max_utilisation}
+    return dict(validate(Limits, given, ""))
 
 
 def make_chains(rates: Floats, lengths: Ints, vnfs: Records, first_vnf_is_source: bool) -> Chains:
     services = np.zeros(len(rates), SERVICE)
     services["rate"], services["first"], services["length"] = rates, offsets(lengths)[:-1], lengths
-    return Chains(services, vnfs, first_vnf_is_source)
+    return Chains(
+        services, vnfs, first_vnf_is_source, np.ones(len(rates)), np.zeros(len(vnfs)), np.full(len(vnfs), np.inf)
+    )
+
+
+def select_chains(chains: Chains, services: Ints, rates: Floats) -> Chains:
+    """Some of them, each perhaps several times, and at other rates."""
+    entries = chains.services[services]
+    vnfs = runs(entries["first"], entries["length"])
+    return make_chains(rates, entries["length"], chains.vnfs[vnfs], chains.first_vnf_is_source)._replace(
+        bursts=chains.bursts[services], delays=chains.delays[vnfs], max_utilisation=chains.max_utilisation[vnfs]
+    )
 
 
 def instance_sizes(chains: Chains) -> Floats:

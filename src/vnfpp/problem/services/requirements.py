@@ -27,10 +27,12 @@ class Requirements:
     rules: tuple[Rule, ...]  # one for each of RULES, whether it is in use or not
     # Per service:
     max_latency: Floats  # infinite where there is none
+    max_latency_p99: Floats
     max_loss: Floats
     packet_size: Floats  # in bytes, or 0 where there is none
     ends: tuple[EndNames, ...]
     survive: tuple[tuple[str, ...], ...]
+    network_utilisation: float = np.inf  # the most for every switch and link. Only a flag sets it
 
     @classmethod
     def none(cls, sizes: Ints, services: int) -> Self:
@@ -42,6 +44,7 @@ class Requirements:
             resource_units=(BARE,),
             rules=tuple(rule({key.name: [key.default] * entries[rule.scope] for key in rule.keys}) for rule in RULES),
             max_latency=np.full(services, np.inf),
+            max_latency_p99=np.full(services, np.inf),
             max_loss=np.full(services, np.inf),
             packet_size=np.zeros(services),
             ends=(((), ()),) * services,
@@ -65,6 +68,7 @@ class Requirements:
             resource_units=tuple(units.get(resource) for resource in resources),
             rules=tuple(rule(stated(rule)) for rule in RULES),
             max_latency=np.array([service.max_latency or np.inf for service in services]),
+            max_latency_p99=np.array([service.max_latency_p99 or np.inf for service in services]),
             max_loss=np.array([service.max_loss or np.inf for service in services]),
             packet_size=np.array([service.packet_size or 0.0 for service in services]),
             ends=tuple((service.ingress, service.egress) for service in services),
@@ -74,6 +78,10 @@ class Requirements:
     @cached_property
     def rules_in_use(self) -> list[Rule]:
         return [rule for rule in self.rules if rule.keys_in_use]
+
+    @property
+    def has_percentiles(self) -> bool:
+        return bool(np.isfinite(self.max_latency_p99).any())
 
     def size_entry(self, vnf: int) -> Any:
         amounts = zip(self.resources, self.sizes[vnf].tolist(), self.resource_units, strict=True)
@@ -86,6 +94,7 @@ class Requirements:
         keys: tuple[tuple[str, Any, Any], ...] = (
             ("packet_size", float(self.packet_size[service]), 0),
             ("max_latency", float(self.max_latency[service]), np.inf),
+            ("max_latency_p99", float(self.max_latency_p99[service]), np.inf),
             ("max_loss", float(self.max_loss[service]), np.inf),
             ("ingress", ingress, []),
             ("egress", egress, []),
@@ -109,13 +118,15 @@ class Requirements:
             asked.insert(0, "several resources")
         if any(self.survive):
             asked.append("survive")
+        if self.has_percentiles:
+            asked.append("max_latency_p99")
         return asked
 
     @property
     def format_version(self) -> int:
         """The lowest that can hold them."""
         several_gateways = any(len(names) > 1 for own in self.ends for names in own)
-        if several_gateways or any(self.resource_units) or self.packet_size.any():
+        if several_gateways or any(self.resource_units) or self.packet_size.any() or self.has_percentiles:
             return NEWEST_VERSION
         plain_sizes = self.resources == ("capacity",) and self.sizes.all()
         if plain_sizes and not self.rules_in_use and not any(map(self.service_entry, range(len(self.ends)))):

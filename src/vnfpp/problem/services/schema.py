@@ -12,6 +12,7 @@ from vnfpp.problem.rules.rule import Scope
 from vnfpp.settings import DEFAULTS, Hardware, InitialShare, Queue, Rate
 from vnfpp.units.quantities import (
     BITS,
+    COUNT,
     PACKET_SIZE,
     RATE,
     SHARE,
@@ -24,6 +25,7 @@ from vnfpp.units.quantities import (
 )
 from vnfpp.units.resources import held_as, require_in_range
 from vnfpp.validation import (
+    Number,
     Strict,
     Whole,
     as_words,
@@ -35,9 +37,10 @@ from vnfpp.validation import (
     with_plain_keys,
 )
 
-# A file bears the lowest version that can hold it. The last added `generated`, units, gateways and more rules.
+# A file bears the lowest version that can hold it. The last added `generated`, units, gateways, bursts and more rules.
 VERSION_WITH_RULES, NEWEST_VERSION = 2, 3
 _LARGEST_PACKET = 10**9  # bytes
+_LARGEST_BURST, _MOST_SCALE = 10**6, 10**6  # more is a slip, and would cost the formulas their digits
 
 
 def _kinds(value: Any) -> tuple[str, ...]:
@@ -92,6 +95,8 @@ def _size(given: Any) -> dict[str, float]:
 
 
 _Traffic = Annotated[Rate, measured(RATE)]
+_Time = Annotated[float, Field(gt=0), measured(TIME)]
+_Share = Annotated[float, Field(gt=0, le=1), measured(SHARE)]
 _End = Annotated[tuple[str, ...], PlainValidator(_nodes)]
 
 
@@ -101,11 +106,20 @@ class VnfEntry(Strict):
     size: Annotated[dict[str, float], PlainValidator(_size)]
     rate: _Traffic
     queue: Queue = DEFAULTS.workload.vnf_queue
+    delay: Annotated[float, Field(ge=0), measured(TIME)] = 0.0
+    max_utilisation: _Share | None = None
 
 
 class Limits(Strict):
-    max_latency: Annotated[float, Field(gt=0), measured(TIME)] | None = None
-    max_loss: Annotated[float, Field(gt=0, le=1), measured(SHARE)] | None = None
+    """Those for which a flag can give a default."""
+
+    max_latency: _Time | None = None
+    max_loss: _Share | None = None
+    max_utilisation: _Share | None = None
+
+
+class Scale(Strict):
+    scale: Annotated[Number, Field(ge=1 / _MOST_SCALE, le=_MOST_SCALE)]
 
 
 @_with_rules("service")
@@ -113,6 +127,8 @@ class ServiceEntry(Limits):
     name: Annotated[str, Field(min_length=1)]
     rate: _Traffic
     packet_size: Annotated[float, Field(ge=1, le=_LARGEST_PACKET), measured(PACKET_SIZE)] | None = None
+    burst: Annotated[float, Field(ge=1, le=_LARGEST_BURST), measured(COUNT)] = 1.0
+    max_latency_p99: _Time | None = None
     ingress: _End = ()
     egress: _End = ()
     survive: Annotated[tuple[str, ...], BeforeValidator(_kinds)] = ()

@@ -1,0 +1,133 @@
+"""Bursts and percentiles: the model's error, and how plans fare in simulation, as in docs/traffic.md."""
+
+import copy
+import math
+import statistics
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from closed_form import greedy_counts
+from fleets import data_centre, workload
+from harness import Rows, main
+from planted import BURSTS, planted
+
+import vnfpp
+
+CHAINS = Path(__file__).parent.parent / "tests/data/traffic"
+SEEDS, PACKETS = range(3), 12_000_000
+FAILURES_SIMULATED = 2  # of each plan: those that bring a service nearest to its limit
+
+
+def _span(ratios) -> str:
+    return f"{np.min(ratios):.2f} to {np.max(ratios):.2f}, median {np.median(ratios):.2f}"
+
+
+def chains() -> Rows:
+    """32 chains, as multiples of what an independent simulator found. Each is simulated alone, as it was there."""
+    network, truth = vnfpp.load_network(CHAINS / "network.json"), pd.read_csv(CHAINS / "simulated.csv")
+    problem = vnfpp.Problem(network, vnfpp.load_services(CHAINS / "services.json"))
+    placement = vnfpp.load_placement(CHAINS / "placement.json", problem)
+    simulated = []
+    for service in problem.services.to_dict()["services"]:
+        alone = vnfpp.Problem(network, vnfpp.Services.from_dict([service]))
+        own = {"replicas": {service["name"]: placement.replicas[service["name"]]}}
+        simulated.append(vnfpp.simulate(alone, own, packets=8_000_000).services)
+    is_lossy = truth["service"].str.startswith("loss")
+    tables = {"model": vnfpp.evaluate(problem, placement).services, "simulate": pd.concat(simulated, ignore_index=True)}
+    for name, table in tables.items():
+        rows = {"latency": ~is_lossy, "latency_p99": ~is_lossy, "loss": is_lossy}
+        yield {"": name} | {key: _span((table[key] / truth[key])[own]) for key, own in rows.items()}
+
+
+def _mixed_fleet(seed: int, bursts: bool):
+    """Every third service survives the loss of a server. A percentile is allowed as much as a burst needs, and more."""
+    document, rng = workload(40, seed, decades=1.3, top=4e6), np.random.default_rng(seed)
+    for s, service in enumerate(document["services"]):
+        service |= {"survive": ["server"]} if s % 3 == 0 else {}
+        if bursts:
+            service["burst"], slowest = int(rng.choice(BURSTS)), min(vnf["rate"] for vnf in service["vnfs"])
+            service["max_latency_p99"] = rng.uniform(10, 25) * service["burst"] / slowest
+            del service["max_latency"]
+    return data_centre(8, 20, seed), document, dict.fromkeys([own["name"] for own in document["services"]], 0.0)
+
+
+def _planted(kind: str):
+    def make(seed: int, bursts: bool):
+        """Also returns what the network adds to each percentile, in the planted placement's worst state."""
+        graph, document, replicas, _ = planted(kind, seed, bursts)
+        table = vnfpp.evaluate(_problem(graph, document), {"replicas": replicas}).services
+        worst = table[["latency_p99", "failure_latency_p99"]].max(axis=1)
+        return graph, document, (replicas, dict(zip(table["service"], worst, strict=True)))
+
+    return make
+
+
+def _problem(graph, document) -> vnfpp.Problem:
+    return vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document))
+
+
+def _with_greedy_counts(document, known):
+    from closed_form import percentile
+
+    fixed = copy.deepcopy(document)
+    for service in fixed["services"]:
+        in_network, by_rack = 0.0, service.get("survive", ["server"]) != ["server"]
+        if isinstance(known, tuple):
+            working = [len(stage) // (1 + by_rack) for stage in known[0][service["name"]]]
+            in_network = max(known[1][service["name"]] - percentile(service, working), 0.0)
+        counts = greedy_counts(service, service["max_latency_p99"] - in_network)
+        for vnf, count in zip(service["vnfs"], counts, strict=True):
+            vnf["min_replicas"] = vnf["max_replicas"] = 2 * count if by_rack else count + ("survive" in service)
+    return fixed
+
+
+def _simulated(plan: vnfpp.Plan) -> pd.DataFrame:
+    """A row for each service and state that counts for it, where there were packets enough."""
+    table = plan.services.assign(strain=lambda own: own["failure_latency_p99"] / own["max_latency_p99"])
+    failures = table.dropna(subset="strain").sort_values("strain", ascending=False)["worst_failure"].unique()
+    found = []
+    for failure in [None, *failures[:FAILURES_SIMULATED]]:
+        kind, _, name = (failure or "").partition(" ")
+        without = [] if not failure else [name if kind in ("server", "switch") else f"{kind}={name}"]
+        own = vnfpp.simulate(plan.problem, plan.placement, packets=PACKETS, without=without).services
+        own[["max_latency_p99", "max_loss"]] = table[["max_latency_p99", "max_loss"]]
+        found.append(own[own["enough_packets"] & ((table["worst_failure"] == failure) if failure else True)])
+    return pd.concat(found)
+
+
+def _seconds(problem: vnfpp.Problem) -> float:
+    return statistics.median(vnfpp.plan(problem).seconds for _ in range(3))
+
+
+def plans() -> Rows:
+    """Bursts of 4 to 16, and limits on the percentile. Time is against single packets, with limits on the mean."""
+    kinds = {"mixed fleet": _mixed_fleet} | {
+        kind: _planted(kind) for kind in ("uplinks", "uplinks, survive", "wide area")
+    }
+    for kind, make in kinds.items():
+        tables, energies, times = [], [], []
+        for seed in SEEDS:
+            graph, document, known = make(seed, True)
+            plan = vnfpp.plan(problem := _problem(graph, document))
+            tables.append(_simulated(plan))
+            times.append(_seconds(problem) / _seconds(_problem(*make(seed, False)[:2])))
+            try:
+                energies.append(plan.energy / vnfpp.plan(_problem(graph, _with_greedy_counts(document, known))).energy)
+            except vnfpp.NoPlan:
+                energies.append(math.nan)
+        table = pd.concat(tables)
+        yield {
+            "kind": kind,
+            "judged": len(table),
+            "highest percentile, of its limit": (table["latency_p99"] / table["max_latency_p99"]).max(),
+            "highest loss, of its limit": (table["loss"] / table["max_loss"]).max(),
+            "model's mean, of the simulated": _span(table["model_latency"] / table["latency"]),
+            "model's percentile": _span(table["model_latency_p99"] / table["latency_p99"]),
+            "energy, of greedy counts": ", ".join("no plan" if math.isnan(own) else f"{own:.2f}" for own in energies),
+            "time": ", ".join(f"{own:.1f}" for own in times),
+        }
+
+
+if __name__ == "__main__":
+    main(__doc__, [], [chains, plans])

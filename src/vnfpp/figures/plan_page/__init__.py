@@ -1,0 +1,1 @@
+"""A plan's report, as one page that stands alone."""

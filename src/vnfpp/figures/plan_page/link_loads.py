@@ -1,0 +1,74 @@
+"""The packets that services send over each link. The scorer knows that only of links with a rate or a delay."""
+
+import numpy as np
+
+from vnfpp.models.assessment import Assessor, SteadyState
+from vnfpp.models.hash_slices import is_before, replica_at, share_between, slice_end
+from vnfpp.models.workspace import Workspace
+from vnfpp.network.gateways import gateways_used
+from vnfpp.network.graph import arc_sources
+from vnfpp.network.routes import whole_route
+from vnfpp.problem.ends import NO_END
+from vnfpp.problem.placement import Replicas
+from vnfpp.problem.problem import Problem
+from vnfpp.runtime.arrays import Floats, wide
+from vnfpp.runtime.jit import inline, kernel, subroutine
+
+
+class LinkLoads:
+    """Like links carry equal loads, so they are counted together, as one *bundle*. No packet is taken to be lost."""
+
+    def __init__(self, problem: Problem, state: SteadyState) -> None:
+        self._work, self._replicas = Assessor(problem, state.network, state.replicas).work, state.replicas
+        folded, graph = state.folded, state.network.graph
+        classes, class_of = len(folded.nodes), folded.class_of.astype(np.int64)
+        keys = arc_sources(folded.graph) * classes + folded.graph.target
+        wanted = class_of[arc_sources(graph)] * classes + class_of[graph.target]
+        # Per arc. One inside a class carries nothing, and gets a last bundle that stays empty.
+        self.bundle = np.where(np.isin(wanted, keys), np.searchsorted(keys, wanted), len(keys))
+        self._links = np.bincount(self.bundle, minlength=len(keys) + 1).clip(min=1)
+
+    def of_services(self, first: int, stop: int) -> Floats:
+        """Per bundle: the load on each of its links."""
+        loads = np.zeros(len(self._links))
+        _add_services(self._work, self._replicas, first, stop, loads)
+        return loads / self._links
+
+
+@kernel
+def _add_services(work: Workspace, replicas: Replicas, first: int, stop: int, loads: Floats) -> None:
+    for service in range(first, stop):
+        entry = work.chains.services[service]
+        for vnf in range(entry.first + 1, entry.first + entry.length):
+            _add_stage(work, replicas, vnf, entry.rate, loads)
+        for side, vnf in enumerate((wide(entry.first), wide(entry.first + entry.length - 1))):
+            if len(work.ends) and work.ends[service, side] != NO_END:
+                for host in replicas.server[replicas.first[vnf] :][: replicas.counts[vnf]]:
+                    gateways = gateways_used(work.gateways, 0, work.ends[service, side], host)
+                    for gateway in gateways:
+                        a, b = (wide(host), wide(gateway)) if side else (wide(gateway), wide(host))
+                        _add_leg(work, a, b, entry.rate / replicas.counts[vnf] / len(gateways), loads)
+
+
+@inline
+def _add_stage(work: Workspace, replicas: Replicas, vnf: int, rate: float, loads: Floats) -> None:
+    senders, receivers, start = wide(replicas.counts[vnf - 1]), wide(replicas.counts[vnf]), (wide(0), wide(1))
+    while is_before(start, (1, 1)):
+        end = slice_end((senders, receivers), start)
+        a = replicas.server[replicas.first[vnf - 1] + replica_at(senders, start)]
+        b = replicas.server[replicas.first[vnf] + replica_at(receivers, start)]
+        _add_leg(work, a, b, rate * share_between(start, end), loads)
+        start = end
+
+
+@subroutine
+def _add_leg(work: Workspace, a: int, b: int, rate: float, loads: Floats) -> None:
+    graph, steps = work.router.finder.graph, work.traffic.steps
+    nodes = len(graph.start) - 1
+    for k in range(1, whole_route(work.router, a, b, steps)):
+        if steps[k].node < nodes:  # a link that queues is a step of its own, just before the node that it leads to
+            origin = steps[k].previous if steps[k].previous < nodes else steps[k - 1].previous
+            arc = graph.start[origin]
+            while graph.target[arc] != steps[k].node:
+                arc += 1
+            loads[arc] += rate * steps[k].share

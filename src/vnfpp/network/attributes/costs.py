@@ -1,0 +1,54 @@
+"""`cost`: what must be paid for a server if it hosts anything. One that is owned already has none."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from vnfpp.errors import Faults
+from vnfpp.network.attributes.values import place_of_value
+from vnfpp.network.graph import Network
+from vnfpp.runtime.arrays import Floats
+from vnfpp.units.numerals import make_cell
+from vnfpp.units.quantities import NUMBER, read_quantity
+
+COST = "cost"
+MAX_COST = 1e15
+_CURRENCY = r"[$€£¥₹]|[A-Z]{3}"
+_WITH_CURRENCY = re.compile(rf"\A\s*({_CURRENCY})?\s*(.*?)\s*({_CURRENCY})?\s*\Z", re.DOTALL)
+
+
+class Costs(NamedTuple):
+    of_server: Floats
+    currency: str  # or empty
+
+
+def read_costs(network: Network) -> Costs:
+    """Any currency will do, as long as it is the only one."""
+    costs, currencies = np.zeros(network.servers), dict[str, str]()
+    with Faults() as faults:
+        for server, text in enumerate(network.attributes.get(COST, ())[: network.servers]):
+            if text:
+                place = place_of_value(network, COST, server, text)
+                try:
+                    costs[server], currency = _read_cost(text)
+                    currencies.setdefault(currency, place)
+                except ValueError as error:
+                    faults.add(f"{place}: {error}")
+        currencies.pop("", None)
+        if len(currencies) > 1:
+            (first, there), (second, here), *_ = currencies.items()
+            faults.add(f"{here}: this is in {second}, and {there} is in {first}. Give all costs in one currency.")
+    return Costs(costs, next(iter(currencies), ""))
+
+
+def _read_cost(text: str) -> tuple[float, str]:
+    before, number, after = _WITH_CURRENCY.findall(text)[0]
+    in_header = getattr(text, "unit", "")
+    is_currency = bool(re.fullmatch(_CURRENCY, in_header.upper()))
+    cell = make_cell(number, unit="" if is_currency else in_header)
+    cell.ambiguous = getattr(text, "ambiguous", False)
+    cost = read_quantity(cell, NUMBER._replace(name="cost", examples="a number, with or without a currency"))
+    if not 0 <= cost <= MAX_COST:
+        raise ValueError(f"{cost:g} is not valid. Give a cost from 0 to {MAX_COST:g}.")
+    return cost, before or after or in_header.upper()
