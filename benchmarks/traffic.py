@@ -1,21 +1,25 @@
-"""Bursts and percentiles: the model's error, and how plans fare in simulation, as in docs/traffic.md."""
+"""Bursts, percentiles and cost: the model's error, and how good the plans are, as in docs/traffic.md."""
 
+import bisect
 import copy
+import itertools
 import math
 import statistics
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from closed_form import greedy_counts
-from fleets import data_centre, workload
+from closed_form import greedy_counts, percentile
+from exhaustive import least_cost
+from fleets import data_centre, tiny_with_offers, workload
 from harness import Rows, main
 from planted import BURSTS, planted
 
 import vnfpp
 
 CHAINS = Path(__file__).parent.parent / "tests/data/traffic"
-SEEDS, PACKETS = range(3), 12_000_000
+SEEDS, PACKETS = range(3), 8_000_000
 FAILURES_SIMULATED = 2  # of each plan: those that bring a service nearest to its limit
 
 
@@ -49,37 +53,34 @@ def _mixed_fleet(seed: int, bursts: bool):
             service["burst"], slowest = int(rng.choice(BURSTS)), min(vnf["rate"] for vnf in service["vnfs"])
             service["max_latency_p99"] = rng.uniform(10, 25) * service["burst"] / slowest
             del service["max_latency"]
-    return data_centre(8, 20, seed), document, dict.fromkeys([own["name"] for own in document["services"]], 0.0)
+    return data_centre(8, 20, seed), document, None
 
 
-def _planted(kind: str):
-    def make(seed: int, bursts: bool):
-        """Also returns what the network adds to each percentile, in the planted placement's worst state."""
-        graph, document, replicas, _ = planted(kind, seed, bursts)
-        table = vnfpp.evaluate(_problem(graph, document), {"replicas": replicas}).services
-        worst = table[["latency_p99", "failure_latency_p99"]].max(axis=1)
-        return graph, document, (replicas, dict(zip(table["service"], worst, strict=True)))
-
-    return make
+def _planted(kind: str, seed: int, bursts: bool):
+    return planted(kind, seed, bursts)[:3]
 
 
 def _problem(graph, document) -> vnfpp.Problem:
     return vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document))
 
 
-def _with_greedy_counts(document, known):
-    from closed_form import percentile
+def _with_greedy_counts(graph, document, known):
+    """The network gets what it takes of each percentile in a `known` placement, or else a microsecond.
 
+    A service gets one spare replica of each VNF if it must survive a server, and twice as many for a larger failure.
+    """
     fixed = copy.deepcopy(document)
-    for service in fixed["services"]:
-        in_network, by_rack = 0.0, service.get("survive", ["server"]) != ["server"]
-        if isinstance(known, tuple):
-            working = [len(stage) // (1 + by_rack) for stage in known[0][service["name"]]]
-            in_network = max(known[1][service["name"]] - percentile(service, working), 0.0)
+    table = vnfpp.evaluate(_problem(graph, document), {"replicas": known}).services if known else None
+    for s, service in enumerate(fixed["services"]):
+        in_network, doubled = 1e-6, service.get("survive", ["server"]) != ["server"]
+        if known:
+            working = [len(stage) // (1 + doubled) for stage in known[service["name"]]]
+            worst = table.loc[s, ["latency_p99", "failure_latency_p99"]].dropna().max()
+            in_network = max(worst - percentile(service, working), 0.0)
         counts = greedy_counts(service, service["max_latency_p99"] - in_network)
         for vnf, count in zip(service["vnfs"], counts, strict=True):
-            vnf["min_replicas"] = vnf["max_replicas"] = 2 * count if by_rack else count + ("survive" in service)
-    return fixed
+            vnf["min_replicas"] = vnf["max_replicas"] = 2 * count if doubled else count + ("survive" in service)
+    return _problem(graph, fixed)
 
 
 def _simulated(plan: vnfpp.Plan) -> pd.DataFrame:
@@ -103,7 +104,7 @@ def _seconds(problem: vnfpp.Problem) -> float:
 def plans() -> Rows:
     """Bursts of 4 to 16, and limits on the percentile. Time is against single packets, with limits on the mean."""
     kinds = {"mixed fleet": _mixed_fleet} | {
-        kind: _planted(kind) for kind in ("uplinks", "uplinks, survive", "wide area")
+        kind: partial(_planted, kind) for kind in ("uplinks", "uplinks, survive", "wide area")
     }
     for kind, make in kinds.items():
         tables, energies, times = [], [], []
@@ -113,7 +114,7 @@ def plans() -> Rows:
             tables.append(_simulated(plan))
             times.append(_seconds(problem) / _seconds(_problem(*make(seed, False)[:2])))
             try:
-                energies.append(plan.energy / vnfpp.plan(_problem(graph, _with_greedy_counts(document, known))).energy)
+                energies.append(plan.energy / vnfpp.plan(_with_greedy_counts(graph, document, known)).energy)
             except vnfpp.NoPlan:
                 energies.append(math.nan)
         table = pd.concat(tables)
@@ -129,5 +130,50 @@ def plans() -> Rows:
         }
 
 
+def tiny_costs() -> Rows:
+    """`minimise="cost"` against an enumeration, on the first 50 tiny problems that have a plan. Replicas must pay."""
+    optimal, bounds = 0, []
+    for seed in itertools.count():
+        graph, document, price = tiny_with_offers(seed)
+        problem = _problem(graph, document)
+        per_replica = 0.01 * np.median(problem.network.nodes["busy_power"][: problem.network.servers])
+        if (least := least_cost(problem, price, per_replica)[0]) < math.inf:
+            plan = vnfpp.plan(problem, minimise="cost", energy_price=price)
+            optimal += plan.cost + price * per_replica * plan.replicas <= least * (1 + 1e-9)
+            bounds.append(plan.cost_lower_bound / true if (true := least_cost(problem, price)[0]) else 1.0)
+        if len(bounds) == 50:
+            break
+    yield {"problems": len(bounds), "optimal": optimal, "bound, of the optimum": _span(bounds)}
+
+
+def purchases() -> Rows:
+    """A tenth of a fleet is owned. The script adds offers, the most CPU for the money first, until `plan` succeeds."""
+    for racks, services in ((8, 100), (40, 500)):
+        graph, rng = data_centre(racks, 20), np.random.default_rng(0)
+        offers = [node for node, data in graph.nodes(data=True) if "cpu" in data and rng.random() > 0.1]
+        for node in offers:
+            data = graph.nodes[node]
+            data["cost"] = round((1500 + 60 * data["cpu"] + 6 * data["memory"]) * rng.uniform(0.8, 1.2), -1)
+        problem = _problem(graph, workload(services))
+        plan = vnfpp.plan(problem, minimise="cost")
+        offers.sort(key=lambda node: graph.nodes[node]["cost"] / graph.nodes[node]["cpu"])
+        count = bisect.bisect_left(range(len(offers)), True, key=partial(_has_plan, problem, offers))
+        script = sum(graph.nodes[node]["cost"] for node in offers[:count])
+        yield {
+            "servers": problem.network.servers,
+            "bought": len(plan.to_buy),
+            "cost, of the script's": plan.cost / script,
+            "bound, of the cost": plan.cost_lower_bound / plan.cost,
+            "seconds": plan.seconds,
+        }
+
+
+def _has_plan(problem: vnfpp.Problem, offers: list[str], count: int) -> bool:
+    try:
+        return bool(vnfpp.plan(problem, without=offers[count:]))
+    except vnfpp.NoPlan:
+        return False
+
+
 if __name__ == "__main__":
-    main(__doc__, [], [chains, plans])
+    main(__doc__, [], [chains, plans, tiny_costs, purchases])

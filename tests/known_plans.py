@@ -1,6 +1,7 @@
 """Problems made from a placement, so that they are known to have a plan and a search that gives up has failed."""
 
 from collections import Counter
+from functools import cache
 
 import numpy as np
 import plain_replicas as plain
@@ -28,9 +29,10 @@ def site_with_known_plan(seed, slack, tight_rules=False, spare_room=None, site=r
         document["licences"] = {"f0": used if tight_rules else used + 1}
     if spare_room is not None:
         _shrink_servers(graph, services, replicas, spare_room)
+    scores_without = cache(lambda gone: plain.score(graph, document, replicas, gone)[1])
     for service in services:
-        _fit_limits(service, graph, document, replicas, slack, rng)
-    assert plain.within_limits(graph, document, replicas)
+        _fit_limits(service, graph, replicas, scores_without, slack, rng)
+    assert plain.keeps_rules(graph, document, replicas)
     return graph, document, replicas
 
 
@@ -60,15 +62,15 @@ def _shrink_servers(graph, services, replicas, spare):
                 data[resource] = used[node] + spare
 
 
-def _fit_limits(service, graph, document, replicas, slack, rng):
+def _fit_limits(service, graph, replicas, scores_without, slack, rng):
     """It must survive one kind of failure, if there is any that never takes it down."""
     name, ends = service["name"], [{*own} for side in ("ingress", "egress") if (own := plain.gateways(service, side))]
-    scores, service["survive"] = [plain.score(graph, document, replicas)[1][name]], []
+    scores, service["survive"] = [scores_without(frozenset())[name]], []
     for kind in rng.permutation(["server", "switch", "rack", "zone"]).tolist():
         failures = [gone for gone in plain.failures(graph, kind) if not any(own <= gone for own in ends)]
         left = [graph.subgraph(set(graph) - gone) for gone in failures]
         if failures and all(plain.alive(rest, service, replicas[name]) for rest in left):
-            scores += [plain.score(graph, document, replicas, gone)[1][name] for gone in failures]
+            scores += [scores_without(frozenset(gone))[name] for gone in failures]
             service["survive"] = [kind]
             break
     latency, loss = np.max(scores, axis=0).tolist()

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from fractions import Fraction
+from functools import cache
 
 import networkx as nx
 from plain import paths, queue
@@ -43,12 +44,13 @@ def _rank(graph):
 def _journeys(graph, document, replicas):
     """Per slice: its service, its share, and its steps, each a list of alternative (queues, share)."""
 
+    @cache
     def leg(a, b):
         return [([path[0], *itertools.chain(*(((u, v), v) for u, v in itertools.pairwise(path)))], share)
                 for path, share in paths(graph, a, b)]  # fmt: skip
 
     def outer_leg(service, side, server):
-        ends = nearest(graph, gateways(service, side), server)
+        ends = nearest(graph, gateways(service, side), server) if side in service else []
         legs = [leg(end, server) if side == "ingress" else leg(server, end) for end in ends]
         return [[(path, share / len(ends)) for own in legs for path, share in own]] if ends else []
 
@@ -100,12 +102,13 @@ def score(graph, document, replicas, without=()):
         return arrivals, delivered
 
     arrivals, _ = carry({})
-    while True:
+    for attempt in itertools.count():
         state = {q: queue(x, *hardware(q)) if queues[q][0] else (0, 0, 0) for q, x in arrivals.items()}
         thinned, delivered = carry({q: loss for q, (_, loss, _) in state.items()})
         if all(abs(thinned[q] - rate) <= 1e-12 * rate for q, rate in arrivals.items()):
             break
-        arrivals = {q: 0.7 * rate + 0.3 * thinned[q] for q, rate in arrivals.items()}
+        step = 1 if attempt < 12 else 0.3  # only congestion needs damping
+        arrivals = {q: (1 - step) * rate + step * thinned[q] for q, rate in arrivals.items()}
     latency, idle = defaultdict(float), defaultdict(lambda: 1.0)
     for service, weight, steps in journeys:
         for path, share in itertools.chain(*steps):

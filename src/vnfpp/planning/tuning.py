@@ -281,6 +281,7 @@ class Tuning:
     allowance_margin: float = 1.2  # on what the estimate missed, so that one repair is usually enough
     allowance_growth: Share = 0.2  # of that, at least, so that a service that fails again is treated differently
     most_allowance_share: Share = 0.25  # of a limit's slack. Beyond it a queue overflows, and derating has to help
+    near_miss: float = 1.1  # times a limit: about what faster VNFs can make up for
     allowance_clearance: float = 1e-6  # keeps a service that held just inside its limit
     hot_utilisation: Share = 0.5  # from which a queue that a failure loads is taken to be the trouble
     noticeable_rise: float = 1.01  # in its load

@@ -25,14 +25,14 @@ NO_BURSTS = Bursts(0.0, 0.0)
 
 
 @inline
-def felt_crowd(bursts: Bursts, utilisation: float) -> float:
-    """A queue that is c times as fast as bursts arrive can take c of them at once, like c servers.
+def _left_by_smoothing(speed: float, utilisation: float) -> float:
+    """Of a crowd. A queue that is c times as fast as bursts arrive can take c of them at once, like c servers.
 
     So they meet as often as Sakasegawa's formula for c servers has customers wait, against one server.
     """
-    if bursts.crowd <= 0 or bursts.speed <= 0:
-        return 0.0
-    return bursts.crowd * utilisation ** (math.sqrt(2 / bursts.speed + 2) - 2)
+    if not 0 < speed < 1:
+        return 1.0 if speed >= 1 else 0.0
+    return utilisation ** (math.sqrt(2 / speed + 2) - 2)
 
 
 @subroutine
@@ -46,7 +46,9 @@ def station_impairments(
     arrival = max(load, 0.0) / station.members
     wait, lost, _, _ = finite_queue(arrival, station.rate, station.queue)
     wait, busy = wait * bits, min(arrival / station.rate, 1.0)
-    of_all, of_own = felt_crowd(everyone, busy), felt_crowd(own, busy)
+    smoothing = _left_by_smoothing(everyone.speed, busy)
+    of_all = everyone.crowd * smoothing
+    of_own = own.crowd * (smoothing if own.speed == everyone.speed else _left_by_smoothing(own.speed, busy))
     # A packet finds the others' bursts while the queue is busy, and brings its own.
     crowd, per_packet = max(of_all, busy * of_all + (1 - busy) * of_own), 0.0
     if crowd > _NEGLIGIBLE_CROWD and wait > 0:

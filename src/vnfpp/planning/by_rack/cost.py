@@ -96,7 +96,8 @@ def _settle_stations(site: Site, layout: Layout, lists_users: bool) -> None:
     totals = layout.totals[0]
     for station in layout.touched_stations[: totals.stations]:
         own, rate = layout.stations[station], site.stations[station].rate * site.stations[station].members
-        before, own.peak, own.touched = own.peak, peak_load(site, layout, station), False
+        before, own.touched = own.peak, False
+        own.peak, own.busiest_in = peak_load(site, layout, station)
         totals.congestion += _congestion(site, own.peak / rate) - _congestion(site, before / rate)
         if lists_users and max(before, own.peak) > site.noticed_from * rate:
             for service, passes in enumerate(layout.passes[station]):

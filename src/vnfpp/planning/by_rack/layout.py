@@ -22,6 +22,9 @@ SERVICE = record(
 STATION = record(
     load=np.float64,  # with nothing failed
     peak=np.float64,  # the load that would make it as busy as it is in its worst scenario
+    busiest_in=np.int64,  # that scenario
+    crowd=np.float64,  # the sum of each service's load times its crowd
+    speed=np.float64,  # and of that times the speed of its bursts, as in `Bursts`
     users=np.int64,
     touched=np.bool_,
 )
@@ -58,6 +61,7 @@ class Route(NamedTuple):
 
     stations: Ints
     visits: Floats  # per station
+    entering: Floats  # those of the visits that come before any VNF has smoothed the bursts
     length: Ints
     delays: Floats  # (2,): those of the links on the mean way and on the slowest, if the service `has_spread`
 
@@ -68,6 +72,7 @@ class Layout(NamedTuple):
     rack: Ints  # (2, VNFs, copies) likewise
     stations: Records
     shift: Floats  # (stations, scenarios): what a scenario adds to the load
+    crowd_shift: Floats  # and to the crowd. It has no rows where there are no bursts
     passes: Ints  # (stations, services): in how many scenarios a service passes there
     racks: Records
     demand: Floats  # (racks, resources)
@@ -94,13 +99,16 @@ def empty_layout(site: Site, folded: Folded, first: Assignment) -> Layout:
     (stations, scenarios), (racks, resources), services = site.scenarios.left.shape, site.room.shape, len(site.services)
 
     def route() -> Route:
-        return Route(np.zeros(stations, np.int64), np.zeros(stations), np.zeros(1, np.int64), np.zeros(2))
+        return Route(
+            np.zeros(stations, np.int64), np.zeros(stations), np.zeros(stations), np.zeros(1, np.int64), np.zeros(2)
+        )
 
     return Layout(
         services=np.stack((first.services, first.services)),
         rack=np.stack((first.rack, first.rack)),
         stations=np.zeros(stations, STATION),
         shift=np.zeros((stations, scenarios)),
+        crowd_shift=np.zeros((stations * site.has_bursts, scenarios)),
         passes=np.zeros((stations, services), np.int16),
         racks=np.zeros(racks, RACK),
         demand=np.zeros((racks, resources)),

@@ -29,6 +29,8 @@ from vnfpp.runtime.references import by_reference
 SERVICE = record(
     rate=np.float64,
     bulk=np.float64,  # the size of its packets over that of the site's mean packet
+    crowd=np.float64,  # its burst size less 1
+    slowest=np.float64,  # the rate of its slowest VNF, at which its bursts go on
     first=np.int64,  # VNF
     length=np.int64,
     ingress=np.int64,  # an end, or NO_END
@@ -69,7 +71,7 @@ class Site(NamedTuple):
     any_can_fill: bool
     noticed_from: float  # the utilisation from which they do
     max_utilisation: float  # of a station
-    crowd: float  # of the mean packet, where no burst has been split
+    has_bursts: bool
     has_tails: bool  # whether a station does more to its users than the mean wait and the loss of Poisson traffic
     scenarios: Scenarios
     unit: float  # the power of a typical server
@@ -134,7 +136,7 @@ def make_site(setup: Setup, selection: Selection, racks: Racks) -> Site | None:
         any_can_fill=bool(can_fill.any()),
         noticed_from=instance.least_noticed_utilisation,
         max_utilisation=asked.network_utilisation,
-        crowd=float(np.average(problem.services.chains.bursts - 1, weights=services["rate"])),
+        has_bursts=problem.services.has_bursts,
         has_tails=problem.services.needs_tails,
         scenarios=scenarios,
         unit=selection.unit,
@@ -197,6 +199,11 @@ def _service_records(setup: Setup, eligible: Flags, slowest: float) -> Records:
     services["ingress"], services["egress"], services["ends_row"] = (
         *problem.ends.of_service.T,
         instance.nearness.first_row,
+    )
+    chains = problem.services.chains
+    services["crowd"], services["slowest"] = (
+        chains.bursts - 1,
+        np.minimum.reduceat(chains.vnfs["rate"], entries["first"]),
     )
     services["limits"], services["has_spread"] = limits_of(limits), instance.has_spread
     services["survives"], services["alone"] = instance.failure_kinds > 0, instance.tenant != SHARED

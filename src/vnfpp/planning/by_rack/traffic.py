@@ -9,7 +9,7 @@ from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.hash_slices import is_before, replica_at, share_between, slice_end
 from vnfpp.models.incremental import NOW
 from vnfpp.models.objectives import station_queue
-from vnfpp.models.tails.bursts import Bursts, station_impairments
+from vnfpp.models.tails.bursts import NO_BURSTS, Bursts, station_impairments
 from vnfpp.models.tails.impairments import UNIMPAIRED, Impairments, joined
 from vnfpp.network.gateways import gateways_used
 from vnfpp.network.parts import GONE
@@ -57,7 +57,11 @@ def apply_traffic(site: Site, layout: Layout, service: int, sign: int) -> None:
         own.users += sign
         layout.totals[0].energy += (wide(own.users > 0) - wide(was_on)) * site.switch_power[station]
         if site.can_fill[station]:
-            own.load += rate * _weight(site, service, station) * intact.visits[station]
+            load = rate * _weight(site, service, station) * intact.visits[station]
+            own.load += load
+            if site.has_bursts:
+                own.crowd += load * site.services[service].crowd
+                own.speed += load * site.services[service].crowd * _speed(site, service, intact, station)
             _note_passage(layout, station, service, sign)
     if not site.any_can_fill:
         return
@@ -66,14 +70,23 @@ def apply_traffic(site: Site, layout: Layout, service: int, sign: int) -> None:
         for route, direction in ((intact, -1), (layout.detour, 1)):
             for station in _stations_of(route):
                 if site.can_fill[station]:
-                    load = rate * _weight(site, service, station)
-                    layout.shift[station, scenario] += direction * load * route.visits[station]
+                    load = direction * (rate * _weight(site, service, station)) * route.visits[station]
+                    layout.shift[station, scenario] += load
+                    if site.has_bursts:
+                        layout.crowd_shift[station, scenario] += load * site.services[service].crowd
                     _note_passage(layout, station, service, sign if direction > 0 else 0)
 
 
 @inline
 def _weight(site: Site, service: int, station: int) -> float:
     return site.services[service].bulk if site.stations[station].in_bits else 1.0
+
+
+@inline
+def _speed(site: Site, service: int, route: Route, station: int) -> float:
+    """Bursts enter all at once, and go on at the rate of a VNF."""
+    own, entering = site.stations[station], route.entering[station] / route.visits[station]
+    return entering + (1 - entering) * min(site.services[service].slowest / (own.rate * own.members), 1.0)
 
 
 @inline
@@ -86,11 +99,14 @@ def _note_passage(layout: Layout, station: int, service: int, more: int) -> None
 
 
 @inline
-def peak_load(site: Site, layout: Layout, station: int) -> float:
-    peak = 0.0
+def peak_load(site: Site, layout: Layout, station: int) -> tuple[float, int]:
+    """And the scenario that has it."""
+    peak, busiest_in = 0.0, INTACT
     for scenario in range(layout.shift.shape[1]):
-        peak = max(peak, _load_in(site, layout, station, scenario))
-    return peak
+        load = _load_in(site, layout, station, scenario)
+        if load > peak:
+            peak, busiest_in = load, scenario
+    return peak, busiest_in
 
 
 @inline
@@ -104,14 +120,14 @@ def worst_waits(site: Site, layout: Layout, service: int) -> Worst:
     """A scenario that leaves a service's routes alone can still load them, so those routes are taken at their peaks."""
     survives, copies = site.services[service].survives, layout.services[NOW, service].copies
     _trace(site, layout, service, INTACT, layout.intact)
-    whole = _wait_along(site, layout, layout.intact, _WORST if survives else INTACT)
+    whole = _wait_along(site, layout, service, layout.intact, _WORST if survives else INTACT)
     working, degraded, down = copies, Waits(UNIMPAIRED, 0.0), 0
     if survives:
         for scenario in _scenarios_met(site, layout):
             if not site.scenarios.counts[scenario, service]:
                 continue
             left = _trace(site, layout, service, scenario, layout.detour)
-            waits = _wait_along(site, layout, layout.detour, scenario)
+            waits = _wait_along(site, layout, service, layout.detour, scenario)
             if left == copies:
                 whole = _worse_of_each(whole, waits)
             elif left:
@@ -135,23 +151,31 @@ def _worse_of_each(a: Waits, b: Waits) -> Waits:
 
 
 @subroutine
-def _wait_along(site: Site, layout: Layout, route: Route, scenario: int) -> Waits:
+def _wait_along(site: Site, layout: Layout, service: int, route: Route, scenario: int) -> Waits:
     sums = UNIMPAIRED
     for station in _stations_of(route):
-        load = layout.stations[station].peak if scenario == _WORST else _load_in(site, layout, station, scenario)
-        sums = joined(sums, _visit(site, station, load), route.visits[station])
+        own, hardware = layout.stations[station], site.stations[station]
+        load = own.peak if scenario == _WORST else _load_in(site, layout, station, scenario)
+        if site.has_tails and load > site.noticed_from * hardware.rate * hardware.members:
+            everyone, its = _bursts(site, layout, service, station, own.busiest_in if scenario == _WORST else scenario)
+            visit = station_impairments(hardware, load, 1.0, everyone, its, 0.0, site.max_utilisation)
+            layout.totals[0].steps += site.has_bursts
+        else:
+            wait, lost, _, _ = station_queue(ACCURATE, hardware, load, 1.0)
+            visit = Impairments(wait, 0.0, 0.0, 0.0, lost, 0.0)
+        sums = joined(sums, visit, route.visits[station])
     return Waits(sums, route.delays[1] - route.delays[0])
 
 
 @inline
-def _visit(site: Site, station: int, load: float) -> Impairments:
-    """Bursts are taken to be split among a station's members, and not yet smoothed."""
-    own = site.stations[station]
-    if site.has_tails and load > site.noticed_from * own.rate * own.members:
-        bursts = Bursts(site.crowd / own.members, 1.0)
-        return station_impairments(own, load, 1.0, bursts, bursts, 0.0, site.max_utilisation)
-    wait, lost, _, _ = station_queue(ACCURATE, own, load, 1.0)
-    return Impairments(wait, 0.0, 0.0, 0.0, lost, 0.0)
+def _bursts(site: Site, layout: Layout, service: int, station: int, scenario: int) -> tuple[Bursts, Bursts]:
+    """Everyone's and the service's own. They are split among the members that the scenario leaves."""
+    if not site.has_bursts:
+        return NO_BURSTS, NO_BURSTS
+    own, members = layout.stations[station], site.stations[station].members * site.scenarios.left[station, scenario]
+    crowd = (own.crowd + layout.crowd_shift[station, scenario]) / max(own.load + layout.shift[station, scenario], TINY)
+    speed = min(own.speed / own.crowd, 1.0) if own.users and own.speed > 0 and own.crowd > 0 else 1.0
+    return Bursts(crowd / members, speed), Bursts(site.services[service].crowd / members, speed)
 
 
 @view
@@ -202,7 +226,7 @@ def _trace(site: Site, layout: Layout, service: int, scenario: int, route: Route
 @inline
 def _clear(route: Route) -> None:
     for station in _stations_of(route):
-        route.visits[station] = 0.0
+        route.visits[station] = route.entering[station] = 0.0
     route.length[0] = 0
     zero(route.delays)
 
@@ -240,6 +264,9 @@ def _add_outer_legs(site: Site, layout: Layout, stage: _Stage, doors: int, route
             a, b = (door, wide(gateway)) if out else (wide(gateway), door)
             slowest = max(slowest, _add_leg(site, layout, stage, a, b, 1 / (doors * len(gateways)), route))
         layout.latest[stage.row, k] += slowest
+    if site.has_bursts and not out:  # these are the route's first legs
+        for station in _stations_of(route):
+            route.entering[station] = route.visits[station]
 
 
 @subroutine

@@ -93,6 +93,8 @@ def _allowance(old: Floats, estimated: Floats, worst: Floats, limit: Floats, sla
 
     # One that failed gets what the estimate missed, with a margin, and in any case more than before.
     needed = np.where(failed, np.minimum(TUNING.allowance_margin * missed, TUNING.most_allowance_share * slack), 0.0)
+    # After a near miss no queue has overflowed, so it gets all that was missed, and a few more replicas may do.
+    needed = np.where(failed & (worst < TUNING.near_miss * limit), np.maximum(needed, missed), needed)
     more_than_before = np.maximum(old, 0) + TUNING.allowance_growth * np.maximum(needed, 0)
     if_failed = np.maximum(needed, more_than_before)
 
