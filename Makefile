@@ -1,7 +1,7 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: setup quick test lint format test-slurm benchmark snapshot verify redraw
+.PHONY: setup quick test lint format test-slurm test-browser benchmark snapshot verify redraw
 
 setup: .venv/installed
 
@@ -30,6 +30,10 @@ format: setup
 
 test-slurm: setup
 	.venv/bin/pytest -m slurm
+
+test-browser: setup
+	.venv/bin/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[browser]"
+	.venv/bin/pytest -m browser
 
 benchmark: setup
 	.venv/bin/python benchmarks/speed.py

@@ -4,7 +4,6 @@ import bisect
 import copy
 import itertools
 import math
-import statistics
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +19,7 @@ import vnfpp
 
 CHAINS = Path(__file__).parent.parent / "tests/data/traffic"
 SEEDS, PACKETS = range(3), 8_000_000
+_LEAST_BURSTS = 3000  # of a service that is judged, which leaves 30 beyond its percentile
 FAILURES_SIMULATED = 2  # of each plan: those that bring a service nearest to its limit
 
 
@@ -93,26 +93,23 @@ def _simulated(plan: vnfpp.Plan) -> pd.DataFrame:
         without = [] if not failure else [name if kind in ("server", "switch") else f"{kind}={name}"]
         own = vnfpp.simulate(plan.problem, plan.placement, packets=PACKETS, without=without).services
         own[["max_latency_p99", "max_loss"]] = table[["max_latency_p99", "max_loss"]]
-        found.append(own[own["enough_packets"] & ((table["worst_failure"] == failure) if failure else True)])
+        is_judged = own["packets"] >= _LEAST_BURSTS * plan.problem.services.chains.bursts
+        found.append(own[is_judged & ((table["worst_failure"] == failure) if failure else True)])
     return pd.concat(found)
 
 
-def _seconds(problem: vnfpp.Problem) -> float:
-    return statistics.median(vnfpp.plan(problem).seconds for _ in range(3))
+KINDS = {"mixed fleet": _mixed_fleet}
+KINDS |= {kind: partial(_planted, kind) for kind in ("uplinks", "uplinks, survive", "wide area")}
 
 
 def plans() -> Rows:
-    """Bursts of 4 to 16, and limits on the percentile. Time is against single packets, with limits on the mean."""
-    kinds = {"mixed fleet": _mixed_fleet} | {
-        kind: partial(_planted, kind) for kind in ("uplinks", "uplinks, survive", "wide area")
-    }
-    for kind, make in kinds.items():
-        tables, energies, times = [], [], []
+    """Bursts of 4 to 16, and limits on the percentile."""
+    for kind, make in KINDS.items():
+        tables, energies = [], []
         for seed in SEEDS:
             graph, document, known = make(seed, True)
-            plan = vnfpp.plan(problem := _problem(graph, document))
+            plan = vnfpp.plan(_problem(graph, document))
             tables.append(_simulated(plan))
-            times.append(_seconds(problem) / _seconds(_problem(*make(seed, False)[:2])))
             try:
                 energies.append(plan.energy / vnfpp.plan(_with_greedy_counts(graph, document, known)).energy)
             except vnfpp.NoPlan:
@@ -126,7 +123,20 @@ def plans() -> Rows:
             "model's mean, of the simulated": _span(table["model_latency"] / table["latency"]),
             "model's percentile": _span(table["model_latency_p99"] / table["latency_p99"]),
             "energy, of greedy counts": ", ".join("no plan" if math.isnan(own) else f"{own:.2f}" for own in energies),
-            "time": ", ".join(f"{own:.1f}" for own in times),
+        }
+
+
+def times() -> Rows:
+    """Of those plans, as multiples of the same site with single packets and limits on the mean."""
+    vnfpp.plan(_problem(*_mixed_fleet(0, True)[:2]), effort=0.01)  # compiles
+    for kind, make in KINDS.items():
+        seconds = [[vnfpp.plan(_problem(*make(seed, own)[:2])).seconds for own in (True, False)] for seed in range(7)]
+        bursty, plain = np.transpose(seconds)
+        yield {
+            "kind": kind,
+            "time": _span(bursty / plain),
+            "in all": bursty.sum() / plain.sum(),
+            "longest": bursty.max(),
         }
 
 
@@ -176,4 +186,4 @@ def _has_plan(problem: vnfpp.Problem, offers: list[str], count: int) -> bool:
 
 
 if __name__ == "__main__":
-    main(__doc__, [], [chains, plans, tiny_costs, purchases])
+    main(__doc__, [], [chains, plans, times, tiny_costs, purchases])

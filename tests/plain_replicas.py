@@ -41,7 +41,7 @@ def _rank(graph):
     return lambda node: (graph.nodes[node]["role"] != "server", node)
 
 
-def _journeys(graph, document, replicas):
+def journeys(graph, document, replicas):
     """Per slice: its service, its share, and its steps, each a list of alternative (queues, share)."""
 
     @cache
@@ -54,7 +54,7 @@ def _journeys(graph, document, replicas):
         legs = [leg(end, server) if side == "ingress" else leg(server, end) for end in ends]
         return [[(path, share / len(ends)) for own in legs for path, share in own]] if ends else []
 
-    queues, journeys = {node: (data["rate"], data["queue"], 0, node) for node, data in graph.nodes(data=True)}, []
+    queues, ways = {node: (data["rate"], data["queue"], 0, node) for node, data in graph.nodes(data=True)}, []
     for u, v, data in graph.to_directed().edges(data=True):
         queues[u, v] = (data.get("rate"), data.get("queue", graph.nodes[u]["queue"]), data.get("delay", 0), None)
     for service in document["services"]:
@@ -67,26 +67,32 @@ def _journeys(graph, document, replicas):
                 if j or not document.get("first_vnf_is_source"):
                     queues[service["name"], j, i] = (vnf["rate"], vnf.get("queue", 20), 0, at)
                     steps.append([([(service["name"], j, i)], 1.0)])
-            journeys.append((service, share, steps + outer_leg(service, "egress", at)))
-    return queues, journeys
+            ways.append((service, share, steps + outer_leg(service, "egress", at)))
+    return queues, ways
 
 
 def score(graph, document, replicas, without=()):
-    """The energy, and (latency, loss) by name for the services that are up."""
-    graph = graph.subgraph(set(graph) - set(without)).copy()
-    queues, journeys = _journeys(graph, document, replicas)
+    """The energy, and (latency, loss) by name for the services that are up. It knows no bursts."""
+    return settle(graph.subgraph(set(graph) - set(without)).copy(), document, replicas, queue)[:2]
+
+
+def settle(graph, document, replicas, formulas):
+    """Also returns the arrivals at each queue. `formulas` gives a queue's wait, loss and busy share."""
+    queues, ways = journeys(graph, document, replicas)
+    bursts = {service["name"]: [service["burst"]] for service in document["services"] if "burst" in service}
 
     bits = defaultdict(float)  # a second, as of the last carry
     packets = defaultdict(float)
 
     def hardware(q):
         rate, room = queues[q][:2]
-        return float(rate.removesuffix(" bit/s")) * packets[q] / bits[q] if isinstance(rate, str) else rate, room
+        rate = float(rate.removesuffix(" bit/s")) * packets[q] / bits[q] if isinstance(rate, str) else rate
+        return rate, room, *(bursts.get(q[0], ()) if isinstance(q, tuple) else ())
 
     def carry(lost):
         arrivals, delivered = defaultdict(float), defaultdict(float)
         bits.clear()
-        for service, flow, steps in journeys:
+        for service, flow, steps in ways:
             for step in steps:
                 leaving = 0.0
                 for path, share in step:
@@ -103,21 +109,21 @@ def score(graph, document, replicas, without=()):
 
     arrivals, _ = carry({})
     for attempt in itertools.count():
-        state = {q: queue(x, *hardware(q)) if queues[q][0] else (0, 0, 0) for q, x in arrivals.items()}
+        state = {q: formulas(x, *hardware(q)) if queues[q][0] else (0, 0, 0) for q, x in arrivals.items()}
         thinned, delivered = carry({q: loss for q, (_, loss, _) in state.items()})
         if all(abs(thinned[q] - rate) <= 1e-12 * rate for q, rate in arrivals.items()):
             break
         step = 1 if attempt < 12 else 0.3  # only congestion needs damping
         arrivals = {q: (1 - step) * rate + step * thinned[q] for q, rate in arrivals.items()}
     latency, idle = defaultdict(float), defaultdict(lambda: 1.0)
-    for service, weight, steps in journeys:
+    for service, weight, steps in ways:
         for path, share in itertools.chain(*steps):
             latency[service["name"]] += weight * share * sum(state[q][0] + queues[q][2] for q in path)
     for q in (q for q in state if queues[q][3]):
         idle[queues[q][3]] *= 1 - state[q][2]
     energy = sum(graph.nodes[n]["busy_power"] * (1 - x) + graph.nodes[n]["idle_power"] * x for n, x in idle.items())
     energy += sum(own["idle_power"] for n, own in graph.nodes(data=True) if own.get("always_on") and n not in idle)
-    return energy, {name: (latency[name], 1 - share) for name, share in delivered.items()}
+    return energy, {name: (latency[name], 1 - share) for name, share in delivered.items()}, arrivals
 
 
 def failures(graph, kind):

@@ -164,7 +164,7 @@ def test_sixteen_jobs_start_together_from_a_wheel_on_a_cold_cache(tmp_path):
         check=True,
     )
     installed = sorted(site.rglob("*"))
-    assert {"published.csv", "report.html.jinja"} <= {path.name for path in installed}
+    assert {"published.csv", "report.html.jinja", "script.js.jinja"} <= {path.name for path in installed}
     # No folder can be made below a file, so the cache has to fall back on the temporary folder.
     environment = os.environ | {
         "PYTHONPATH": str(site),

@@ -200,6 +200,9 @@ def test_rq7_keeps_to_its_bound_and_its_budgets(finished):
     day = pd.read_csv(finished.results / "figures/rq7_day.csv").set_index("series")
     assert day["starts"]["peak"] == 0 < day["starts"]["afresh"]
     assert day["median"]["afresh"] < day["median"]["peak"]
+    bursts = pd.read_csv(finished.results / "figures/rq7_bursts.csv").set_index(["series", "burst"])["median"]
+    assert bursts["plan", 1] < bursts["plan", 4]
+    assert bursts["missed", 1] == 0 < bursts["missed", 4] <= bursts["missed", 8]
 
 
 def test_a_killed_pipeline_resumes_without_redoing_a_run(tmp_path):

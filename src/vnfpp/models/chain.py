@@ -45,6 +45,7 @@ def pass_vnf(
     in_bursts = wait
     if chains.bursts[service] > 1 and not is_source:
         in_bursts, lost, passed, idle = bursty_queue(arrival, vnf.rate, vnf.queue, chains.bursts[service])
+        wait = min(wait, in_bursts)  # the gaps between bursts let an overloaded queue drain
     if model.delay == WAIT:
         delay = wait + chains.delays[number]
     elif model.delay == RHO:

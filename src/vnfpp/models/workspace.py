@@ -78,6 +78,7 @@ OUTCOME = record(delay=np.float64, waited=np.float64, loss=np.float64, slices=np
 TALLY = record(
     packets=np.float64,
     crowd=np.float64,
+    largest=np.float64,
     speed=np.float64,
     share=np.float64,  # of the route
     pace=np.float64,  # the time between the packets of a burst that leaves it

@@ -17,11 +17,12 @@ _NEGLIGIBLE_CROWD = 1e-6
 
 
 class Bursts(NamedTuple):
-    crowd: float
+    crowd: float  # of the mean packet
+    largest: float  # the mean crowd, weighted by crowd. It is far larger where a few services make all the bursts
     speed: float  # at which a burst arrives, as a share of the station's rate, and 1 at most
 
 
-NO_BURSTS = Bursts(0.0, 0.0)
+NO_BURSTS = Bursts(0.0, 0.0, 0.0)
 
 
 @inline
@@ -41,26 +42,44 @@ def station_impairments(
 ) -> Impairments:
     """Of one visit, by packets that are `own_share` of all that arrive. `limit` is the station's max_utilisation.
 
-    `load` and `bits` are as in `station_queue`. Other packets' bursts make a wait of their own, whatever follows.
+    `load` and `bits` are as in `station_queue`. The traffic is taken as two kinds: bursts of one size, and single
+    packets. Other packets' bursts make a wait of their own, whatever follows.
     """
     arrival = max(load, 0.0) / station.members
     wait, lost, _, _ = finite_queue(arrival, station.rate, station.queue)
     wait, busy = wait * bits, min(arrival / station.rate, 1.0)
     smoothing = _left_by_smoothing(everyone.speed, busy)
-    of_all = everyone.crowd * smoothing
+    of_all, size = everyone.crowd * smoothing, max(everyone.largest, everyone.crowd) * smoothing
     of_own = own.crowd * (smoothing if own.speed == everyone.speed else _left_by_smoothing(own.speed, busy))
     # A packet finds the others' bursts while the queue is busy, and brings its own.
-    crowd, per_packet = max(of_all, busy * of_all + (1 - busy) * of_own), 0.0
-    if crowd > _NEGLIGIBLE_CROWD and wait > 0:
-        in_bursts, lost, _, _ = bursty_queue(arrival, station.rate, station.queue, 1 + crowd)
-        per_packet = (in_bursts * bits - wait) / crowd
-    # It waits for an exponential time with the mean `found` if the queue is busy, and is then served.
-    found, idle = wait + per_packet * max(of_all - own_share * of_own, 0.0), 1 - busy
-    return Impairments(
-        station.delay + wait + busy * (found - wait),
-        found**2 - idle**2 * (found**2 - wait**2),
-        found**3 - idle**3 * (found**3 - wait**3),
-        (per_packet * of_own * (idle + busy * own_share)) ** 2,
-        lost,
-        overload(arrival / station.rate, limit),
-    )
+    crowd = max(size, busy * of_all + (1 - busy) * of_own)
+    over = overload(arrival / station.rate, limit)
+    if crowd < _NEGLIGIBLE_CROWD or wait == 0:
+        return Impairments(station.delay + wait, wait**2, wait**3, 0.0, lost, over)
+
+    # The bursts fill the queue as if they had it to themselves, at the rate that the single packets leave.
+    in_bursts = min(of_all / crowd, 1.0)
+    bursts_load = in_bursts * busy / (1 - (1 - in_bursts) * busy) if busy < 1 else arrival / station.rate
+    overflow = bursty_queue(bursts_load, 1.0, station.queue, 1 + crowd)[1]
+    # A packet in a shorter burst is lost less often, down to a single one, which must find the queue exactly full.
+    lost = max(lost, min(max(bursts_load * (1 + of_own) / (1 + crowd), of_own / crowd), 1.0) * overflow)
+
+    # Each packet of a crowd adds one wait, as far as there is room.
+    per_packet = min(wait, max(station.queue * bits / station.rate - wait, 0.0) / crowd)
+    of_others = max(of_all - own_share * of_own, 0.0) / max(size, _NEGLIGIBLE_CROWD)
+    mean, squares, cubes = _behind_others(wait, busy, of_others, 1 + size * per_packet / wait)
+    for_own = per_packet * of_own * (1 - busy + busy * own_share)
+    return Impairments(station.delay + mean, squares, cubes, for_own**2, lost, over)
+
+
+@inline
+def _behind_others(wait: float, busy: float, share: float, burst: float) -> tuple[float, float, float]:
+    """A single packet's time in a queue where a share of the others come in bursts. Without those, it is `wait`.
+
+    These are its cumulants by the Pollaczek-Khinchine formula, in the form of `Impairments`.
+    """
+    served = (1 - busy) * wait
+    first = busy * wait * (1 - share + share * burst)
+    second = busy * wait * served * (1 - share + share * burst**2)
+    third = busy * wait * served**2 * (1 - share + share * burst**3)
+    return first + served, first**2 + 2 * second + served**2, first**3 + 3 * first * second + 3 * third + served**3

@@ -9,7 +9,7 @@ import numpy as np
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.chain import pass_vnf, with_vnf
 from vnfpp.models.hash_slices import cut_slices
-from vnfpp.models.tails.bursts import NO_BURSTS, Bursts, station_impairments
+from vnfpp.models.tails.bursts import Bursts, station_impairments
 from vnfpp.models.tails.impairments import (
     TAIL,
     UNIMPAIRED,
@@ -50,8 +50,9 @@ def follow_tails(work: Workspace, replicas: Replicas) -> None:
                     _sum_up(work, service, slices)
         if not scores:
             for station in tails.stations:
-                station.speed = station.speed / station.crowd if station.crowd > 0 else 0.0
-                station.crowd = station.crowd / station.packets if station.packets > 0 else 0.0
+                if station.crowd > 0:
+                    station.largest, station.speed = station.largest / station.crowd, station.speed / station.crowd
+                    station.crowd /= station.packets
 
 
 @inline
@@ -144,10 +145,11 @@ def _cross(
         before = tallies[max(step.previous, 0)]
         taken = tally.share / station.members  # of a burst, by one member
         own_pace, arriving_pace = taken * flow.bits / station.rate, before.pace if step.previous >= 0 else pace
-        own = Bursts(taken * (burst - 1), own_pace / arriving_pace if own_pace < arriving_pace else 1.0)
+        crowd = taken * (burst - 1)
+        own = Bursts(crowd, crowd, own_pace / arriving_pace if own_pace < arriving_pace else 1.0)
         tally.pace = max(own_pace, arriving_pace)
         if scores:
-            everyone = Bursts(tally.crowd, tally.speed) if work.tails.has_bursts else NO_BURSTS
+            everyone = Bursts(tally.crowd, tally.largest, tally.speed)
             own_share = min(rate * tally.share / tally.packets, 1.0) if tally.packets > 0 else 1.0
             visit = station_impairments(station, flow.load, flow.bits, everyone, own, own_share, work.tails.limit)
             mean = joined(mean, visit, step.share)
@@ -160,6 +162,7 @@ def _cross(
             packets = rate * portion * step.share
             tally.packets += packets
             tally.crowd += packets * own.crowd
+            tally.largest += packets * own.crowd**2
             tally.speed += packets * own.crowd * own.speed
     return mean, joined(UNIMPAIRED, tallies[b].slowest, 1.0)
 

@@ -24,7 +24,8 @@ STATION = record(
     peak=np.float64,  # the load that would make it as busy as it is in its worst scenario
     busiest_in=np.int64,  # that scenario
     crowd=np.float64,  # the sum of each service's load times its crowd
-    speed=np.float64,  # and of that times the speed of its bursts, as in `Bursts`
+    largest=np.float64,  # and of that times its crowd again, and times the speed of its bursts, as in `Bursts`
+    speed=np.float64,
     users=np.int64,
     touched=np.bool_,
 )

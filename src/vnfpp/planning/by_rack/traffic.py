@@ -18,7 +18,7 @@ from vnfpp.planning.by_rack.layout import Layout, Route
 from vnfpp.planning.by_rack.scenarios import INTACT
 from vnfpp.planning.by_rack.site import Site
 from vnfpp.planning.link_delays import delays_along
-from vnfpp.planning.tuning import TINY, TUNING
+from vnfpp.planning.tuning import ROUNDING, TINY, TUNING
 from vnfpp.problem.ends import NO_END
 from vnfpp.runtime.arrays import Ints, wide
 from vnfpp.runtime.jit import inline, subroutine, view, zero
@@ -61,6 +61,7 @@ def apply_traffic(site: Site, layout: Layout, service: int, sign: int) -> None:
             own.load += load
             if site.has_bursts:
                 own.crowd += load * site.services[service].crowd
+                own.largest += load * site.services[service].crowd ** 2
                 own.speed += load * site.services[service].crowd * _speed(site, service, intact, station)
             _note_passage(layout, station, service, sign)
     if not site.any_can_fill:
@@ -174,8 +175,10 @@ def _bursts(site: Site, layout: Layout, service: int, station: int, scenario: in
         return NO_BURSTS, NO_BURSTS
     own, members = layout.stations[station], site.stations[station].members * site.scenarios.left[station, scenario]
     crowd = (own.crowd + layout.crowd_shift[station, scenario]) / max(own.load + layout.shift[station, scenario], TINY)
-    speed = min(own.speed / own.crowd, 1.0) if own.users and own.speed > 0 and own.crowd > 0 else 1.0
-    return Bursts(crowd / members, speed), Bursts(site.services[service].crowd / members, speed)
+    largest, speed, its = crowd, 1.0, site.services[service].crowd / members
+    if own.crowd > ROUNDING * site.services[service].rate:  # what is less may be a residue of the running sums
+        largest, speed = own.largest / own.crowd, min(own.speed / own.crowd, 1.0)
+    return Bursts(crowd / members, largest / members, speed), Bursts(its, its, speed)
 
 
 @view

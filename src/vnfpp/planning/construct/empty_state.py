@@ -3,6 +3,7 @@
 import numpy as np
 
 from vnfpp.models.incremental import NOW
+from vnfpp.models.tails.bursts import Bursts
 from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.local_search.rule_hooks import make_occupancies
@@ -74,7 +75,7 @@ def empty_state(setup: Setup, selection: Selection, replicas: Replicas, slots_pe
         penalties=_first_penalties(setup, selection.unit, services["violation_price"][NOW, 0]),
         status=status,
         switch_prices=np.zeros(stations),
-        bursts=np.zeros((stations, 2)),
+        bursts=np.zeros((stations, len(Bursts._fields))),
         lists=Lists(
             touched=list_of(len(problem.services)),
             changed=list_of(len(slots)),

@@ -140,7 +140,7 @@ def add_visits(
     """To a station at some load. Its bursts are taken to be as they were, and the visitor's to be typical of them."""
     station = work.stations[node]
     if work.tails.needed and load > state.status[0].noticed_from * station.rate * station.members:
-        bursts = Bursts(state.bursts[node, 0], state.bursts[node, 1])
+        bursts = Bursts(state.bursts[node, 0], state.bursts[node, 1], state.bursts[node, 2])
         store(
             sums, joined(sums, station_impairments(station, load, bits, bursts, bursts, 0.0, work.tails.limit), visits)
         )

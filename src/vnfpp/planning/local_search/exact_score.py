@@ -6,6 +6,7 @@ import numpy as np
 
 from vnfpp.models.incremental import COMMITTED, NOW, clear
 from vnfpp.models.objectives import VIOLATION
+from vnfpp.models.tails.bursts import Bursts
 from vnfpp.models.tails.follow import follow_tails
 from vnfpp.models.tails.impairments import UNIMPAIRED, joined, latency_p99, mean_latency, store
 from vnfpp.models.traffic import Copies, follow_traffic
@@ -77,13 +78,15 @@ def _correct_by_tails(work: Workspace, state: SearchState, service: int) -> floa
 @inline
 def _note_bursts(work: Workspace, state: SearchState) -> None:
     """A station that is not in use is taken to get the mean bursts of those that are."""
-    crowd = speed = used = 0.0
+    crowd = largest = speed = 0.0
+    used = 0
     for tally in work.tails.stations:
-        crowd, speed, used = crowd + tally.crowd, speed + tally.speed, used + (tally.packets > 0)
+        crowd, largest, speed = crowd + tally.crowd, largest + tally.largest, speed + tally.speed
+        used += tally.packets > 0
+    typical = Bursts(crowd / max(used, 1), largest / max(used, 1), speed / max(used, 1))
     for node, tally in enumerate(work.tails.stations):
-        is_used = tally.packets > 0
-        state.bursts[node, 0] = tally.crowd if is_used else crowd / max(used, 1)
-        state.bursts[node, 1] = tally.speed if is_used else speed / max(used, 1)
+        for k, value in enumerate(Bursts(tally.crowd, tally.largest, tally.speed) if tally.packets > 0 else typical):
+            state.bursts[node, k] = value
 
 
 @inline

@@ -153,7 +153,7 @@ class SearchState(NamedTuple):
     penalties: Records  # (1,)
     status: Records  # (1,)
     switch_prices: Floats  # per station and visit
-    bursts: Floats  # (stations, 2): the `Bursts` at each, as of the last refresh
+    bursts: Floats  # (stations, 3): the `Bursts` at each, as of the last refresh
     lists: Lists
 
 
