@@ -2,11 +2,12 @@
 
 import json
 import math
+import re
 
 import fleets
 import numpy as np
 import pytest
-from conftest import invoke, problem_of
+from conftest import ROOT, invoke, problem_of
 from exhaustive import least_cost
 
 import vnfpp
@@ -107,3 +108,12 @@ def test_a_price_that_would_not_count_is_refused_or_named(write, caplog):
         plan(*shop(write, 2), minimise="energy", energy_price=1)
     assert plan(*shop(write, 2, "price")).cost == 0
     assert "--attribute cost=NAME" in caplog.text
+
+
+def test_the_manuals_example_buys_what_its_growth_needs(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    words = re.findall(r"^vnfpp (plan .*) --out", (ROOT / "docs/traffic.md").read_text(), re.MULTILINE)[0].split()
+    assert "buy nothing" in invoke(*words, "--scale", 1, "--effort", 0.2, "--out", tmp_path / "today")
+    assert re.match(
+        r"Cost [\d,]+ EUR, .*: buy \d servers?\.", invoke(*words, "--effort", 0.2, "--out", tmp_path / "then")
+    )
