@@ -4,6 +4,7 @@ import bisect
 import copy
 import itertools
 import math
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -18,9 +19,8 @@ from planted import BURSTS, planted
 import vnfpp
 
 CHAINS = Path(__file__).parent.parent / "tests/data/traffic"
-SEEDS, PACKETS = range(3), 8_000_000
-_LEAST_BURSTS = 3000  # of a service that is judged, which leaves 30 beyond its percentile
-FAILURES_SIMULATED = 2  # of each plan: those that bring a service nearest to its limit
+SEEDS, PACKETS = range(3), 12_000_000
+FAILURES_SIMULATED = 1  # of each plan: those that bring a service nearest to its limit
 
 
 def _span(ratios) -> str:
@@ -84,18 +84,20 @@ def _with_greedy_counts(graph, document, known):
 
 
 def _simulated(plan: vnfpp.Plan) -> pd.DataFrame:
-    """A row for each service and state that counts for it, where there were packets enough."""
+    """A row for each service and state that counts for it, where its mean's 95% interval is within 10%."""
     table = plan.services.assign(strain=lambda own: own["failure_latency_p99"] / own["max_latency_p99"])
     failures = table.dropna(subset="strain").sort_values("strain", ascending=False)["worst_failure"].unique()
-    found = []
-    for failure in [None, *failures[:FAILURES_SIMULATED]]:
+
+    def rows_after(failure: str | None) -> pd.DataFrame:
         kind, _, name = (failure or "").partition(" ")
         without = [] if not failure else [name if kind in ("server", "switch") else f"{kind}={name}"]
         own = vnfpp.simulate(plan.problem, plan.placement, packets=PACKETS, without=without).services
         own[["max_latency_p99", "max_loss"]] = table[["max_latency_p99", "max_loss"]]
-        is_judged = own["packets"] >= _LEAST_BURSTS * plan.problem.services.chains.bursts
-        found.append(own[is_judged & ((table["worst_failure"] == failure) if failure else True)])
-    return pd.concat(found)
+        width = own["latency_interval"].map(lambda ends: ends[1] - ends[0] if ends else math.inf)
+        return own[(width <= 0.2 * own["latency"]) & ((table["worst_failure"] == failure) if failure else True)]
+
+    with ThreadPoolExecutor(2) as pool:
+        return pd.concat(pool.map(rows_after, [None, *failures[:FAILURES_SIMULATED]]))
 
 
 KINDS = {"mixed fleet": _mixed_fleet}

@@ -79,7 +79,7 @@ def test_a_layout_that_the_coarse_search_passes_is_near_its_limits_through_every
         best = annealed(site, setup.instance, first, steps)[1]
         exact = Inspection(setup, pack_racks(setup, selection, site, best).replicas, 1)
         # Until it is packed, the rates and loads of the virtual switches are a guess.
-        is_slow = (exact.latency > 1.1 * site.services["max_latency"]).any()
+        is_slow = (exact.worst["latency"] > 1.1 * site.services["limits"]["latency"]).any()
         verdicts.append(
             (best.services["violation"].any(), is_slow or any("down" in line for line in exact.audit.broken))
         )

@@ -82,7 +82,7 @@ def test_a_replan_keeps_what_runs_and_buys_what_it_lacks(write):
 
 @pytest.mark.parametrize(
     ("header", "costs", "shown"),
-    [("Cost (EUR)", (900, 1500, 1500), "900 EUR"), ("cost", ("$900", "$1 500", "1500"), "$900")],
+    [("Cost (EUR)", (900, 1500, 1500), "900 EUR"), ("cost", ("$900", '"$1,500"', "1500"), "$900")],
 )
 def test_the_command_names_the_purchases_in_their_currency(header, costs, shown, write, tmp_path):
     network, services = shop(write, 2, header, costs)
@@ -117,3 +117,22 @@ def test_the_manuals_example_buys_what_its_growth_needs(tmp_path, monkeypatch):
     assert re.match(
         r"Cost [\d,]+ EUR, .*: buy \d servers?\.", invoke(*words, "--effort", 0.2, "--out", tmp_path / "then")
     )
+
+
+@pytest.mark.parametrize("costs", [(1000, 3000, 1e12), (1000, 1010, 99999999), (1e-3, 2e-3, 1e9)])
+@pytest.mark.parametrize("without", [(), "twin"])
+def test_an_outlying_offer_neither_hides_the_cheapest_nor_spoils_the_bound(costs, without, write):
+    network, services = shop(write, 2, costs=costs)
+    network.write_text(network.read_text().replace("large,16,150,300", "large,16,10,20"))
+    found = plan(network, services, without=without)
+    assert (found.to_buy, found.cost_lower_bound) == (["small"], pytest.approx(costs[0], rel=1e-4))
+    assert found.cost_lower_bound <= found.cost
+
+
+def test_costs_that_do_not_count_as_one_would_think_are_named(write, caplog):
+    plan(*shop(write, 2, costs=(900, "TBD", 1500)), minimise="energy")
+    plan(*shop(write, 2), previous={"replicas": {"s": [["old", "small"]]}})
+    assert "'TBD' is not a number" in caplog.text
+    assert "run replicas already, and still have a cost: small" in caplog.text
+    with pytest.raises(InputError, match=r"both \$ and EUR"):
+        plan(*shop(write, 2, "Cost (EUR)", ("$900", 1500, 1500)))

@@ -203,3 +203,23 @@ def test_solve_counts_a_vnfs_delay_where_latency_is_a_time(algorithm):
         vnfpp.solve(problem, "epoch", "utilisation", evaluations=200)
     with pytest.raises(InputError, match="cannot count burst"):
         vnfpp.evaluate(fleet(chain(burst=2)), result.placement(0), "mm1k")
+
+
+@pytest.mark.parametrize("flags", [{"max_utilisation": 0.7}, {"scale": 1.4}], ids=str)
+def test_headroom_counts_the_load_that_a_failure_moves_onto_links(flags):
+    graph = nx.star_graph(["gw", "h0", "h1", "h2"])
+    nx.set_edge_attributes(graph, {link: {"rate": 1e6, "queue": 500} for link in graph.edges})
+    nx.set_node_attributes(graph, {node: {"role": "server", "cpu": 8, "rate": 1e9} for node in graph})
+    graph.nodes["gw"]["role"] = "switch"
+    services = chain(6.8e5, max_loss=1e-3, ingress="gw", survive="server", vnf={"rate": 1e7, "max_replicas": 2})
+    plan = vnfpp.plan(problem := problem_of(graph, services), **flags, **QUICK)
+    most = flags.get("scale", 1) * (1 + plan.services["headroom"][0])
+    reports = [vnfpp.evaluate(problem, plan.placement, **flags | {"scale": own * most}) for own in (0.995, 1.005)]
+    assert [report.within_limits for report in reports] == [True, False]
+
+
+def test_a_link_that_bursts_overflow_is_named_when_the_search_gives_up():
+    graph = fleets.data_centre(1, 2, uplink=1e7)
+    nx.set_edge_attributes(graph, {link: 8 for link, rate in nx.get_edge_attributes(graph, "rate").items()}, "queue")
+    with pytest.raises(vnfpp.NoPlan, match="links have room for only 8 packets, which bursts of 16"):
+        vnfpp.plan(problem_of(graph, chain(burst=16, max_loss=1e-3, ingress="gateway")), effort=0.01)

@@ -87,7 +87,7 @@ def plain_attributes(items: Iterable[Mapping[str, Any]], source: str) -> list[di
         plain: dict[str, Any] = {}
         for key, value in data.items():
             if value is not None and value != "":
-                name, own = attribute_key(key), under_header(value, _unit_in(key))
+                name, own = attribute_key(key), under_header(value, split_unit(str(key))[1])
                 if plain.get(name, own) != own:
                     clashes.add(name)
                 plain[name] = own
@@ -97,11 +97,6 @@ def plain_attributes(items: Iterable[Mapping[str, Any]], source: str) -> list[di
             "%s: these attributes stand twice, under like names. The last is read: %s", source, listed(sorted(clashes))
         )
     return results
-
-
-@cache
-def _unit_in(key: Any) -> str:
-    return split_unit(str(key))[1]
 
 
 def rename(

@@ -64,6 +64,11 @@ class SteadyState:
         busiest[chains.services["first"]] *= not chains.first_vnf_is_source
         return busiest / chains.vnfs["rate"]
 
+    def utilisation(self, services: Services) -> Floats:
+        """Per service: that of its busiest replica."""
+        busiest = np.maximum.reduceat(self.vnf_utilisation(services), services.chains.services["first"])
+        return np.where(self.up, busiest, np.nan)
+
     @property
     def nodes_on(self) -> Flags:
         """Those that draw power: they host a queue, forward traffic, or are always on."""

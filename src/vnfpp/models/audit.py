@@ -24,6 +24,7 @@ class Audit:
     failure_latency: Floats
     failure_latency_p99: Floats
     failure_loss: Floats
+    failure_utilisation: Floats
 
 
 def audit(
@@ -41,7 +42,7 @@ def audit(
     overloaded = list(_overloads(problem, state))
     broken += [*overloaded, *broken_rules(problem, replicas)]
     worst, highest = np.full(count, -1), np.full(count, -np.inf)
-    figures, asking = np.full((3, count), np.nan), askers(problem)
+    figures, asking = np.full((4, count), np.nan), askers(problem)
     for number, (failure, after) in enumerate(after_each(problem, replicas, state, failures, threads)):
         if after is state and (worst[asking[failure.kind]] >= 0).all():
             continue
@@ -56,7 +57,10 @@ def audit(
             broken += _overloads(problem, after, f" when {failure} fails")
         worse = strain > highest
         worst[worse], highest[worse] = number, strain[worse]
-        figures[:, worse] = after.latency[worse], after.latency_p99[worse], after.loss[worse]
+        if worse.any():
+            figures[:, worse] = np.array((after.latency, after.latency_p99, after.loss, after.utilisation(services)))[
+                :, worse
+            ]
     return Audit(broken, [str(failures[f]) if f >= 0 else None for f in worst], *figures)
 
 

@@ -92,7 +92,8 @@ class Evaluation:
             "latency_p99": state.latency_p99,
             "max_latency_p99": stated(services.requirements.max_latency_p99),
             "failure_latency_p99": np.where(has_p99, checked.failure_latency_p99, np.nan),
-            "utilisation": np.where(state.up, np.maximum.reduceat(state.vnf_utilisation(services), first), np.nan),
+            "utilisation": state.utilisation(services),
+            "failure_utilisation": checked.failure_utilisation,
         }
 
     def __repr__(self) -> str:

@@ -13,33 +13,37 @@ from vnfpp.planning.local_search.state import SearchState, occupy
 from vnfpp.planning.resilience.failure_estimate import estimate_failures
 from vnfpp.planning.violation import MEASURES, measure, violation
 from vnfpp.runtime.arrays import Floats, Records, record
-from vnfpp.runtime.jit import inline, kernel
+from vnfpp.runtime.jit import inline, kernel, subroutine
 
 MOST_GROWTH = 1000.0
 _BISECTIONS = 16  # of the factor's logarithm, which gives it to four digits
+_MOST_SHIFT = 2  # a failure is taken to double a service's load on a station, or to raise it as much as all load there
 _FIGURES = record(worst=MEASURES, growth=np.float64)
 
 
-def headroom(solution: Solution) -> Floats:
-    """The factor by which each service's rate can grow, while the others' stay, before it misses one of its limits."""
-    return _measure(solution, _BISECTIONS)["growth"]
+def headroom(solution: Solution, peaks: Floats) -> Floats:
+    """The factor by which each service's rate can grow, while the others' stay, before it misses one of its limits.
+
+    `peaks` has each station's load in the failure that is worst for it.
+    """
+    return _measure(solution, peaks, _BISECTIONS)["growth"]
 
 
 def estimated_worst(solution: Solution) -> Records:
     """The `Measures` that the search expects each service to have after its worst failure, with no allowance."""
-    return _measure(solution, 0)["worst"]
+    return _measure(solution, np.zeros(0), 0)["worst"]
 
 
-def _measure(solution: Solution, bisections: int) -> Records:
+def _measure(solution: Solution, peaks: Floats, bisections: int) -> Records:
     solution.state.services["delay_price"] = 1.0  # so that the running sums count visits
     solution.refresh()
     figures = np.empty(len(solution.services), _FIGURES)
-    _fill(solution.work, solution.state, bisections, figures)
+    _fill(solution.work, solution.state, peaks, bisections, figures)
     return figures
 
 
 @kernel
-def _fill(work: Workspace, state: SearchState, bisections: int, figures: Records) -> None:
+def _fill(work: Workspace, state: SearchState, peaks: Floats, bisections: int, figures: Records) -> None:
     for service, entry in enumerate(work.chains.services):
         worst = figures[service].worst
         worst.latency, worst.latency_p99, worst.loss = estimate_failures(work, state, service, entry.rate).worst
@@ -50,25 +54,46 @@ def _fill(work: Workspace, state: SearchState, bisections: int, figures: Records
         low, high = 1.0, MOST_GROWTH
         for _ in range(bisections):
             middle = np.sqrt(low * high)
-            low, high = (middle, high) if _holds_at(work, state, service, middle) else (low, middle)
+            low, high = (middle, high) if _holds_at(work, state, peaks, service, middle) else (low, middle)
         figures[service].growth = low
         revert(work, state)
 
 
 @inline
-def _holds_at(work: Workspace, state: SearchState, service: int, factor: float) -> bool:
-    entry, own, sums = work.chains.services[service], state.services[NOW, service], work.sums
+def _holds_at(work: Workspace, state: SearchState, peaks: Floats, service: int, factor: float) -> bool:
+    entry, own = work.chains.services[service], state.services[NOW, service]
+    rate = factor * entry.rate
+    _grow_in_network(work, state, peaks[:0], service, factor)
+    met = joined(follow_replicas(work.chains, service, state.replicas.counts[entry.first :], rate), own.network, 1.0)
+    if violation(measure(met, own.limits, own.spread), met.overload, own.limits) > 0:
+        return False
+    busiest = _grow_in_network(work, state, peaks, service, factor)
+    return busiest <= work.tails.limit and estimate_failures(work, state, service, rate).violation <= 0
+
+
+@subroutine
+def _grow_in_network(work: Workspace, state: SearchState, peaks: Floats, service: int, factor: float) -> float:
+    """Add what a service's growth does to its own waits, from the `peaks` if there are any.
+
+    Returns the utilisation of the busiest station on its way.
+    """
+    own, sums, busiest = state.services[NOW, service], work.sums, 0.0
     store(own.network, state.services[COMMITTED, service].network)
     for node in sums.touched[: sums.totals[NOW].touched]:
-        everyone, others = sums.stations[COMMITTED, node], sums.stations[NOW, node]
-        visits = (everyone.visits - others.visits) / own.delay_price
-        grown = others.load + factor * (everyone.load - others.load)
+        station, everyone, others = work.stations[node], sums.stations[COMMITTED, node], sums.stations[NOW, node]
+        visits, load, its = (
+            (everyone.visits - others.visits) / own.delay_price,
+            everyone.load,
+            everyone.load - others.load,
+        )
         packets = others.packets + factor * (everyone.packets - others.packets)
-        bits_now = mean_bits(work.stations[node], everyone, 0.0)
-        bits_grown = grown / packets if packets > 0 else bits_now
-        for load, bits, sign in ((everyone.load, bits_now, -1.0), (grown, bits_grown, 1.0)):
-            add_visits(work, state, own.network, node, load, bits, sign * visits)
-    rate = factor * entry.rate
-    met = joined(follow_replicas(work.chains, service, state.replicas.counts[entry.first :], rate), own.network, 1.0)
-    intact = violation(measure(met, own.limits, own.spread), met.overload, own.limits)
-    return intact + estimate_failures(work, state, service, rate).violation <= 0
+        bits_now = mean_bits(station, everyone, 0.0)
+        bits_grown = (others.load + factor * its) / packets if packets > 0 else bits_now
+        if len(peaks) and peaks[node] > load > 0:
+            its = min(its + peaks[node] - load, its * max(peaks[node] / load, _MOST_SHIFT))
+            load = peaks[node]
+        grown = load + (factor - 1) * its
+        add_visits(work, state, own.network, node, load, bits_now, -visits)
+        add_visits(work, state, own.network, node, grown, bits_grown, visits)
+        busiest = max(busiest, grown / station.members / station.rate)
+    return busiest

@@ -112,8 +112,8 @@ class Instance:
 
     @cached_property
     def price(self) -> Floats:
-        """Per server."""
-        return np.zeros(self.network.servers) if self.prices is None else self.prices
+        """Per server, and 0 for one that cannot be used."""
+        return np.zeros(self.network.servers) if self.prices is None else self.prices * self.usable
 
     def purchases(self, replicas: Replicas) -> float:
         return 0.0 if self.prices is None else float(self.prices[np.unique(replicas.server)].sum())

@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -18,7 +17,7 @@ from vnfpp.models.evaluation import Evaluation, Without
 from vnfpp.network.attributes.costs import MAX_COST
 from vnfpp.network.attributes.domains import remove
 from vnfpp.network.attributes.values import CORDON
-from vnfpp.planning.bounds.infeasibility import require_possible
+from vnfpp.planning.bounds.infeasibility import require_possible, short_queues
 from vnfpp.planning.bounds.lower_bound import lower_bound
 from vnfpp.planning.bounds.minimum_requirements import Minimum, find_minimum
 from vnfpp.planning.budget import PROGRESS_UNITS, Budget, Size
@@ -27,8 +26,8 @@ from vnfpp.planning.construct.server_selection import select_servers
 from vnfpp.planning.construct.servers_near_ends import preferred_zones
 from vnfpp.planning.from_scratch import plan_from_scratch
 from vnfpp.planning.instance import Instance
-from vnfpp.planning.purchases.bill import cost_lower_bound, costs_for, make_bill
-from vnfpp.planning.purchases.least_cost import SEARCHES, cheapest, plans_of_least_cost, prices_as_energy
+from vnfpp.planning.purchases.bill import cost_lower_bound, costs_for, make_bill, warn_if_running
+from vnfpp.planning.purchases.least_cost import SEARCHES, Planner, plan_of_least_cost
 from vnfpp.planning.replan.replanning import replan
 from vnfpp.planning.replan.running import Running, read_running
 from vnfpp.planning.replan.steps import describe_change
@@ -107,11 +106,12 @@ def plan(
     with _naming_cordons(instance):
         minimum = require_possible(instance)
     _require_memory(instance, minimum, request.threads)
+    cost_of_server = costs.of_server[original[: network.servers]]
+    if instance.in_use is not None:
+        warn_if_running(canonical.network, cost_of_server, instance.in_use)
 
     with thread_pool(request.threads) as pool:
-        cost_of_server = costs.of_server[original[: network.servers]]
         bound = pool.submit(lower_bound, instance, minimum)
-        cost_bound = pool.submit(cost_lower_bound, instance, minimum, cost_of_server, request.energy_price)
         with _naming_cordons(instance):
             checked = _search(instance, minimum, running, cost_of_server, request, pool)
 
@@ -119,7 +119,10 @@ def plan(
     placement = Placement(problem, make_replicas(replicas.counts, original[replicas.server]))
     state = assess(problem, network, placement._replicas, percentiles=True)
     objectives: dict[str, float | None] = dict(zip(OBJECTIVES, state.score, strict=False))
-    bill = make_bill(placement, costs, request.energy_price * state.energy, cost_bound.result())
+    bill = make_bill(placement, costs, request.energy_price * state.energy)
+    bill = bill._replace(
+        lower_bound=cost_lower_bound(instance, minimum, cost_of_server, request.energy_price, bill.cost)
+    )
     if bound.result() > state.energy or bill.lower_bound > bill.cost:
         log.warning(
             "the lower bound is above the plan's own figure, so it is wrong. The plan holds. Please report this."
@@ -150,7 +153,7 @@ def _search(
     instance: Instance, minimum: Minimum, running: Running | None, costs: Floats, request: _Request, pool: Executor
 ) -> Checked:
     """The best placement that holds, or NoPlan."""
-    buys = request.minimise == "cost" and costs.any()
+    buys = request.minimise == "cost" and costs[instance.usable].any()
 
     def search_for(own: Instance) -> Search:
         least = minimum if own.closed is None else find_minimum(own)
@@ -164,12 +167,12 @@ def _search(
 
     with progress("planning", PROGRESS_UNITS * (SEARCHES if buys else 1)) as advance:
         if buys:
-            priced = replace(instance, prices=prices_as_energy(instance, costs, request.energy_price))
-            checked = cheapest(priced, running, request.max_starts, plans_of_least_cost(priced, search_for, solve))
+            planner = Planner(search_for, solve, running, request.max_starts)
+            checked = plan_of_least_cost(instance, costs, request.energy_price, planner)
         else:
             checked = solve(search_for(instance))
     if checked.broken:
-        raise NoPlan(checked.broken, False)
+        raise NoPlan([*short_queues(instance), *checked.broken], False)
     return checked
 
 

@@ -112,7 +112,7 @@ class Plan:
     def _service_columns(self) -> dict[str, Any]:
         own = self._evaluation._service_columns() | {"headroom": self._headroom - 1}
         first = ("service", "replicas", "latency", "max_latency", "loss", "max_loss", "headroom")
-        tail = ("latency_p99", "max_latency_p99", "failure_latency_p99", "utilisation")
+        tail = ("latency_p99", "max_latency_p99", "failure_latency_p99", "utilisation", "failure_utilisation")
         return {name: own[name] for name in (*first, "worst_failure", "failure_latency", "failure_loss", *tail)}
 
     @cached_property
@@ -145,8 +145,9 @@ class Plan:
         if self.settings["minimise"] == "cost":
             show, count = partial(money, currency=self._bill.currency), len(self.to_buy)
             buying = f"buy {count:,} server{'s' * (count > 1)}" if count else "buy nothing"
-            distance = ", " + _distance(self.cost, self.cost_lower_bound, "cost", show) if self.cost_lower_bound else ""
-            answer = f"Cost {show(self.cost)}{distance}: {buying}. {answer}"
+            has_bound = 0 < self.cost_lower_bound <= self.cost
+            distance = _distance(self.cost, self.cost_lower_bound, "cost", show) if has_bound else ""
+            answer = f"Cost {show(self.cost)}{', ' * has_bound}{distance}: {buying}. {answer}"
         else:
             answer += f", {_distance(self.energy, self.lower_bound, 'use', display.power)}"
         scale = self.settings["scale"]
@@ -165,4 +166,5 @@ def _distance(figure: float, bound: float, verb: str, show: Callable[[float], st
         return "the best possible"
     if figure > _LOOSE_FROM * bound:
         return f"and no plan can {verb} less than {show(bound)}"
-    return f"within {math.ceil((figure / bound - 1) / _PERCENT)}% of the best possible"
+    above = math.ceil((figure / bound - 1) / _PERCENT)
+    return f"within {above}% of the best possible" if verb == "use" else f"at most {above}% above the best possible"

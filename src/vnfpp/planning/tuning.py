@@ -307,6 +307,12 @@ class Tuning:
 
     # --- The least cost.
     most_price_over_power: float = 1e6  # of a typical offer and server: costs that differ by less are a tie
+    outlying_offer: int = (
+        10  # times the cost of a plan: beside such an offer, the search hardly sees the others' prices
+    )
+    least_cost_share: Share = (
+        1e-5  # of the dearest offer, that the bound counts: a hundred times the solver's tolerance
+    )
 
     # --- The bound and the proofs. Any values keep them valid.
     bound_groups: int = 100  # of like replicas, which keeps its program quick

@@ -78,7 +78,7 @@ def check_request(
     """Refuse what is invalid or cannot fit in memory, before any long work."""
     if rules := problem.services.beyond_whole_chains:
         raise InputError(
-            f"{problem.services.source}: solve places whole chains, and cannot count or keep: {', '.join(rules)}. "
+            f"{problem.services.source}: solve places whole chains, and cannot keep these rules: {', '.join(rules)}. "
             "Use vnfpp plan, or remove them."
         )
     if cordoned := np.count_nonzero(flagged(problem.network, CORDON)[: problem.network.servers]):

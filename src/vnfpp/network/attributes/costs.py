@@ -14,8 +14,9 @@ from vnfpp.units.quantities import NUMBER, read_quantity
 
 COST = "cost"
 MAX_COST = 1e15
-_CURRENCY = r"[$€£¥₹]|[A-Z]{3}"
-_WITH_CURRENCY = re.compile(rf"\A\s*({_CURRENCY})?\s*(.*?)\s*({_CURRENCY})?\s*\Z", re.DOTALL)
+_CODES = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR"}
+_CURRENCY = f"[{''.join(_CODES)}]|[A-Z]{{3}}"
+_WITH_CURRENCY = re.compile(rf"({_CURRENCY})?\s*([^A-Z]*?\d)\s*({_CURRENCY})?")
 
 
 class Costs(NamedTuple):
@@ -36,19 +37,29 @@ def read_costs(network: Network) -> Costs:
                 except ValueError as error:
                     faults.add(f"{place}: {error}")
         currencies.pop("", None)
-        if len(currencies) > 1:
-            (first, there), (second, here), *_ = currencies.items()
+        if len(codes := {_code(own): place for own, place in currencies.items()}) > 1:
+            (first, there), (second, here), *_ = codes.items()
             faults.add(f"{here}: this is in {second}, and {there} is in {first}. Give all costs in one currency.")
     return Costs(costs, next(iter(currencies), ""))
 
 
 def _read_cost(text: str) -> tuple[float, str]:
-    before, number, after = _WITH_CURRENCY.findall(text)[0]
+    found = _WITH_CURRENCY.fullmatch(text.strip())
+    before, number, after = found.groups("") if found else ("", text, "")
     in_header = getattr(text, "unit", "")
     is_currency = bool(re.fullmatch(_CURRENCY, in_header.upper()))
+    currencies = [own for own in (before, after, in_header.upper() * is_currency) if own]
+    if len({_code(own) for own in currencies}) > 1:
+        raise ValueError(f"it is in both {currencies[0]} and {currencies[-1]}. Give all costs in one currency.")
+    if currencies and re.fullmatch(r"[1-9]\d{0,2},\d{3}", number):  # no price has three decimals
+        number = number.replace(",", "")
     cell = make_cell(number, unit="" if is_currency else in_header)
-    cell.ambiguous = getattr(text, "ambiguous", False)
+    cell.ambiguous = getattr(text, "ambiguous", False) or bool(currencies)
     cost = read_quantity(cell, NUMBER._replace(name="cost", examples="a number, with or without a currency"))
     if not 0 <= cost <= MAX_COST:
         raise ValueError(f"{cost:g} is not valid. Give a cost from 0 to {MAX_COST:g}.")
-    return cost, before or after or in_header.upper()
+    return cost, next(iter(currencies), "")
+
+
+def _code(currency: str) -> str:
+    return _CODES.get(currency, currency)

@@ -148,6 +148,20 @@ def _overflowing_bursts(instance: Instance, minimum: Minimum) -> Iterator[str]:
         )
 
 
+def short_queues(instance: Instance) -> Iterator[str]:
+    """No proof, as a VNF may smooth the bursts first. It is for when the search gives up."""
+    services, network = instance.problem.services, instance.network
+    bursts, max_loss = services.chains.bursts, services.requirements.max_loss
+    for what, queues in (("switches or virtual switches", network.nodes), ("links", network.links)):
+        rooms = [] if queues is None else queues["queue"][np.isfinite(queues["rate"])].tolist()
+        overflows = (1 - 1 / bursts) ** min(rooms, default=np.inf) > max_loss
+        if overflows.any():
+            yield (
+                f"Some {what} have room for only {min(rooms):,} packets, which bursts of {bursts[overflows].max():g} "
+                "can overflow. Give them a longer `queue`."
+            )
+
+
 def _too_many_replicas(instance: Instance, vnfs: Flags) -> Iterator[str]:
     for v in np.flatnonzero(vnfs).tolist():
         name = instance.problem.services.full_name(v)

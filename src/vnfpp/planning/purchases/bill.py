@@ -2,20 +2,20 @@
 
 import copy
 import math
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.errors import InputError
+from vnfpp.errors import InputError, listed
 from vnfpp.network.attributes.costs import COST, Costs, read_costs
 from vnfpp.network.graph import Network
 from vnfpp.planning.bounds.lower_bound import lower_bound
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.instance import Instance
+from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.placement import Placement
-from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.arrays import Flags, Floats
 from vnfpp.runtime.progress import log
 
 
@@ -27,30 +27,50 @@ class Bill(NamedTuple):
 
 
 def costs_for(network: Network, minimised: bool) -> Costs:
-    """Unless it is minimised, an attribute of this name that holds no numbers is a label like any other."""
-    if not minimised:
-        with suppress(InputError):
-            return read_costs(network)
+    """Unless it is minimised, an attribute of this name that cannot be read is a label like any other."""
+    stated = network.attributes.get(COST, ())
+    try:
+        costs = read_costs(network)
+    except InputError as error:
+        if minimised:
+            raise
+        if any(letter.isdigit() for text in stated for letter in text or ""):
+            log.warning("all costs are ignored, so no purchase is reported: %s", error.faults[0])
         return Costs(np.zeros(network.servers), "")
-    costs = read_costs(network)
-    if not costs.of_server.any():
-        log.warning(
-            "%s: no server has a %s, so all count as owned. To read another attribute, pass --attribute cost=NAME",
-            *(network.name, COST),
-        )
-    if any(network.attributes.get(COST, ())[network.servers :]):
+    if minimised and not costs.of_server.any():
+        cure = "To read another attribute, pass --attribute cost=NAME"
+        log.warning("%s: no server has a %s, so all count as owned. %s", network.name, COST, cure)
+    if minimised and any(stated[network.servers :]):
         log.warning("%s: the %s of switches is ignored. Only servers are bought", network.name, COST)
+    if network.standby is not None and network.standby[: network.servers] @ costs.of_server:
+        log.warning("%s: servers that have a %s and are always_on draw power even if not bought", network.name, COST)
     return costs
 
 
-def make_bill(placement: Placement, costs: Costs, for_energy: float, bound: float) -> Bill:
+def warn_if_running(network: Network, costs: Floats, in_use: Flags) -> None:
+    if names := [str(network.label(server)) for server in np.flatnonzero(in_use & (costs > 0)).tolist()]:
+        cure = "If you have bought them, clear it"
+        log.warning("these servers run replicas already, and still have a %s: %s. %s", COST, listed(names), cure)
+
+
+def make_bill(placement: Placement, costs: Costs, for_energy: float) -> Bill:
+    """It has no bound yet."""
     used, label = np.unique(placement._replicas.server).tolist(), placement.problem.network.label
     to_buy = {str(label(server)): float(costs.of_server[server]) for server in used if costs.of_server[server]}
-    return Bill(math.fsum(to_buy.values()) + for_energy, bound, to_buy, costs.currency)
+    return Bill(math.fsum(to_buy.values()) + for_energy, 0.0, to_buy, costs.currency)
 
 
-def cost_lower_bound(instance: Instance, minimum: Minimum, costs: Floats, energy_price: float) -> float:
-    """The bound on energy, where each node's power is its cost. That bound charges only for servers that host."""
+def cost_lower_bound(instance: Instance, minimum: Minimum, costs: Floats, energy_price: float, known: float) -> float:
+    """The bound on energy, where each node's power is its cost. That bound charges only for servers that host.
+
+    The solver cannot tell tiny costs apart beside a huge one. Lower costs keep the bound true, so none is taken to be
+    above that of a `known` plan, and the tiny ones to be 0.
+    """
+    costs = costs.clip(max=known)
+    tiny = TUNING.least_cost_share * costs.max()
+    costs[costs < tiny] = 0
+    if energy_price * instance.network.nodes["busy_power"].max() < tiny:
+        energy_price = 0.0
 
     def in_money(network: Network) -> Network:
         nodes = network.nodes.copy()

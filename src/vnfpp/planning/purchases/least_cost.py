@@ -6,6 +6,9 @@ Prices can be many times a server's power, and one temperature cannot suit both.
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from vnfpp.errors import NoPlan
 from vnfpp.planning.construct.first_solution import USUAL_STYLE
@@ -17,44 +20,63 @@ from vnfpp.planning.resilience.failure_repair import Checked, check_and_repair
 from vnfpp.planning.search import Candidate, Search
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.server_efficiency import nominal_power
-from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.arrays import Flags, Floats
 
-SEARCHES = 2
+SEARCHES = 2  # as a rule
 
 
-def prices_as_energy(instance: Instance, costs: Floats, energy_price: float) -> Floats:
+class Planner(NamedTuple):
+    search_for: Callable[[Instance], Search]
+    solve: Callable[[Search], Checked]  # plans or re-plans
+    running: Running | None
+    max_starts: int | None
+
+
+def plan_of_least_cost(instance: Instance, costs: Floats, energy_price: float, planner: Planner) -> Checked:
+    priced, found = _choose_purchases(instance, costs, energy_price, planner)
+    first = _cheapest(priced, planner, found)
+    if first.broken:
+        return first
+    unsold = costs > 0
+    unsold[first.inspection.replicas.server] = False
+    with suppress(NoPlan):
+        search = planner.search_for(replace(instance, closed=unsold))
+        found.append(planner.solve(search))
+        if not planner.running and (found[-1].broken or found[-1].energy > first.inspection.state.energy):
+            found.append(_improved(search, first))
+    return _cheapest(priced, planner, found)
+
+
+def _choose_purchases(
+    instance: Instance, costs: Floats, energy_price: float, planner: Planner
+) -> tuple[Instance, list[Checked]]:
+    """An offer far above a whole plan's cost makes the others look alike, so the search is repeated without it."""
+    found, offered = list[Checked](), (costs > 0) & instance.usable
+    while True:
+        prices = _prices_as_energy(instance, costs, offered, energy_price)
+        priced = replace(instance, prices=prices, closed=(costs > 0) & ~offered)
+        with suppress(NoPlan):
+            found.append(planner.solve(planner.search_for(priced)))
+        if all(checked.broken for checked in found):  # any plan is better than none
+            return priced, [planner.solve(planner.search_for(instance))]
+        best = _cheapest(priced, planner, found).inspection
+        cost = costs[np.unique(best.replicas.server)].sum() + energy_price * best.state.energy
+        has_outlier = costs[offered].max() > TUNING.outlying_offer * cost
+        offered &= costs <= cost
+        if not has_outlier or not offered.any():
+            return priced, found
+
+
+def _prices_as_energy(instance: Instance, costs: Floats, offered: Flags, energy_price: float) -> Floats:
     """Where energy is free or nearly so, it is given a price so low that it only breaks ties."""
     power = float(nominal_power(instance.network.nodes[: instance.network.servers]).mean()) or 1.0
-    return costs / max(energy_price, costs[costs > 0].mean() / (TUNING.most_price_over_power * power))
+    return costs / max(energy_price, costs[offered].mean() / (TUNING.most_price_over_power * power))
 
 
-def plans_of_least_cost(
-    priced: Instance, search_for: Callable[[Instance], Search], solve: Callable[[Search], Checked]
-) -> list[Checked]:
-    """Those to choose among. `solve` plans or re-plans."""
-    assert priced.prices is not None
-    found, unpriced = [], replace(priced, prices=None)
-    with suppress(NoPlan):
-        found.append(solve(search_for(priced)))
-    if not found or found[0].broken:  # any plan is better than none
-        found = [solve(search_for(unpriced))]
-        if found[0].broken:
-            return found
-
-    first, unsold = found[0], priced.prices > 0
-    unsold[first.inspection.replicas.server] = False
-    bought = replace(unpriced, closed=unsold)
-    with suppress(NoPlan):
-        found.append(solve(search := search_for(bought)))
-        if not search.setup.running and (found[-1].broken or found[-1].energy > first.inspection.state.energy):
-            found.append(_improved(search, first))
-    return found
-
-
-def cheapest(priced: Instance, running: Running | None, max_starts: int | None, found: list[Checked]) -> Checked:
+def _cheapest(priced: Instance, planner: Planner, found: list[Checked]) -> Checked:
     """In a re-plan, what a change must ask first still comes first."""
-    if running:
-        options = Options(priced, running, max_starts)
+    if planner.running:
+        options = Options(priced, planner.running, planner.max_starts)
         for checked in found:
             options.add(checked)
         return options.best.checked

@@ -18,12 +18,13 @@ from vnfpp.runtime.arrays import Flags, Floats, Records
 
 
 class Inspection:
-    """A placement's audit, and the `worst` measures of each service and the highest load of each station in it."""
+    """A placement's audit, and the `worst` measures of each service and the `peak` load of each station in it."""
 
     def __init__(self, setup: Setup, replicas: Replicas, threads: int) -> None:
         self.setup, self.replicas, instance = setup, replicas, setup.instance
         self.state = state = assess(instance.problem, instance.network, replicas)
-        self.worst, self.load = np.zeros(len(state.up), MEASURES), state.loads
+        self.worst, self.peak = np.zeros(len(state.up), MEASURES), state.loads
+        self.load = state.loads  # like `peak`, but only over the failures that break a limit
         self._watch(state, state.up)
         self.audit: Audit = audit(instance.problem, replicas, state, instance.failures, threads, self._watch)
 
@@ -34,19 +35,25 @@ class Inspection:
         services = self.setup.instance.problem.services
         if after is self.state:
             return
+        loads = self._loads_of(after)
+        np.maximum(self.peak, loads, out=self.peak)
         if (after.strain(services)[applies] > 1).any() or len(after.overloaded_stations(services)):
-            self._note_loads(after)
+            np.maximum(self.load, loads, out=self.load)
 
-    def _note_loads(self, after: SteadyState) -> None:
-        """A failure folds the network in another way, so the two states' stations are matched node by node."""
+    def _loads_of(self, after: SteadyState) -> Floats:
+        """A failure may fold the network in another way, so the two states' stations are matched node by node."""
         before, loads = self.state, after.loads
-        np.maximum.at(self.load, before.folded.class_of, loads[after.folded.class_of])
+        if after.network is before.network:
+            return loads
+        matched = np.zeros(len(before.stations))
+        np.maximum.at(matched, before.folded.class_of, loads[after.folded.class_of])
         if len(after.folded.wires.of_arc):
             graph, present = before.network.graph, after.network.present
             kept = np.repeat(present, np.diff(graph.start)) & present[graph.target]
             old, new = before.folded.wires.of_arc[kept], after.folded.wires.of_arc
             wired = (old != PLAIN) & (new != PLAIN)
-            np.maximum.at(self.load, len(before.folded.nodes) + old[wired], loads[len(after.folded.nodes) + new[wired]])
+            np.maximum.at(matched, len(before.folded.nodes) + old[wired], loads[len(after.folded.nodes) + new[wired]])
+        return matched
 
     def corrected_setup(self, selection: Selection) -> Setup:
         """Under which the search sees trouble where this placement has it, and nowhere else."""
@@ -65,7 +72,7 @@ class Inspection:
             for name in Measures._fields:
                 missed[name] -= estimated[name]
             setup = replace(setup, failure_adds=missed)
-        return headroom(Solution(setup, selection, self.replicas))
+        return headroom(Solution(setup, selection, self.replicas), self.peak * self.state.stations["members"])
 
     def _derating(self) -> Floats:
         """A station that a failure makes hot is counted on for so much less that it looks as hot beforehand."""
