@@ -129,10 +129,13 @@ def plans() -> Rows:
 
 
 def times() -> Rows:
-    """Of those plans, as multiples of the same site with single packets and limits on the mean."""
+    """Of such plans on one thread, as multiples of the same site with single packets and limits on the mean."""
     vnfpp.plan(_problem(*_mixed_fleet(0, True)[:2]), effort=0.01)  # compiles
     for kind, make in KINDS.items():
-        seconds = [[vnfpp.plan(_problem(*make(seed, own)[:2])).seconds for own in (True, False)] for seed in range(7)]
+        seconds = [
+            [vnfpp.plan(_problem(*make(seed, own)[:2]), threads=1).seconds for own in (True, False)]
+            for seed in range(5)
+        ]
         bursty, plain = np.transpose(seconds)
         yield {
             "kind": kind,
