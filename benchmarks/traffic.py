@@ -128,21 +128,19 @@ def plans() -> Rows:
         }
 
 
+def _seconds(make, seed: int, bursts: bool) -> float:
+    try:
+        return vnfpp.plan(_problem(*make(seed, bursts)[:2]), threads=1).seconds
+    except vnfpp.NoPlan:
+        return math.nan
+
+
 def times() -> Rows:
-    """Of such plans on one thread, as multiples of the same site with single packets and limits on the mean."""
+    """Of five such plans on one thread, as multiples of the same site with single packets and limits on the mean."""
     vnfpp.plan(_problem(*_mixed_fleet(0, True)[:2]), effort=0.01)  # compiles
     for kind, make in KINDS.items():
-        seconds = [
-            [vnfpp.plan(_problem(*make(seed, own)[:2]), threads=1).seconds for own in (True, False)]
-            for seed in range(5)
-        ]
-        bursty, plain = np.transpose(seconds)
-        yield {
-            "kind": kind,
-            "time": _span(bursty / plain),
-            "in all": bursty.sum() / plain.sum(),
-            "longest": bursty.max(),
-        }
+        ratios = np.array([_seconds(make, seed, True) / _seconds(make, seed, False) for seed in range(5)])
+        yield {"kind": kind, "with a plan": np.isfinite(ratios).sum(), "time": _span(ratios[np.isfinite(ratios)])}
 
 
 def tiny_costs() -> Rows:
