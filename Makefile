@@ -1,7 +1,7 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: setup quick test lint format test-slurm test-browser benchmark snapshot verify redraw
+.PHONY: setup quick test lint format test-slurm test-browser test-snapshot benchmark snapshot verify redraw
 
 setup: .venv/installed
 
@@ -30,6 +30,9 @@ format: setup
 
 test-slurm: setup
 	.venv/bin/pytest -m slurm
+
+test-snapshot: setup
+	.venv/bin/pytest -m snapshot --numprocesses 2 --dist loadfile
 
 test-browser: setup
 	.venv/bin/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[browser]"

@@ -99,6 +99,7 @@ def taken(tmp_path_factory):
     return workflow
 
 
+@pytest.mark.snapshot
 def test_a_redrawn_report_is_the_pipelines_own(taken, tmp_path):
     redraw(taken.folder / "kept", tmp_path, taken.folder)
     taken.run()
@@ -111,6 +112,7 @@ def test_a_redrawn_report_is_the_pipelines_own(taken, tmp_path):
     assert (jobs["seconds"] > 0).all()
 
 
+@pytest.mark.snapshot
 def test_a_fresh_clone_makes_only_what_is_not_committed(taken, tmp_path):
     clone = Workflow(tmp_path, **SMALL)
     shutil.copytree(taken.folder / "kept", tmp_path / "kept")
@@ -126,6 +128,7 @@ def test_a_fresh_clone_makes_only_what_is_not_committed(taken, tmp_path):
     assert take_snapshot(clone) == []
 
 
+@pytest.mark.snapshot
 def test_parts_of_other_configs_are_made_again_and_compared_times_share_a_machine(taken, tmp_path):
     shutil.copytree(taken.folder / "kept", tmp_path, dirs_exist_ok=True)
     config = read_config(ROOT / "config/config.yaml", taken.folder / "tiny.json")

@@ -109,6 +109,7 @@ def clone(taken, tmp_path):
     return workflow
 
 
+@pytest.mark.snapshot
 def test_a_changed_constant_in_each_algorithm_is_named_and_other_parts_are_cleared(clone):
     for mutation in mutations.ALGORITHMS.values():
         mutation.apply(clone.folder)
@@ -118,6 +119,7 @@ def test_a_changed_constant_in_each_algorithm_is_named_and_other_parts_are_clear
     assert clone.snapshot("--dry-run") == "rq3 at scale 42 (1 of 1)\n"
 
 
+@pytest.mark.snapshot
 def test_a_changed_rule_of_the_workflow_is_caught_and_can_land_before_its_rerun(clone):
     mutations.OTHERS["workflow"].apply(clone.folder)
     report = clone.folder / "out/report.html"
@@ -135,6 +137,7 @@ def test_a_changed_rule_of_the_workflow_is_caught_and_can_land_before_its_rerun(
     assert len(clone.snapshot("--dry-run").splitlines()) == 2
 
 
+@pytest.mark.snapshot
 def test_a_changed_generator_is_caught_by_stored_runs_where_a_part_has_no_baseline(clone):
     baseline_path(clone.folder / "kept", Part("rq2", 42)).unlink()
     mutations.OTHERS["generator"].apply(clone.folder)
@@ -144,6 +147,7 @@ def test_a_changed_generator_is_caught_by_stored_runs_where_a_part_has_no_baseli
     assert read_baseline(clone.folder / "kept", Part("rq2", 42)) is None
 
 
+@pytest.mark.snapshot
 def test_runs_that_the_pipeline_reuses_from_other_code_are_not_published(taken, tmp_path):
     """An edit to the runner is in no run's key, so the pipeline keeps the old runs."""
     shutil.copytree(taken.folder, tmp_path, dirs_exist_ok=True)
@@ -158,6 +162,7 @@ def test_runs_that_the_pipeline_reuses_from_other_code_are_not_published(taken, 
     assert Part("rq2", 42).path(tmp_path / "kept").read_bytes() == before
 
 
+@pytest.mark.snapshot
 def test_a_change_of_config_can_land_before_its_rerun(clone):
     clone.configure(**RACE, ibea={"kappa": 0.1})
     assert "another config made it" in clone.snapshot("--verify", status=1)
@@ -183,6 +188,7 @@ def test_parts_that_are_normalised_by_their_own_runs_hold(tmp_path):
 
 
 @pytest.mark.parametrize("options", [["--verify", "rq9"], ["--mark-earlier", "rq3-43"]])
+@pytest.mark.snapshot
 def test_an_unknown_part_is_refused(taken, options):
     taken.snapshot(*options, status=2)
 
