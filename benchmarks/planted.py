@@ -37,7 +37,7 @@ class Planted(NamedTuple):
 
     @property
     def problem(self) -> vnfpp.Problem:
-        return _problem(self.graph, self.document)
+        return problem_of(self.graph, self.document)
 
 
 class _Draft:
@@ -197,7 +197,7 @@ def planted(kind: str, seed: int, bursts: bool = False) -> Planted:
     draft = KINDS[kind](rng)
     graph, document, placement = draft.graph, {"services": draft.services}, {"replicas": draft.replicas}
     if links := [link for link in graph.edges.values() if "rate" in link]:
-        states = [state for state, _ in _each_state(_problem(graph, document), placement)]
+        states = [state for state, _ in _each_state(problem_of(graph, document), placement)]
         highest = max(state.loads[len(state.folded.nodes) :].max(initial=0) for state in states)
         rate = float(rng.uniform(*LINKS_ABOVE) * highest)
         for link in links:
@@ -205,17 +205,17 @@ def planted(kind: str, seed: int, bursts: bool = False) -> Planted:
     measure = "latency_p99" if bursts else "latency"
     for service in draft.services if bursts else ():
         service |= {"burst": int(rng.choice(BURSTS)), "max_latency_p99": _UNLIMITED}
-    states = _each_state(_problem(graph, document), placement)
+    states = _each_state(problem_of(graph, document), placement)
     worst = np.max([np.where(counts, (getattr(state, measure), state.loss), 0) for state, counts in states], axis=0)
     limits = (rng.choice(LIMITS_ABOVE) * worst).T.tolist()
     for service, (latency, loss) in zip(draft.services, limits, strict=True):
         service |= {f"max_{measure}": latency, "max_loss": min(max(loss, MAX_LOSS), 1)}
-    result = vnfpp.evaluate(_problem(graph, document), placement)
+    result = vnfpp.evaluate(problem_of(graph, document), placement)
     assert result.within_limits, result.broken[0]
     return Planted(graph, document, draft.replicas, result.energy)
 
 
-def _problem(graph: nx.Graph, document: Json) -> vnfpp.Problem:
+def problem_of(graph: nx.Graph, document: Json) -> vnfpp.Problem:
     return vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document))
 
 

@@ -14,7 +14,7 @@ from closed_form import greedy_counts, percentile
 from exhaustive import least_cost
 from fleets import data_centre, tiny_with_offers, workload
 from harness import Rows, main
-from planted import BURSTS, planted
+from planted import BURSTS, planted, problem_of
 
 import vnfpp
 
@@ -60,17 +60,13 @@ def _planted(kind: str, seed: int, bursts: bool):
     return planted(kind, seed, bursts)[:3]
 
 
-def _problem(graph, document) -> vnfpp.Problem:
-    return vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document))
-
-
 def _with_greedy_counts(graph, document, known):
     """The network gets what it takes of each percentile in a `known` placement, or else a microsecond.
 
     A service gets one spare replica of each VNF if it must survive a server, and twice as many for a larger failure.
     """
     fixed = copy.deepcopy(document)
-    table = vnfpp.evaluate(_problem(graph, document), {"replicas": known}).services if known else None
+    table = vnfpp.evaluate(problem_of(graph, document), {"replicas": known}).services if known else None
     for s, service in enumerate(fixed["services"]):
         in_network, doubled = 1e-6, service.get("survive", ["server"]) != ["server"]
         if known:
@@ -80,7 +76,7 @@ def _with_greedy_counts(graph, document, known):
         counts = greedy_counts(service, service["max_latency_p99"] - in_network)
         for vnf, count in zip(service["vnfs"], counts, strict=True):
             vnf["min_replicas"] = vnf["max_replicas"] = 2 * count if doubled else count + ("survive" in service)
-    return _problem(graph, fixed)
+    return problem_of(graph, fixed)
 
 
 def _simulated(plan: vnfpp.Plan) -> pd.DataFrame:
@@ -110,7 +106,7 @@ def plans() -> Rows:
         tables, energies = [], []
         for seed in SEEDS:
             graph, document, known = make(seed, True)
-            plan = vnfpp.plan(_problem(graph, document))
+            plan = vnfpp.plan(problem_of(graph, document))
             tables.append(_simulated(plan))
             try:
                 energies.append(plan.energy / vnfpp.plan(_with_greedy_counts(graph, document, known)).energy)
@@ -130,14 +126,14 @@ def plans() -> Rows:
 
 def _seconds(make, seed: int, bursts: bool) -> float:
     try:
-        return vnfpp.plan(_problem(*make(seed, bursts)[:2]), threads=1).seconds
+        return vnfpp.plan(problem_of(*make(seed, bursts)[:2]), threads=1).seconds
     except vnfpp.NoPlan:
         return math.nan
 
 
 def times() -> Rows:
     """Of five such plans on one thread, as multiples of the same site with single packets and limits on the mean."""
-    vnfpp.plan(_problem(*_mixed_fleet(0, True)[:2]), effort=0.01)  # compiles
+    vnfpp.plan(problem_of(*_mixed_fleet(0, True)[:2]), effort=0.01)  # compiles
     for kind, make in KINDS.items():
         ratios = np.array([_seconds(make, seed, True) / _seconds(make, seed, False) for seed in range(5)])
         yield {"kind": kind, "with a plan": np.isfinite(ratios).sum(), "time": _span(ratios[np.isfinite(ratios)])}
@@ -148,7 +144,7 @@ def tiny_costs() -> Rows:
     optimal, bounds = 0, []
     for seed in itertools.count():
         graph, document, price = tiny_with_offers(seed)
-        problem = _problem(graph, document)
+        problem = problem_of(graph, document)
         per_replica = 0.01 * np.median(problem.network.nodes["busy_power"][: problem.network.servers])
         if (least := least_cost(problem, price, per_replica)[0]) < math.inf:
             plan = vnfpp.plan(problem, minimise="cost", energy_price=price)
@@ -167,7 +163,7 @@ def purchases() -> Rows:
         for node in offers:
             data = graph.nodes[node]
             data["cost"] = round((1500 + 60 * data["cpu"] + 6 * data["memory"]) * rng.uniform(0.8, 1.2), -1)
-        problem = _problem(graph, workload(services))
+        problem = problem_of(graph, workload(services))
         plan = vnfpp.plan(problem, minimise="cost")
         offers.sort(key=lambda node: graph.nodes[node]["cost"] / graph.nodes[node]["cpu"])
         count = bisect.bisect_left(range(len(offers)), True, key=partial(_has_plan, problem, offers))
