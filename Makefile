@@ -1,7 +1,10 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
+# Kubernetes' programs are installed into .venv where they are missing and a conda is at hand.
+CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
+CLUSTER := $(if $(shell command -v kube-apiserver),,$(if $(CONDA),.venv/kubernetes))
 
-.PHONY: setup quick test lint format test-slurm test-browser test-snapshot benchmark snapshot verify redraw
+.PHONY: setup quick test lint format test-slurm test-kubernetes test-browser test-snapshot benchmark snapshot verify redraw
 
 setup: .venv/installed
 
@@ -30,6 +33,13 @@ format: setup
 
 test-slurm: setup
 	.venv/bin/pytest -m slurm
+
+test-kubernetes: setup $(CLUSTER)
+	PATH="$(CURDIR)/.venv/kubernetes/bin:$$PATH" .venv/bin/pytest -m kubernetes
+
+.venv/kubernetes: | setup
+	$(CONDA) create --yes --quiet --prefix $(CURDIR)/$@ --override-channels --channel conda-forge \
+		kubernetes-server=1.34 kubernetes-client=1.34 etcd
 
 test-snapshot: setup
 	.venv/bin/pytest -m snapshot --numprocesses 2 --dist loadfile

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from vnfpp.search.solve import solve
     from vnfpp.settings import Settings
     from vnfpp.storage.instances import load_instance, save_instance
-    from vnfpp.storage.plans import save_plan
+    from vnfpp.storage.plans import save_manifests, save_plan
     from vnfpp.storage.results import load_result, save_result
 
 __version__ = "0.1.0"
@@ -57,6 +57,7 @@ __all__ = [
     "load_services",
     "plan",
     "save_instance",
+    "save_manifests",
     "save_placement",
     "save_plan",
     "save_result",
@@ -75,6 +76,7 @@ _HOMES = {
     "Plan": "planning.result",
     "plan": "planning.plan",
     "save_plan": "storage.plans",
+    "save_manifests": "storage.plans",
     "Placement": "problem.placement",
     "Services": "problem.services.chains",
     "simulate": "models.simulation.simulate",

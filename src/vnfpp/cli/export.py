@@ -1,6 +1,7 @@
 """`vnfpp export`."""
 
 import math
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,15 +10,19 @@ from typer import Argument, Option
 import vnfpp
 from vnfpp.cli.options import Force
 from vnfpp.cli.terminal import print_list, say
-from vnfpp.errors import InputError
+from vnfpp.errors import InputError, require_choice
 from vnfpp.units.quantities import SHARE, TIME, Kind
 
 _PICTURES = (".png", ".pdf", ".svg")
+_MANIFESTS = (".yaml", ".yml")
 
 
 def export(
     folder: Annotated[Path, Argument(metavar="DIR", help="A folder that vnfpp solve or vnfpp plan wrote.")],
-    out: Annotated[Path, Option(help="A .json or .csv file, or a .png, .pdf or .svg picture.")],
+    out: Annotated[Path, Option(help="A .json or .csv file, a .png, .pdf or .svg picture, or .yaml for kubectl.")],
+    form: Annotated[
+        str | None, Option("--format", help="kubernetes, for a plan's manifests. [default: by the name of --out]")
+    ] = None,
     solution: Annotated[int | None, Option(help="A solution's number in front.csv.")] = None,
     max_latency: Annotated[str | None, Option(help="Take the least energy within this mean latency.")] = None,
     max_loss: Annotated[
@@ -26,24 +31,31 @@ def export(
     routes: Annotated[bool, Option("--routes", help="Add each link's share of the traffic between VNFs.")] = False,
     force: Force = False,
 ) -> None:
-    """Write or draw a plan's placement, or one solution's."""
+    """Write or draw a plan's placement, or one solution's, or write a plan for Kubernetes."""
     from vnfpp.io.placements import check_export_path
     from vnfpp.storage import plans, results
 
-    if out.suffix.lower() not in (".json", ".csv", *_PICTURES):
-        raise InputError(f"{out}: cannot tell the format. End the name in .json, .csv, {', '.join(_PICTURES)}.")
+    if form is not None:
+        require_choice("format", form.lower(), ["kubernetes"])
+    for_kubernetes = form is not None or out.suffix.lower() in _MANIFESTS
+    if not for_kubernetes and out.suffix.lower() not in (".json", ".csv", *_PICTURES):
+        raise InputError(f"{out}: cannot tell the format. End the name in .json, .csv, {', '.join(_PICTURES)}, .yaml.")
     limits = _limit("--max-latency", max_latency, TIME), _limit("--max-loss", max_loss, SHARE)
     chooses = solution is not None or limits != (None, None)
     is_result, is_plan = (folder / "run.json").is_file(), plans.is_plan(folder)
     if not is_result and not is_plan:
         raise InputError(f"{folder}: there is no run.json or plan.json here. Give a folder that solve or plan wrote.")
     check_export_path(out, folder, [*(results.FILES if is_result else ()), *(plans.FILES if is_plan else ())], force)
-    if is_result and (chooses or not is_plan):
+    if for_kubernetes and not is_plan:
+        raise InputError(f"{folder}: only a plan can be written for Kubernetes. Give a folder that vnfpp plan wrote.")
+    if is_result and not for_kubernetes and (chooses or not is_plan):
         _export_solution(folder, out, solution, limits, routes)
     elif chooses or routes:
         raise InputError(
             f"{folder}: a plan is one placement. Leave out --solution, --max-latency, --max-loss and --routes."
         )
+    elif for_kubernetes:
+        _export_manifests(folder, out, force)
     else:
         _export_plan(folder, out)
 
@@ -55,6 +67,18 @@ def _limit(flag: str, text: str | None, kind: Kind) -> float | None:
         return None if text is None else read_number(text, kind)
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
+
+
+def _export_manifests(folder: Path, out: Path, force: bool) -> None:
+    from vnfpp.io.kubernetes.names import PRUNE_SELECTOR
+
+    waves = vnfpp.save_manifests(folder, out, force)
+    apply = f"kubectl apply --prune -l {PRUNE_SELECTOR} -f {shlex.quote(str(out))}"
+    if waves:
+        say(f"Wrote {out}, and {len(waves)} waves in {waves[0].parent}.")
+        say(f"The order matters: apply each wave and wait for its pods. Then end with\n  {apply}")
+    else:
+        say(f"Wrote {out}. Apply it with\n  {apply}")
 
 
 def _export_plan(folder: Path, out: Path) -> None:

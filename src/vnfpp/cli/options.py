@@ -54,6 +54,10 @@ class Source:
         list[Path] | None,
         Option(metavar="FILE", help="A table of the nodes' attributes: CSV, .xlsx, or from kubectl. Can be repeated."),
     ] = None
+    pods: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="From kubectl get pods -A -o json: what runs of an earlier plan, and what else."),
+    ] = None
     servers: Annotated[str | None, Option(help="In a network file, take 'all' nodes or the 'leaves' as servers.")] = (
         None
     )

@@ -38,7 +38,7 @@ def plan(
     energy_price: Annotated[float, Option(help="With --minimise cost: what a watt costs, beside the servers.")] = 0.0,
     previous: Annotated[Path | None, Option("--from", help="The placement that is running, to change least.")] = None,
     max_starts: Annotated[
-        int | None, Option(min=0, help="With --from: the least energy within this many starts.")
+        int | None, Option(min=0, help="With --from or --pods: the least energy within this many starts.")
     ] = None,
     without: Without = None,
     effort: Annotated[float, Option(help="Multiplies the work.")] = 1.0,
@@ -53,7 +53,7 @@ def plan(
     from vnfpp.storage.plans import FILES
 
     check_destination(out, force)
-    for given in (services, Path(source.topology), *(source.nodes or ())):
+    for given in (services, Path(source.topology), *(source.nodes or ()), *filter(None, [source.pods])):
         if given.resolve().parent == out.resolve() and given.name in FILES:
             raise InputError(f"{given}: the plan would overwrite this file. Choose another --out.")
     running = None

@@ -24,10 +24,10 @@ def read_document(path: str | Path) -> Any:
     return parse_json(read_text(path), path)
 
 
-def read_documents(path: str | Path) -> list[Any]:
-    """Likewise, where a YAML file may hold several."""
+def read_documents(path: str | Path, typed: bool = False) -> list[Any]:
+    """Likewise, where a YAML file may hold several. If `typed`, its numbers are numbers, as they are to kubectl."""
     if Path(path).suffix.lower() in (".yaml", ".yml"):
-        return _parse_yaml(read_text(path, MAX_YAML_BYTES), path)
+        return _parse_yaml(read_text(path, MAX_YAML_BYTES), path, _TypedLoader if typed else _Loader)
     return [read_document(path)]
 
 
@@ -53,13 +53,16 @@ def parse_json(text: str, path: str | Path) -> Any:
     try:
         return json.loads(text, object_pairs_hook=mapping)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path}: line {error.lineno}, column {error.colno}: not valid JSON: {_cause(error)}"
-        ) from None
+        raise json_fault(error, path) from None
     except InputError:
         raise
     except ValueError:
         raise InputError(f"{path}: a number has thousands of digits. Shorten it.") from None
+
+
+def json_fault(error: json.JSONDecodeError, path: str | Path, lines_before: int = 0) -> InputError:
+    place = f"{path}: line {lines_before + error.lineno}, column {error.colno}"
+    return InputError(f"{place}: not valid JSON: {_cause(error)}")
 
 
 def _cause(error: json.JSONDecodeError) -> str:
@@ -124,10 +127,31 @@ _Loader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile("^(~|null|)$"
 _Loader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile("^<<$"), "<")
 
 
-def _parse_yaml(text: str, path: str | Path) -> list[Any]:
+class _TypedLoader(_Loader):
+    """Reads plain values as kubectl does: 0644 is octal and yes is true, but dates and 1:30 are text."""
+
+    def construct_whole_number(self, node: yaml.ScalarNode) -> int:
+        return int(re.sub(r"^([+-]?)0(?=[0-9])", r"\g<1>0o", node.value.replace("_", "")), 0)
+
+    def construct_truth(self, node: yaml.ScalarNode) -> bool:
+        return node.value.lower() in ("y", "yes", "true", "on")
+
+
+for _tag, _pattern in {
+    "null": "Null|NULL",
+    "bool": "[yYnN]|[yY]es|YES|[nN]o|NO|True|TRUE|False|FALSE|[oO]n|ON|[oO]ff|OFF",
+    "int": "[+-]?(0x[0-9a-fA-F]+|0b[01]+|0o?[0-7]+|0|[1-9][0-9_]*)",
+    "float": r"[+-]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][+-]?[0-9]+)?",
+}.items():
+    _TypedLoader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^({_pattern})$"), None)
+_TypedLoader.add_constructor("tag:yaml.org,2002:int", _TypedLoader.construct_whole_number)
+_TypedLoader.add_constructor("tag:yaml.org,2002:bool", _TypedLoader.construct_truth)
+
+
+def _parse_yaml(text: str, path: str | Path, loader: type[_Loader]) -> list[Any]:
     try:
         _check_size(text, path)
-        if not (data := [own for own in yaml.load_all(text, _Loader) if own is not None]):
+        if not (data := [own for own in yaml.load_all(text, loader) if own is not None]):
             raise InputError(f"{path}: the file holds nothing but comments. Check that it was saved.")
         return data
     except InputError:

@@ -15,6 +15,8 @@ from vnfpp.errors import Faults, InputError, PartlySound, listed, suggest
 from vnfpp.io.attribute_mapping import Renaming, parse_renamings, plain_attributes, rename
 from vnfpp.io.graphs.formats import read_node_table, read_raw_graph
 from vnfpp.io.graphs.raw_graph import SERVER_ROLES, Attributes, Link, RawGraph, from_built_in, from_networkx, roles_of
+from vnfpp.io.kubernetes.nodes import follow_renamings
+from vnfpp.io.kubernetes.pods import PodList, read_pod_list
 from vnfpp.io.links import link_table, read_links
 from vnfpp.io.network_warnings import unused_numbers, warn_about_nodes
 from vnfpp.io.node_hardware import KEYS, read_hardware
@@ -53,6 +55,7 @@ class Reading(Strict):
     ports: Annotated[Count, Field(le=10**6)] | None = None
     attributes: Annotated[tuple[str, ...], BeforeValidator(_as_renamings)] = ()
     nodes: Annotated[tuple[str, ...], BeforeValidator(_as_paths)] = ()
+    pods: Path | None = None
 
 
 def load_network(
@@ -65,6 +68,7 @@ def load_network(
     hardware: Hardware | Mapping[str, Any] = DEFAULTS.hardware,
     attributes: Iterable[str] | Mapping[str, str] = (),
     nodes: str | Path | Iterable[str | Path] = (),
+    pods: str | Path | None = None,
 ) -> Network:
     """Make a network from a name such as "fat_tree:12", a file's path, or a networkx graph.
 
@@ -72,6 +76,8 @@ def load_network(
     "leaves", or `servers_per_node` hangs new ones on every node. `ports` sets the default rate and queue of each
     node, and defaults to the largest degree. `attributes` reads other names and units, as in ["capacity=cpu",
     "link.rate=speed"]. `nodes` are files with tables of attributes, which are laid over the network in order.
+    `pods` is what `kubectl get pods -A -o json` writes. Those that vnfpp exported are the placement that `plan` starts
+    from, and what the others ask for is taken off their nodes.
     """
     fields = {
         "servers": servers,
@@ -80,6 +86,7 @@ def load_network(
         "ports": ports,
         "attributes": attributes,
         "nodes": nodes,
+        "pods": pods,
     }
     reading, hardware = validate(Reading, fields, ""), validate(Hardware, hardware, "hardware")
     if servers and servers_per_node:
@@ -97,7 +104,7 @@ def load_network(
                 f"{name}: --servers, --servers-per-node, --ports and --attribute are for network files. Leave them out."
             )
         network = build_network(*built_in, hardware)
-        if not reading.nodes:
+        if not reading.nodes and not reading.pods:
             return network
         return _assemble(from_built_in(network), name, reading.model_copy(update={"ports": built_in[1]}), hardware)
     return _assemble(read_raw_graph(name), name, reading, hardware)
@@ -140,7 +147,8 @@ def _build(
     raw: RawGraph, source: str, reading: Reading, renamings: list[Renaming], hardware: Hardware, faults: Faults
 ) -> Network:
     """A value that is at fault has its default."""
-    nodes, wires = _described(raw, source, reading, renamings, faults)
+    pods = read_pod_list(reading.pods) if reading.pods else None
+    nodes, wires = _described(raw, source, reading, renamings, pods or PodList(""), faults)
     links = {(min(a, b), max(a, b)) for a, b, _ in wires}
     kept = _one_component(raw, links, source, reading.largest_component)
     nodes = {name: data for name, data in nodes.items() if name in kept}
@@ -175,11 +183,12 @@ def _build(
         table.default_rate,
         unused_numbers(list(nodes.values()), [data for *_, data in wires], renamings, source),
         stated=Stated(stated.has_units or arcs.has_units, stated.capacity_unit, stated.defaults + arcs.defaults),
+        pods=tuple(pods.exported) if pods else None,
     )
 
 
 def _described(
-    raw: RawGraph, source: str, reading: Reading, renamings: list[Renaming], faults: Faults
+    raw: RawGraph, source: str, reading: Reading, renamings: list[Renaming], pods: PodList, faults: Faults
 ) -> tuple[dict[str, Attributes], list[Link]]:
     """Nodes and links under plain keys, with the tables of nodes laid over them and then the renamings."""
     nodes = dict(zip(raw.nodes, plain_attributes(raw.nodes.values(), source), strict=True))
@@ -189,7 +198,12 @@ def _described(
             tables.append(read_node_table(path))
     faults.raise_any()  # without a table, what follows would only add mistakes that are none
     lay_over(replace(raw, nodes=nodes), tables, source, faults)
+    pods.warn_about_strays(nodes, source)
+    pods.take_off(nodes, faults)
     rename([(f"node {name!r}", data) for name, data in nodes.items()], renamings, source, False, faults)
+    pods.take_off(nodes, faults)  # what only now has Kubernetes' name
+    pods.warn_about_leftovers()
+    follow_renamings(nodes.values(), renamings)
     of_links = plain_attributes((data for *_, data in raw.links), source)
     wires = [(a, b, data) for (a, b, _), data in zip(raw.links, of_links, strict=True)]
     if any(renaming.of_links for renaming in renamings):

@@ -1,8 +1,11 @@
 """The one place where users' files are opened and decoded."""
 
 import codecs
+import os
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from vnfpp.errors import InputError
@@ -10,6 +13,7 @@ from vnfpp.runtime.progress import log
 
 MAX_BYTES = 128 * 2**20
 MAX_DEPTH = 32
+_PIECE, _BEGINNING = 32 * 2**20, 1024  # bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,10 +30,48 @@ def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
         with open(path, "rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from None
+        raise _unreadable(path, error) from None
     if len(data) > limit:
-        raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB. Make it smaller.")
+        raise _too_large(path, limit)
     return data
+
+
+def read_in_pieces(path: str | Path, limit: int) -> Iterator[str]:
+    """For a large file that a program wrote, in UTF-8 or, as PowerShell does, in UTF-16."""
+    try:
+        with open(path, "rb") as file:
+            if os.fstat(file.fileno()).st_size > limit:
+                raise _too_large(path, limit)
+            data, size = file.read(_PIECE), 0
+            decoder = codecs.getincrementaldecoder(_marked_encoding(data) or "utf-8")()
+            while data:
+                if (size := size + len(data)) > limit:  # a pipe has no size
+                    raise _too_large(path, limit)
+                yield decoder.decode(data)
+                data = file.read(_PIECE)
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    except UnicodeError:
+        raise InputError(f"{path}: this is not UTF-8 text. Unpack it, or write it again.") from None
+
+
+def beginning_of(path: str | Path) -> str:
+    """Empty for what cannot be read, and for a pipe, which can be read only once."""
+    with suppress(OSError):
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                data = file.read(_BEGINNING)
+            return data.decode(_marked_encoding(data) or "utf-8", "ignore")
+    return ""
+
+
+def _unreadable(path: str | Path, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot read it: {error.strerror}. Check the path.")
+
+
+def _too_large(path: str | Path, limit: int) -> InputError:
+    cure = "Give it as JSON, which may be larger" if limit < MAX_BYTES else "Make it smaller"
+    return InputError(f"{path}: the file is larger than the limit of {limit // 2**20:,} MB. {cure}.")
 
 
 def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
@@ -47,10 +89,15 @@ def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def _decode(data: bytes, path: str | Path) -> str:
+def _marked_encoding(data: bytes) -> str | None:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:2].count(0) == 1:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def _decode(data: bytes, path: str | Path) -> str:
+    encoding = _marked_encoding(data)
     if encoding is None and (declared := _DECLARED.match(data)):
         encoding = declared[1].decode()
     try:

@@ -111,5 +111,5 @@ def _overloads(problem: Problem, state: SteadyState, when: str = "") -> Iterator
 def broken_rules(problem: Problem, replicas: Replicas) -> Iterator[str]:
     if fault := overfill(problem, replicas):
         yield fault[1]
-    for rule in problem.services.requirements.rules_in_use:
+    for rule in problem.rules_in_use:
         yield from rule.broken(problem, vnf_of_each(replicas), replicas.server)

@@ -53,6 +53,17 @@ class Stated(NamedTuple):
     defaults: tuple[Default, ...] = ()
 
 
+class ExportedPod(NamedTuple):
+    """An unfinished pod of an earlier plan."""
+
+    service: str
+    vnf: tuple[str, int]  # its VNF's name, which may be empty, and which of that name it is in the chain, from 1
+    server: str
+    is_bound: bool  # to its server. Otherwise it still waits for it
+    namespace: str
+    requests: Mapping[str, float]  # by attribute, in base units
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """A data centre. `names` holds a file's own node names; built-in topologies use numbers."""
@@ -70,6 +81,7 @@ class Network:
     first_order: Ints | None = None  # if it has been renumbered: its nodes, in the order that they had before
     standby: Floats | None = None  # per node: power that it draws whatever runs, on top of what `nodes` says
     stated: Stated = field(default_factory=Stated)
+    pods: tuple[ExportedPod, ...] | None = None  # None unless a list of pods was read
 
     @property
     def servers(self) -> int:

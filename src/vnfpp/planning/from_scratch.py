@@ -17,7 +17,7 @@ def plan_from_scratch(search: Search) -> Checked:
     by_rack = _rack_searches(search)
     first = search.first_candidates(by_rack)
     if not first:
-        rules = search.setup.instance.problem.services.requirements.rules_in_use
+        rules = search.setup.instance.problem.rules_in_use
         names = quote_keys(rule for rule in rules if rule.gate)
         raise NoPlan([f"{f'Under {names}, some' if names else 'Some'} replica found no server that it may use."], False)
     found = [check(search, search.best_from(first))]

@@ -153,7 +153,7 @@ class Instance:
     @cached_property
     def tenant(self) -> Ints:
         """Per service: SHARED, or a number. Services with different ones share no server."""
-        by_rule = (rule.tenants(self.problem) for rule in self.problem.services.requirements.rules_in_use)
+        by_rule = (rule.tenants(self.problem) for rule in self.problem.rules_in_use)
         return next((own for own in by_rule if own is not None), np.full(len(self.problem.services), SHARED))
 
     @property

@@ -30,6 +30,7 @@ from vnfpp.planning.purchases.bill import cost_lower_bound, costs_for, make_bill
 from vnfpp.planning.purchases.least_cost import SEARCHES, Planner, plan_of_least_cost
 from vnfpp.planning.replan.replanning import replan
 from vnfpp.planning.replan.running import Running, read_running
+from vnfpp.planning.replan.running_pods import PODS_FLAG, in_order_of_servers, listing_of_pods
 from vnfpp.planning.replan.steps import describe_change
 from vnfpp.planning.resilience.failure_repair import Checked
 from vnfpp.planning.resilience.single_points import single_points
@@ -81,7 +82,8 @@ def plan(
     `minimise="cost"` asks for the least sum of the costs of the servers used and `energy_price` times the energy.
     `effort` multiplies the work; the result depends on it and on `seed`, and not on `threads`. With `previous`, the
     placement that is running, it asks first that no VNF runs short on the way, and then for the fewest starts, or for
-    the least energy within `max_starts`. `without` is as in `evaluate`.
+    the least energy within `max_starts`. `without` is as in `evaluate`. If the network was loaded with `pods`, those
+    of an earlier plan are what is running.
     """
     started = time.perf_counter()
     request = _check_request(
@@ -100,7 +102,7 @@ def plan(
     network, costs = remove(problem.network, without), costs_for(problem.network, request.minimise == "cost")
     # The search works on nodes in an order that ignores their names. `original` leads back to the user's.
     canonical, original = problem.in_canonical_order(network.gone, costs.of_server * (request.minimise == "cost"))
-    running = _running(canonical, previous, request.max_starts)
+    running = _running(problem, canonical, previous, request.max_starts)
     left_out = canonical.network.without(np.flatnonzero(~network.present[original]))
     instance = Instance(canonical, left_out, running.hosts(network.servers) if running else None)
     with _naming_cordons(instance):
@@ -110,10 +112,12 @@ def plan(
     if instance.in_use is not None:
         warn_if_running(canonical.network, cost_of_server, instance.in_use)
 
+    tidies_order = bool(problem.services.pods) and previous is None
+
     with thread_pool(request.threads) as pool:
         bound = pool.submit(lower_bound, instance, minimum)
         with _naming_cordons(instance):
-            checked = _search(instance, minimum, running, cost_of_server, request, pool)
+            checked = _search(instance, minimum, running, cost_of_server, request, pool, tidies_order)
 
     replicas, audit = checked.inspection.replicas, checked.inspection.audit
     placement = Placement(problem, make_replicas(replicas.counts, original[replicas.server]))
@@ -150,7 +154,13 @@ def _check_request(**fields: Any) -> _Request:
 
 
 def _search(
-    instance: Instance, minimum: Minimum, running: Running | None, costs: Floats, request: _Request, pool: Executor
+    instance: Instance,
+    minimum: Minimum,
+    running: Running | None,
+    costs: Floats,
+    request: _Request,
+    pool: Executor,
+    tidies_order: bool,
 ) -> Checked:
     """The best placement that holds, or NoPlan."""
     buys = request.minimise == "cost" and costs[instance.usable].any()
@@ -163,7 +173,8 @@ def _search(
         return Search(setup, selection, Budget(size, request.effort, request.seed, request.threads, pool, advance))
 
     def solve(search: Search) -> Checked:
-        return replan(search, running, request.max_starts) if running else plan_from_scratch(search)
+        found = replan(search, running, request.max_starts) if running else plan_from_scratch(search)
+        return in_order_of_servers(search, found) if tidies_order else found
 
     with progress("planning", PROGRESS_UNITS * (SEARCHES if buys else 1)) as advance:
         if buys:
@@ -204,11 +215,14 @@ def _require_limits(services: Services) -> None:
 
 
 def _running(
-    problem: Problem, previous: Placement | Mapping[str, Any] | None, max_starts: int | None
+    problem: Problem, canonical: Problem, previous: Placement | Mapping[str, Any] | None, max_starts: int | None
 ) -> Running | None:
-    if previous is None:
-        if max_starts is not None:
-            raise InputError("--max-starts counts from the placement that is running. Give that with --from.")
-        return None
     data = previous.to_dict() if isinstance(previous, Placement) else previous
-    return read_running(problem, read_listing(data, "--from"), "--from")
+    given = None if data is None else read_listing(data, "--from")
+    if listing := listing_of_pods(problem, given):
+        return read_running(canonical, listing, "--from" if listing is given else PODS_FLAG)
+    if max_starts is not None:
+        raise InputError(
+            "--max-starts counts from the placement that is running. Give that with --from, or its pods with --pods."
+        )
+    return None

@@ -11,6 +11,8 @@ from vnfpp.validation import as_word
 _INSTANCES = '{"instances": [{"service": "web", "servers": [17, 18]}]}'
 _REPLICAS = '{"replicas": {"web": [[17], [17, 18]]}}'
 _VNFS = '{"vnfs": {"web": ["firewall", "cache"]}}'
+# What stays the same of a VNF as its chain changes: its name, which may be empty, and which of that name it is, from 1.
+VnfKey = tuple[str, int]
 
 
 class Entry(NamedTuple):
@@ -66,6 +68,11 @@ def match_vnfs(old: Sequence[str | None], new: Sequence[str | None]) -> tuple[li
         if positions[j] is None and j not in positions and not (name and new[j]):  # it has gained or lost its name
             positions[j] = j
     return positions, True
+
+
+def vnf_keys(names: Sequence[str | None]) -> list[VnfKey]:
+    texts = [name or "" for name in names]
+    return [(text, texts[: j + 1].count(text)) for j, text in enumerate(texts)]
 
 
 def _names(given: Any, entries: list[Entry], source: str) -> dict[str, list[str | None]]:

@@ -12,6 +12,7 @@ from vnfpp.errors import Faults, InputError, NoRoom, suggest
 from vnfpp.limits import MAX_FAILURE_KINDS
 from vnfpp.network.attributes.always_on import ALWAYS_ON
 from vnfpp.network.attributes.amounts import amounts
+from vnfpp.network.attributes.cluster import resource_names
 from vnfpp.network.attributes.costs import COST
 from vnfpp.network.attributes.domains import failure_kinds, warn_about_domains
 from vnfpp.network.attributes.unused import report_unused
@@ -21,6 +22,7 @@ from vnfpp.network.graph import Network
 from vnfpp.problem.ends import Ends
 from vnfpp.problem.normalisation import PAPER, Normalisation, like_the_paper
 from vnfpp.problem.packet_sizes import fit_links_to
+from vnfpp.problem.pod_slots import with_pod_slots
 from vnfpp.problem.rules.rule import ReplicaLimits, Rule, Zones
 from vnfpp.problem.services.chains import Services, instance_loads, instance_sizes
 from vnfpp.runtime.arrays import Flags, Floats, Ints
@@ -52,12 +54,21 @@ class Problem:
             for rule in asked.rules_in_use:
                 with faults.noted():
                     rule.check_names(self)
+        self._count_pod_slots()
+        asked = self.services.requirements
         read_by_rules = {name for rule in asked.rules_in_use for name in rule.attributes()}
-        report_unused(self.network, {*asked.resources, *self.survived, *read_by_rules, RACK, CORDON, ALWAYS_ON, COST})
+        used = {*asked.resources, *self.survived, *read_by_rules, *resource_names(self.network)}
+        report_unused(self.network, {*used, RACK, CORDON, ALWAYS_ON, COST})
         if asked.resources == ("capacity",):
             self.require_room()
         elif "capacity" in asked.resources:
             self._warn_about_bare_sizes()
+
+    def _count_pod_slots(self) -> None:
+        services = with_pod_slots(self.services, self.network, self.capacities)
+        if services is not self.services:
+            vars(self)["services"] = services
+            del vars(self)["_resources"], vars(self)["capacities"]
 
     def _warn_about_bare_sizes(self) -> None:
         if any(own.key == "capacity" and own.number == self.network.servers for own in self.network.stated.defaults):
@@ -120,8 +131,14 @@ class Problem:
         return Ends.named_by(self.services, self.network)
 
     @cached_property
+    def rules_in_use(self) -> list[Rule]:
+        """Those that the services ask for, and those that the network imposes."""
+        rules = self.services.requirements.rules
+        return [rule for rule in rules if rule.keys_in_use or rule.is_imposed_by(self.network)]
+
+    @cached_property
     def zones_by_rule(self) -> dict[Rule, Zones]:
-        zones = {rule: rule.zones(self) for rule in self.services.requirements.rules_in_use}
+        zones = {rule: rule.zones(self) for rule in self.rules_in_use}
         return {rule: own for rule, own in zones.items() if own}
 
     @cached_property
@@ -154,7 +171,7 @@ class Problem:
     def replica_limits(self, zones: Zones) -> ReplicaLimits:
         """What all the rules together allow, where the VNFs can run in these zones."""
         limits = ReplicaLimits.none(len(self.services.vnf_names))
-        for rule in self.services.requirements.rules_in_use:
+        for rule in self.rules_in_use:
             rule.limit_replicas(self, zones, limits)
         return limits
 

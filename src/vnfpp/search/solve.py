@@ -81,6 +81,11 @@ def check_request(
             f"{problem.services.source}: solve places whole chains, and cannot keep these rules: {', '.join(rules)}. "
             "Use vnfpp plan, or remove them."
         )
+    if problem.zones_by_rule:
+        raise InputError(
+            f"{problem.network.name}: solve places whole chains, and cannot keep them off the nodes that have taints. "
+            "Use vnfpp plan, or leave those nodes out."
+        )
     if cordoned := np.count_nonzero(flagged(problem.network, CORDON)[: problem.network.servers]):
         log.warning(
             "%s: solve may use the %d servers that are %s. Only plan heeds that.",

@@ -5,12 +5,15 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from vnfpp.errors import InputError
 from vnfpp.figures.plan_page.page import plan_page
 from vnfpp.figures.racks import RackInUse, racks_in_use
 from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_csv
 from vnfpp.io.documents import read_document
 from vnfpp.io.folders import atomic_folder
+from vnfpp.io.kubernetes.export import write_manifests
+from vnfpp.io.kubernetes.rollout import Rollout, rollout_of
 from vnfpp.io.placements import save_placement
 from vnfpp.planning.replan.steps import Step
 from vnfpp.planning.result import Plan
@@ -20,7 +23,7 @@ from vnfpp.storage.versions import library_versions
 from vnfpp.validation import validate
 
 FORMAT_VERSION = 2
-FILES = ("placement.json", "plan.json", "services.csv", "steps.csv", "report.html")
+FILES = ("placement.json", "plan.json", "services.csv", "steps.csv", "report.html", "kubernetes.json")
 
 
 def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
@@ -40,13 +43,35 @@ def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
         "versions": library_versions(),
         "racks": {name: dict(rack) for name, rack in racks_in_use(plan.placement).items()},
     }
-    with atomic_folder(folder, overwrite, "plan.json", ["steps.csv"]) as draft:
+    with atomic_folder(folder, overwrite, "plan.json", ["steps.csv", "kubernetes.json"]) as draft:
         save_placement(draft / "placement.json", problem, plan.placement)
         write_csv(draft / "services.csv", list(columns), zip(*columns.values(), strict=True))
         if plan._change:
             write_csv(draft / "steps.csv", Step._fields, plan._change.steps)
+        if problem.services.pods:
+            write_text(draft / "kubernetes.json", json.dumps(rollout_of(plan).model_dump()) + "\n")
         write_text(draft / "report.html", plan_page(plan))
         write_text(draft / "plan.json", json.dumps(record, indent=2) + "\n")
+
+
+def save_manifests(plan: Plan | str | Path, path: str | Path, overwrite: bool = False) -> list[Path]:
+    """Write a plan, or a plan's folder, as YAML for `kubectl apply`.
+
+    Where the order of a re-plan's changes matters, it also writes waves to apply first, and returns their paths.
+    """
+    if isinstance(plan, Plan):
+        placement = read_listing(plan.placement.to_dict(), source := plan.problem.services.source)
+        return write_manifests(rollout_of(plan), placement, source, Path(path), overwrite)
+    if not is_plan(folder := Path(plan)):
+        raise InputError(f"{folder}: there is no plan.json here. Give a folder that vnfpp plan wrote.")
+    if not (stored := folder / "kubernetes.json").is_file():
+        raise InputError(f"{folder}: no VNF of this plan has a workload or an image. Give each one, and plan again.")
+    rollout = validate(Rollout, read_document(stored), str(stored))
+    return write_manifests(rollout, _read_listing(folder), str(folder), Path(path), overwrite)
+
+
+def _read_listing(folder: Path) -> Listing:
+    return read_listing(read_document(path := folder / "placement.json"), str(path))
 
 
 class _Record(BaseModel):
@@ -63,5 +88,4 @@ def is_plan(folder: Path) -> bool:
 def load_for_picture(folder: Path) -> tuple[Listing, dict[str, RackInUse], str]:
     """A plan's placement by its names, its racks, and its summary."""
     record = validate(_Record, read_document(folder / "plan.json"), str(folder / "plan.json"))
-    placement = folder / "placement.json"
-    return read_listing(read_document(placement), str(placement)), record.racks, record.summary
+    return _read_listing(folder), record.racks, record.summary

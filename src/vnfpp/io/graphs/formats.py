@@ -16,7 +16,8 @@ from vnfpp.io.graphs.node_link import read_node_link
 from vnfpp.io.graphs.raw_graph import RawGraph, on_one_switch
 from vnfpp.io.graphs.sndlib import read_sndlib, read_sndlib_xml
 from vnfpp.io.graphs.xml_tree import parse_xml
-from vnfpp.io.kubernetes.nodes import is_from_kubernetes, read_node_list
+from vnfpp.io.kubernetes.nodes import read_node_list
+from vnfpp.io.kubernetes.objects import begins_as_kubectl_json, is_from_kubernetes, objects_in, read_objects
 from vnfpp.io.tables.node_rows import NodeTable, lists_nodes, node_table, read_node_rows
 from vnfpp.io.tables.overlay import lay_over
 from vnfpp.io.tables.table import is_total, is_workbook, read_table
@@ -53,16 +54,18 @@ def read_raw_graph(path: str) -> RawGraph:
 
 
 def read_node_table(path: str) -> NodeTable:
+    if begins_as_kubectl_json(path):
+        return read_node_list(read_objects(path), path)
     if Path(path).suffix.lower() not in (".json", ".yaml", ".yml"):
         return read_node_rows(path)
     if not is_from_kubernetes(documents := read_documents(path)):
         raise InputError(f"{path}: this is no table of nodes. Give CSV, .xlsx, or what `kubectl get nodes` writes.")
-    return read_node_list(documents, path)
+    return read_node_list(objects_in(documents), path)
 
 
 def _from_documents(documents: list[Any], path: str) -> RawGraph:
     if is_from_kubernetes(documents):
-        return _from_nodes_alone(read_node_list(documents, path))
+        return _from_nodes_alone(read_node_list(objects_in(documents), path))
     document = only_document(documents, path)
     is_lab = isinstance(document, dict) and "topology" in document and "nodes" not in document
     return (read_containerlab if is_lab else read_node_link)(document, path)
@@ -89,6 +92,8 @@ def _read_by_format(path: str) -> RawGraph:
     suffix = Path(path).suffix.lower()
     if is_workbook(path):
         return _from_table(path)
+    if begins_as_kubectl_json(path):
+        return _from_nodes_alone(read_node_table(path))
     if suffix in (".yaml", ".yml"):
         return _from_documents(read_documents(path), path)
     text = read_text(path)

@@ -1,12 +1,14 @@
 """Services as a table, with one row per VNF."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from vnfpp.errors import Faults, PartlySound, suggest
 from vnfpp.io.delimited import Row
-from vnfpp.io.tables.table import HEADER_WITHIN, is_total, read_table
+from vnfpp.io.kubernetes.workloads import WORKLOAD, expand_workloads
+from vnfpp.io.tables.table import HEADER_WITHIN, file_of, is_total, read_table
 from vnfpp.problem.ends import SIDES
 from vnfpp.problem.rules.registry import RULES, keys_of
 from vnfpp.problem.rules.rule import same_cell
@@ -18,8 +20,9 @@ from vnfpp.validation import MISSING, Fault, attribute_name, plain_key
 _NUMBERS_OF_SERVICE = ("service_rate", "packet_size", "burst", "max_latency", "max_latency_p99", "max_loss")
 _OF_SERVICE = (*_NUMBERS_OF_SERVICE, *SIDES, "survive")
 _OF_VNF = ("size", "vnf_rate", "queue", "delay", "max_utilisation")
+_OF_POD = (WORKLOAD, "image")
 _OF_RULES = keys_of("service", "vnf", "file")
-_COLUMNS = {name: (name,) for name in (*_OF_SERVICE, *_OF_VNF)} | {
+_COLUMNS = {name: (name,) for name in (*_OF_SERVICE, *_OF_VNF, *_OF_POD)} | {
     "service": ("service", "service_name", "chain"),
     "service_rate": ("service_rate", "packet_rate", "arrival_rate"),
     "vnf": ("vnf", "vnf_name", "name", "function"),
@@ -64,7 +67,7 @@ def read_service_rows(path: str | Path) -> Services:
         if units[k] and not is_unit(units[k]):
             log.warning("%s: line %d: what stands in brackets is ignored in %r", source, header.line, header.cells[k])
     document.warn_about_lone_utilisations()
-    return document.validated()
+    return document.validated(Path(file_of(path)).parent)
 
 
 def _find_header(rows: list[Row]) -> int:
@@ -98,7 +101,7 @@ class _Document:
                 "Rename one, or keep a service's rows together."
             )
             return
-        filled = {column.partition(".")[0] for column in record}
+        filled = _given_by(record)
         for column in _REQUIRED if name != last else _REQUIRED[2:]:
             if column not in filled:
                 self.faults.add(f"{place}: {column} is empty. Fill it in, and check that the file is complete.")
@@ -128,9 +131,9 @@ class _Document:
                 )
                 return
 
-    def validated(self) -> Services:
+    def validated(self, folder: Path) -> Services:
         try:
-            services = Services.from_data(self.data, self.source, self._describe)
+            services = Services.from_data(self.data, self.source, self._describe, expand_workloads(self.data, folder))
         except PartlySound as error:
             error.args = tuple(
                 sorted(dict.fromkeys([*self.faults.found, *filter(None, error.faults)]), key=self._line_of)
@@ -160,6 +163,10 @@ class _Document:
         return f"{self.source}: line {line}{', ' * bool(column)}{column}: {fault.text}"
 
 
+def _given_by(columns: Collection[str]) -> set[str]:
+    return {column.partition(".")[0] for column in columns} | ({"size"} if WORKLOAD in columns else set())
+
+
 def _service(record: dict[str, Any]) -> dict[str, Any]:
     service = {_KEYS.get(column, column): record[column] for column in _OF_SERVICE if column in record}
     if "survive" in service:
@@ -169,6 +176,7 @@ def _service(record: dict[str, Any]) -> dict[str, Any]:
 
 def _vnf(record: dict[str, Any]) -> dict[str, Any]:
     vnf = {"name": record.get("vnf")} | {_KEYS.get(name, name): record[name] for name in _OF_VNF if name in record}
+    vnf |= {name: record[name] for name in _OF_POD if name in record}
     sizes = {column.removeprefix("size."): value for column, value in record.items() if column.startswith("size.")}
     if sizes:
         vnf["size"] = ({"capacity": record["size"]} if "size" in record else {}) | sizes
@@ -216,7 +224,7 @@ def _columns(header: Row, source: str, faults: Faults) -> dict[str, int]:
         columns[rates[0]] = keys.index("rate")
     elif "rate" in keys and rates:
         faults.add(f"{place}: the column 'rate' could be the service's or the VNF's. {_LAYOUT}")
-    present = {column.partition(".")[0] for column in columns} | {*rates * ("rate" in keys)}
+    present = _given_by(columns) | {*rates * ("rate" in keys)}
     if missing := [repr(name) for name in _REQUIRED if name not in present]:
         faults.add(f"{place}: the header has no column {' or '.join(missing)}. {_LAYOUT}")
     for k, key in enumerate(keys if not faults.found else ()):

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.errors import Faults, InputError, suggest
+from vnfpp.limits import UNITS
+from vnfpp.network.attributes.cluster import resource_names
 from vnfpp.network.attributes.values import attribute, attribute_names, place_of_value
 from vnfpp.network.graph import Network, to_units
 from vnfpp.runtime.arrays import Floats, Ints
-from vnfpp.units.quantities import AMOUNT, ANY, BARE, Kind, looks_numeric, read_amount, unit_of
+from vnfpp.units.quantities import AMOUNT, ANY, BARE, BYTES, Kind, looks_numeric, read_amount, unit_of
 from vnfpp.units.resources import clash, held_as, require_in_range
 
 
@@ -51,6 +53,8 @@ def amounts(network: Network, resource: str, unit: str | None, place: str) -> tu
         _require_resource(network, resource, place)
         values, found, where = numbers(network, resource, network.servers, AMOUNT)
         have, stated = to_units(np.nan_to_num(values)), (unit or BARE) if found is None else found
+        if (unit, stated) == (BYTES, BARE) and "/" in resource_names(network).get(resource, ""):
+            have, stated = have // UNITS, BYTES  # Kubernetes does not say what an extended resource counts
     if unit is not None and unit != stated:
         raise InputError(f"{place}: {clash(resource, unit, stated, where)}")
     return have, stated

@@ -170,7 +170,7 @@ def _too_many_replicas(instance: Instance, vnfs: Flags) -> Iterator[str]:
 
 def _rules(instance: Instance, minimum: Minimum) -> Iterator[str]:
     needs = Needs(minimum.replicas, minimum.working, minimum.domains > 0, instance.zones)
-    for rule in instance.problem.services.requirements.rules_in_use:
+    for rule in instance.problem.rules_in_use:
         yield from rule.refusals(instance.problem, needs)
 
 

@@ -25,7 +25,7 @@ def lower_bound(instance: Instance, minimum: Minimum) -> float:
     lots, vnfs = make_lots(instance, minimum, kinds)
     switches = woken_switches(instance)
     small = max(len(switches.power), len(lots.kind)) <= TUNING.bound_whole_unknowns
-    rules = instance.problem.services.requirements.rules_in_use
+    rules = instance.problem.rules_in_use
     servers = max((rule.fewest_servers(vnfs.fewest * vnfs.sizes.any(axis=1)) for rule in rules), default=0)
 
     def program_for(groups: Groups) -> EnergyProgram:

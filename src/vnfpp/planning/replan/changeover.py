@@ -85,7 +85,7 @@ class Changeover:
         for replica in stops:
             self.leaving[replica[0]].append(replica)
             self._leaving_server[replica[1]].append(replica)
-        self._clashes = _clashes(instance, self.waiting, stops)
+        self.clashes = _clashes(instance, self.waiting, stops)
 
     @property
     def harm(self) -> Harm:
@@ -113,14 +113,14 @@ class Changeover:
 
     def _frees_something(self, vnf: int) -> bool:
         """Whether its starts let a replica stop that may be in the way of others, or end its own shortage."""
-        in_the_way = any(server in self._free or (vnf, server) in self._clashes for _, server in self.leaving[vnf])
+        in_the_way = any(server in self._free or (vnf, server) in self.clashes for _, server in self.leaving[vnf])
         return (
             in_the_way or self._live[vnf] < self._floor[vnf] or (self._pool[vnf] != NO_POOL and bool(self.leaving[vnf]))
         )
 
     def _is_harmless(self, start: Replica) -> bool:
         """Whether it takes nothing that another start may be waiting for."""
-        return self._pool[start[0]] == NO_POOL and not self._leaving_server[start[1]] and start not in self._clashes
+        return self._pool[start[0]] == NO_POOL and not self._leaving_server[start[1]] and start not in self.clashes
 
     def _start_all(self, starts: list[Replica], with_stops: bool) -> bool:
         """Those that leave no VNF short. Returns whether there was any."""
@@ -155,7 +155,7 @@ class Changeover:
             )
             return replica[1] >= self._servers, min(left - self._floor[replica[0]], 1), left > 1
 
-        for other, rule in self._clashes.get(start, ()):
+        for other, rule in self.clashes.get(start, ()):
             found += [Obstacle(other, rule) for own in untaken(self.leaving[other[0]]) if own == other]
         lack = self._sizes[vnf] - self._free[server]
         lack -= sum(self._sizes[other] for (other, host), _ in found if host == server)
@@ -216,7 +216,7 @@ def _clashes(instance: Instance, starts: list[Replica], stops: list[Replica]) ->
         [own for own in dict.fromkeys(stops) if own[1] < instance.network.servers],
     )
     vnf, server = np.array(starts + stops, np.int64).reshape(-1, 2).T
-    for rule in instance.problem.services.requirements.rules_in_use:
+    for rule in instance.problem.rules_in_use:
         if (claims := rule.claims(instance.problem, vnf, server)) is None:
             continue
         places, owners = (own.tolist() for own in claims)

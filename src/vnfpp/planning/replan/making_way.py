@@ -123,7 +123,7 @@ class MakingWay:
     def _clashing(self, i: int, server: int) -> Ints:
         """The replicas beside which some rule forbids it."""
         problem, found = self._instance.problem, np.zeros(0, np.int64)
-        for rule in [rule for rule in problem.services.requirements.rules_in_use if rule.gate]:
+        for rule in [rule for rule in problem.rules_in_use if rule.gate]:
             placed = np.flatnonzero(self._server >= 0)
             claims = rule.claims(problem, self._vnf[np.append(i, placed)], np.append(server, self._server[placed]))
             if claims and claims.place[0] != UNCLAIMED:

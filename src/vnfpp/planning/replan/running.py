@@ -12,7 +12,7 @@ from vnfpp.models.assessment import assess
 from vnfpp.planning.instance import Instance
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, replicas_from_lists, vnf_of_each
-from vnfpp.problem.placement_format import Listing, match_vnfs
+from vnfpp.problem.placement_format import Listing, VnfKey, match_vnfs, vnf_keys
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.chains import Services
 from vnfpp.runtime.arrays import Flags
@@ -27,8 +27,12 @@ class Retired(NamedTuple):
 
     service: str
     position: int  # its old one, from 1
-    name: str
+    key: VnfKey
     server: int
+
+    @property
+    def name(self) -> str:
+        return self.key[0] or f"vnf{self.position}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +81,7 @@ def read_running(problem: Problem, listing: Listing, source: str) -> Running:
         for old, (new, stage) in enumerate(zip(positions, old_stages, strict=True)):
             servers = [numbers.setdefault(label, len(numbers)) for label in stage]
             if new is None:
-                retired += [Retired(service, old + 1, old_names[old] or f"vnf{old + 1}", server) for server in servers]
+                retired += [Retired(service, old + 1, vnf_keys(old_names)[old], server) for server in servers]
             else:
                 stages[first + new] += servers
                 old_positions[first + new] = old

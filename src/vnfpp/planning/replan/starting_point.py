@@ -38,7 +38,7 @@ def evict(instance: Instance, replicas: Replicas) -> None:
 
 def _evict_for_rules(instance: Instance, replicas: Replicas) -> None:
     problem, vnf = instance.problem, vnf_of_each(replicas)
-    rules = [rule for rule in problem.services.requirements.rules_in_use if rule.gate]
+    rules = [rule for rule in problem.rules_in_use if rule.gate]
     for rule in rules:
         placed = np.flatnonzero(replicas.server != UNPLACED)
         replicas.server[placed[rule.evicts(problem, vnf[placed], replicas.server[placed])]] = UNPLACED

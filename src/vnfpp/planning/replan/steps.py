@@ -5,7 +5,9 @@ from typing import NamedTuple
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.replan.changeover import Action, Shortage, best_order
 from vnfpp.planning.replan.running import Retired, Running, energy_of
+from vnfpp.planning.replan.waves import number_waves
 from vnfpp.problem.placement import Replicas
+from vnfpp.problem.placement_format import VnfKey
 from vnfpp.problem.rules.rule import NO_POOL, quote_keys
 from vnfpp.problem.services.chains import Services
 
@@ -23,14 +25,14 @@ class Step(NamedTuple):
 class Change(NamedTuple):
     steps: list[Step]
     energy_before: float | None
+    waves: list[int]  # per step
+    vnfs: list[VnfKey]  # per step
 
 
 def describe_change(instance: Instance, running: Running, replicas: Replicas) -> Change:
-    services, actions = instance.problem.services, best_order(instance, running, replicas).actions
-
-    gains_vnf = {services.names[services.owner[vnf]] for vnf, old in enumerate(running.old_positions) if old < 0}
-    first, last = _retirements(instance, running, actions)
-
+    services, change = instance.problem.services, best_order(instance, running, replicas)
+    gains_vnf = {services.names[services.owner[vnf]] for vnf, stage in enumerate(running.stages) if not stage}
+    first, last = _retirements(instance, running, change.actions)
     waits = set(last)
 
     def gap_note(own: Retired) -> str:
@@ -56,9 +58,11 @@ def describe_change(instance: Instance, running: Running, replicas: Replicas) ->
             note,
         )
 
-    ordered: list[Action | Retired] = [*first, *actions, *last]
+    ordered: list[Action | Retired] = [*first, *change.actions, *last]
     steps = [Step(number, *row(action)) for number, action in enumerate(ordered, 1)]
-    return Change(steps, energy_of(instance.problem, running))
+    keys = [key for chain in services.keys_by_service.values() for key in chain]
+    vnfs = [own.key if isinstance(own, Retired) else keys[own.replica[0]] for own in ordered]
+    return Change(steps, energy_of(instance.problem, running), number_waves(instance, change, first, last), vnfs)
 
 
 def _retirements(instance: Instance, running: Running, actions: list[Action]) -> tuple[list[Retired], list[Retired]]:

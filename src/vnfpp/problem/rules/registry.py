@@ -3,12 +3,16 @@
 from vnfpp.problem.rules.anti_affinity import AntiAffinity
 from vnfpp.problem.rules.exclusive import Exclusive
 from vnfpp.problem.rules.licences import Licences
+from vnfpp.problem.rules.node_affinity import NodeAffinity
 from vnfpp.problem.rules.replica_range import ReplicaRange
 from vnfpp.problem.rules.rule import Key, Rule, Scope
+from vnfpp.problem.rules.tolerations import Tolerations
 from vnfpp.problem.rules.where import Where
 
 RULES: tuple[type[Rule], ...] = (
     Where,
+    NodeAffinity,
+    Tolerations,
     ReplicaRange,
     Exclusive,
     Licences,

@@ -1,12 +1,13 @@
 """What a rule is: its input, its check, its part in the planner's gate, and its reason for refusing."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from vnfpp.errors import InputError
-from vnfpp.limits import MAX_REPLICAS
+from vnfpp.limits import MAX_REPLICAS, require_memory
+from vnfpp.network.graph import Network
 from vnfpp.runtime.arrays import Flags, Ints
 from vnfpp.units.quantities import as_quantity
 
@@ -20,6 +21,7 @@ UNCLAIMED = -1
 SHARED = -1  # the tenant that stands for all services that may share servers
 # A gate's verdicts, from mildest to strictest. RESERVED tells a first-fit scan that most others will be refused too.
 ADMITTED, REFUSED, RESERVED = range(3)
+_MANY_ZONES = 1000  # from which their table may not fit in memory
 
 
 class Key(NamedTuple):
@@ -38,6 +40,20 @@ class Zones(NamedTuple):
 
     of_vnf: Ints
     allowed: Flags
+
+    @classmethod
+    def by_value(cls, values: Sequence[Hashable], allowed: Callable[[int], Flags | list[bool]]) -> "Zones":
+        """VNFs that state the same value share a zone. `allowed` marks the servers for the first of them."""
+        numbers = {value: number for number, value in enumerate(dict.fromkeys(values))}
+        of_vnf = np.array([numbers[value] for value in values])
+        first, *others = np.unique(of_vnf, return_index=True)[1].tolist()
+        row = allowed(first)
+        if len(numbers) > _MANY_ZONES:
+            require_memory(len(numbers) * len(row), f"{len(numbers):,} different choices of servers", "Use fewer.")
+        table = np.tile(row, (len(numbers), 1))
+        for zone, vnf in enumerate(others, 1):
+            table[zone] = allowed(vnf)
+        return cls(of_vnf, table)
 
 
 class ReplicaLimits(NamedTuple):
@@ -126,6 +142,10 @@ class Rule:
     def to_row(self, services: "Services", vnf: int) -> dict[str, Any]:
         return self.entry({"file": 0, "service": int(services.owner[vnf]), "vnf": vnf}[self.scope])
 
+    def is_imposed_by(self, network: Network) -> bool:
+        """Whether it is in use even where no key of its own is."""
+        return False
+
     def attributes(self) -> set[str]:
         """The attributes of nodes that it reads, which are then not reported as unused."""
         return set()
@@ -138,6 +158,13 @@ class Rule:
     def broken(self, problem: "Problem", vnf: Ints, server: Ints) -> Iterator[str]:
         """A sentence for each breach, where replica i belongs to `vnf[i]` and runs on `server[i]`."""
         raise NotImplementedError
+
+    def astray(self, problem: "Problem", vnf: Ints, server: Ints) -> list[tuple[int, int]]:
+        """For `broken`: each VNF and server that its `zones` do not allow, once."""
+        if not (zones := problem.zones_by_rule.get(self)):
+            return []
+        outside = ~zones.allowed[zones.of_vnf[vnf], server]
+        return list(dict.fromkeys(zip(vnf[outside].tolist(), server[outside].tolist(), strict=True)))
 
     # Its part in the gate
 
@@ -195,4 +222,4 @@ def same_cell(a: Any, b: Any) -> bool:
 
 def quote_keys(rules: Iterable[Rule]) -> str:
     """The keys that are in use, as a refusal names them."""
-    return " and ".join(f"`{key}`" for rule in rules for key in rule.keys_in_use)
+    return " and ".join(f"`{key}`" for rule in rules for key in rule.keys_in_use or [rule.keys[0].name])

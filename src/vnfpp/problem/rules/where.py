@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import PlainValidator
 
 from vnfpp.errors import Faults, listed, suggest
-from vnfpp.limits import require_memory
 from vnfpp.network.attributes.conditions import IS, NOT, SIGNS, Condition, having, meeting, read_clauses, read_entry
 from vnfpp.network.attributes.domains import warn_about_lookalikes
 from vnfpp.network.attributes.values import attribute
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
     from vnfpp.problem.services.chains import Services
 
 _Conditions = tuple[Condition, ...]
-_MANY_ZONES = 1000  # from which their table may not fit in memory
 
 
 def _read(given: Any) -> _Conditions:
@@ -83,29 +81,25 @@ class Where(Rule):
         return {condition.key for conditions in set(self.conditions) for condition in conditions}
 
     def broken(self, problem: "Problem", vnf: Ints, server: Ints) -> Iterator[str]:
-        zones = problem.zones_by_rule[self]
-        astray = ~zones.allowed[zones.of_vnf[vnf], server]
-        for v, host in dict.fromkeys(zip(vnf[astray].tolist(), server[astray].tolist(), strict=True)):
+        for v, host in self.astray(problem, vnf, server):
             name, label = problem.services.full_name(v), problem.network.label(host)
             yield f"{name} runs on {label}, which its `where` does not allow."
 
     def zones(self, problem: "Problem") -> Zones:
-        network = problem.network
-        numbers = {conditions: number for number, conditions in enumerate(dict.fromkeys(self.conditions))}
-        if len(numbers) > _MANY_ZONES:
-            require_memory(len(numbers) * network.servers, f"{len(numbers):,} different `where` rules", "Use fewer.")
-        of_vnf = np.array([numbers[conditions] for conditions in self.conditions])
-        allowed = np.ones((len(numbers), network.servers), bool)
-        with Faults() as faults:
-            for zone, first_vnf in enumerate(np.unique(of_vnf, return_index=True)[1]):
-                for condition in self.conditions[first_vnf]:
-                    with faults.noted():
-                        allowed[zone] &= _servers_that_meet(
-                            network, condition, f"{problem.services.place(first_vnf)}, where"
-                        )
+        network, faults = problem.network, Faults()
+
+        def allowed(vnf: int) -> Flags:
+            servers = np.ones(network.servers, bool)
+            for condition in self.conditions[vnf]:
+                with faults.noted():
+                    servers &= _servers_that_meet(network, condition, f"{problem.services.place(vnf)}, where")
+            return servers
+
+        with faults:
+            zones = Zones.by_value(self.conditions, allowed)
         for key in sorted(self.attributes()):
             warn_about_lookalikes(network, key)
-        return Zones(of_vnf, allowed)
+        return zones
 
     def confinement(self, vnf: int) -> str:
         return " and ".join(map(str, self.conditions[vnf]))

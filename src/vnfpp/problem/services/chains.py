@@ -1,8 +1,8 @@
 """Service chains, and the flat arrays that kernels read."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from vnfpp.errors import InputError, PartlySound
+from vnfpp.problem.placement_format import VnfKey, vnf_keys
 from vnfpp.problem.services.requirements import Requirements
 from vnfpp.problem.services.salvage import sound_part
 from vnfpp.problem.services.schema import (
@@ -18,7 +19,7 @@ from vnfpp.problem.services.schema import (
     Limits,
     Scale,
     ServicesDocument,
-    tidy,
+    tidy_document,
 )
 from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record, runs
 from vnfpp.runtime.references import by_reference
@@ -58,20 +59,26 @@ class Services:
     generated: Generated | None = None
     has_units: bool = False  # whether any number had one, so that what people read has them too
     default_queues: int = 0  # how many VNFs state no queue
+    pods: Mapping[int, dict[str, Any]] = field(default_factory=dict)  # by VNF: its `image`, or its `deployment`
+    spellings: Mapping[str, str] = field(default_factory=dict)  # of resources such as intel.com/sriov, by attribute
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any] | list[Any], source: str = "services") -> Self:
         """From data shaped like the JSON file, or from its list of services alone."""
-        document = tidy({"services": data} if isinstance(data, list) else data)
-        return cls.from_data(document, source, lambda fault: fault_text(source, fault))
+        return cls.from_data(tidy_document(data), source, lambda fault: fault_text(source, fault))
 
     @classmethod
-    def from_data(cls, document: Any, source: str, describe: Callable[[Fault], str]) -> Self:
-        """From data with the file's own keys. `describe` gives a fault its place."""
+    def from_data(
+        cls, document: Any, source: str, describe: Callable[[Fault], str], known: Sequence[Fault] = ()
+    ) -> Self:
+        """From data with the file's own keys, in which some faults may be `known`. `describe` gives each its place."""
+        faults = list(known)
         try:
-            return cls.from_document(ServicesDocument.model_validate(document), source)
+            checked = ServicesDocument.model_validate(document)
         except ValidationError as error:
-            faults = faults_of(error)
+            faults += faults_of(error)
+        if not faults:
+            return cls.from_document(checked, source)
         refusal = PartlySound(*map(describe, faults))
         with suppress(ValidationError, InputError):
             refusal.sound = cls.from_document(ServicesDocument.model_validate(sound_part(document, faults)), source)
@@ -102,16 +109,21 @@ class Services:
         has_units = any(in_units) or any(requirements.resource_units)
         default_queues = sum("queue" not in vnf.model_fields_set for vnf in entries)
         vnf_names = tuple(vnf.name for vnf in entries)
-        return cls(chains, names, vnf_names, source, requirements, document.generated, has_units, default_queues)
+        return cls(
+            *(chains, names, vnf_names, source, requirements, document.generated, has_units, default_queues),
+            pods={v: own for v, vnf in enumerate(entries) if (own := vnf.pod_entry)},
+            spellings={key: name for vnf in entries for key, name in vnf.size.spellings.items()},
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form. Its `format_version` is the lowest that can hold it."""
         asked = self.requirements
         vnfs = [
             ({"name": name} if name else {})
-            | {"size": asked.size_entry(v), "rate": rate, "queue": queue}
+            | {"size": self.size_entry(v), "rate": rate, "queue": queue}
             | self._traffic_entry(v)
             | asked.rule_entry("vnf", v)
+            | self.pods.get(v, {})
             for v, (name, (_, rate, queue)) in enumerate(zip(self.vnf_names, self.chains.vnfs.tolist(), strict=True))
         ]
         services = []
@@ -120,12 +132,16 @@ class Services:
             services.append({"name": self.names[s], "rate": rate, **keys, "vnfs": vnfs[first : first + length]})
         origin = {"generated": self.generated.model_dump(mode="json", exclude_none=True)} if self.generated else {}
         return {
-            "format_version": NEWEST_VERSION if origin or self._traffic_keys else asked.format_version,
+            "format_version": NEWEST_VERSION if origin or self._traffic_keys or self.pods else asked.format_version,
             **origin,
             "first_vnf_is_source": self.chains.first_vnf_is_source,
             **asked.rule_entry("file", 0),
             "services": services,
         }
+
+    def size_entry(self, vnf: int) -> Any:
+        size = self.requirements.size_entry(vnf)
+        return {self.spellings.get(key, key): own for key, own in size.items()} if isinstance(size, dict) else size
 
     def _service_entry(self, service: int) -> dict[str, Any]:
         burst = float(self.chains.bursts[service])
@@ -173,6 +189,7 @@ class Services:
         size, (_, rate, queue) = asked.size_entry(vnf), self.chains.vnfs[vnf].tolist()
         sizes = {f"size.{key}": amount for key, amount in size.items()} if isinstance(size, dict) else {"size": size}
         row |= {"vnf": self.vnf_names[vnf], **sizes, "vnf_rate": rate, "queue": queue} | self._traffic_entry(vnf)
+        row |= {"image": image} if (image := self.pods.get(vnf, {}).get("image")) else {}
         for rule in asked.rules_in_use:
             row |= rule.to_row(self, vnf)
         return row
@@ -211,6 +228,11 @@ class Services:
     def owner(self) -> Ints:
         """Each VNF's service."""
         return np.repeat(np.arange(len(self)), self.chains.services["length"])
+
+    @cached_property
+    def keys_by_service(self) -> dict[str, list[VnfKey]]:
+        chains = zip(self.names, self.chains.services.tolist(), strict=True)
+        return {name: vnf_keys(self.vnf_names[first : first + length]) for name, (_, first, length) in chains}
 
     def vnf_name(self, service: int, position: int) -> str:
         return self.vnf_names[self.chains.services["first"][service] + position] or f"vnf{position + 1}"

@@ -21,15 +21,15 @@ def sound_part(document: Any, faults: list[Fault]) -> dict[str, Any]:
         }
 
     services: dict[str, dict[str, Any]] = {}
-    for i, service in _entries(document, "services"):
-        vnfs = [_filled(kept(vnf, VnfEntry, "services", i, "vnfs", j), _VNF) for j, vnf in _entries(service, "vnfs")]
+    for i, service in entries_in(document, "services"):
+        vnfs = [_filled(kept(vnf, VnfEntry, "services", i, "vnfs", j), _VNF) for j, vnf in entries_in(service, "vnfs")]
         own = _filled(kept(service, ServiceEntry, "services", i), _SERVICE | {"name": f"services[{i}]"})
         if vnfs:
             services.setdefault(str(own["name"]), own | {"vnfs": vnfs})
     return {"services": list(services.values())}
 
 
-def _entries(parent: Any, key: str) -> list[tuple[int, dict[str, Any]]]:
+def entries_in(parent: Any, key: str) -> list[tuple[int, dict[str, Any]]]:
     entries = parent.get(key) if isinstance(parent, dict) else None
     return [(i, own) for i, own in enumerate(entries if isinstance(entries, list) else ()) if isinstance(own, dict)]
 

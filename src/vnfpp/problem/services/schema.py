@@ -80,18 +80,30 @@ def read_capacity(value: Any) -> float:
     return amount
 
 
-def _size(given: Any) -> dict[str, float]:
+class Size(dict[str, float]):
+    """Amounts by attribute. `spellings` keeps names such as intel.com/sriov, by which Kubernetes must be asked."""
+
+    spellings: Mapping[str, str] = {}
+
+
+def _size(given: Any) -> Size:
     """A number is an amount of `capacity`."""
     if not isinstance(given, Mapping):
-        return {"capacity": read_capacity(given)}
-    amounts, errors = {}, [] if given else [value_error("the mapping is empty. Name a resource, as in {cpu: 4}.")]
+        return Size(capacity=read_capacity(given))
+    amounts, errors = Size(), [] if given else [value_error("the mapping is empty. Name a resource, as in {cpu: 4}.")]
     for resource, value in with_plain_keys(given).items():
         try:
             amounts[resource] = _amount(value, resource)
         except ValueError as error:
             errors.append(value_error(str(error), resource))
     raise_all(errors)
+    if names := [name for key in given if "/" in (name := split_unit(str(key))[0].strip())]:
+        amounts.spellings = {attribute_name(name): name for name in names}
     return amounts
+
+
+def _unread_workload(_: Any) -> None:
+    raise ValueError("Services.from_dict reads no workload. Use load_services.")
 
 
 _Traffic = Annotated[Rate, measured(RATE)]
@@ -103,11 +115,20 @@ _End = Annotated[tuple[str, ...], PlainValidator(_nodes)]
 @_with_rules("vnf")
 class VnfEntry(Strict):
     name: str | None = None
-    size: Annotated[dict[str, float], PlainValidator(_size)]
+    size: Annotated[Size, PlainValidator(_size)]
     rate: _Traffic
     queue: Queue = DEFAULTS.workload.vnf_queue
     delay: Annotated[float, Field(ge=0), measured(TIME)] = 0.0
     max_utilisation: _Share | None = None
+    image: Annotated[str, Field(pattern=r"^\S+$")] | None = None
+    # `load_services` turns a workload into a size, rules, and the Deployment that an export copies.
+    workload: Annotated[None, BeforeValidator(_unread_workload)] = None
+    deployment: dict[str, Any] | None = None
+
+    @property
+    def pod_entry(self) -> dict[str, Any]:
+        """The key that says what its pods are made from, if any does."""
+        return {"deployment": self.deployment} if self.deployment else {"image": self.image} if self.image else {}
 
 
 class Limits(Strict):
@@ -210,15 +231,20 @@ _OPTIONAL = {
 }  # fmt: skip
 
 
-def tidy(data: Any) -> Any:
+def tidy_document(data: Any) -> Any:
+    """A copy, down to the VNFs. A list stands for the services alone."""
+    return _tidy({"services": data} if isinstance(data, list) else data)
+
+
+def _tidy(data: Any) -> Any:
     """Take the format's own keys in any letter case, and null for an optional one that is left out."""
     if isinstance(data, list | tuple):
-        return [tidy(item) for item in data]
+        return [_tidy(item) for item in data]
     if not isinstance(data, Mapping):
         return data
     keyed = {lower_case(str(key)): value for key, value in data.items()}
     return {
-        key: tidy(value) if key in ("services", "vnfs") else value
+        key: _tidy(value) if key in ("services", "vnfs") else value
         for key, value in (keyed if len(keyed) == len(data) else data).items()
         if value is not None or key not in _OPTIONAL
     }

@@ -1,0 +1,97 @@
+"""The placement that a cluster's pods amount to."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from vnfpp.errors import listed
+from vnfpp.network.graph import ExportedPod
+from vnfpp.planning.resilience.failure_repair import Checked, check
+from vnfpp.planning.search import Search
+from vnfpp.planning.tuning import SOLVER_TOLERANCE
+from vnfpp.problem.placement import make_replicas, vnf_of_each
+from vnfpp.problem.placement_format import Entry, Listing, VnfKey, vnf_keys
+from vnfpp.problem.problem import Problem
+from vnfpp.runtime.progress import log
+from vnfpp.units.resources import in_base_unit
+
+PODS_FLAG = "--pods"
+
+
+def listing_of_pods(problem: Problem, previous: Listing | None) -> Listing | None:
+    """Pods say what runs, but not in which order of hash. That is taken from `previous`, or else from the servers'."""
+    pods = problem.network.pods or ()
+    if waiting := [f"{pod.service} on {pod.server}" for pod in pods if not pod.is_bound]:
+        log.warning("%s: these pods wait for their nodes, and do not count as running: %s", PODS_FLAG, listed(waiting))
+    if not (bound := [pod for pod in pods if pod.is_bound]):
+        if previous and problem.network.pods is not None:
+            log.warning("%s: no pod is of an earlier plan, so --from alone says what is running", PODS_FLAG)
+        return previous
+    _warn_about_larger_pods(problem, bound)
+    numbers, running = problem.network.numbers, defaultdict[str, dict[VnfKey, list[str]]](dict)
+    for pod in sorted(bound, key=lambda pod: (numbers.get(pod.server, len(numbers)), pod.server, pod.service)):
+        running[pod.service].setdefault(pod.vnf, []).append(pod.server)
+    chains, earlier = problem.services.keys_by_service, _stages_by_key(previous) if previous else {}
+    entries, names = [], {}
+    for service, stages in sorted(running.items()):
+        old = earlier.get(service, {})
+        keys = _chain([*old, *chains.get(service, ()), *sorted(stages)])
+        names[service] = [name or None for name, _ in keys]
+        entries.append(Entry(PODS_FLAG, service, [_in_order(stages.get(key, []), old.get(key, [])) for key in keys]))
+    if previous and _replicas(earlier) != _replicas(running):
+        log.warning("%s: the pods are not all as --from has them. The plan starts from the pods", PODS_FLAG)
+    return Listing(entries, False, names)
+
+
+def _chain(keys: list[VnfKey]) -> list[VnfKey]:
+    """Each once. A VNF is told from others of its name by its turn, so those before it must be there too."""
+    return list(dict.fromkeys((name, earlier + 1) for name, turn in keys for earlier in range(turn)))
+
+
+def _stages_by_key(listing: Listing) -> dict[str, dict[VnfKey, list[str]]]:
+    found = defaultdict[str, dict[VnfKey, list[str]]](dict)
+    for _, service, stages in listing.entries:
+        for key, stage in zip(vnf_keys(listing.vnfs.get(service, [None] * len(stages))), stages, strict=True):
+            found[service].setdefault(key, []).extend(stage)
+    return found
+
+
+def _replicas(services: dict[str, dict[VnfKey, list[str]]]) -> Counter[tuple[str, VnfKey, str]]:
+    return Counter((name, key, server) for name, own in services.items() for key in own for server in own[key])
+
+
+def _in_order(servers: list[str], earlier: list[str]) -> list[str]:
+    left, ordered = Counter(servers), []
+    for server in earlier + servers:
+        if left[server]:
+            left[server] -= 1
+            ordered.append(server)
+    return ordered
+
+
+def _warn_about_larger_pods(problem: Problem, pods: list[ExportedPod]) -> None:
+    services, asked = problem.services, problem.services.requirements
+    keys = [(name, key) for name, chain in services.keys_by_service.items() for key in chain]
+    vnf_of, larger = {key: vnf for vnf, key in enumerate(keys)}, dict[str, None]()
+    for pod in pods:
+        if (vnf := vnf_of.get((pod.service, pod.vnf))) is None:
+            continue
+        for resource, size, unit in zip(asked.resources, asked.sizes[vnf], problem.resource_units, strict=True):
+            if pod.requests.get(resource, 0) > in_base_unit(size, unit):
+                larger[f"{resource} for {services.full_name(vnf)}"] = None
+    if larger:
+        log.warning(
+            "%s: some pods ask for more than their VNF's size: %s. If the cluster adds that, as with a sidecar or a "
+            "LimitRange, state it in the workload too, or the plan will overfill their nodes",
+            *(PODS_FLAG, listed(larger)),
+        )
+
+
+def in_order_of_servers(search: Search, checked: Checked) -> Checked:
+    """Where it is no worse, each VNF's replicas get the order of hash that a re-plan from their pods will assume."""
+    replicas, first_order = checked.inspection.replicas, search.setup.instance.problem.network.first_order
+    if checked.broken or first_order is None:
+        return checked
+    order = np.lexsort((np.argsort(first_order)[replicas.server], vnf_of_each(replicas)))
+    ordered = check(search, checked.candidate.with_replicas(make_replicas(replicas.counts, replicas.server[order])))
+    return checked if ordered.broken or ordered.energy > checked.energy * (1 + SOLVER_TOLERANCE) else ordered

@@ -1,0 +1,236 @@
+"""Against a real etcd, API server, scheduler and controller manager. docs/kubernetes.md says what they need."""
+
+import csv
+import json
+import shutil
+import threading
+from collections import Counter
+from contextlib import contextmanager
+
+import pytest
+from control_plane import control_plane, wait_until
+from kubernetes_objects import AWKWARD_NAMES, CHOICES, EXAMPLE, JOB, NODES, REQUESTS, WAVE_LOOP, node, pod
+
+pytestmark = pytest.mark.kubernetes
+OURS = "app.kubernetes.io/managed-by=vnfpp"
+LIST, PLAN, EXPORT, APPLY = JOB.splitlines()
+
+
+@pytest.fixture
+def cluster():
+    with control_plane() as plane:
+        plane.start_scheduler()
+        plane.start_controllers()
+        yield plane
+
+
+@contextmanager
+def kubelets(cluster):
+    """Stands in for them: a bound pod becomes ready, and a deleted one goes."""
+    stop = threading.Event()
+
+    def work():
+        while not stop.wait(0.5):
+            pods = [own for own in cluster.get("pods", "-l", OURS) if own["spec"].get("nodeName")]
+            ready = {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}
+            if new := [own | {"status": own["status"] | ready} for own in pods if own["status"]["phase"] == "Pending"]:
+                cluster.kubectl("replace", "--subresource=status", objects=new, check=False)
+            if old := [own for own in pods if own["metadata"].get("deletionTimestamp")]:
+                cluster.kubectl("delete", "--force", "--grace-period=0", "--wait=false", objects=old, check=False)
+
+    (thread := threading.Thread(target=work)).start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def replica_of(own):
+    marks = own["metadata"]["annotations"]
+    return marks["vnfpp/service"], marks["vnfpp/vnf"], own["spec"].get("nodeName")
+
+
+def planned(folder):
+    data = json.loads((folder / "plan/placement.json").read_text())
+    stages = (
+        (name, *own) for name, chain in data["replicas"].items() for own in zip(data["vnfs"][name], chain, strict=True)
+    )
+    return Counter((service, vnf, server) for service, vnf, stage in stages for server in stage)
+
+
+def settled(cluster, folder):
+    """The pods by their ids, once they are all that the plan says and no others, and are running."""
+    pods = {}
+
+    def is_as_planned():
+        listed = cluster.get("pods", "-l", OURS)
+        pods.clear()
+        pods.update({own["metadata"]["uid"]: replica_of(own) for own in listed if own["status"]["phase"] == "Running"})
+        return len(listed) == len(pods) and Counter(pods.values()) == planned(folder)
+
+    wait_until(is_as_planned, "the pods to be where the plan says")
+    return pods
+
+
+def shell(cluster, folder, *lines):
+    return cluster.run("timeout", 600, "sh", "-ec", "\n".join(lines), cwd=folder)
+
+
+def replan(cluster, folder, before, flags=""):
+    """By the manual's commands. Only the planned pods may change, and the steps' promises must hold throughout."""
+    shell(cluster, folder, LIST, f"{PLAN} {flags}", EXPORT)
+    watch = cluster.start(
+        "kubectl", "get", "pods", "-A", "-l", OURS, "-w", "--output-watch-events", "-o", "json", log="watch"
+    )
+    wait_until(lambda: len(events_of(cluster)) >= len(before), "the watch")
+    waves = len(list(folder.glob("plan-waves/*.yaml")))
+    shell(cluster, folder, WAVE_LOOP if waves else APPLY)
+    after = settled(cluster, folder)
+    watch.kill()
+    with (folder / "plan/steps.csv").open() as file:
+        steps = list(csv.DictReader(file))
+    for action, old, new in (("start", before, after), ("stop", after, before)):
+        made = Counter(new[uid] for uid in new.keys() - old.keys())
+        assert made == Counter((own["service"], own["name"], own["server"]) for own in steps if own["action"] == action)
+    assert not any(own["note"] for own in steps)
+    floor = Counter(own[:2] for own in before.values()) & Counter(own[:2] for own in after.values())
+    assert not short_stages(events_of(cluster), before, floor)
+    print(
+        f"{Counter(own['action'] for own in steps)} in {waves} waves; {len(before.keys() & after.keys())} pods untouched"
+    )
+    return after, waves
+
+
+def events_of(cluster):
+    return [json.loads(line) for line in (cluster.folder / "watch.log").read_text().split("\n")[:-1]]
+
+
+def short_stages(events, before, floor):
+    serving, short = dict(before), set()
+    for event in events:
+        own = event["object"]
+        if event["type"] == "DELETED" or own["metadata"].get("deletionTimestamp"):
+            serving.pop(own["metadata"]["uid"], None)
+        elif own["status"]["phase"] == "Running":
+            serving[own["metadata"]["uid"]] = replica_of(own)
+        short |= set(floor - Counter(replica[:2] for replica in serving.values()))
+    return short
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_the_manuals_job_from_a_first_plan_through_growth_drains_and_a_changed_chain(cluster, tmp_path):
+    folder = shutil.copytree(EXAMPLE, tmp_path / "example")
+    cluster.kubectl("create", "-f", folder / "nodes.json", "-f", folder / "pods.json")
+    cluster.kubectl("patch", "pod", "backup-1", "--subresource=status", "-p", '{"status": {"phase": "Succeeded"}}')
+    with kubelets(cluster):
+        shell(cluster, folder, JOB)
+        first = settled(cluster, folder)
+        used = {server for *_, server in first.values()}
+        assert not used & {"control-1", "worker-7"}
+        assert {vnf for _, vnf, server in first.values() if server.startswith("edge")} == {"sbc"}
+        full = [
+            own for own in sorted(used) if "(100%)" in cluster.kubectl("describe", "node", own).split("Allocated")[1]
+        ]
+        assert len(full) >= 3
+        print(f"{len(first)} pods on {len(used)} nodes, of which {len(full)} are exactly full")
+
+        assert replan(cluster, folder, first) == (first, 0)
+        assert {own["metadata"]["generation"] for own in cluster.get("deployments")} == {1}
+
+        edit(folder / "services.yaml", "rate: 400 kpps", "rate: 800 kpps")
+        drained = next(server for _, vnf, server in first.values() if vnf == "upf")
+        cluster.kubectl("cordon", drained)
+        grown, waves = replan(cluster, folder, first, f"--without {drained}")
+        assert waves > 1
+        assert len(grown) > len(first)
+        assert drained not in {server for *_, server in grown.values()}
+
+        # kubectl's own drain evicts at once, and leaves pods that wait for the node.
+        cluster.kubectl("uncordon", drained)
+        drained = next(server for _, vnf, server in grown.values() if vnf == "upf")
+        cluster.kubectl("drain", drained, "--pod-selector", OURS)
+        wait_until(lambda: len(cluster.get("pods", "-l", OURS)) == len(grown), "the pods that replace them")
+        mended, _ = replan(cluster, folder, {uid: own for uid, own in grown.items() if own[2] != drained})
+        assert len(mended) == len(grown)
+
+        edit(
+            folder / "services.yaml",
+            '{name: firewall, image: "example/firewall:3", size: {cpu: 2',
+            '{name: shield, image: "example/shield:1", size: {cpu: 2',
+        )
+        replaced, waves = replan(cluster, folder, mended)
+        assert waves > 1
+        assert {vnf for service, vnf, _ in replaced.values() if service == "voice"} == {"shield", "sbc"}
+    assert len(cluster.get("deployments")) == len(planned(folder))
+
+
+def test_any_name_is_taken_by_the_api_and_known_again(cluster, tmp_path):
+    cluster.kubectl("create", objects=[node("a.example." + "b" * 200, cpu="999")])
+    vnf = {"image": "example/any", "size": {"cpu": 1}, "rate": 9}
+    services = [{"name": name, "rate": 1, "max_latency": 1, "vnfs": [vnf | {"name": name}]} for name in AWKWARD_NAMES]
+    (tmp_path / "services.json").write_text(json.dumps(services))
+    plan = "vnfpp plan nodes.json --pods pods.json --services services.json --out plan --force"
+    with kubelets(cluster):
+        shell(cluster, tmp_path, LIST, plan, EXPORT, APPLY)
+        assert {own[:2] for own in settled(cluster, tmp_path).values()} == {(name, name) for name in AWKWARD_NAMES}
+    shell(cluster, tmp_path, LIST, plan)
+    assert [json.loads((tmp_path / "plan/plan.json").read_text())[key] for key in ("starts", "stops")] == [0, 0]
+
+
+def verdicts(cluster, pods):
+    """For each pod's name, whether the scheduler bound it."""
+    cluster.kubectl("create", objects=pods)
+    found = {}
+
+    def all_judged():
+        for own in cluster.get("pods"):
+            for condition in own["status"].get("conditions", ()):
+                found[own["metadata"]["name"]] = condition["status"] == "True"
+        return len(found) == len(pods)
+
+    wait_until(all_judged, "the scheduler")
+    return found
+
+
+def test_the_requests_in_the_tests_are_the_schedulers(cluster):
+    """Each pod fits a node of exactly its request, and none that has one less of any resource."""
+    sandbox = {
+        "apiVersion": "node.k8s.io/v1",
+        "kind": "RuntimeClass",
+        "metadata": {"name": "sandbox"},
+        "handler": "own",
+    }
+    nodes, pods = [], []
+    for case, (own, request) in REQUESTS.items():
+        for k, short in enumerate([None, *request]):
+            room = {key: f"{amount - (key == short)}{'m' * (key == 'cpu')}" for key, amount in request.items()}
+            if short and short.startswith("hugepages"):
+                room[short] = str(request[short] - 2**21)
+            name = f"{case}-{k}"
+            nodes.append(node(name, {"case": name}, **{"cpu": "0", "memory": "0"} | room))
+            pods.append(pod(name, **own["spec"], nodeSelector={"case": name}))
+    cluster.kubectl("create", objects=[sandbox | {"overhead": {"podFixed": {"cpu": "250m"}}}, *nodes])
+    assert {name for name, is_bound in verdicts(cluster, pods).items() if is_bound} == {
+        f"{case}-0" for case in REQUESTS
+    }
+
+
+def test_the_choices_of_nodes_in_the_tests_are_the_schedulers(cluster):
+    names = [own["metadata"]["name"] for own in NODES]
+    marked = [
+        node(name, own["metadata"]["labels"] | {"me": name}, cpu="99") | {"spec": own["spec"]}
+        for name, own in zip(names, NODES, strict=True)
+    ]
+    cluster.kubectl("create", objects=marked)
+    pods = [
+        pod(f"{k}-{name}", **spec | {"nodeSelector": spec.get("nodeSelector", {}) | {"me": name}})
+        for k, (spec, _) in enumerate(CHOICES)
+        for name in names
+    ]
+    expected = {f"{k}-{name}" for k, (_, allowed) in enumerate(CHOICES) for name in allowed.split()}
+    assert {name for name, is_bound in verdicts(cluster, pods).items() if is_bound} == expected
