@@ -38,18 +38,40 @@ def listing(items):
 GI, VF, PAGES = 2**30, "intel.com/sriov", "hugepages-2Mi"
 # Each with its request: CPUs in thousandths, and all else whole.
 REQUESTS = {
-    "sum": (pod("", [container(cpu="0.1", memory="1e9"), container("b", cpu="250m", memory="1.5Gi")]), {"cpu": 350, "memory": 10**9 + 3 * GI // 2}),
-    "limits": (pod("", [container(cpu="1", limits={"cpu": "3", "memory": "2G", VF: 2, PAGES: "6Mi"})]), {"cpu": 1000, "memory": 2 * 10**9, VF: 2, PAGES: 6 * 2**20}),
+    "sum": (
+        pod("", [container(cpu="0.1", memory="1e9"), container("b", cpu="250m", memory="1.5Gi")]),
+        {"cpu": 350, "memory": 10**9 + 3 * GI // 2},
+    ),
+    "limits": (
+        pod("", [container(cpu="1", limits={"cpu": "3", "memory": "2G", VF: 2, PAGES: "6Mi"})]),
+        {"cpu": 1000, "memory": 2 * 10**9, VF: 2, PAGES: 6 * 2**20},
+    ),
     "request-of-zero": (pod("", [container(cpu="0", memory="1Ki", limits={"cpu": "3"})]), {"memory": 1024}),
-    "init": (pod("", [container(cpu="2", memory="1Gi")], initContainers=[container("a", cpu="3"), container("b", cpu="1", limits={"memory": "2Gi"})]), {"cpu": 3000, "memory": 2 * GI}),
+    "init": (
+        pod(
+            "",
+            [container(cpu="2", memory="1Gi")],
+            initContainers=[container("a", cpu="3"), container("b", cpu="1", limits={"memory": "2Gi"})],
+        ),
+        {"cpu": 3000, "memory": 2 * GI},
+    ),
     "sidecar-first": (pod("", initContainers=[container("a", True, cpu="2"), container("b", cpu="4")]), {"cpu": 6000}),
     "sidecar-last": (pod("", initContainers=[container("b", cpu="4"), container("a", True, cpu="2")]), {"cpu": 4000}),
     "sidecars": (pod("", initContainers=[container("a", True, cpu="2"), container("b", True, cpu="4")]), {"cpu": 7000}),
-    "overhead": (pod("", initContainers=[container("a", cpu="3")], runtimeClassName="sandbox", overhead={"cpu": "250m"}), {"cpu": 3250}),
-    "rounding": (pod("", [container(cpu="100u", memory="1500m"), container("b", cpu="0.0001", memory="1200m")]), {"cpu": 2, "memory": 3}),
-    "whole-pod": (pod("", [container(cpu="1", memory="1Gi")], resources={"requests": {"cpu": "3"}}), {"cpu": 3000, "memory": GI}),
+    "overhead": (
+        pod("", initContainers=[container("a", cpu="3")], runtimeClassName="sandbox", overhead={"cpu": "250m"}),
+        {"cpu": 3250},
+    ),
+    "rounding": (
+        pod("", [container(cpu="100u", memory="1500m"), container("b", cpu="0.0001", memory="1200m")]),
+        {"cpu": 2, "memory": 3},
+    ),
+    "whole-pod": (
+        pod("", [container(cpu="1", memory="1Gi")], resources={"requests": {"cpu": "3"}}),
+        {"cpu": 3000, "memory": GI},
+    ),
     "whole-pod-limits": (pod("", resources={"limits": {"cpu": "3", "memory": "4Gi"}}), {"cpu": 1000, "memory": 4 * GI}),
-}  # fmt: skip
+}
 
 NODES = [
     node("plain", {"zone": "a", "cores": "16"}),
@@ -98,10 +120,10 @@ CHOICES = [
     (affinity([("cores", "Gt", "8")], [], [("cores", "Lt", "9")]), "plain upper"),
     (affinity([("metadata.name", "NotIn", "plain"), ("zone", "Exists")]), "upper yes"),
     (affinity([("zone", "In", "a")], [("zone", "In", "A")]) | {"nodeSelector": {"cores": "8"}}, "upper"),
-]  # fmt: skip
+]
 
 AWKWARD_NAMES = [
-    "web", "Web", "WEB ", "web-", "wéb", "网络", "🙂", "-", ".", "..", "no", "y", "on", "null", "~", "1e3", "007", "0o17", "1:30",
-    "2026-12-24", "a: b", "# c", "{x}", "*a", "!!python/none", "it's \"so\"", "line\n---\nkind: Secret", "tab\t", "$(id)", "\\",
-    "\u2028\x85", "x" * 300, "x" * 300 + "y",
+    "web", "Web", "WEB ", "web-", "wéb", "网络", "🙂", "-", ".", "..", "no", "y", "on", "null", "~", "1e3", "007",
+    "0o17", "1:30", "2026-12-24", "a: b", "# c", "{x}", "*a", "!!python/none", "it's \"so\"", "tab\t", "$(id)", "\\",
+    "line\n---\nkind: Secret", "\u2028\x85", "x" * 300, "x" * 300 + "y",
 ]  # fmt: skip

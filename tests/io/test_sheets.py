@@ -209,7 +209,7 @@ def test_only_rows_that_are_servers_become_servers(write, caplog):
 
 
 @pytest.mark.parametrize("form", ["list.json", "stream.yaml"])
-def test_a_kubernetes_list_of_nodes_is_a_table_too(form, write, caplog):
+def test_a_kubernetes_list_of_nodes_is_a_table_too(form, write):
     def node(name, memory, **spec):
         status = {"allocatable": {"cpu": "3500m", "memory": memory, "pods": "1k"}, "capacity": {"cpu": "4"}}
         return {
@@ -231,8 +231,7 @@ def test_a_kubernetes_list_of_nodes_is_a_table_too(form, write, caplog):
         assert vnfpp.Problem(network, services).capacities.tolist() == [
             [3.5e6, own, 1e9] for own in (2**33, 1000, 2000)
         ]
-        assert network.attributes["unschedulable"] == (None, "true", "true", None)
-    assert "no VNF tolerates a taint, so these nodes count as unschedulable: c" in caplog.text
+        assert network.attributes["unschedulable"] == (None, "true", None, None)
 
 
 @pytest.mark.parametrize(

@@ -96,9 +96,8 @@ def replan(cluster, folder, before, flags=""):
     assert not any(own["note"] for own in steps)
     floor = Counter(own[:2] for own in before.values()) & Counter(own[:2] for own in after.values())
     assert not short_stages(events_of(cluster), before, floor)
-    print(
-        f"{Counter(own['action'] for own in steps)} in {waves} waves; {len(before.keys() & after.keys())} pods untouched"
-    )
+    actions, untouched = dict(Counter(own["action"] for own in steps)), len(before.keys() & after.keys())
+    print(f"{actions} in {waves} waves, and {untouched} pods untouched")
     return after, waves
 
 

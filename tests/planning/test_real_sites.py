@@ -214,6 +214,7 @@ def test_anti_affinity_holds_after_every_step_of_a_change():
     plan = vnfpp.plan(problem, previous={"replicas": {"s": [[0, 2, 4, 6]]}}, without=0, effort=0.1)
     assert plan.steps[["action", "server"]].to_numpy().tolist() == [["stop", "0"], ["start", "1"]]
     assert "`anti_affinity` forbids both at once" in plan.notes[0]
+    assert plan._change.waves == [1, 2]
 
 
 def test_anti_affinity_across_racks_holds_where_a_large_plan_is_made_in_parts():

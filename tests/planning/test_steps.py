@@ -277,6 +277,28 @@ def counts(replicas):
     return Counter(key[:2] for key in replicas.elements())
 
 
+def extremes_of_waves(plan, running, waves):
+    """For each wave, what runs if all its starts come first, and if all its stops do."""
+    running = running.copy()
+    for wave in sorted(set(waves)):
+        made = {"start": Counter(), "stop": Counter()}
+        for step in plan.steps[np.equal(waves, wave)].itertuples():
+            made[step.action][step.service, step.name, step.server] += 1
+        yield running + made["start"], running - made["stop"]
+        running = running + made["start"] - made["stop"]
+
+
+def waves_are_safe(graph, document, plan, old, waves):
+    """In whatever order a wave's steps end, they break no rule anew, and leave no VNF shorter than the steps do."""
+    one_by_one = [least for _, least in extremes_of_waves(plan, old, plan.steps["step"].tolist())]
+    fewest = counts(old) & counts(by_name(plan.placement))
+    for least in one_by_one:
+        fewest &= counts(least)
+    broken = breaches(graph, document, old)
+    states = extremes_of_waves(plan, old, waves)
+    return all(breaches(graph, document, most) <= broken and counts(least) >= fewest for most, least in states)
+
+
 def test_every_step_of_a_random_change_is_safe():
     seen = Counter()
     for seed in range(60):
@@ -304,8 +326,13 @@ def test_every_step_of_a_random_change_is_safe():
                 assert bool(step.note) == (step.action == "stop" and counts(now)[stage] < floor[stage])
             seen[step.action, bool(step.note)] += 1
         assert +now == goal
+        assert waves_are_safe(graph, document, plan, by_name(old), plan._change.waves)
+        seen["one apply is unsafe"] += not waves_are_safe(graph, document, plan, by_name(old), [1] * len(plan.steps))
+        seen["waves"] += len(set(plan._change.waves))
         assert not broken
         assert plain.within_limits(graph, document, plan.placement.replicas, without)
     assert seen["proved"] + seen["gave up"] <= 3
     assert min(seen["start", False], seen["stop", False]) > 50
     assert 0 < seen["stop", True] < 15
+    assert seen["one apply is unsafe"] > 10
+    assert seen["waves"] < (seen["start", False] + seen["stop", False]) / 2

@@ -33,8 +33,8 @@ def unplaced_deployment(source: PodSource) -> Manifest:
     spec = part(part(part(deployment, "spec"), "template"), "spec")
     if not part(spec, "containers", list):
         raise ValueError("its pod has no containers. Give it a workload, and plan again.")
-    if source.tolerations:
-        spec[TOLERATIONS] = source.tolerations
+    if source.tolerated:
+        spec[TOLERATIONS] = source.tolerated
     return deployment
 
 

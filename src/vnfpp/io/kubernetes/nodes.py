@@ -73,7 +73,7 @@ def _keys_of_labels(nodes: list[_Node], source: str) -> dict[str, str]:
         log.info("%s: some labels have the name of another attribute, so %s", source, shown)
     first: dict[str, str] = {}
     if alike := [f"{first[key]} and {label}" for label, key in keys.items() if first.setdefault(key, label) != label]:
-        log.warning("%s: to `where` and `survive`, these labels are one, and the last holds: %s", source, listed(alike))
+        log.warning("%s: as attributes, these labels are one, and the last holds: %s", source, listed(alike))
     return keys | renamed
 
 

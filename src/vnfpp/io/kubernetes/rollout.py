@@ -27,7 +27,7 @@ class PodSource(BaseModel):
     deployment: dict[str, Any] | None = None
     image: str | None = None
     size: dict[str, Amount] = {}  # under Kubernetes' names, where those are known
-    tolerations: list[dict[str, Any]] = []
+    tolerated: list[dict[str, Any]] = []
 
 
 class ChainVnf(BaseModel):
@@ -72,7 +72,7 @@ def _source(problem: Problem, vnf: int, names: dict[str, str]) -> dict[str, Any]
         for resource, held, unit in amounts
         if held and resource != POD_SLOTS and "image" in source
     }
-    return source | {"size": size, TOLERATIONS: asked.rule_entry("vnf", vnf).get(TOLERATIONS, [])}
+    return source | {"size": size, "tolerated": asked.rule_entry("vnf", vnf).get(TOLERATIONS, [])}
 
 
 def _scalings(plan: Plan) -> list[Scaling]:

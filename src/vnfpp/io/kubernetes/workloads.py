@@ -37,7 +37,7 @@ class _Workload(NamedTuple):
     deployment: dict[str, Any]  # without a name, a selector or a number of replicas
     size: dict[str, str]
     terms: list[Any]
-    tolerations: list[Any]
+    tolerated: list[Any]
 
 
 def expand_workloads(document: Any, folder: Path) -> list[Fault]:
@@ -73,7 +73,7 @@ def _give_to(vnf: dict[str, Any], workload: _Workload, name: str) -> None:
     if given_twice := [key for key in ("image", "deployment", NODE_AFFINITY) if key in vnf]:
         raise InputError(f"{name} says what the pods run and where they may. Remove the VNF's {given_twice[0]}.")
     vnf["size"] = _joined_size(vnf.get("size", {}), workload.size, name) or {POD_SLOTS: 1}
-    vnf[TOLERATIONS] = workload.tolerations + as_toleration_list(vnf.get(TOLERATIONS, []))
+    vnf[TOLERATIONS] = workload.tolerated + as_toleration_list(vnf.get(TOLERATIONS, []))
     vnf[NODE_AFFINITY], vnf["deployment"] = workload.terms, workload.deployment
 
 
@@ -102,7 +102,7 @@ def _read_workload(path: Path) -> _Workload:
         size = {resource: as_vnfpp_text(resource, amount) for resource, amount in effective_request(spec).items()}
         workload = _Workload(deployment, size, _node_terms(spec), part(spec, TOLERATIONS, list))
         remarks = [*caveats(spec), *["it asks for no resource, so it takes no room but that of a pod"] * (not size)]
-    rules = {TOLERATIONS: workload.tolerations, NODE_AFFINITY: workload.terms}
+    rules = {TOLERATIONS: workload.tolerated, NODE_AFFINITY: workload.terms}
     validate(VnfEntry, {"rate": 1, "size": size or _FREE_SIZE, **rules}, str(path))  # to name a fault with this file
     if deployment["spec"]["template"]["metadata"].get("labels", {}).get(MANAGED_BY, MANAGER) != MANAGER:
         remarks.append(f"an export sets the label {MANAGED_BY} to {MANAGER}")
