@@ -17,7 +17,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from control_plane import ControlPlane, control_plane, wait_until
+from control_plane import control_plane, wait_until
 from harness import Rows, main
 
 import vnfpp
@@ -91,19 +91,18 @@ def _schedule(nodes: Objects, pods: Objects, profile: dict[str, Any]) -> tuple[d
     """Where each pod is bound, and the seconds from the scheduler's start to its last first attempt."""
     with control_plane() as plane:
         plane.kubectl("create", "--validate=false", objects=nodes + pods)
-        status = '{.metadata.name} {.status.conditions[0].status} {.spec.nodeName}{"\\n"}'
-        plane.start("kubectl", "get", "pods", "--watch", "-o", f"jsonpath={status}", log="watch")
-        wait_until(lambda: len(_watched(plane)) == len(pods), "the list of pods")
-        start = time.perf_counter()
+        start, last = time.perf_counter(), pods[-1]["metadata"]["name"]
         plane.start_scheduler(profile)
-        wait_until(lambda: all(_watched(plane).values()), "the scheduler", 1800)
+        # Listing all pods would take the scheduler's cores, and it tries them in order.
+        wait_until(
+            lambda: plane.kubectl("get", "pod", last, "-o", "jsonpath={.status.conditions}"), "the last pod", 600
+        )
         seconds = time.perf_counter() - start
-        return {name: words[1] for name, words in _watched(plane).items() if len(words) > 1}, seconds
-
-
-def _watched(plane: ControlPlane) -> dict[str, list[str]]:
-    lines = (plane.folder / "watch.log").read_text().split("\n")[:-1]
-    return {name: words for name, *words in map(str.split, filter(None, lines))}
+        if not all(own["status"].get("conditions") for own in plane.get("pods")):
+            wait_until(lambda: all(own["status"].get("conditions") for own in plane.get("pods")), "the other pods")
+            seconds = time.perf_counter() - start
+        bound = [own for own in plane.get("pods") if "nodeName" in own["spec"]]
+        return {own["metadata"]["name"]: own["spec"]["nodeName"] for own in bound}, seconds
 
 
 def _plan(nodes: Objects, requests: dict[str, dict[str, str]], watts: dict[str, float]) -> tuple[vnfpp.Plan, float]:

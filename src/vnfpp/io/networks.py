@@ -55,7 +55,7 @@ class Reading(Strict):
     ports: Annotated[Count, Field(le=10**6)] | None = None
     attributes: Annotated[tuple[str, ...], BeforeValidator(_as_renamings)] = ()
     nodes: Annotated[tuple[str, ...], BeforeValidator(_as_paths)] = ()
-    pods: Path | None = None
+    pods: str | None = None
 
 
 def load_network(
@@ -86,7 +86,7 @@ def load_network(
         "ports": ports,
         "attributes": attributes,
         "nodes": nodes,
-        "pods": pods,
+        "pods": pods and str(pods),
     }
     reading, hardware = validate(Reading, fields, ""), validate(Hardware, hardware, "hardware")
     if servers and servers_per_node:

@@ -55,7 +55,7 @@ class Site(NamedTuple):
 
     @property
     def files(self) -> list[str]:
-        files = map(file_of, (self.source, *self.reading.get("nodes", ())))
+        files = map(file_of, (self.source, *self.reading.get("nodes", ()), self.reading.get("pods") or ""))
         return [file for file in files if Path(file).is_file()]
 
 
