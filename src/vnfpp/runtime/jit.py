@@ -6,20 +6,18 @@ an array do not fight over its reference count. Python allocates; kernels fill.
 
 from collections.abc import Callable
 from functools import partial
-from types import SimpleNamespace
 from typing import Any, NoReturn, TypeVar
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from vnfpp.runtime.arrays import INTERPRETED
 from vnfpp.runtime.cache import attach_cache
+from vnfpp.runtime.compiler import KernelCompiler, SubroutineCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,7 +28,7 @@ def kernel(function: F) -> F:
     """An entry point: Python calls it, and its machine code is cached on disk."""
     if INTERPRETED:
         return np.errstate(all="ignore")(function)  # integers wrap and floats overflow, as when compiled
-    dispatcher = _dispatcher(function)
+    dispatcher = _dispatcher(function, pipeline_class=KernelCompiler)
     dispatcher.get_call_template = partial(_refuse_compiled_caller, function.__name__)
     attach_cache(dispatcher)
     return dispatcher
@@ -60,27 +58,10 @@ class _Internal(CPUDispatcher):
         raise TypeError(f"only compiled code can call {self.py_func.__name__}. Call it from a @kernel.")
 
 
-class _Fragment(JITCodeLibrary):
-    """A subroutine's code. numba would optimise it and make machine code of it, and again in each of its callers."""
-
-    codegen = SimpleNamespace(set_env=lambda name, environment: None)
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-class _FragmentCompiler(Compiler):
-    def __init__(self, typing_context: Any, target_context: Any, library: None, *more: Any) -> None:
-        super().__init__(typing_context, target_context, _Fragment(target_context.codegen(), "subroutine"), *more)
-
-
 def _internal(function: F, **options: bool | str) -> F:
     if INTERPRETED:
         return function
-    dispatcher = _dispatcher(function, no_cpython_wrapper=True, pipeline_class=_FragmentCompiler, **options)
+    dispatcher = _dispatcher(function, no_cpython_wrapper=True, pipeline_class=SubroutineCompiler, **options)
     dispatcher.__class__ = _Internal
     return dispatcher
 

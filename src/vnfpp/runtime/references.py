@@ -9,10 +9,12 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
+from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, lower_getattr_generic, models, register_model, typeof_impl, unbox
+from numba.np.numpy_support import as_dtype
 
 T = TypeVar("T", bound=type)
 
@@ -80,9 +82,23 @@ class _Fields(AttributeTemplate):
 @lower_getattr_generic(_Reference)
 def _field(context: Any, builder: Any, kind: _Reference, pointer: Any, name: str) -> Any:
     k = kind.target.fields.index(name)
-    return impl_ret_borrowed(
-        context, builder, kind.target[k], _load(builder, cgutils.gep_inbounds(builder, pointer, 0, k))
-    )
+    field, address = kind.target[k], cgutils.gep_inbounds(builder, pointer, 0, k)
+    is_plain = isinstance(field, types.Array) and field.layout == "C" and field.ndim == 1
+    value = _load_vector(context, builder, field, address) if is_plain else _load(builder, address)
+    return impl_ret_borrowed(context, builder, field, value)
+
+
+def _load_vector(context: Any, builder: Any, kind: Any, address: Any) -> Any:
+    """Most fields are such arrays. All but their place and length is known, which saves two thirds of the code."""
+    position = context.data_model_manager[kind].get_field_position
+    itemsize = context.get_constant(types.intp, as_dtype(kind.dtype).itemsize)
+    known = [element(None) for element in address.type.pointee.elements]
+    known[position("itemsize")], known[position("strides")] = itemsize, ir.Constant.literal_array([itemsize])
+    data = _load(builder, cgutils.gep_inbounds(builder, address, 0, position("data")))
+    length = _load(builder, cgutils.gep_inbounds(builder, address, 0, position("nitems")))
+    value = builder.insert_value(address.type.pointee(known), data, position("data"))
+    value = builder.insert_value(value, length, position("nitems"))
+    return builder.insert_value(value, length, [position("shape"), 0])
 
 
 def _load(builder: Any, address: Any) -> Any:
