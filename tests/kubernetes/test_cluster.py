@@ -165,6 +165,27 @@ def test_the_manuals_job_from_a_first_plan_through_growth_drains_and_a_changed_c
         replaced, waves = replan(cluster, folder, mended)
         assert waves > 1
         assert {vnf for service, vnf, _ in replaced.values() if service == "voice"} == {"shield", "sbc"}
+
+        # Larger pods, in another namespace. A pod that has finished is left lying about.
+        cluster.kubectl("create", "namespace", "ims")
+        cluster.kubectl(
+            "create",
+            objects=[
+                pod("done", nodeName="edge-1")
+                | {"metadata": {"name": "done", "labels": {"app.kubernetes.io/managed-by": "vnfpp"}}}
+            ],
+        )
+        wait_until(lambda: cluster.get("pods", "--field-selector", "metadata.name=done,status.phase=Running"), "a pod")
+        cluster.kubectl("patch", "pod", "done", "--subresource=status", "-p", '{"status": {"phase": "Succeeded"}}')
+        edit(folder / "sbc.yaml", "  name: sbc\n  labels", "  name: sbc\n  namespace: ims\n  labels")
+        edit(folder / "upf.yaml", "example/upf:1.4", "example/upf:1.5")
+        edit(folder / "services.yaml", "size: {cpu: 4,", "size: {cpu: 5,")
+        shell(cluster, folder, LIST, PLAN, EXPORT, WAVE_LOOP)
+        cluster.kubectl("delete", "pod", "done", "--force")
+        settled(cluster, folder)
+        pods = cluster.get("pods", "-l", OURS)
+        assert {own["metadata"]["namespace"] for own in pods if replica_of(own)[1] == "sbc"} == {"ims"}
+        assert "example/upf:1.4" not in str(pods)
     assert len(cluster.get("deployments")) == len(planned(folder))
 
 

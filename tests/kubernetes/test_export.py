@@ -13,7 +13,7 @@ from conftest import ROOT, invoke
 from kubernetes_objects import AWKWARD_NAMES, EXAMPLE, JOB, VF, affinity, container, listing, node, pod
 
 import vnfpp
-from vnfpp.io.kubernetes import manifests
+from vnfpp.io.kubernetes.exports import manifests
 
 DNS_LABEL = r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?"
 LABEL_VALUE = r"[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?"
@@ -170,7 +170,7 @@ def test_all_else_in_a_workload_is_kept(export, write):
     )
     plan, out, _ = export([service("s", {"workload": "w.yaml", "rate": 9, "tolerations": "b=c"})], [node("a")])
     require_valid(objects := read(out))
-    assert [own["metadata"]["namespace"] for own in objects] == ["core", "core"]
+    assert [own["metadata"].get("namespace") for own in objects] == [None, "core"]
     metadata, spec = objects[1]["metadata"], objects[1]["spec"]
     assert metadata["labels"]["team"] == "a"
     assert "revision" not in str(metadata)
@@ -263,6 +263,73 @@ def test_a_replaced_vnf_is_left_alone_until_its_successor_runs(export):
     counts = [{name[:5]: own["spec"]["replicas"] for name, own in deployments(wave).items()} for wave in waves]
     assert counts == [{"s-new": 1}, {"s-new": 1, "s-old": 0}]
     assert "# Pods after it: 2" in waves[0].read_text()
+    assert ['"up":true' in wave.read_text() for wave in waves] == [False, True]
+
+
+@pytest.mark.parametrize(("room", "actions"), [("4", ["start", "stop"]), ("3", ["stop", "start"])])
+def test_pods_tell_whether_a_successor_has_room_beside_the_vnf_that_it_replaces(room, actions, export):
+    _, out, _ = export([service("s", vnf("old"))], [node("a", cpu=room)])
+    assert (
+        export([service("s", vnf("new"))], [node("a", cpu=room)], pods_of(out))[0].steps["action"].tolist() == actions
+    )
+
+
+def written(waves):
+    """For each wave, the replicas of the Deployments that it applies, by node."""
+    marks = ([(own["metadata"], own["spec"]) for own in deployments(wave).values()] for wave in waves)
+    return [{own["annotations"]["vnfpp/node"]: spec["replicas"] for own, spec in wave} for wave in marks]
+
+
+def test_a_changed_image_restarts_a_vnf_node_by_node(export, caplog):
+    nodes, three = [node(name, cpu="2") for name in "abc"], {"min_replicas": 3, "max_replicas": 3}
+    _, out, _ = export([service("s", vnf("f", **three))], nodes)
+    plan, _, waves = export([service("s", vnf("f", **three, image="example/new"))], nodes, pods_of(out))
+    assert (plan.starts, written(waves)) == (0, [{"a": 1}, {"a": 1, "b": 1}, {"a": 1, "b": 1, "c": 1}])
+    assert "restart, as what they run has changed. The plan's steps do not list that: f of s" in caplog.text
+
+
+def test_pods_grow_after_room_is_made_and_shrink_before_it_is_taken(export):
+    nodes = [node("a", cpu="4"), node("b", cpu="3")]
+
+    def services(cpu, replicas, **keys):
+        return [service("s", vnf("f", cpu, min_replicas=replicas, max_replicas=replicas, **keys))]
+
+    _, out, _ = export(services(2, 2, where={"id": "a"}), nodes)
+    pods = pods_of(out)
+    assert written(export(services(3, 2), nodes, pods)[2]) == [{"b": 1}, {"a": 1, "b": 1}]
+    assert written(export(services(1, 4, where={"id": "a"}), nodes, pods)[2]) == [{"a": 2}, {"a": 4}]
+
+
+def test_a_namespace_that_is_left_is_still_pruned(export, write):
+    def services(**namespaces):
+        for name, namespace in namespaces.items():
+            write(f"{name}.json", pod() | {"metadata": {"name": "p", "namespace": namespace}})
+        return [service(name, {"workload": f"{name}.json", "rate": 9}) for name in namespaces]
+
+    _, out, _ = export(services(data="core", voice="ims", web="dmz"), [node("a")])
+    _, out, waves = export(services(data="core", web="edge"), [node("a")], pods_of(out))
+    maps = [own["metadata"].get("namespace") for own in read(out) if own["kind"] == "ConfigMap"]
+    assert maps == [None, "dmz", "ims"]
+    last = {own["metadata"]["namespace"]: own["spec"]["replicas"] for own in read(waves[-1])[1:]}
+    assert last == {"core": 1, "dmz": 0, "edge": 1, "ims": 0}
+    require_valid(read(out)[1:2])
+
+
+def test_a_vnf_that_gains_or_loses_its_name_is_replaced_by_steps_or_with_a_warning(export, caplog):
+    for old, new in (("f", None), (None, "f")):
+        plan, out, _ = export([service("s", vnf(old))], [node("a")])
+        assert export([service("s", vnf(new))], [node("a")], pods_of(out), previous=plan.placement)[0].starts == 1
+        caplog.clear()
+        assert export([service("s", vnf(new))], [node("a")], previous=plan.placement)[0].starts == 0
+        assert "have gained or lost a name" in caplog.text
+
+
+def test_an_update_never_needs_room_for_one_more_pod(export, write, caplog):
+    usual = {"type": "RollingUpdate", "rollingUpdate": {"maxSurge": "25%", "maxUnavailable": "25%"}}
+    write("w.json", {"kind": "Deployment", "spec": {"strategy": usual, "template": {"spec": pod()["spec"]}}})
+    _, out, _ = export([service("s", {"workload": "w.json", "rate": 9})], [node("a")])
+    assert read(out)[1]["spec"]["strategy"]["rollingUpdate"] == {"maxSurge": 0, "maxUnavailable": 1}
+    assert "sets maxSurge to 0" in caplog.text
 
 
 def test_pods_say_what_runs_and_from_says_in_which_order(export, caplog):

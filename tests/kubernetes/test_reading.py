@@ -24,7 +24,7 @@ def services(*vnfs, **keys):
 
 @pytest.fixture
 def problem(write):
-    def problem(nodes, *vnfs, pods=None, **reading):
+    def problem(nodes, /, *vnfs, pods=None, **reading):
         pods = None if pods is None else write("pods.json", listing(pods))
         network = vnfpp.load_network(write("nodes.json", listing(nodes)), pods=pods, **reading)
         vnfs = [{"workload": write(f"w{j}.json", own).name} if "kind" in own else own for j, own in enumerate(vnfs)]
@@ -163,12 +163,40 @@ def test_an_extended_resource_may_count_things_or_bytes(problem):
         ("operator: 'Like' is not valid", affinity([("zone", "Like", "a")])),
         ("no term that can select", affinity([])),
         ("takes no value", {"tolerations": [{"operator": "Exists", "value": "x"}]}),
+        ("needs a limit that equals", {"containers": [container(**{VF: 1})]}),
+        ("cpu is above its limit", {"containers": [container(cpu=2, limits={"cpu": 1})]}),
+        ("no resource 'CPU'. Did you mean 'cpu'", {"containers": [container(CPU=1)]}),
+        ("Did you mean 'nodeSelector'", {"nodeselector": {"a": "b"}}),
+        ("Did you mean 'resources'", {"containers": [{"name": "c", "resource": {}}]}),
+        ("unknown key 'required'", {"affinity": {"nodeAffinity": {"required": {}}}}),
+        ("no taint can hold", {"tolerations": [{"key": "d", "value": "e;NoSchedule"}]}),
         ("initContainers is 'none'. It should be a list", {"initContainers": "none"}),
     ],
 )
 def test_what_a_plan_cannot_keep_is_refused_by_name(name, spec, problem):
     with pytest.raises(vnfpp.InputError, match=rf"vnfs\[0\].workload: .*w0.json: .*{name}"):
         problem(NODES, pod(**spec))
+
+
+@pytest.mark.parametrize("key", ["paused", "nodeSelector"])
+def test_a_deployment_that_is_paused_or_holds_its_pods_keys_is_refused(key, problem):
+    with pytest.raises(vnfpp.InputError, match=key):
+        problem(NODES, {"kind": "Deployment", "spec": {key: True, "template": {"spec": pod()["spec"]}}})
+
+
+def test_what_would_match_nothing_in_the_cluster_is_named(problem, caplog):
+    nodes = [node("a", {"tier": "edge", "always_on": "prod"}, **{VF: "1"})]
+    own = problem(nodes, pod("p", [container(limits={VF.upper(): 1})], nodeSelector={"teir": "edge"}))
+    assert own.network.attributes["label_always_on"][0] == "prod"
+    assert "the label 'teir', which no node has. Did you mean 'tier'" in caplog.text
+    assert f"the nodes have {VF}, so a pod that asks for {VF.upper()} fits none" in caplog.text
+    with pytest.raises(vnfpp.InputError, match=r"unknown effect\. Did you mean 'NoSchedule'"):
+        problem([node("a", taints=[("k", "", "noschedule")])], pod())
+
+
+def test_a_sheet_that_agrees_with_the_list_gets_no_warning(problem, write, caplog):
+    problem([node("a")], pod(), nodes=write("sheet.csv", "name,Memory (GiB)\na,32\n"))
+    assert "other values" not in caplog.text
 
 
 def test_one_run_names_the_faults_of_workloads_and_of_the_services(write):

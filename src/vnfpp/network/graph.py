@@ -61,6 +61,7 @@ class ExportedPod(NamedTuple):
     server: str
     is_bound: bool  # to its server. Otherwise it still waits for it
     namespace: str
+    template: str  # a hash of what it was made from
     requests: Mapping[str, float]  # by attribute, in base units
 
 

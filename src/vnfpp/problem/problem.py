@@ -22,7 +22,7 @@ from vnfpp.network.graph import Network
 from vnfpp.problem.ends import Ends
 from vnfpp.problem.normalisation import PAPER, Normalisation, like_the_paper
 from vnfpp.problem.packet_sizes import fit_links_to
-from vnfpp.problem.pod_slots import with_pod_slots
+from vnfpp.problem.pod_slots import warn_about_spellings, with_pod_slots
 from vnfpp.problem.rules.rule import ReplicaLimits, Rule, Zones
 from vnfpp.problem.services.chains import Services, instance_loads, instance_sizes
 from vnfpp.runtime.arrays import Flags, Floats, Ints
@@ -55,6 +55,7 @@ class Problem:
                 with faults.noted():
                     rule.check_names(self)
         self._count_pod_slots()
+        warn_about_spellings(self.services, self.network)
         asked = self.services.requirements
         read_by_rules = {name for rule in asked.rules_in_use for name in rule.attributes()}
         used = {*asked.resources, *self.survived, *read_by_rules, *resource_names(self.network)}

@@ -107,7 +107,7 @@ def _remembering_operators() -> Iterator[None]:
             _operators[key] = resolve(function, context, args, keywords)
         return _operators[key]
 
-    types.Function.get_call_type = recall  # type: ignore[method-assign]
+    types.Function.get_call_type = recall  # type: ignore[method-assign, assignment]
     try:
         yield
     finally:

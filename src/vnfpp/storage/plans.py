@@ -12,8 +12,8 @@ from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_csv
 from vnfpp.io.documents import read_document
 from vnfpp.io.folders import atomic_folder
-from vnfpp.io.kubernetes.export import write_manifests
-from vnfpp.io.kubernetes.rollout import Rollout, rollout_of
+from vnfpp.io.kubernetes.exports.files import write_manifests
+from vnfpp.io.kubernetes.exports.rollout import Rollout, rollout_of
 from vnfpp.io.placements import save_placement
 from vnfpp.planning.replan.steps import Step
 from vnfpp.planning.result import Plan

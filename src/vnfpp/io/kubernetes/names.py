@@ -15,6 +15,7 @@ from vnfpp.io.kubernetes.objects import part
 MANAGED_BY, MANAGER = "app.kubernetes.io/managed-by", "vnfpp"
 PRUNE_SELECTOR = f"{MANAGED_BY}={MANAGER}"
 SERVICE, VNF, DEPLOYMENT = "vnfpp/service", "vnfpp/vnf", "vnfpp/deployment"
+TEMPLATE = "vnfpp/template"  # a hash of what a pod was made from
 _OCCURRENCE, _NODE = "vnfpp/occurrence", "vnfpp/node"
 
 # The limits are those of apimachinery's pkg/util/validation.
@@ -33,6 +34,10 @@ class Identity(NamedTuple):
     server: str
 
     @property
+    def stage(self) -> tuple[str, tuple[str, int]]:
+        return self.service, self.vnf
+
+    @property
     def vnf_label(self) -> str:
         name, occurrence = self.vnf
         return name or f"vnf{occurrence}"
@@ -41,7 +46,7 @@ class Identity(NamedTuple):
     def name(self) -> str:
         service, vnf = (_slug(own)[:_LONGEST_WORD].rstrip("-") for own in (self.service, self.vnf_label))
         server = _slug(self.server.partition(".")[0])[-_LONGEST_WORD:].lstrip("-")  # nodes differ at the end
-        return "-".join(filter(None, (service, vnf, server, _hash(self))))
+        return "-".join(filter(None, (service, vnf, server, short_hash(self))))
 
     @property
     def labels(self) -> dict[str, str]:
@@ -70,7 +75,7 @@ def label_value(text: str) -> str:
     if len(text) <= _LONGEST_LABEL and _LABEL_VALUE.fullmatch(text):
         return text
     readable = _slug(text)[: _LONGEST_LABEL - _HASH_LENGTH - 1].rstrip("-")
-    return "-".join(filter(None, (readable, _hash(text))))
+    return "-".join(filter(None, (readable, short_hash(text))))
 
 
 def is_node_name(name: str) -> bool:
@@ -82,6 +87,6 @@ def _slug(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", letters).strip("-")
 
 
-def _hash(value: Any) -> str:
-    digest = hashlib.sha256(json.dumps(value).encode()).digest()
+def short_hash(value: Any) -> str:
+    digest = hashlib.sha256(json.dumps(value, sort_keys=True).encode()).digest()
     return base64.b32encode(digest).decode().lower()[:_HASH_LENGTH]

@@ -3,15 +3,16 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from vnfpp.errors import Faults, InputError, listed
+from vnfpp.errors import Faults, InputError, listed, suggest
 from vnfpp.io.attribute_mapping import Renaming, attribute_key
 from vnfpp.io.kubernetes.objects import at, name_of, part
 from vnfpp.io.kubernetes.quantities import Amounts, as_scheduled, as_vnfpp_text, read_amounts
 from vnfpp.io.tables.node_rows import NAME, NodeRow, NodeTable
+from vnfpp.network.attributes.always_on import ALWAYS_ON
 from vnfpp.network.attributes.cluster import LABELS, RESOURCES, TAINTS, Taint, pairs_text, read_pairs
-from vnfpp.network.attributes.values import CORDON
+from vnfpp.network.attributes.values import CORDON, NO, YES
 from vnfpp.network.graph import NODE
-from vnfpp.problem.rules.tolerations import KEEPS_OUT
+from vnfpp.problem.rules.tolerations import EFFECTS, KEEPS_OUT
 from vnfpp.runtime.progress import log
 from vnfpp.units.numerals import make_cell
 from vnfpp.validation import as_word
@@ -54,6 +55,8 @@ def _read_node(name: str, item: Any) -> _Node:
         Taint(part(own, "key", str), _text(own.get("value")), part(own, "effect", str))
         for own in part(spec, "taints", list)
     ]
+    if unknown := [own for own in taints if own.effect not in EFFECTS]:
+        raise ValueError(f"the taint {unknown[0]} has an unknown effect. {suggest(unknown[0].effect, EFFECTS)}")
     # A cordon lets replicas stay, and a taint does not.
     is_cordoned = _text(spec.get(CORDON)).lower() == "true" or any(own.key == _TAINT_OF_CORDON for own in taints)
     keeping_out = [own for own in taints if own.effect in KEEPS_OUT and own.key != _TAINT_OF_CORDON]
@@ -67,6 +70,9 @@ def _text(value: Any) -> str:
 def _keys_of_labels(nodes: list[_Node], source: str) -> dict[str, str]:
     """The attribute that each label becomes. It takes the place of none of vnfpp's own, and of no resource."""
     taken = _OURS | {attribute_key(resource) for node in nodes for resource in node.allocatable}
+    flags = [own.lower() for node in nodes for label, own in node.labels.items() if attribute_key(label) == ALWAYS_ON]
+    if not {*flags} <= {*YES, *NO, ""}:
+        taken.add(ALWAYS_ON)
     keys = {label: attribute_key(label) for label in sorted({label for node in nodes for label in node.labels})}
     if renamed := {label: f"label_{key}" for label, key in keys.items() if key in taken}:
         shown = listed([f"{label} is {key}" for label, key in renamed.items()])

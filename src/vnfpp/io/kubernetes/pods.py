@@ -8,7 +8,7 @@ from typing import Any
 
 from vnfpp.errors import Faults, InputError, listed
 from vnfpp.io.attribute_mapping import attribute_key
-from vnfpp.io.kubernetes.names import Identity, identity_of
+from vnfpp.io.kubernetes.names import TEMPLATE, Identity, identity_of
 from vnfpp.io.kubernetes.objects import at, name_of, part, read_objects
 from vnfpp.io.kubernetes.quantities import WHOLE, Amounts, as_vnfpp_text, is_in_bytes
 from vnfpp.io.kubernetes.requests import effective_request
@@ -82,7 +82,7 @@ def _add(pods: PodList, item: Any) -> str:
     request, node = effective_request(spec, status), part(spec, "nodeName", str)
     # A pod that is being deleted serves no longer, but holds its room until it is gone.
     if not metadata.get("deletionTimestamp") and (identity := identity_of(metadata)):
-        pods.exported.append(_exported(identity, node, part(metadata, "namespace", str), request))
+        pods.exported.append(_exported(identity, node, metadata, request))
         return "of an earlier plan"
     if not (node := node or part(status, "nominatedNodeName", str)):  # the scheduler keeps room there for it
         return "without a node"
@@ -91,6 +91,13 @@ def _add(pods: PodList, item: Any) -> str:
     return "taken off their nodes"
 
 
-def _exported(identity: Identity, node: str, namespace: str, request: Amounts) -> ExportedPod:
-    requests = {attribute_key(resource): amount / WHOLE for resource, amount in request.items()}
-    return ExportedPod(identity.service, identity.vnf, node or identity.server, bool(node), namespace, requests)
+def _exported(identity: Identity, node: str, metadata: Any, request: Amounts) -> ExportedPod:
+    return ExportedPod(
+        identity.service,
+        identity.vnf,
+        server=node or identity.server,
+        is_bound=bool(node),
+        namespace=part(metadata, "namespace", str),
+        template=part(part(metadata, "annotations"), TEMPLATE, str),
+        requests={attribute_key(resource): amount / WHOLE for resource, amount in request.items()},
+    )

@@ -6,13 +6,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vnfpp.errors import InputError, listed, suggest
+from vnfpp.errors import InputError, listed
 from vnfpp.io.documents import read_documents
 from vnfpp.io.kubernetes.names import MANAGED_BY, MANAGER
 from vnfpp.io.kubernetes.objects import at, objects_in, part
+from vnfpp.io.kubernetes.pod_checks import REQUIRED, caveats, mistakes, refusals
 from vnfpp.io.kubernetes.quantities import as_vnfpp_text
 from vnfpp.io.kubernetes.requests import effective_request
-from vnfpp.io.kubernetes.unkept_rules import REQUIRED, caveats, refusals
 from vnfpp.network.attributes.cluster import POD_SLOTS
 from vnfpp.problem.rules.node_affinity import NODE_AFFINITY
 from vnfpp.problem.rules.tolerations import TOLERATIONS, as_toleration_list
@@ -23,7 +23,6 @@ from vnfpp.units.quantities import read_amount, split_unit, under_header
 from vnfpp.validation import Fault, plain_key, validate
 
 WORKLOAD = "workload"
-_RESOURCE_FIELDS = ("requests", "limits", "claims")
 # What the cluster added to an object that was saved from it.
 _NOT_THE_AUTHORS = {
     "kubectl.kubernetes.io/last-applied-configuration",
@@ -97,11 +96,14 @@ def _read_workload(path: Path) -> _Workload:
     with at(str(path)):
         deployment = _as_deployment(_only_workload(read_documents(path, typed=True), path))
         spec = part(deployment["spec"]["template"], "spec")
-        if faults := [*_faults_of_containers(spec), *refusals(spec)]:
+        if faults := [*mistakes(deployment["spec"]), *refusals(spec)]:
             raise InputError(*(f"{path}: {fault}" for fault in faults))
         size = {resource: as_vnfpp_text(resource, amount) for resource, amount in effective_request(spec).items()}
         workload = _Workload(deployment, size, _node_terms(spec), part(spec, TOLERATIONS, list))
         remarks = [*caveats(spec), *["it asks for no resource, so it takes no room but that of a pod"] * (not size)]
+        if (strategy := part(deployment["spec"], "strategy")) and _surges(strategy):
+            remarks.append("an export sets maxSurge to 0, as a full node has no room for one more pod")
+            del deployment["spec"]["strategy"]
     rules = {TOLERATIONS: workload.tolerated, NODE_AFFINITY: workload.terms}
     validate(VnfEntry, {"rate": 1, "size": size or _FREE_SIZE, **rules}, str(path))  # to name a fault with this file
     if deployment["spec"]["template"]["metadata"].get("labels", {}).get(MANAGED_BY, MANAGER) != MANAGER:
@@ -155,13 +157,9 @@ def _text(parent: dict[str, Any], key: str) -> str:
     return value or ""
 
 
-def _faults_of_containers(spec: Any) -> list[str]:
-    """A slip under `resources` would make the pod seem smaller than it is meant to be."""
-    if not part(spec, "containers", list):
-        return ["its pod has no containers. Check the indents."]
-    holders = [spec, *part(spec, "initContainers", list), *spec["containers"]]
-    unknown = [key for holder in holders for key in part(holder, "resources") if key not in _RESOURCE_FIELDS]
-    return [f"resources: unknown key {key!r}. {suggest(key, _RESOURCE_FIELDS)}" for key in unknown]
+def _surges(strategy: dict[str, Any]) -> bool:
+    """Whether an update starts a pod before it stops one."""
+    return strategy.get("type") != "Recreate" and part(strategy, "rollingUpdate").get("maxSurge") not in (0, "0%")
 
 
 def _node_terms(spec: Any) -> list[Any]:
@@ -174,7 +172,15 @@ def _node_terms(spec: Any) -> list[Any]:
     terms = [term for term in part(node_affinity[REQUIRED], "nodeSelectorTerms", list) if selects_any(term)]
     if not terms:
         raise ValueError("nodeAffinity has no term that can select a node. Fill one in, or remove it.")
-    return [term | {"matchExpressions": labels + part(term, "matchExpressions", list)} for term in terms]
+    return [
+        _without_nulls(term | {"matchExpressions": labels + part(term, "matchExpressions", list)}) for term in terms
+    ]
+
+
+def _without_nulls(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nulls(own) for key, own in value.items() if own is not None}
+    return list(map(_without_nulls, value)) if isinstance(value, list) else value
 
 
 def selects_any(term: Any) -> bool:

@@ -9,6 +9,7 @@ from vnfpp.io.tables.node_rows import NAME, NodeRow, NodeTable
 from vnfpp.network.attributes.conditions import spellings_of
 from vnfpp.network.attributes.values import RACK
 from vnfpp.runtime.progress import log
+from vnfpp.units.quantities import as_quantity, unit_of
 from vnfpp.validation import as_word
 
 Nodes = dict[str, dict[str, Any]]
@@ -30,7 +31,7 @@ def lay_over(graph: RawGraph, tables: list[NodeTable], network: str, faults: Fau
         for row, name in matches:
             for key, value in row.attributes.items():
                 under, place = layers.get((name, key), (-1, ""))
-                differs = key in nodes[name] and as_word(nodes[name][key]) != as_word(value)
+                differs = key in nodes[name] and _differ(as_word(nodes[name][key]), as_word(value))
                 if differs and under == layer:
                     faults.add(f"{row.place}: {row.value!r} has another {key} at {place}. Keep one of the two rows.")
                 replaced[key] += differs and under != layer
@@ -45,6 +46,14 @@ def lay_over(graph: RawGraph, tables: list[NodeTable], network: str, faults: Fau
         log.warning(
             "%s: no row of --nodes names %d of the %d nodes: %s", network, len(unnamed), len(nodes), listed(unnamed)
         )
+
+
+def _differ(a: str, b: str) -> bool:
+    """176Gi is 176 GiB."""
+    if a == b:
+        return False
+    x, y = as_quantity(a), as_quantity(b)
+    return not unit_of(x) or (x, unit_of(x)) != (y, unit_of(y))
 
 
 def _by_name(nodes: Nodes, table: NodeTable, network: str, faults: Faults) -> list[tuple[NodeRow, str]]:

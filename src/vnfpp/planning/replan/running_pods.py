@@ -5,15 +5,20 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from vnfpp.errors import listed
-from vnfpp.network.graph import ExportedPod
+from vnfpp.limits import UNITS
+from vnfpp.network.attributes.cluster import POD_SLOTS, resource_names
+from vnfpp.network.graph import ExportedPod, to_units
 from vnfpp.planning.resilience.failure_repair import Checked, check
 from vnfpp.planning.search import Search
 from vnfpp.planning.tuning import SOLVER_TOLERANCE
 from vnfpp.problem.placement import make_replicas, vnf_of_each
-from vnfpp.problem.placement_format import Entry, Listing, VnfKey, vnf_keys
+from vnfpp.problem.placement_format import Entry, Listing, VnfKey, match_vnfs, vnf_keys
 from vnfpp.problem.problem import Problem
+from vnfpp.runtime.arrays import Ints
 from vnfpp.runtime.progress import log
-from vnfpp.units.resources import in_base_unit
+from vnfpp.units.quantities import quantity
+from vnfpp.units.resources import held_as
+from vnfpp.validation import plain_key
 
 PODS_FLAG = "--pods"
 
@@ -26,6 +31,8 @@ def listing_of_pods(problem: Problem, previous: Listing | None) -> Listing | Non
     if not (bound := [pod for pod in pods if pod.is_bound]):
         if previous and problem.network.pods is not None:
             log.warning("%s: no pod is of an earlier plan, so --from alone says what is running", PODS_FLAG)
+        if previous and problem.services.pods:
+            _warn_about_new_keys(problem, previous)
         return previous
     _warn_about_larger_pods(problem, bound)
     numbers, running = problem.network.numbers, defaultdict[str, dict[VnfKey, list[str]]](dict)
@@ -35,7 +42,9 @@ def listing_of_pods(problem: Problem, previous: Listing | None) -> Listing | Non
     entries, names = [], {}
     for service, stages in sorted(running.items()):
         old = earlier.get(service, {})
-        keys = _chain([*old, *chains.get(service, ()), *sorted(stages)])
+        now = chains.get(service, [])
+        has_names = any(name for name, _ in now)  # or else the positions must be today's, as they are what is matched
+        keys = _chain([*(old if has_names else ()), *now, *sorted(stages)])
         names[service] = [name or None for name, _ in keys]
         entries.append(Entry(PODS_FLAG, service, [_in_order(stages.get(key, []), old.get(key, [])) for key in keys]))
     if previous and _replicas(earlier) != _replicas(running):
@@ -69,21 +78,47 @@ def _in_order(servers: list[str], earlier: list[str]) -> list[str]:
     return ordered
 
 
+def request_of(problem: Problem, pod: ExportedPod) -> Ints:
+    """Per resource, like a size. Of a resource that Kubernetes does not know, it holds its VNF's size."""
+    asked, vnf = problem.services.requirements, problem.services.vnf_by_key.get((pod.service, pod.vnf))
+    request = np.zeros(len(asked.resources), np.int64) if vnf is None else asked.sizes[vnf].copy()
+    names = resource_names(problem.network)
+    for r, (resource, unit) in enumerate(zip(asked.resources, problem.resource_units, strict=True)):
+        key = plain_key(names.get(resource, resource))
+        if key in pod.requests:
+            request[r] = to_units(held_as(quantity(pod.requests[key], unit)))
+        elif resource in names:
+            request[r] = UNITS * (resource == POD_SLOTS)
+    return request
+
+
 def _warn_about_larger_pods(problem: Problem, pods: list[ExportedPod]) -> None:
-    services, asked = problem.services, problem.services.requirements
-    keys = [(name, key) for name, chain in services.keys_by_service.items() for key in chain]
-    vnf_of, larger = {key: vnf for vnf, key in enumerate(keys)}, dict[str, None]()
+    services, asked, larger = problem.services, problem.services.requirements, dict[str, None]()
     for pod in pods:
-        if (vnf := vnf_of.get((pod.service, pod.vnf))) is None:
-            continue
-        for resource, size, unit in zip(asked.resources, asked.sizes[vnf], problem.resource_units, strict=True):
-            if pod.requests.get(resource, 0) > in_base_unit(size, unit):
-                larger[f"{resource} for {services.full_name(vnf)}"] = None
+        if (vnf := services.vnf_by_key.get((pod.service, pod.vnf))) is not None:
+            for r in np.flatnonzero(request_of(problem, pod) > asked.sizes[vnf]).tolist():
+                larger[f"{asked.resources[r]} for {services.full_name(vnf)}"] = None
     if larger:
         log.warning(
-            "%s: some pods ask for more than their VNF's size: %s. If the cluster adds that, as with a sidecar or a "
-            "LimitRange, state it in the workload too, or the plan will overfill their nodes",
+            "%s: some pods ask for more than their VNF's size: %s. Unless you have just lowered it, the cluster adds "
+            "that, as with a sidecar or a LimitRange. Then state it in the workload, or the plan will overfill nodes",
             *(PODS_FLAG, listed(larger)),
+        )
+
+
+def _warn_about_new_keys(problem: Problem, previous: Listing) -> None:
+    """The plan matches such VNFs by position, and an export knows them by name."""
+    chains, renamed = problem.services.keys_by_service, []
+    for service, stages in _stages_by_key(previous).items():
+        old, new = list(stages), chains.get(service, [])
+        positions, _ = match_vnfs([name or None for name, _ in old], [name or None for name, _ in new])
+        if any(j is not None and new[j] != key for key, j in zip(old, positions, strict=True)):
+            renamed.append(service)
+    if renamed:
+        log.warning(
+            "--from: VNFs of these services have gained or lost a name, so an export replaces their pods, though no "
+            "step says so: %s. Pass --pods, and the steps will",
+            listed(renamed),
         )
 
 

@@ -5,11 +5,13 @@ from typing import NamedTuple
 from vnfpp.planning.instance import Instance
 from vnfpp.planning.replan.changeover import Action, Shortage, best_order
 from vnfpp.planning.replan.running import Retired, Running, energy_of
+from vnfpp.planning.replan.running_pods import request_of
 from vnfpp.planning.replan.waves import number_waves
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.placement_format import VnfKey
 from vnfpp.problem.rules.rule import NO_POOL, quote_keys
 from vnfpp.problem.services.chains import Services
+from vnfpp.runtime.arrays import Ints
 
 
 class Step(NamedTuple):
@@ -60,20 +62,37 @@ def describe_change(instance: Instance, running: Running, replicas: Replicas) ->
 
     ordered: list[Action | Retired] = [*first, *change.actions, *last]
     steps = [Step(number, *row(action)) for number, action in enumerate(ordered, 1)]
-    keys = [key for chain in services.keys_by_service.values() for key in chain]
+    keys = [key for _, key in services.vnf_by_key]
     vnfs = [own.key if isinstance(own, Retired) else keys[own.replica[0]] for own in ordered]
     return Change(steps, energy_of(instance.problem, running), number_waves(instance, change, first, last), vnfs)
 
 
 def _retirements(instance: Instance, running: Running, actions: list[Action]) -> tuple[list[Retired], list[Retired]]:
-    """Those that stop first and last. Their sizes are not known, so one runs on only if it cannot be in the way."""
+    """Those that stop first and last. One runs on only if it cannot be in the way of a start."""
     services, targets = instance.problem.services, {action.replica[1] for action in actions if action.starts}
+    targets -= _with_room_for_all(instance, running, actions)
     in_pools = {services.vnf_names[vnf] for vnf in (instance.pool != NO_POOL).nonzero()[0]}
     kept_services, first, last = set(services.names), list[Retired](), list[Retired]()
     for own in running.retired:
         may_wait = own.service in kept_services and own.server not in targets and own.name not in in_pools
         (last if may_wait else first).append(own)
     return first, last
+
+
+def _with_room_for_all(instance: Instance, running: Running, actions: list[Action]) -> set[int]:
+    """The servers that hold their pods and their starts at once. Only pods tell the size of a VNF that is gone."""
+    problem = instance.problem
+    if not running.retired or any(rule.gate for rule in problem.rules_in_use):
+        return set()
+    taken: dict[int, Ints] = {}
+    for pod in problem.network.pods or ():
+        server = problem.network.numbers.get(pod.server, instance.network.servers)
+        if pod.is_bound and server < instance.network.servers:
+            taken[server] = taken.get(server, 0) + request_of(problem, pod)
+    for starts, (vnf, server), _ in actions:
+        if starts and server in taken:
+            taken[server] = taken[server] + problem.services.requirements.sizes[vnf]
+    return {server for server, own in taken.items() if (own <= problem.capacities[server]).all()}
 
 
 def _note(services: Services, running: Running, vnf: int, shortage: Shortage) -> str:

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import model_validator
 
+from vnfpp.errors import suggest
 from vnfpp.network.attributes.cluster import labels_of
 from vnfpp.problem.rules.rule import Key, Rule, Zones
 from vnfpp.runtime.arrays import Ints
+from vnfpp.runtime.progress import log
 from vnfpp.validation import Strict, plain_key
 
 if TYPE_CHECKING:
@@ -38,10 +40,14 @@ class _Requirement(Strict):
             raise ValueError(f"the operator {self.operator} compares with one whole number. Give one.")
         return self
 
+    @property
+    def needs_label(self) -> bool:
+        return self.operator not in ("NotIn", "DoesNotExist")
+
     def is_met_by(self, labels: Mapping[str, str]) -> bool:
         value = labels.get(self.key)
         if value is None:
-            return self.operator in ("NotIn", "DoesNotExist")
+            return not self.needs_label
         if self.operator in ("In", "NotIn"):
             return (value in self.values) == (self.operator == "In")
         if self.operator in ("Gt", "Lt") and _INTEGER.fullmatch(value):
@@ -100,6 +106,17 @@ class NodeAffinity(Rule):
     def zones(self, problem: "Problem") -> Zones:
         network = problem.network
         nodes = [(str(network.label(server)), own) for server, own in enumerate(labels_of(network, self._labels()))]
+        known = {label for _, labels in nodes for label in labels}
+        wanted = {
+            own.key for terms in set(self.terms) for term in terms for own in term.matchExpressions if own.needs_label
+        }
+        for label in sorted(wanted - known):
+            log.warning(
+                "%s: a workload selects the label %r, which no node has. %s",
+                problem.services.source,
+                label,
+                suggest(label, sorted(known)),
+            )
 
         def allowed(vnf: int) -> list[bool]:
             terms = self.terms[vnf]

@@ -1,5 +1,6 @@
 """`tolerations`: a server with a NoSchedule or NoExecute taint hosts only the VNFs that tolerate it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 TOLERATIONS = "tolerations"
 KEEPS_OUT = ("NoSchedule", "NoExecute")
+EFFECTS = (*KEEPS_OUT, "PreferNoSchedule")
+_WORD = re.compile(r"[\w./-]*", re.ASCII)  # the letters that a key or a value may have
 
 
 class _Toleration(Strict):
@@ -36,6 +39,8 @@ class _Toleration(Strict):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if odd := [word for word in (self.key, self.value) if not _WORD.fullmatch(word)]:
+            raise ValueError(f"no taint can hold {odd[0]!r:.60}. Write it like gpu=true:NoSchedule.")
         if self.operator == "Exists" and self.value:
             raise ValueError("the operator Exists takes no value. Remove it, or use Equal.")
         if self.operator != "Exists" and not self.key:

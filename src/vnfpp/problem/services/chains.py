@@ -234,6 +234,11 @@ class Services:
         chains = zip(self.names, self.chains.services.tolist(), strict=True)
         return {name: vnf_keys(self.vnf_names[first : first + length]) for name, (_, first, length) in chains}
 
+    @cached_property
+    def vnf_by_key(self) -> dict[tuple[str, VnfKey], int]:
+        keys = [(name, key) for name, chain in self.keys_by_service.items() for key in chain]
+        return {key: vnf for vnf, key in enumerate(keys)}
+
     def vnf_name(self, service: int, position: int) -> str:
         return self.vnf_names[self.chains.services["first"][service] + position] or f"vnf{position + 1}"
 

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from vnfpp.io.kubernetes.names import DEPLOYMENT, MANAGED_BY, MANAGER, Identity, label_value
+from vnfpp.io.kubernetes.exports.rollout import Amount, PodSource
+from vnfpp.io.kubernetes.names import DEPLOYMENT, MANAGED_BY, MANAGER, TEMPLATE, Identity, label_value, short_hash
 from vnfpp.io.kubernetes.objects import part
+from vnfpp.io.kubernetes.pod_checks import REQUIRED
 from vnfpp.io.kubernetes.quantities import HUGE_PAGES, WHOLE, as_quantity_text, is_in_bytes, thousandths
-from vnfpp.io.kubernetes.rollout import Amount, PodSource
-from vnfpp.io.kubernetes.unkept_rules import REQUIRED
 from vnfpp.io.kubernetes.workloads import selects_any
 from vnfpp.limits import UNITS
 from vnfpp.problem.rules.node_affinity import NODE_NAME
@@ -17,7 +17,7 @@ from vnfpp.problem.rules.tolerations import TOLERATIONS
 from vnfpp.units.quantities import BARE, BYTES
 
 Manifest = dict[str, Any]
-_CHAINS = "vnfpp-chains"
+_CHAINS, _VACATED = "vnfpp-chains", "vnfpp-prune"
 # `kubectl apply` copies an object into an annotation, which holds 256 KiB. Escapes there make it longer.
 _MOST_CHAIN_BYTES = 240_000
 # Kubernetes would start a new pod before it stops an old one, and a plan leaves no room for that.
@@ -35,7 +35,19 @@ def unplaced_deployment(source: PodSource) -> Manifest:
         raise ValueError("its pod has no containers. Give it a workload, and plan again.")
     if source.tolerated:
         spec[TOLERATIONS] = source.tolerated
+    template = deployment["spec"]["template"]
+    metadata = part(template, "metadata")
+    template["metadata"] = metadata | {"annotations": part(metadata, "annotations") | {TEMPLATE: short_hash(template)}}
     return deployment
+
+
+def namespace_of(deployment: Manifest) -> str:
+    """Empty where it is left to kubectl."""
+    return part(part(deployment, "metadata"), "namespace", str)
+
+
+def template_hash(deployment: Manifest) -> str:
+    return deployment["spec"]["template"]["metadata"]["annotations"][TEMPLATE]
 
 
 def emptied_deployment(namespace: str) -> Manifest:
@@ -104,7 +116,7 @@ def _pinned(template: Manifest, identity: Identity) -> Manifest:
     return spec | {"affinity": affinity | {"nodeAffinity": of_nodes | {REQUIRED: {"nodeSelectorTerms": terms}}}}
 
 
-def chain_maps(chains: dict[str, list[tuple[str, list[Identity]]]], namespace: str) -> Iterator[Manifest]:
+def chain_maps(chains: dict[str, list[tuple[str, list[Identity]]]]) -> Iterator[Manifest]:
     """A key for each service, with its VNFs' replicas in order of hash. A large plan needs several."""
     maps: list[dict[str, str]] = [{}]
     used = 0
@@ -113,7 +125,8 @@ def chain_maps(chains: dict[str, list[tuple[str, list[Identity]]]], namespace: s
             {"vnf": vnf, "replicas": [{"node": own.server, "deployment": own.name} for own in replicas]}
             for vnf, replicas in stages
         ]
-        text = json.dumps({"service": service, "vnfs": vnfs}, separators=(",", ":"))
+        is_up = all(replicas for _, replicas in stages)
+        text = json.dumps({"service": service, "up": is_up, "vnfs": vnfs}, separators=(",", ":"))
         key = f"{label_value(service)}.json"
         size = len(json.dumps({key: text}))
         if used and used + size > _MOST_CHAIN_BYTES:
@@ -122,6 +135,13 @@ def chain_maps(chains: dict[str, list[tuple[str, list[Identity]]]], namespace: s
         maps[-1][key] = text
         used += size
     for number, data in enumerate(maps, 1):
-        metadata = {"name": _CHAINS if number == 1 else f"{_CHAINS}-{number}", "labels": {MANAGED_BY: MANAGER}}
-        metadata |= {"namespace": namespace} if namespace else {}
-        yield {"apiVersion": "v1", "kind": "ConfigMap", "metadata": metadata, "data": data}
+        yield _config_map({"name": _CHAINS if number == 1 else f"{_CHAINS}-{number}"}) | {"data": data}
+
+
+def prune_marker(namespace: str) -> Manifest:
+    """`kubectl apply --prune` looks only into the namespaces that its file names."""
+    return _config_map({"name": _VACATED, "namespace": namespace})
+
+
+def _config_map(metadata: Manifest) -> Manifest:
+    return {"apiVersion": "v1", "kind": "ConfigMap", "metadata": metadata | {"labels": {MANAGED_BY: MANAGER}}}

@@ -1,9 +1,13 @@
-"""What a pod may ask of the scheduler that a plan cannot promise, and what it asks in vain."""
+"""What is wrong with a workload's pod, what it asks that a plan cannot promise, and what it asks in vain."""
 
+import difflib
 from collections.abc import Iterator
 from typing import Any
 
+from vnfpp.errors import suggest
 from vnfpp.io.kubernetes.objects import part
+from vnfpp.io.kubernetes.quantities import HUGE_PAGES, is_in_bytes, read_amounts
+from vnfpp.problem.rules.tolerations import TOLERATIONS
 
 REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
 _PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
@@ -13,6 +17,50 @@ _BOUND_VOLUMES = (
     "persistentVolumeClaim", "ephemeral", "awsElasticBlockStore", "azureDisk", "cinder", "gcePersistentDisk", "iscsi",
     "portworxVolume", "rbd", "vsphereVolume",
 )  # fmt: skip
+_RESOURCE_FIELDS = ("requests", "limits", "claims")
+_AFFINITIES = ("nodeAffinity", "podAffinity", "podAntiAffinity")
+# The fields of a pod that decide where it fits. Kubernetes keeps adding others, so only their look-alikes are faults.
+_DECISIVE = ("affinity", "initContainers", "nodeName", "nodeSelector", "overhead", "resources", TOLERATIONS)
+_ALIKE = 0.9  # above the likeness of any two real fields
+
+
+def mistakes(deployment_spec: Any) -> Iterator[str]:
+    """Slips that would hide a request or a rule from the plan, or stop an apply halfway. Raises ValueError."""
+    template = deployment_spec["template"]
+    spec = part(template, "spec")
+    if not part(spec, "containers", list):
+        yield "its pod has no containers. Check the indents."
+        return
+    if deployment_spec.get("paused"):
+        yield "a Deployment that is paused makes no pods. Remove paused."
+    for key in [key for key in _DECISIVE if key in deployment_spec or key in template]:
+        yield f"{key} belongs in the pod's spec, beside containers. Check the indents."
+    affinity = part(spec, "affinity")
+    yield from _unknown_keys(affinity, _AFFINITIES)
+    for kind in _AFFINITIES:
+        yield from _unknown_keys(part(affinity, kind), (REQUIRED, _PREFERRED))
+    for holder in [spec, *part(spec, "initContainers", list), *spec["containers"]]:
+        yield from _mistakes_in_resources(part(holder, "resources"), holder is not spec)
+        lower = {own.lower(): own for own in _DECISIVE}
+        for key in holder.keys() - {*_DECISIVE, "containers"}:
+            for meant in difflib.get_close_matches(key.lower(), lower, 1, _ALIKE):
+                yield f"unknown key {key!r}. Did you mean {lower[meant]!r}?"
+
+
+def _unknown_keys(given: dict[str, Any], known: tuple[str, ...]) -> Iterator[str]:
+    return (f"unknown key {key!r}. {suggest(key, known)}" for key in given if key not in known)
+
+
+def _mistakes_in_resources(resources: Any, of_container: bool) -> Iterator[str]:
+    yield from _unknown_keys(resources, _RESOURCE_FIELDS)
+    requests, limits = read_amounts(resources, "requests"), read_amounts(resources, "limits")
+    for name, amount in (limits | requests).items():
+        if name != "cpu" and not is_in_bytes(name) and "/" not in name:
+            yield f"Kubernetes has no resource {name!r}. {suggest(name, ('cpu', 'memory', 'ephemeral-storage'))}"
+        elif amount > limits.get(name, amount):
+            yield f"the request for {name} is above its limit. Lower it."
+        elif of_container and ("/" in name or name.startswith(HUGE_PAGES)) and limits.get(name) != amount:
+            yield f"{name} needs a limit that equals its request. State it under limits."
 
 
 def refusals(spec: Any) -> Iterator[str]:

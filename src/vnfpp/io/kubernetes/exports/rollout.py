@@ -5,8 +5,10 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
 
+from vnfpp.io.kubernetes.names import Identity
 from vnfpp.limits import UNITS
 from vnfpp.network.attributes.cluster import POD_SLOTS, resource_names
+from vnfpp.planning.replan.running_pods import request_of
 from vnfpp.planning.result import Plan
 from vnfpp.problem.placement_format import VnfKey
 from vnfpp.problem.problem import Problem
@@ -35,15 +37,30 @@ class ChainVnf(BaseModel):
     source: Annotated[int, Field(ge=0)]  # its number in `sources`
 
 
-class Scaling(BaseModel):
-    """A Deployment gains or loses a replica. By 0, it drops the pods that wait in vain for its node."""
-
-    wave: Annotated[int, Field(ge=1)]
+class _OfDeployment(BaseModel):
     service: str
     vnf: VnfKey
     server: str
+
+    @property
+    def identity(self) -> Identity:
+        return Identity(self.service, self.vnf, self.server)
+
+
+class Scaling(_OfDeployment):
+    """It gains or loses a replica. By 0, it drops the pods that wait in vain for its node."""
+
+    wave: Annotated[int, Field(ge=1)]
     by: Annotated[int, Field(ge=-1, le=1)]
-    namespace: str = ""  # where a list of pods told it
+
+
+class Running(_OfDeployment):
+    """As a list of pods showed it."""
+
+    namespace: str
+    template: str  # its hash
+    is_bound: bool
+    grows: bool  # whether its VNF now needs more of any resource
 
 
 class Rollout(BaseModel):
@@ -51,6 +68,7 @@ class Rollout(BaseModel):
     sources: list[PodSource]
     chains: dict[str, list[ChainVnf]]
     scalings: list[Scaling] = []
+    running: list[Running] = []
 
 
 def rollout_of(plan: Plan) -> Rollout:
@@ -61,7 +79,8 @@ def rollout_of(plan: Plan) -> Rollout:
         texts = [json.dumps(_source(plan.problem, next(vnfs), names)) for _ in keys]
         sources = [numbers.setdefault(text, len(numbers)) for text in texts]  # many VNFs share one
         chains[service] = [ChainVnf(key=key, source=source) for key, source in zip(keys, sources, strict=True)]
-    return Rollout(sources=list(map(json.loads, numbers)), chains=chains, scalings=_scalings(plan))
+    distinct = list(map(json.loads, numbers))
+    return Rollout(sources=distinct, chains=chains, scalings=_scalings(plan), running=_running(plan.problem))
 
 
 def _source(problem: Problem, vnf: int, names: dict[str, str]) -> dict[str, Any]:
@@ -76,16 +95,22 @@ def _source(problem: Problem, vnf: int, names: dict[str, str]) -> dict[str, Any]
 
 
 def _scalings(plan: Plan) -> list[Scaling]:
-    pods, change = plan.problem.network.pods or (), plan._change
-    if not change:
+    if not (change := plan._change):
         return []
-    namespaces = {(pod.service, pod.vnf): pod.namespace for pod in pods}
-
-    def scaling(wave: int, service: str, key: VnfKey, server: str, by: int) -> Scaling:
-        namespace = namespaces.get((service, key), "")
-        return Scaling(wave=wave, service=service, vnf=key, server=server, by=by, namespace=namespace)
-
-    scalings = [scaling(1, pod.service, pod.vnf, pod.server, 0) for pod in pods if pod.server and not pod.is_bound]
+    waiting = [pod for pod in plan.problem.network.pods or () if pod.server and not pod.is_bound]
+    scalings = [Scaling(wave=1, service=pod.service, vnf=pod.vnf, server=pod.server, by=0) for pod in waiting]
     for step, wave, key in zip(change.steps, change.waves, change.vnfs, strict=True):
-        scalings.append(scaling(wave, step.service, key, step.server, 1 if step.action == "start" else -1))
+        by = 1 if step.action == "start" else -1
+        scalings.append(Scaling(wave=wave, service=step.service, vnf=key, server=step.server, by=by))
     return scalings
+
+
+def _running(problem: Problem) -> list[Running]:
+    """A Deployment in the middle of an update stands twice."""
+    asked, found = problem.services.requirements, {}
+    for pod in problem.network.pods or ():
+        vnf = problem.services.vnf_by_key.get((pod.service, pod.vnf))
+        grows = vnf is not None and bool((asked.sizes[vnf] > request_of(problem, pod)).any())
+        fields = {name: getattr(pod, name) for name in Running.model_fields if name != "grows"}
+        found[*fields.values()] = Running(**fields, grows=grows)
+    return list(found.values())
