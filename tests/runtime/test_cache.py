@@ -1,4 +1,5 @@
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -64,6 +65,53 @@ def test_code_that_is_edited_and_reloaded_never_passes_for_the_old(python, tmp_p
     assert python(CALL.format(1) + edit + "importlib.reload(p)\n" + CALL.format(1)) == "2 0\n51 0\n"
     (tmp_path / "vnfpp/probe.py").write_text(PROBE)
     assert python(CALL.format(1)) == "2 1\n"
+
+
+HELPED = """
+import logging, time, numpy as np, vnfpp.probe as p
+from vnfpp.runtime.cache import cache_folder
+from vnfpp.runtime.compiling.ahead import compiling_ahead
+logging.basicConfig(level=logging.INFO, format="%(message)s")
+with compiling_ahead(2, p.rehearse):
+    p.probe(np.arange(2), 0)
+    for _ in range(600):
+        if not any(cache_folder().glob("*/later-*.nbc")):
+            time.sleep(0.1)
+print(p.later(np.ones(1, p.NESTED)), sum(p.later.stats.cache_hits.values()))
+"""
+LATER = """
+import numpy as np
+from vnfpp.runtime.arrays import record
+
+NESTED = record(flag=np.bool_, inner=record(size=np.float64))
+
+@kernel
+def later(values):
+    return values[0].inner.size
+
+def rehearse():
+    later(np.zeros(3, NESTED))
+"""
+
+
+def test_a_helper_compiles_what_will_be_needed_and_only_the_first_run_says_so(python, tmp_path):
+    (tmp_path / "vnfpp/probe.py").write_text(PROBE + LATER)
+    first, second = python(HELPED), python(HELPED)
+    assert first.startswith("1.0 1\nCompiling for this machine. This happens once")
+    assert second == "1.0 1\n"
+
+
+def test_the_planners_rehearsal_calls_its_large_kernels_with_their_real_types():
+    code = "from vnfpp.runtime.compiling.rehearsal import *\n"
+    code += "sys.stdout.buffer.write(pickle.dumps(note_calls('vnfpp.planning.plan', '_rehearse')))"
+    calls = pickle.loads(subprocess.check_output([sys.executable, "-c", code]))
+    site = ROOT / "examples/site"
+    vnfpp.plan(
+        vnfpp.Problem(vnfpp.load_network(site / "network.json"), vnfpp.load_services(site / "services.yaml")),
+        effort=0.01,
+    )
+    assert {"_lay_out", "_pack", "anneal", "eliminate_servers"} <= {name for _, name, _ in calls}
+    assert [name for module, name, types in calls if types not in getattr(sys.modules[module], name).signatures] == []
 
 
 EVERYTHING = """

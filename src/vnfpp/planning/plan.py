@@ -17,6 +17,7 @@ from vnfpp.models.evaluation import Evaluation, Without
 from vnfpp.network.attributes.costs import MAX_COST
 from vnfpp.network.attributes.domains import remove
 from vnfpp.network.attributes.values import CORDON
+from vnfpp.network.builders import build_network
 from vnfpp.planning.bounds.infeasibility import require_possible, short_queues
 from vnfpp.planning.bounds.lower_bound import lower_bound
 from vnfpp.planning.bounds.minimum_requirements import Minimum, find_minimum
@@ -42,11 +43,14 @@ from vnfpp.problem.placement_format import read_listing
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.chains import Given, Services, read_limits
 from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.compiling.ahead import compiling_ahead
 from vnfpp.runtime.parallel import available_threads, thread_pool
 from vnfpp.runtime.progress import log, progress
 from vnfpp.validation import Count, NonNegative, Number, Positive, Strict, Whole, validate
 
 _BYTES_PER_REPLICA, _BYTES_PER_NODE = 400, 2000  # of one solution, as measured
+_TOY_NETWORK, _LEAST_EFFORT = ("leaf_spine", 4), 1e-6
+Previous = Placement | Mapping[str, Any] | None
 
 
 class _Request(Strict):
@@ -71,7 +75,7 @@ def plan(
     effort: float = 1.0,
     seed: int = 0,
     threads: int | None = None,
-    previous: Placement | Mapping[str, Any] | None = None,
+    previous: Previous = None,
     max_starts: int | None = None,
     without: Without = (),
 ) -> Plan:
@@ -85,7 +89,6 @@ def plan(
     the least energy within `max_starts`. `without` is as in `evaluate`. If the network was loaded with `pods`, those
     of an earlier plan are what is running.
     """
-    started = time.perf_counter()
     request = _check_request(
         effort=effort,
         seed=seed,
@@ -97,6 +100,20 @@ def plan(
     )
     without = [without] if isinstance(without, str | int) else list(without)
     limits = read_limits(max_latency, max_loss, max_utilisation)
+    with compiling_ahead(request.threads, _rehearse):
+        return _plan(problem, request, limits, previous, without)
+
+
+def _rehearse() -> None:
+    """The least work that calls all the large kernels."""
+    service = {"name": "toy", "rate": 1, "max_loss": 1, "vnfs": [{"size": 1, "rate": 2}] * 2}
+    plan(Problem(build_network(*_TOY_NETWORK), Services.from_dict([service])), effort=_LEAST_EFFORT, threads=1)
+
+
+def _plan(
+    problem: Problem, request: _Request, limits: dict[str, float | None], previous: Previous, without: list[str | int]
+) -> Plan:
+    started = time.perf_counter()
     problem = problem.with_limits_of(problem.services.with_limits(**limits).scaled(request.scale))
     _require_limits(problem.services)
     network, costs = remove(problem.network, without), costs_for(problem.network, request.minimise == "cost")
@@ -214,9 +231,7 @@ def _require_limits(services: Services) -> None:
         )
 
 
-def _running(
-    problem: Problem, canonical: Problem, previous: Placement | Mapping[str, Any] | None, max_starts: int | None
-) -> Running | None:
+def _running(problem: Problem, canonical: Problem, previous: Previous, max_starts: int | None) -> Running | None:
     data = previous.to_dict() if isinstance(previous, Placement) else previous
     given = None if data is None else read_listing(data, "--from")
     if listing := listing_of_pods(problem, given):

@@ -25,6 +25,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 
+from vnfpp.runtime.compiling.ahead import note_missing_kernel
 from vnfpp.runtime.sources import edited, source_hash
 
 # numba's settings that change machine code.
@@ -42,10 +43,20 @@ def attach_cache(dispatcher: Any) -> None:
 
     def compile_once(signature: Any) -> Any:
         """Jobs that start together on a cold cache wait for the first to fill it."""
-        with global_compiler_lock, _locked(None if own.read(signature) else own.path(signature)):
-            return build(signature)
+        with global_compiler_lock:
+            if own.read(signature):
+                return build(signature)
+            note_missing_kernel()
+            with _locked(own.path(signature)):
+                return build(signature)
 
-    dispatcher.compile = compile_once
+    def compile_unless_claimed(signature: Any) -> None:
+        """For a helper, which should not wait for what another process is compiling."""
+        with suppress(TimeoutError), _locked(own.path(signature), patience=0):
+            if not own.read(signature):
+                build(signature)
+
+    dispatcher.compile, dispatcher.compile_unless_claimed = compile_once, compile_unless_claimed
 
 
 class _Cache(NullCache):
@@ -94,14 +105,19 @@ def _without_bitcode(compiled: Any) -> tuple[Any, ...]:
 
 
 @contextmanager
-def _locked(path: Path | None) -> Iterator[None]:
+def _locked(path: Path | None, patience: float = -1) -> Iterator[None]:
+    """Raises TimeoutError after `patience` seconds, unless that is negative."""
     with ExitStack() as stack:
         if path:
             import filelock
 
-            with suppress(OSError, NotImplementedError):  # some cluster file systems have no locks
+            try:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(filelock.FileLock(path.with_suffix(".lock")))
+                stack.enter_context(filelock.FileLock(path.with_suffix(".lock"), timeout=patience))
+            except TimeoutError:
+                raise
+            except (OSError, NotImplementedError):
+                pass  # some cluster file systems have no locks
         yield
 
 

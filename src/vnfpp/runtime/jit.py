@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 
 from vnfpp.runtime.arrays import INTERPRETED
 from vnfpp.runtime.cache import attach_cache
-from vnfpp.runtime.compiler import KernelCompiler, SubroutineCompiler
+from vnfpp.runtime.compiling.pipeline import KernelCompiler, SubroutineCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -1,0 +1,1 @@
+"""What makes the first run quick: less work for the compiler, and more cores."""
