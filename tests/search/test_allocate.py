@@ -18,6 +18,7 @@ from vnfpp.problem.mapping import map_genotype, placed_only
 from vnfpp.problem.normalisation import Normalisation
 from vnfpp.problem.placement import replicas_of, usage
 from vnfpp.runtime.rng import stream
+from vnfpp.search.algorithms.allocate import pace
 from vnfpp.search.algorithms.allocate.counts import build_ladder, tabulate
 from vnfpp.search.algorithms.allocate.polish import Effort, polish
 from vnfpp.search.indicators.hypervolume import hypervolume
@@ -55,7 +56,7 @@ def test_polishing_keeps_the_sums_exact_and_never_loses(seed):
     scorer, prices = Scorer(problem, build_tables(problem.network), "accurate", DEFAULTS), np.array([1, 5, 0.01])
     start = map_genotype(scorer.mapper, scorer.chains, initial_genotype(problem, "improved", 0.4, seed, 0))
     everything = np.ones(len(problem.services), bool)
-    polished, before, moved = polish(scorer, start, everything, prices, Effort(3, 400, True), stream(seed, "test"))
+    polished, before, moved = polish(scorer, start, everything, prices, Effort(3, 400, True, 10), stream(seed, "test"))
     polished, kept = placed_only(scorer.chains, polished), scorer.work.sums.totals[NOW].copy()
     assert scorer.mapper.free.min() >= 0
     assert (
@@ -120,3 +121,12 @@ def test_packing_does_no_harm_on_a_small_dcell():
     problem = vnfpp.generate_problem(vnfpp.load_network("dcell:4"), 0)
     packed, scattered = (vnfpp.solve(problem, settings={"allocate": {"pack": pack}}).front for pack in (True, False))
     assert vnfpp.hypervolume(problem, packed) > 0.99 * vnfpp.hypervolume(problem, scattered)
+
+
+def test_the_brisk_pace_of_large_problems_does_less_and_loses_little(monkeypatch):
+    problem = vnfpp.generate_problem(vnfpp.load_network("fat_tree:20"), 1)
+    thorough = vnfpp.solve(problem)
+    monkeypatch.setattr(pace, "_BRISK_FROM_VNFS", 1)
+    brisk = vnfpp.solve(problem)
+    assert brisk.evaluations < 0.8 * thorough.evaluations
+    assert vnfpp.hypervolume(problem, brisk.front) > 0.99 * vnfpp.hypervolume(problem, thorough.front)

@@ -11,6 +11,7 @@ from vnfpp.problem.mapping import UNPLACED, Instances, empty_instances, free_cap
 from vnfpp.runtime.arrays import Flags, Floats, Ints, offsets
 from vnfpp.runtime.rng import stream
 from vnfpp.search.algorithms.allocate.counts import Worth
+from vnfpp.search.algorithms.allocate.pace import pace_for
 from vnfpp.search.algorithms.allocate.pack import Layout, pack
 from vnfpp.search.algorithms.allocate.polish import Effort, polish
 from vnfpp.search.algorithms.allocate.tighten import tighten
@@ -36,6 +37,7 @@ class Builder:
         self.run, self.task, self.budget, self.spent = run, task, budget, 0
         self.tightens = tightens
         self.chains, self.rng = run.problem.services.chains, stream(run.seed, "allocate", task)
+        self.pace = pace_for(self.chains)
 
     @property
     def scorer(self) -> Scorer:
@@ -67,7 +69,9 @@ class Builder:
         both = Instances(np.append(old.service, new.service), np.concatenate((old.hosts, new.hosts)))
         both = placed_only(self.chains, both)
         if self.tightens and not layout.scattered:
-            tighten(self.scorer.work, both, layout.regions, new.hosts[new.hosts != UNPLACED], self.rng)
+            tighten(
+                self.scorer.work, both, layout.regions, new.hosts[new.hosts != UNPLACED], self.pace.cooling, self.rng
+            )
         return both, region
 
     def shorten(self, placement: Instances, layout: Layout, fewest: int, count: int) -> list[Candidate]:
@@ -96,7 +100,7 @@ class Builder:
         if not self.run.settings.allocate.polish or most < 3:
             return self.score(placement)
         vnfs = max(1, int(self.chains.services["length"][placement.service].sum()))
-        effort = Effort(sweeps, (most - 2) * vnfs, resize)
+        effort = Effort(sweeps, (most - 2) * vnfs, resize, self.pace.nearby)
         polished, before, moved = polish(self.scorer, placement, changed, prices, effort, self.rng)
         self.spent += 1 + math.ceil(moved / vnfs)
         # Under congestion the polish follows an estimate, so the exact scores have the last word.

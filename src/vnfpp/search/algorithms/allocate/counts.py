@@ -23,9 +23,10 @@ from vnfpp.problem.services.chains import Chains, instance_sizes, longest_chain
 from vnfpp.runtime.arrays import Floats, Ints, Records
 from vnfpp.runtime.jit import kernel
 from vnfpp.runtime.rng import generator
+from vnfpp.search.algorithms.allocate.pace import pace_for
 from vnfpp.search.run import Setup
 
-_STRETCHES, _POINTS_PER_STRETCH = 6, 5  # for each weight
+_POINTS = 30  # for each weight
 _LATENCY_WEIGHTS = (0.1, 0.9)  # against loss
 _CROWDING = 1.3  # points lie closer where instances are few, as the front is steep there
 _LEAST_LOSS_RANGE = 1e-3  # so as not to chase losses too small to matter
@@ -80,7 +81,8 @@ def plan_stretches(run: Setup) -> list[list[Point]]:
     if len(names) == 3:
         scale[1] = max(scale[1], _LEAST_LOSS_RANGE)
         weights = [(weight, 1 - weight, 0.0) for weight in _LATENCY_WEIGHTS]
-    count, stretches = _STRETCHES * _POINTS_PER_STRETCH, []
+    count, stretches = _POINTS, []
+    length = pace_for(problem.services.chains).points_per_stretch
     for number, weight in enumerate(weights):
         quality = weight / scale
         ladder = build_ladder(problem, options, quality, cost_axis)
@@ -91,7 +93,7 @@ def plan_stretches(run: Setup) -> list[list[Point]]:
             price = ladder.gain[min(rung, len(ladder.gain) - 1)] if len(ladder.gain) else 1 / scale[cost_axis]
             counts = ladder.counts(rung) if run.settings.allocate.allocate else _even_counts(run, ladder.size[rung])
             points.append(Point(counts, quality + price * np.eye(3)[cost_axis], ladder.worth))
-        stretches += [points[i : i + _POINTS_PER_STRETCH] for i in range(0, len(points), _POINTS_PER_STRETCH)]
+        stretches += [points[i : i + length] for i in range(0, len(points), length)]
     return sorted(stretches, key=lambda points: points[0].counts.sum())
 
 

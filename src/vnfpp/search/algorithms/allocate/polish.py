@@ -28,7 +28,7 @@ from vnfpp.runtime.jit import inline, kernel, subroutine
 from vnfpp.runtime.rng import Stream, below
 from vnfpp.search.run import Scorer
 
-_NEARBY = 10  # servers tried for each VNF
+_REFUGES = 30  # the nearest servers, to which one that is being emptied may send its VNFs
 _MOST_EVICTED = 4
 _END = -1
 # A VNF is named by its cell in the flattened `hosts`.
@@ -41,6 +41,7 @@ class Effort(NamedTuple):
     sweeps: int
     moves: int  # the most VNFs to move on trial
     resize: bool  # whether to add and drop instances
+    nearby: int  # servers tried for each VNF, beside those of its neighbours in the chain
 
 
 class _State(NamedTuple):
@@ -98,19 +99,19 @@ def _polish(work: Workspace, mapper: Mapper, state: _State, effort: Effort, rng:
             state.active[i] = False
             if hosts[i, 0] != UNPLACED:
                 for j in range(work.chains.services[service[i]].length):
-                    _improve_vnf(work, mapper, state, i, j, rng)
+                    _improve_vnf(work, mapper, state, i, j, effort.nearby, rng)
             elif effort.resize and sweep == 0:
                 _resize(work, mapper, state, i, rng)
 
 
 @inline
-def _improve_vnf(work: Workspace, mapper: Mapper, state: _State, i: int, j: int, rng: Stream) -> None:
+def _improve_vnf(work: Workspace, mapper: Mapper, state: _State, i: int, j: int, nearby: int, rng: Stream) -> None:
     """Relocate a VNF or swap it with another, next to its chain's neighbours or to where it is; or empty its server."""
     hosts, free = state.placement.hosts[i], mapper.free
     cell, last = i * len(hosts) + j, work.chains.services[state.placement.service[i]].length - 1
     size, may_open = state.cells[cell].size, True
     centre = hosts[min(max(j + below(rng, 3) - 1, 0), last)]
-    for k in range(-2, min(_NEARBY, mapper.head.shape[1])):
+    for k in range(-2, min(nearby, mapper.head.shape[1])):
         a, b = hosts[j], mapper.head[centre, k] if k >= 0 else hosts[min(max(j + 2 * k + 3, 0), last)]
         if b == a or (k >= 0 and (b == hosts[max(j - 1, 0)] or b == hosts[min(j + 1, last)])):
             continue
@@ -146,7 +147,7 @@ def _plan_eviction(mapper: Mapper, state: _State, server: int) -> int:
     count, cell = 0, state.first[server]
     while cell != _END:
         target = UNPLACED
-        for other in mapper.head[server, 1 : 3 * _NEARBY]:
+        for other in mapper.head[server, 1:_REFUGES]:
             room = mapper.free[other]
             for shift in state.plan[:count]:
                 room -= state.cells[shift.cell].size if shift.target == other else 0

@@ -16,6 +16,7 @@ from vnfpp.problem.services.chains import instance_sizes
 from vnfpp.search.algorithms.allocate.builder import Builder, Candidate, scores_of
 from vnfpp.search.algorithms.allocate.counts import Point, plan_stretches
 from vnfpp.search.algorithms.allocate.explore import explore
+from vnfpp.search.algorithms.allocate.pace import THOROUGH
 from vnfpp.search.algorithms.allocate.pack import Layout
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.decomposition import share_budget
@@ -114,6 +115,8 @@ def _sweep(builder: Builder, points: list[Point], layouts: list[Layout]) -> list
         try_others |= bool(builder.scorer.work.sums.totals["lossy"][0])
         trials.append((candidate.rank(points[0].prices), number, candidate, region))
     _, number, candidate, region = min(trials)
+    if not layouts[number].tight:  # first fit leaves the polish more to do
+        builder.pace = THOROUGH
     found, changed = [candidate], np.ones(len(points[0].counts), bool)
     points = points[: builder.left]
     for done, (counts, prices, worth) in enumerate(points):

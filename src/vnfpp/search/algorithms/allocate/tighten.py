@@ -17,11 +17,11 @@ from vnfpp.problem.mapping import Instances, in_chain
 from vnfpp.runtime.arrays import Ints, Records, record
 from vnfpp.runtime.jit import inline, kernel
 from vnfpp.runtime.rng import Stream, below, exponential, mix
+from vnfpp.search.algorithms.allocate.pace import Cooling
 
 _ITEM = record(size=np.int64, idle=np.float64, bin=np.int64)
 _BIN = record(free=np.int64, held=np.int64, idle=np.float64, busy_power=np.float64, idle_power=np.float64)
-_MOVES = 450  # per VNF
-_HOT, _COLD, _STEPS = 0.06, 0.005, 12  # temperatures, as shares of a server's power
+_STEPS = 12  # of temperature
 
 
 class _Scratch(NamedTuple):
@@ -32,7 +32,9 @@ class _Scratch(NamedTuple):
     bins: Records
 
 
-def tighten(work: Workspace, placement: Instances, regions: Regions, changed: Ints, rng: Stream) -> None:
+def tighten(
+    work: Workspace, placement: Instances, regions: Regions, changed: Ints, cooling: Cooling, rng: Stream
+) -> None:
     """Rearrange, in place, the regions that hold some changed servers."""
     sizes, region, place = (
         np.diff(regions.start),
@@ -52,7 +54,7 @@ def tighten(work: Workspace, placement: Instances, regions: Regions, changed: In
         np.empty(len(cells), _ITEM),
         np.empty(sizes.max(), _BIN),
     )
-    _tighten(work, placement, np.bincount(placement.service), regions, scratch, rng)
+    _tighten(work, placement, np.bincount(placement.service), regions, scratch, cooling, rng)
 
 
 @kernel
@@ -62,6 +64,7 @@ def _tighten(
     counts: Ints,
     regions: Regions,
     scratch: _Scratch,
+    cooling: Cooling,
     rng: Stream,
 ) -> None:
     start, width = 0, placement.hosts.shape[1]
@@ -81,10 +84,10 @@ def _tighten(
             item.bin = scratch.place[placement.hosts[cell // width, j]]
             _change(bins[item.bin], item.size, 1, item.idle)
         for step in range(_STEPS):
-            temperature = bins[0].busy_power * _HOT * (_COLD / _HOT) ** (step / (_STEPS - 2))
+            temperature = bins[0].busy_power * cooling.hot * (cooling.cold / cooling.hot) ** (step / (_STEPS - 2))
             if step == _STEPS - 1:  # end with a descent
                 temperature = 0.0
-            _anneal(items, bins, temperature, _MOVES * len(items) // _STEPS, rng)
+            _anneal(items, bins, temperature, cooling.moves * len(items) // _STEPS, rng)
         for k, cell in enumerate(cells):
             placement.hosts[cell // width, cell % width] = servers[items[k].bin]
 
