@@ -84,7 +84,7 @@ def large_plan() -> Rows:
     """64,000 servers and 30,000 services, as whole processes."""
     with tempfile.TemporaryDirectory() as folder:
         network, services, out = (Path(folder, name) for name in ("network.json", "services.json", "out"))
-        network.write_text(json.dumps(nx.node_link_data(fleets.data_centre(1600, 40), edges="links")))
+        network.write_text(json.dumps(nx.node_link_data(fleets.data_centre(1600, 40))))
         services.write_text(json.dumps(fleets.workload(30_000)))
         site = ROOT / "examples/site"
 

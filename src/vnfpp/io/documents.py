@@ -13,7 +13,9 @@ from vnfpp.io.text import MAX_DEPTH, read_text, too_deep
 MAX_YAML_BYTES = 16 * 2**20
 MAX_YAML_VALUES = 2_000_000  # once aliases are expanded
 
-_BRACKETS = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|([\[{])|([\]}])')
+_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?')
+_BRACKETS = re.compile(_STRING.pattern + r"|([\[{])|([\]}])")
+_AS_SQUARE, _NO_BRACKETS = bytes.maketrans(b"{}", b"[]"), bytes(set(range(256)) - set(b"[]{}"))
 
 
 def read_document(path: str | Path) -> Any:
@@ -38,11 +40,7 @@ def only_document(documents: list[Any], path: str | Path) -> Any:
 
 
 def parse_json(text: str, path: str | Path) -> Any:
-    depth = 0
-    for token in _BRACKETS.finditer(text):
-        depth += bool(token[1]) - bool(token[2])
-        if depth > MAX_DEPTH:
-            raise too_deep(path, text.count("\n", 0, token.start()) + 1)
+    _check_depth(text, path)
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(result := dict(pairs)) < len(pairs):
@@ -58,6 +56,18 @@ def parse_json(text: str, path: str | Path) -> Any:
         raise
     except ValueError:
         raise InputError(f"{path}: a number has thousands of digits. Shorten it.") from None
+
+
+def _check_depth(text: str, path: str | Path) -> None:
+    """Peeling off the innermost brackets is quick, and clears nearly every file. Only the others are read through."""
+    brackets = _STRING.sub("", text).encode("ascii", "ignore").translate(_AS_SQUARE, _NO_BRACKETS)
+    for _ in range(MAX_DEPTH):
+        brackets = brackets.replace(b"[]", b"")
+    depth = 0
+    for token in _BRACKETS.finditer(text) if brackets else ():
+        depth += bool(token[1]) - bool(token[2])
+        if depth > MAX_DEPTH:
+            raise too_deep(path, text.count("\n", 0, token.start()) + 1)
 
 
 def json_fault(error: json.JSONDecodeError, path: str | Path, lines_before: int = 0) -> InputError:

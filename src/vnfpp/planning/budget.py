@@ -22,6 +22,7 @@ class Size:
         constant_power = bool((servers["busy_power"] == servers["idle_power"]).all())
         no_traffic = len(chains.vnfs) == len(chains.services) and not len(instance.problem.ends.nodes)
         self.only_packing = constant_power and no_traffic and not self.tiny
+        self.huge = replicas > TUNING.huge_replicas and not self.only_packing
 
 
 class Budget:
@@ -31,13 +32,14 @@ class Budget:
         base = TUNING.base_steps_only_packing if size.only_packing else TUNING.base_steps
         base *= min(size.replicas / TUNING.base_replicas, TUNING.base_most_multiple) ** TUNING.base_exponent
         cap = TUNING.steps_cap * size.replicas**TUNING.steps_cap_exponent
-        self.steps = effort * (base + min(TUNING.steps_per_replica * size.replicas, cap))
+        self._usual_steps = effort * (base + min(TUNING.steps_per_replica * size.replicas, cap))
+        self.steps = self._usual_steps * (TUNING.huge_budget_share if size.huge else 1)
 
     @property
     def steps_for_change(self) -> float:
         """For a re-plan or a repair."""
         enough = TUNING.change_steps + TUNING.change_steps_per_replica * self.size.replicas
-        return min(TUNING.change_budget_share * self.steps, self.effort * enough)
+        return min(TUNING.change_budget_share * self._usual_steps, self.effort * enough)
 
     def new_tasks(self, count: int) -> range:
         self._tasks += count

@@ -100,7 +100,7 @@ class Search:
         """How many solutions each stage takes on, and the first one's share of the budget."""
         size = self.budget.size
         stages = TUNING.stages_tiny if size.tiny else TUNING.stages_large if size.large else TUNING.stages_usual
-        if size.only_packing or size.replicas > TUNING.huge_replicas:
+        if size.only_packing or size.huge:
             return (TUNING.first_stage_few, stages[-1]), TUNING.first_stage_share_few
         return stages, TUNING.first_stage_share_large if size.large else TUNING.first_stage_share
 

@@ -23,7 +23,7 @@ class Tuning:
     # --- The size of a problem, in replicas, decides how it is searched.
     tiny_replicas: int = 40  # up to here an exact score after every kept move is affordable
     large_replicas: int = 1500  # above this, threads gain more by sharing one solution than by one each
-    huge_replicas: int = 45_000  # above this, further first solutions cost more than they differ
+    huge_replicas: int = 45_000  # above this, each gets so few steps that the search stays cool and local
 
     # --- The budget: a base for the many first solutions, and a part for the replicas. Both grow less than the problem.
     base_steps: float = 1.2e6  # about a fifth of a second
@@ -32,8 +32,9 @@ class Tuning:
     base_most_multiple: int = 10  # of that size, beyond which the base grows no more
     base_exponent: float = 0.8  # below 1, as small problems need relatively more first solutions
     steps_per_replica: float = 1e4  # enough to move each some hundreds of times
-    steps_cap: float = 1.2e6  # times replicas to the next power, so that the largest sites take a minute
+    steps_cap: float = 1.2e6  # times replicas to the next power, so that large sites take seconds
     steps_cap_exponent: float = 0.4  # moves are local, and their gains on a large site add up
+    huge_budget_share: Share = 0.24  # four times the steps would save only about 1% more
     change_budget_share: Share = 0.3  # a re-plan or a repair starts near a good solution
     change_steps: float = 3e6  # and should take about a second
     change_steps_per_replica: int = 200  # which still visits every replica
@@ -118,11 +119,13 @@ class Tuning:
 
     # --- Rounds of server elimination and annealing.
     elimination_share: Share = 0.4  # of a round; annealing needs the rest to use the room that it frees
+    elimination_share_huge: Share = 0.25  # annealing still has most to gain there
     elimination_share_only_packing: Share = 0.95  # annealing then has nothing to gain
     least_annealing_share: Share = 0.5  # even where elimination ran over
     annealing_share_only_packing: Share = 0.01  # just enough for the exact score
     hot: float = 0.02  # about what a poor pairing of two replicas costs
     hot_tiny: float = 0.3  # enough to open a server now and then
+    hot_huge: float = 0.004  # there is no time to undo much that goes uphill
     hot_falls_by: Share = 0.7  # over the rounds, so that later rounds keep more of what earlier ones found
     cold: float = 0.0005  # next to no move uphill
     part_cooling: int = 3  # a part cools only by this factor in a round, as the next round goes on from there
@@ -138,8 +141,11 @@ class Tuning:
     part_rounds: int = 12  # racks are dealt anew each round, so that most pairs of them meet
     part_extra_rounds: int = 6  # where limits are still missed
     part_extra_divisor: int = 8  # those rounds are shorter, as few services are left to mend
-    replicas_per_two_parts: int = 30_000  # so that a part's arrays stay near the processor
-    most_parts: int = 16  # with more, too many services span several parts and cannot be resized
+    replicas_per_two_parts: int = 30_000  # few parts, so that most replicas can meet
+    replicas_per_two_parts_huge: int = (
+        8000  # so that a part's arrays stay near the processor, which halves a step's time
+    )
+    most_parts: int = 40  # with more, too many services span several parts and cannot be resized
     part_patience: float = 3e4  # steps for one elimination: there are plenty of others to try
     rejoin_divisor: int = 20  # of a round, to mend what the parts did to the queues that they share
     empty_rack_weight: float = 1e-3  # so that empty racks are dealt out too

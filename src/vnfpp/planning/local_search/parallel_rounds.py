@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,8 @@ def improve_in_parts(solution: Solution, budget: Budget, style: Style, steps: fl
 def _run_parts(
     solution: Solution, budget: Budget, style: Style, steps: float, progress: float, work: Callable[[], Workspace]
 ) -> Solution:
-    pairs = round(budget.size.replicas / TUNING.replicas_per_two_parts)
+    per_pair = TUNING.replicas_per_two_parts_huge if budget.size.huge else TUNING.replicas_per_two_parts
+    pairs = round(budget.size.replicas / per_pair)
     parts = int(np.clip(2 * pairs, 2, TUNING.most_parts))
     tasks = budget.new_tasks(parts)
     dealt = _deal_servers(solution, parts, budget.seed, tasks[0])
@@ -81,10 +83,11 @@ def _deal_servers(solution: Solution, parts: int, seed: int, task: int) -> Ints:
 def _fork(solution: Solution, owned: Flags, turn: int, parts: int, work: Workspace) -> Solution:
     """A copy that changes only some servers, and gets its part of the room in the pools and of the starts left."""
     fork, whole = copy.copy(solution), solution.state
-    own_arrays = {name: copy.deepcopy(getattr(whole, name)) for name in _CHANGING}
+    own_arrays = {name: _copied(getattr(whole, name)) for name in _CHANGING}
     fork.state = state = whole._replace(**own_arrays, exposure=whole.exposure.with_own_scratch())
     fork.work = work._replace(stations=solution.work.stations)
-    work.sums.stations[:], work.sums.totals[:] = solution.work.sums.stations, solution.work.sums.totals
+    _as_bytes(work.sums.stations)[:] = _as_bytes(solution.work.sums.stations)
+    work.sums.totals[:] = solution.work.sums.totals
 
     state.room_in_pools[:] = (state.room_in_pools + turn) // parts
     starts = state.totals["starts"][NOW]
@@ -94,6 +97,17 @@ def _fork(solution: Solution, owned: Flags, turn: int, parts: int, work: Workspa
 
     fork.confine_to(owned)
     return fork
+
+
+def _as_bytes(array: np.ndarray) -> np.ndarray:
+    """numpy copies records field by field, which is ten times as slow."""
+    return array.view(np.uint8)
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return _as_bytes(value).copy().view(value.dtype)
+    return copy.deepcopy(value)
 
 
 def _join(solution: Solution, forks: list[Solution]) -> Solution:

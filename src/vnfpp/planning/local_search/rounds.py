@@ -43,7 +43,7 @@ def run_round(
 
     if starts_capped:
         prices["start"] = prices["unit"] * TUNING.start_price_eliminating * TUNING.start_price_falls_to**progress
-    eliminating = steps * (TUNING.elimination_share_only_packing if size.only_packing else TUNING.elimination_share)
+    eliminating = steps * _elimination_share(size)
     solution.eliminate_servers(eliminating, TUNING.part_patience if is_part else eliminating, rng)
 
     if starts_capped:
@@ -63,8 +63,16 @@ def run_round(
     solution.anneal(schedule, rng)
 
 
+def _elimination_share(size: Size) -> float:
+    if size.only_packing:
+        return TUNING.elimination_share_only_packing
+    return TUNING.elimination_share_huge if size.huge else TUNING.elimination_share
+
+
 def _hot(size: Size, progress: float) -> float:
-    return TUNING.hot_tiny if size.tiny else TUNING.hot * (1 - TUNING.hot_falls_by * progress)
+    if size.tiny:
+        return TUNING.hot_tiny
+    return (TUNING.hot_huge if size.huge else TUNING.hot) * (1 - TUNING.hot_falls_by * progress)
 
 
 def _refresh_interval(size: Size) -> int:

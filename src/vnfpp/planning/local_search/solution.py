@@ -61,7 +61,8 @@ class Solution:
             work.stations["rate"] *= setup.derating
         most_slices = np.add.reduceat(slots, work.chains.services["first"]).max() + 1
         self.work = with_room_for(work, slots.sum() * work.tails.needed, most_slices)
-        self.work.sums.stations[:], self.work.sums.totals[:] = 0, 0
+        for sums in (self.work.sums.stations, self.work.sums.totals):
+            sums.view(np.uint8).fill(0)
         server = self.state.replicas.server.copy()
         server[runs(self.state.replicas.first, replicas.counts)] = replicas.server
         _lay_out(self.work, self.state, server)
