@@ -1,4 +1,4 @@
-"""Compiling on several cores. numba uses one, so other processes fill the cache with the kernels that will be needed."""
+"""Compiling on several cores. numba uses one, so other processes fill the cache with what will be needed."""
 
 import os
 import subprocess
