@@ -94,3 +94,15 @@ def test_files_of_format_2_open_whole():
         == json.loads((stored / "climb/run.json").read_text())["history"]["hypervolume"]
     )
     assert len(verified_placement(result, 0).service) >= len(result.problem.services)
+
+
+def test_files_of_format_3_open_whole():
+    stored = ROOT / "tests/data/format-3"
+    problem = vnfpp.load_instance(stored / "instance")
+    record = json.loads((stored / "plan/plan.json").read_text())
+    found = vnfpp.evaluate(problem, vnfpp.load_placement(stored / "plan/placement.json", problem))
+    assert found.within_limits
+    assert found.energy == pytest.approx(record["energy"], rel=1e-9)
+    services = json.loads((stored / "instance/services.json").read_text())
+    assert (services["format_version"], problem.services.to_dict()) == (3, services)
+    assert read_network(stored / "network.parquet").fingerprint == problem.network.fingerprint
