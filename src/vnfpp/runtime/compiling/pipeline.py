@@ -38,6 +38,10 @@ class _Code(JITCodeLibrary):
         passes.add_simplify_cfg_pass()
         passes.run(module, self._codegen._pass_builder())
 
+    def link_callees_into(self, module: Any) -> None:
+        for callee in reversed(list(_callees(self, set()))):  # the linker drops what nothing calls so far
+            module.link_in(JITCodeLibrary._get_module_for_linking(callee), preserve=True)
+
 
 class _Fragment(_Code):
     codegen = SimpleNamespace(set_env=lambda name, environment: None)
@@ -45,10 +49,17 @@ class _Fragment(_Code):
     def finalize(self) -> None:
         self._finalized = True
 
+    def _get_module_for_linking(self) -> Any:
+        """For a caller that numba compiles in its own way, which expects all that this calls to be in it."""
+        module = super()._get_module_for_linking().clone()
+        self.link_callees_into(module)
+        return module
+
 
 class _Kernel(_Code):
     def finalize(self) -> None:
-        self._linking_libraries = list(_callees(self, set()))[::-1]  # the linker drops what nothing calls so far
+        self.link_callees_into(self._final_module)
+        self._linking_libraries = []
         super().finalize()
 
     def _optimize_final_module(self) -> None:
