@@ -11,7 +11,7 @@ import pytest
 import scipy.optimize
 from conftest import ROOT, problem_of, random_site, real_site
 from exhaustive import least_energy
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from known_plans import site_with_known_plan
 
