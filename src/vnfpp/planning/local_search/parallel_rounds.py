@@ -16,6 +16,7 @@ from vnfpp.planning.local_search.rounds import LAST_ROUND, run_round
 from vnfpp.planning.local_search.rule_hooks import share_out
 from vnfpp.planning.local_search.solution import Found, Solution, better, workspace_for
 from vnfpp.planning.tuning import TUNING
+from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Flags, Ints
 from vnfpp.runtime.parallel import per_thread
 from vnfpp.runtime.rng import generator, stream
@@ -58,12 +59,12 @@ def _run_parts(
     tasks = budget.new_tasks(parts)
     dealt = _deal_servers(solution, parts, budget.seed, tasks[0])
 
-    def run_part(part: int, task: int) -> Solution:
+    def run_part(part: int, task: int) -> Replicas:
         owned = solution.setup.instance.usable & (dealt == part)
         turn = (part + tasks[0] // parts) % parts  # so that no part always gets the remainders
         fork = _fork(solution, owned, turn, parts, work())
         run_round(fork, budget.size, style, steps / parts, progress, budget.stream_of(task), is_part=True)
-        return fork
+        return fork.state.replicas  # the rest of a fork is too large to keep for every part
 
     return _join(solution, list(budget.pool.map(run_part, range(parts), tasks)))
 
@@ -110,12 +111,11 @@ def _copied(value: Any) -> Any:
     return copy.deepcopy(value)
 
 
-def _join(solution: Solution, forks: list[Solution]) -> Solution:
-    """With what each fork did to its own servers."""
+def _join(solution: Solution, parts: list[Replicas]) -> Solution:
+    """With what each part did to its own servers."""
     before = solution.state.replicas
     counts, server = before.counts.copy(), before.server.copy()
-    for fork in forks:
-        after = fork.state.replicas
+    for after in parts:
         np.copyto(server, after.server, where=after.server != before.server)
         np.copyto(counts, after.counts, where=after.counts != before.counts)
     return solution.replaced_by(solution.from_slots(counts, server))
