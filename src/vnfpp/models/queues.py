@@ -33,7 +33,7 @@ def bursty_queue(arrival: float, rate: float, room: int, burst: float) -> tuple[
     return wait, lost / total, passed / burst / total, idle / total
 
 
-@inline
+@subroutine
 def _geometric(ratio: float, room: int) -> tuple[float, float, float]:
     """For weights ratio^n on 0..room: the probabilities of 0 and of room, and the mean of n below room.
 

@@ -116,7 +116,7 @@ def _route(router: Router, a: int, b: int, detour: Detour | None, steps: Records
     return route_around(router, a, b, detour, steps)
 
 
-@inline
+@subroutine
 def whole_route(router: Router, a: int, b: int, steps: Records) -> int:
     """Write the steps from node a to node b, and return their number."""
     return route_around(router, a, b, None, steps)

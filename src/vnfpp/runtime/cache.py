@@ -22,10 +22,11 @@ import numba
 import numpy as np
 from numba.core import config, serialize
 from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+from numba.core.compiler import compile_result
 from numba.core.compiler_lock import global_compiler_lock
 
 from vnfpp.runtime.compiling.ahead import note_missing_kernel
+from vnfpp.runtime.compiling.linking import MachineCode
 from vnfpp.runtime.sources import edited, source_hash
 
 # numba's settings that change machine code.
@@ -44,7 +45,7 @@ def attach_cache(dispatcher: Any) -> None:
     def compile_once(signature: Any) -> Any:
         """Jobs that start together on a cold cache wait for the first to fill it."""
         with global_compiler_lock:
-            if own.read(signature):
+            if signature in dispatcher.overloads or own.read(signature):
                 return build(signature)
             note_missing_kernel()
             with _locked(own.path(signature)):
@@ -82,26 +83,31 @@ class _Cache(NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         if not (data := self.read(sig)):
             return None
-        symbols, *parts = pickle.loads(data)
-        target_context.codegen()._engine._defined_symbols.update(symbols)
-        return CompileResult._rebuild(target_context, *parts)
+        objects, description, environment, signature = pickle.loads(data)
+        library = MachineCode(target_context.codegen(), "vnfpp")
+        library.load(objects)
+        return compile_result(
+            typing_context=target_context.typing_context,
+            target_context=target_context,
+            library=library,
+            fndesc=description,
+            environment=environment,
+            signature=signature,
+            entry_point=target_context.get_executable(library, description, environment),
+            objectmode=False,
+            lifted=(),
+        )
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         if path := self.path(sig):
-            data, draft = serialize.dumps(_without_bitcode(cres)), path.with_suffix(f".{uuid.uuid4().hex}.part")
+            cres.fndesc.typemap = cres.fndesc.calltypes = None  # only lowering needs them
+            data = serialize.dumps((cres.library.objects, cres.fndesc, cres.environment, cres.signature))
+            draft = path.with_suffix(f".{uuid.uuid4().hex}.part")
             with suppress(OSError):  # a full disk only costs the next run its time
                 draft.write_bytes(hashlib.sha256(data).digest() + data)
                 draft.replace(path)
             with suppress(OSError):
                 draft.unlink()
-
-
-def _without_bitcode(compiled: Any) -> tuple[Any, ...]:
-    """numba keeps it for other compiled code to call, which none does, and parsing it is most of the time to load."""
-    (name, kind, (code, _)), *rest = compiled._reduce()
-    module, empty = compiled.library._get_module_for_linking(), llvmlite.binding.parse_assembly("").as_bitcode()
-    symbols = [each.name for each in (*module.functions, *module.global_variables) if not each.is_declaration]
-    return symbols, (name, kind, (code, empty)), *rest
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 
 from vnfpp.runtime.arrays import INTERPRETED
 from vnfpp.runtime.cache import attach_cache
-from vnfpp.runtime.compiling.pipeline import KernelCompiler, SubroutineCompiler
+from vnfpp.runtime.compiling.pipeline import FragmentCompiler, MachineCodeCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,7 +28,7 @@ def kernel(function: F) -> F:
     """An entry point: Python calls it, and its machine code is cached on disk."""
     if INTERPRETED:
         return np.errstate(all="ignore")(function)  # integers wrap and floats overflow, as when compiled
-    dispatcher = _dispatcher(function, pipeline_class=KernelCompiler)
+    dispatcher = _dispatcher(function, pipeline_class=MachineCodeCompiler)
     dispatcher.get_call_template = partial(_refuse_compiled_caller, function.__name__)
     attach_cache(dispatcher)
     return dispatcher
@@ -39,18 +39,22 @@ def _refuse_compiled_caller(name: str, *call: Any) -> NoReturn:
 
 
 def subroutine(function: F) -> F:
-    """A function that only compiled code may call."""
-    return _internal(function, forceinline=False)  # left unsaid, it is inherited from the first caller compiled
+    """A function that only compiled code may call. Its machine code is cached too, and all its callers share that."""
+    # Left unsaid, `forceinline` is inherited from the first caller compiled.
+    dispatcher = _internal(function, pipeline_class=MachineCodeCompiler, forceinline=False)
+    if not INTERPRETED:
+        attach_cache(dispatcher)
+    return dispatcher
 
 
 def inline(function: F) -> F:
     """A subroutine for inner loops, where passing tuples of arrays would cost more than the work."""
-    return _internal(function, forceinline=True)
+    return _internal(function, pipeline_class=FragmentCompiler, forceinline=True)
 
 
 def view(function: F) -> F:
     """A subroutine that returns a slice or a record. It is pasted into its caller, as a return would copy it."""
-    return _internal(function, inline="always")
+    return _internal(function, pipeline_class=FragmentCompiler, inline="always")
 
 
 class _Internal(CPUDispatcher):
@@ -58,10 +62,10 @@ class _Internal(CPUDispatcher):
         raise TypeError(f"only compiled code can call {self.py_func.__name__}. Call it from a @kernel.")
 
 
-def _internal(function: F, **options: bool | str) -> F:
+def _internal(function: F, **options: Any) -> F:
     if INTERPRETED:
         return function
-    dispatcher = _dispatcher(function, no_cpython_wrapper=True, pipeline_class=SubroutineCompiler, **options)
+    dispatcher = _dispatcher(function, no_cpython_wrapper=True, **options)
     dispatcher.__class__ = _Internal
     return dispatcher
 

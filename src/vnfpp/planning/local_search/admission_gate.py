@@ -7,7 +7,7 @@ while, at a price.
 from vnfpp.planning.local_search.rule_hooks import rules_verdict
 from vnfpp.planning.local_search.state import NONE, SearchState, is_start
 from vnfpp.problem.rules.rule import ADMITTED, NO_POOL
-from vnfpp.runtime.jit import inline
+from vnfpp.runtime.jit import inline, subroutine
 
 
 @inline
@@ -24,7 +24,7 @@ def in_zone(state: SearchState, vnf: int, server: int) -> bool:
     return state.allowed[state.vnfs[vnf].zone, server]
 
 
-@inline
+@subroutine
 def verdict(state: SearchState, vnf: int, server: int) -> int:
     """The part of `admits` that depends on where the other replicas are."""
     return rules_verdict(state.occupancies, vnf, server)
