@@ -16,6 +16,7 @@ MAX_YAML_VALUES = 2_000_000  # once aliases are expanded
 _STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?')
 _BRACKETS = re.compile(_STRING.pattern + r"|([\[{])|([\]}])")
 _AS_SQUARE, _NO_BRACKETS = bytes.maketrans(b"{}", b"[]"), bytes(set(range(256)) - set(b"[]{}"))
+_NO_MARKS = _NO_BRACKETS.replace(b'"', b"")
 
 
 def read_document(path: str | Path) -> Any:
@@ -60,7 +61,10 @@ def parse_json(text: str, path: str | Path) -> Any:
 
 def _check_depth(text: str, path: str | Path) -> None:
     """Peeling off the innermost brackets is quick, and clears nearly every file. Only the others are read through."""
-    brackets = _STRING.sub("", text).encode("ascii", "ignore").translate(_AS_SQUARE, _NO_BRACKETS)
+    outline = text
+    if "\\" not in text:  # every quote then opens or closes a string, and those without brackets go at once
+        outline = text.encode("ascii", "ignore").translate(None, _NO_MARKS).replace(b'""', b"").decode()
+    brackets = _STRING.sub("", outline).encode("ascii", "ignore").translate(_AS_SQUARE, _NO_BRACKETS)
     for _ in range(MAX_DEPTH):
         brackets = brackets.replace(b"[]", b"")
     depth = 0

@@ -30,6 +30,7 @@ from vnfpp.network.parts import find_parts
 from vnfpp.runtime.progress import log
 from vnfpp.settings import DEFAULTS, Hardware
 from vnfpp.units.quantities import as_quantity
+from vnfpp.runtime.garbage import without_collecting
 from vnfpp.validation import Count, Strict, as_word, validate
 
 # What a node is, and so what the servers that `servers_per_node` hangs on it do not take over.
@@ -58,6 +59,7 @@ class Reading(Strict):
     pods: str | None = None
 
 
+@without_collecting()
 def load_network(
     source: Any,
     *,

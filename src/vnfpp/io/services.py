@@ -11,9 +11,11 @@ from vnfpp.io.tables.service_rows import read_service_rows
 from vnfpp.io.tables.table import is_workbook
 from vnfpp.problem.services.chains import Services
 from vnfpp.problem.services.schema import tidy_document
+from vnfpp.runtime.garbage import without_collecting
 from vnfpp.validation import fault_text
 
 
+@without_collecting()
 def load_services(source: str | Path | Mapping[str, Any]) -> Services:
     """Read service chains from a .json, .yaml, .csv or .xlsx file, or from a dictionary shaped like the JSON.
 

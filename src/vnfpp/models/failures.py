@@ -34,27 +34,31 @@ class Failure(NamedTuple):
         return parts
 
 
-def list_failures(problem: Problem, network: Network, kinds: Sequence[str]) -> list[Failure]:
+def list_failures(problem: Problem, network: Network, kinds: Sequence[str], threads: int = 1) -> list[Failure]:
     """`network` is the problem's, perhaps without some nodes."""
     if not kinds:
         return []
-    present, failures = network.present, []
+    present = network.present
     before = network_parts(network, present)
     apart = np.flatnonzero(before != MAIN)
     # Losing one node that splits nothing leaves the parts as they were, unless another could become the largest.
     harmless = ~cut_nodes(network.graph) & (before == MAIN) & (np.sum(before == MAIN) > np.sum(before > MAIN) + 1)
-    for kind in kinds:
-        for name, nodes in domains(problem.network, kind).items():
-            nodes = nodes[present[nodes]]
-            if len(nodes) == 1 and harmless[nodes[0]]:
-                failures.append(Failure(kind, name, nodes, np.append(apart, nodes), np.append(before[apart], GONE)))
-            elif len(nodes):
-                left = present.copy()
-                left[nodes] = False
-                parts = network_parts(network, left)
-                stranded = np.flatnonzero(parts != MAIN)
-                failures.append(Failure(kind, name, nodes, stranded, parts[stranded]))
-    return failures
+
+    def describe(kind: str, name: str, nodes: Ints) -> Failure:
+        if len(nodes) == 1 and harmless[nodes[0]]:
+            return Failure(kind, name, nodes, np.append(apart, nodes), np.append(before[apart], GONE))
+        left = present.copy()
+        left[nodes] = False
+        parts = network_parts(network, left)
+        stranded = np.flatnonzero(parts != MAIN)
+        return Failure(kind, name, nodes, stranded, parts[stranded])
+
+    def of_kind(kind: str) -> list[Failure]:
+        losses = [(name, nodes[present[nodes]]) for name, nodes in domains(problem.network, kind).items()]
+        return [describe(kind, name, nodes) for name, nodes in losses if len(nodes)]
+
+    with thread_pool(threads) as pool:
+        return [failure for own in pool.map(of_kind, kinds) for failure in own]
 
 
 def askers(problem: Problem) -> dict[str, Flags]:

@@ -50,6 +50,7 @@ from vnfpp.validation import Count, NonNegative, Number, Positive, Strict, Whole
 
 _BYTES_PER_REPLICA, _BYTES_PER_NODE = 400, 2000  # of one solution, as measured
 _TOY_NETWORK, _LEAST_EFFORT = ("leaf_spine", 4), 1e-6
+HELPERS_START_WITH = ("vnfpp.planning.by_rack.annealing",)  # it shares least with the kernels that are called first
 Previous = Placement | Mapping[str, Any] | None
 
 
@@ -104,10 +105,15 @@ def plan(
         return _plan(problem, request, limits, previous, without)
 
 
-def _rehearse() -> None:
+def plan_a_toy() -> Plan:
     """The least work that calls all the large kernels."""
     service = {"name": "toy", "rate": 1, "max_loss": 1, "vnfs": [{"size": 1, "rate": 2}] * 2}
-    plan(Problem(build_network(*_TOY_NETWORK), Services.from_dict([service])), effort=_LEAST_EFFORT, threads=1)
+    return plan(Problem(build_network(*_TOY_NETWORK), Services.from_dict([service])), effort=_LEAST_EFFORT, threads=1)
+
+
+def _rehearse() -> tuple[str, ...]:
+    plan_a_toy()
+    return HELPERS_START_WITH
 
 
 def _plan(
@@ -155,7 +161,7 @@ def _plan(
         settings={**given, **dict(request), "without": [*map(str, without)]},
         _evaluation=Evaluation(True, objectives, _placement=placement, _state=state, _audit=audit),
         _headroom=checked.inspection.headroom(checked.candidate.selection),
-        _single_points=single_points(instance, replicas),
+        _single_points=single_points(instance, replicas, request.threads),
         _change=describe_change(instance, running, replicas) if running else None,
         _bill=bill,
         _on_offer=costs.of_server > 0,

@@ -142,9 +142,7 @@ class Tuning:
     part_extra_rounds: int = 6  # where limits are still missed
     part_extra_divisor: int = 8  # those rounds are shorter, as few services are left to mend
     replicas_per_two_parts: int = 30_000  # few parts, so that most replicas can meet
-    replicas_per_two_parts_huge: int = (
-        8000  # so that a part's arrays stay near the processor, which halves a step's time
-    )
+    replicas_per_two_parts_huge: int = 8000  # a part's arrays then stay in the cache, which halves a step's time
     most_parts: int = 40  # with more, too many services span several parts and cannot be resized
     part_patience: float = 3e4  # steps for one elimination: there are plenty of others to try
     rejoin_divisor: int = 20  # of a round, to mend what the parts did to the queues that they share

@@ -11,17 +11,19 @@ import numpy as np
 from vnfpp.network.distance import row_heads
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.chains import Chains, longest_chain
-from vnfpp.runtime.arrays import Ints, wide
+from vnfpp.runtime.arrays import Ints, Records, record, wide
 from vnfpp.runtime.jit import copy, inline, kernel, prefetch, subroutine, view
 from vnfpp.runtime.references import by_reference
 
 UNPLACED = -1
 _SERVER_SHIFT = 32
-_HEAD = 32
-_BLOCK = 8
+_HEAD = 32  # servers of each row. Nearly all scans end within them
+_BLOCK = 16  # servers that a long scan rules out with one branch
 _LINE = 16  # servers to a line of the cache
-_AHEAD = 2048
-_ROOMY = 255
+_AHEAD = 2048  # servers, whose rows a crowded sweep fetches before it comes to them
+_ROOMY = 255  # the most that `rough` can hold
+# The first `length` servers of a row are those with the numbers from `low` on. It is 0 until that is needed.
+_VICINITY = record(length=np.int32, low=np.int32)
 
 
 class Instances(NamedTuple):
@@ -38,6 +40,7 @@ class Instances(NamedTuple):
 class Mapper(NamedTuple):
     nearest: Ints
     head: Ints  # `row_heads` of `nearest`
+    vicinities: Records  # per server
     capacity: Ints
     free: Ints  # scratch
     rough: Ints  # `free` in a byte, so that long scans stay in the nearest cache
@@ -47,7 +50,8 @@ class Mapper(NamedTuple):
 def make_mapper(problem: Problem, nearest: Ints) -> Mapper:
     capacity, largest = problem.capacity, int(problem.services.chains.vnfs["size"].max())
     rough, coarseness = np.full(len(capacity), _ROOMY, np.uint8), max(0, largest.bit_length() - 8)
-    return Mapper(nearest, row_heads(nearest, _HEAD), capacity, capacity.copy(), rough, coarseness)
+    vicinities = np.zeros(len(nearest), _VICINITY)
+    return Mapper(nearest, row_heads(nearest, _HEAD), vicinities, capacity, capacity.copy(), rough, coarseness)
 
 
 def empty_instances(chains: Chains, instances: int) -> Instances:
@@ -57,8 +61,8 @@ def empty_instances(chains: Chains, instances: int) -> Instances:
 def placed_only(chains: Chains, placement: Instances) -> Instances:
     """A copy without dropped instances, and with UNPLACED after the end of each chain."""
     kept = placement.hosts[:, 0] != UNPLACED
-    service, hosts = placement.service[kept], placement.hosts[kept]
-    hosts[~in_chain(chains, Instances(service, hosts))] = UNPLACED
+    service, hosts = placement.service[kept], placement.hosts.compress(kept, axis=0)
+    np.putmask(hosts, ~in_chain(chains, Instances(service, hosts)), UNPLACED)
     return Instances(service, hosts)
 
 
@@ -107,10 +111,7 @@ def sweep(mapper: Mapper, chains: Chains, genes: Ints, hosts: Ints, crowded: boo
     roughen(mapper)
     roomiest, wasted, fetched = _ROOMY, 0, 0
     for i, gene in enumerate(genes):
-        soon, later = genes[min(i + 3, len(genes) - 1)], genes[min(i + 6, len(genes) - 1)]
-        prefetch(chains.services, gene_service(later))
-        for j in range(0, 6, 2):
-            prefetch(chains.vnfs, chains.services[gene_service(soon)].first + j)
+        soon = expect_chains(chains, genes, i)
         prefetch(mapper.head, gene_server(soon) * _HEAD)
         if crowded:
             fetched = max(fetched, gene_server(gene))
@@ -126,6 +127,16 @@ def sweep(mapper: Mapper, chains: Chains, genes: Ints, hosts: Ints, crowded: boo
             wasted += mapper.nearest.shape[1]
             if 16 * wasted > len(mapper.rough):  # by now the scans have cost more than this pass does
                 roomiest, wasted = _highest(mapper.rough), 0
+
+
+@inline
+def expect_chains(chains: Chains, genes: Ints, i: int) -> int:
+    """Fetch the chains of the genes that follow gene i. Returns the one whose turn comes soon."""
+    soon, later = genes[min(i + 3, len(genes) - 1)], genes[min(i + 6, len(genes) - 1)]
+    prefetch(chains.services, gene_service(later))
+    for j in range(0, 6, 2):
+        prefetch(chains.vnfs, chains.services[gene_service(soon)].first + j)
+    return soon
 
 
 @inline
@@ -146,7 +157,7 @@ def _largest(vnfs: np.ndarray) -> int:
 def _highest(rough: Ints) -> int:
     highest = np.uint8(0)
     for server in range(len(rough)):
-        highest = max(highest, rough[server])
+        highest = max(highest, rough[np.uint64(server)])
     return wide(highest)
 
 
@@ -208,6 +219,7 @@ def first_fit(mapper: Mapper, vnfs: np.ndarray, server: int, hosts: Ints) -> boo
                 release(mapper, vnfs[:j], hosts)
                 hosts[0] = UNPLACED
                 return False
+        prefetch(mapper.head, server * _HEAD)
         take(mapper, server, size)
         hosts[j] = server
     return True
@@ -221,21 +233,43 @@ def nth_nearest(mapper: Mapper, server: int, n: int) -> int:
 @inline
 def _nearest_with_room(mapper: Mapper, server: int, size: int) -> int:
     found = _first_with_room(mapper.head[np.uint32(server), 1:], mapper.free, size)
-    if found != UNPLACED:
-        return found
-    row, rough, least = mapper.nearest[server, _HEAD:], mapper.rough, size >> mapper.coarseness
+    return found if found != UNPLACED else _far_with_room(mapper, server, size)
+
+
+@subroutine
+def _far_with_room(mapper: Mapper, server: int, size: int) -> int:
+    """Beyond the head of the row. A rack or pod that is full is passed over at once, as its bytes lie together."""
+    rough, least, vicinity = mapper.rough, size >> mapper.coarseness, mapper.vicinities[server]
+    if not vicinity.length:
+        _find_vicinity(mapper.nearest[server], vicinity)
+    is_full = vicinity.length > _HEAD and _highest(rough[vicinity.low :][: vicinity.length]) < least
+    row = mapper.nearest[server, vicinity.length if is_full else _HEAD :]
     for k in range(_LINE, 6 * _LINE, _LINE):
         prefetch(row, k)
     whole = len(row) - len(row) % _BLOCK
     for block in range(0, whole, _BLOCK):
         prefetch(row, block + 6 * _LINE)
+        lack = -1  # stays negative while all lack room
         for k in range(_BLOCK):  # a loop of fixed length is unrolled
-            other = np.uint32(row[np.uint32(block + k)])
-            if rough[other] >= least and mapper.free[other] >= size:
-                _expect_head(mapper, wide(other))
-                prefetch(mapper.nearest, wide(other) * mapper.nearest.shape[1] + _HEAD)
-                return wide(other)
+            lack &= wide(rough[np.uint32(row[np.uint64(block + k)])]) - least
+        found = UNPLACED if lack < 0 else _first_with_room(row[block : block + _BLOCK], mapper.free, size)
+        if found != UNPLACED:
+            _expect_head(mapper, found)
+            prefetch(mapper.nearest, found * mapper.nearest.shape[1] + _HEAD)
+            return found
     return _first_with_room(row[whole:], mapper.free, size)
+
+
+@inline
+def _find_vicinity(row: Ints, vicinity: np.record) -> None:
+    """The longest start of a row that takes up a whole range of numbers."""
+    low = high = wide(row[0])
+    for k, server in enumerate(row):
+        low, high = min(low, server), max(high, server)
+        if high - low == k:
+            vicinity.length, vicinity.low = k + 1, low
+        elif high - low >= len(row):
+            return
 
 
 @inline

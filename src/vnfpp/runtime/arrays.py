@@ -43,5 +43,10 @@ def runs(first: Ints, lengths: Ints) -> Ints:
     return np.repeat(first - offsets(lengths)[:-1], lengths) + np.arange(lengths.sum())
 
 
+def as_bytes(array: np.ndarray) -> np.ndarray:
+    """A view for copying or filling records at once, which numpy would do field by field."""
+    return array.view(np.uint8)
+
+
 # For kernels, where the two sides of a tuple or a branch must be integers of one width.
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from vnfpp.planning.local_search.rule_hooks import share_out
 from vnfpp.planning.local_search.solution import Found, Solution, better, workspace_for
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.placement import Replicas
-from vnfpp.runtime.arrays import Flags, Ints
+from vnfpp.runtime.arrays import Flags, Ints, as_bytes
 from vnfpp.runtime.parallel import per_thread
 from vnfpp.runtime.rng import generator, stream
 
@@ -26,6 +26,15 @@ _CHANGING = (
     "replicas", "slots", "vnfs", "servers", "free", "room_in_pools", "occupancies", "services", "totals", "penalties",
     "status", "lists",
 )  # fmt: skip
+
+
+class _Changes(NamedTuple):
+    """What a part did to its own servers."""
+
+    slots: Ints
+    servers: Ints
+    vnfs: Ints
+    counts: Ints
 
 
 def improve_in_parts(solution: Solution, budget: Budget, style: Style, steps: float) -> Found:
@@ -58,13 +67,15 @@ def _run_parts(
     parts = int(np.clip(2 * pairs, 2, TUNING.most_parts))
     tasks = budget.new_tasks(parts)
     dealt = _deal_servers(solution, parts, budget.seed, tasks[0])
+    # A thread's forks take turns in the same arrays, as new memory costs more than the copying.
+    arrays = per_thread(lambda: {name: _like(getattr(solution.state, name)) for name in _CHANGING})
 
-    def run_part(part: int, task: int) -> Replicas:
+    def run_part(part: int, task: int) -> _Changes:
         owned = solution.setup.instance.usable & (dealt == part)
         turn = (part + tasks[0] // parts) % parts  # so that no part always gets the remainders
-        fork = _fork(solution, owned, turn, parts, work())
+        fork = _fork(solution, owned, turn, parts, work(), arrays())
         run_round(fork, budget.size, style, steps / parts, progress, budget.stream_of(task), is_part=True)
-        return fork.state.replicas  # the rest of a fork is too large to keep for every part
+        return _changes(solution.state.replicas, fork.state.replicas)
 
     return _join(solution, list(budget.pool.map(run_part, range(parts), tasks)))
 
@@ -81,13 +92,14 @@ def _deal_servers(solution: Solution, parts: int, seed: int, task: int) -> Ints:
     return part[rack]
 
 
-def _fork(solution: Solution, owned: Flags, turn: int, parts: int, work: Workspace) -> Solution:
+def _fork(solution: Solution, owned: Flags, turn: int, parts: int, work: Workspace, arrays: dict[str, Any]) -> Solution:
     """A copy that changes only some servers, and gets its part of the room in the pools and of the starts left."""
     fork, whole = copy.copy(solution), solution.state
-    own_arrays = {name: _copied(getattr(whole, name)) for name in _CHANGING}
-    fork.state = state = whole._replace(**own_arrays, exposure=whole.exposure.with_own_scratch())
+    for name, own in arrays.items():
+        _overwrite(own, getattr(whole, name))
+    fork.state = state = whole._replace(**arrays, exposure=whole.exposure.with_own_scratch())
     fork.work = work._replace(stations=solution.work.stations)
-    _as_bytes(work.sums.stations)[:] = _as_bytes(solution.work.sums.stations)
+    _overwrite(work.sums.stations, solution.work.sums.stations)
     work.sums.totals[:] = solution.work.sums.totals
 
     state.room_in_pools[:] = (state.room_in_pools + turn) // parts
@@ -100,22 +112,26 @@ def _fork(solution: Solution, owned: Flags, turn: int, parts: int, work: Workspa
     return fork
 
 
-def _as_bytes(array: np.ndarray) -> np.ndarray:
-    """numpy copies records field by field, which is ten times as slow."""
-    return array.view(np.uint8)
+def _like(value: Any) -> Any:
+    return np.empty_like(value) if isinstance(value, np.ndarray) else copy.deepcopy(value)
 
 
-def _copied(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and value.dtype.names:
-        return _as_bytes(value).copy().view(value.dtype)
-    return copy.deepcopy(value)
+def _overwrite(target: Any, source: Any) -> None:
+    """An array, or all those in some nested tuples."""
+    if isinstance(target, np.ndarray):
+        as_bytes(target)[...] = as_bytes(source)
+    elif isinstance(target, tuple):
+        for own, other in zip(target, source, strict=True):
+            _overwrite(own, other)
 
 
-def _join(solution: Solution, parts: list[Replicas]) -> Solution:
-    """With what each part did to its own servers."""
-    before = solution.state.replicas
-    counts, server = before.counts.copy(), before.server.copy()
-    for after in parts:
-        np.copyto(server, after.server, where=after.server != before.server)
-        np.copyto(counts, after.counts, where=after.counts != before.counts)
+def _changes(before: Replicas, after: Replicas) -> _Changes:
+    slots, vnfs = np.flatnonzero(after.server != before.server), np.flatnonzero(after.counts != before.counts)
+    return _Changes(slots, after.server[slots], vnfs, after.counts[vnfs])
+
+
+def _join(solution: Solution, parts: list[_Changes]) -> Solution:
+    counts, server = solution.state.replicas.counts.copy(), solution.state.replicas.server.copy()
+    for part in parts:
+        server[part.slots], counts[part.vnfs] = part.servers, part.counts
     return solution.replaced_by(solution.from_slots(counts, server))

@@ -17,13 +17,11 @@ from vnfpp.planning.local_search.delta_cost import commit, restore, score_vnfs
 from vnfpp.planning.local_search.exact_score import RANK, Best
 from vnfpp.planning.local_search.overfill_repair import make_attempt
 from vnfpp.planning.local_search.server_elimination import eliminate_servers
-from vnfpp.planning.local_search.state import (
-    SearchState,
-)
+from vnfpp.planning.local_search.state import SearchState
 from vnfpp.planning.setup import Setup
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, make_replicas
-from vnfpp.runtime.arrays import Flags, Ints, Records, runs
+from vnfpp.runtime.arrays import Flags, Ints, Records, as_bytes, runs
 from vnfpp.runtime.jit import kernel
 from vnfpp.runtime.rng import Stream
 
@@ -62,7 +60,7 @@ class Solution:
         most_slices = np.add.reduceat(slots, work.chains.services["first"]).max() + 1
         self.work = with_room_for(work, slots.sum() * work.tails.needed, most_slices)
         for sums in (self.work.sums.stations, self.work.sums.totals):
-            sums.view(np.uint8).fill(0)
+            as_bytes(sums).fill(0)
         server = self.state.replicas.server.copy()
         server[runs(self.state.replicas.first, replicas.counts)] = replicas.server
         _lay_out(self.work, self.state, server)
@@ -117,8 +115,8 @@ class Solution:
         state.lists.active[: len(active)] = active
         self.status["active"] = len(active)
         elsewhere = (state.replicas.server != UNPLACED) & ~owned[state.replicas.server]
-        service = state.vnfs["service"][state.slots["vnf"]]
-        state.services["owned"] = np.bincount(service, elsewhere, len(self.services)) == 0
+        first_slots = state.replicas.first[self.work.chains.services["first"]]
+        state.services["owned"] = ~np.logical_or.reduceat(elsewhere, first_slots)
 
     def replaced_by(self, replicas: Replicas) -> "Solution":
         """A new solution with the prices that this one has learnt. It takes this one's workspace."""

@@ -10,13 +10,13 @@ from vnfpp.planning.resilience.exposure import make_exposure, replicas_taken
 from vnfpp.problem.placement import Replicas
 
 
-def single_points(instance: Instance, replicas: Replicas) -> dict[int, list[str]]:
+def single_points(instance: Instance, replicas: Replicas, threads: int) -> dict[int, list[str]]:
     """For each service that names no failure, the servers, racks and switches whose loss would take it down."""
     problem, owner, unprotected = instance.problem, instance.problem.services.owner, instance.failure_kinds == 0
     if not unprotected.any():
         return {}
     kinds = [kind for kind in ("server", "rack", "switch") if kind in failure_kinds(instance.network)]
-    failures, every_kind = list_failures(problem, instance.network, kinds), (1 << len(kinds)) - 1
+    failures, every_kind = list_failures(problem, instance.network, kinds, threads), (1 << len(kinds)) - 1
     exposure = make_exposure(problem, instance.folded, failures, kinds)
     vnf, failure, taken = replicas_taken(exposure, replicas, every_kind * unprotected[owner])
 

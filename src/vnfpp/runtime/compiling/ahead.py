@@ -10,16 +10,18 @@ from functools import cache
 from vnfpp.runtime.progress import log
 
 _MOST_HELPERS = 3  # more would mostly repeat each other's work on the subroutines that kernels share
-_waiting: list[Callable[[], None]] = []  # to be called when a kernel is missing from the cache
+_blocks: list[Callable[[], None]] = []  # for each that is open, what starts its helpers. Only the outermost does
 
 
 @contextmanager
 def compiling_ahead(threads: int, rehearsal: Callable[..., object], *arguments: str) -> Iterator[None]:
     """If anything in the block must be compiled, helpers compile the kernels that `rehearsal` calls.
 
-    That is a module's function, which does the block's work on a toy problem.
+    That is a module's function, which does the block's work on a toy problem. Helpers start with the kernels of any
+    modules that it returns, and otherwise with the last that it calls.
     """
 
+    @cache
     def start_helpers() -> None:
         command = [
             sys.executable,
@@ -40,18 +42,17 @@ def compiling_ahead(threads: int, rehearsal: Callable[..., object], *arguments: 
                 helpers.callback(helper.kill)
 
     with ExitStack() as helpers:
-        _waiting.append(start_helpers)
+        _blocks.append(start_helpers)
         try:
             yield
         finally:
-            with suppress(ValueError):
-                _waiting.remove(start_helpers)
+            _blocks.remove(start_helpers)
 
 
 def note_missing_kernel() -> None:
     _say_so()
-    if _waiting:
-        _waiting.pop()()
+    for start_helpers in _blocks[:1]:
+        start_helpers()
 
 
 @cache

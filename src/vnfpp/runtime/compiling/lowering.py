@@ -49,7 +49,9 @@ class _Lower(Lower):
     def init(self) -> None:
         super().init()
         self.context.__class__ = _Context  # this is a copy, for one function
-        self._assignments = Counter(each.target.name for block in self.blocks.values() for each in block.find_insts(Assign))
+        self._assignments = Counter(
+            each.target.name for block in self.blocks.values() for each in block.find_insts(Assign)
+        )
         self._everywhere: dict[str, Any] = {}  # the values of variables that only the first block assigns
 
     def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:

@@ -10,6 +10,7 @@ from numba.core.compiler import Compiler
 
 from vnfpp.runtime.compiling.linking import Fragment, Library, MachineCode
 from vnfpp.runtime.compiling.lowering import ShortLowering
+from vnfpp.runtime.garbage import without_collecting
 
 # They look for closures, `with`, array expressions and literal lists, of which kernels have none.
 _IDLE_PASSES = (
@@ -44,7 +45,7 @@ class MachineCodeCompiler(Compiler):
         return [pipeline]
 
     def compile_extra(self, function: Any) -> Any:
-        with _remembering_operators():
+        with _remembering_operators(), without_collecting():
             return super().compile_extra(function)
 
     def _compile_bytecode(self) -> Any:

@@ -21,7 +21,7 @@ Call = tuple[str, str, tuple[Any, ...]]  # a kernel's module and name, and its a
 
 
 def note_calls(module: str, function: str, *arguments: str) -> list[Call]:
-    """The package must not have been imported, and must be imported afresh afterwards."""
+    """In the order in which to compile them. The package must not have been imported, and must be imported afresh afterwards."""
     importlib.import_module("vnfpp.runtime.arrays").INTERPRETED = True  # type: ignore[attr-defined]
     calls: dict[Callable[..., Any], Call] = {}
 
@@ -36,9 +36,9 @@ def note_calls(module: str, function: str, *arguments: str) -> list[Call]:
     importlib.import_module("vnfpp.runtime.jit").kernel = noting  # type: ignore[attr-defined]
     type_of_record = numpy_support.from_struct_dtype
     numpy_support.from_struct_dtype = lambda dtype: type_of_record(_as_compiled(dtype))
-    getattr(importlib.import_module(module), function)(*arguments)
+    first = getattr(importlib.import_module(module), function)(*arguments) or ()
     numpy_support.from_struct_dtype = type_of_record
-    return list(calls.values())
+    return sorted(reversed(calls.values()), key=lambda call: call[0] not in first)
 
 
 def _as_compiled(dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -58,7 +58,7 @@ def main() -> None:
     calls = pickle.dumps(note_calls(*sys.argv[1:]))
     for name in [name for name in sys.modules if name.partition(".")[0] == "vnfpp"]:
         del sys.modules[name]
-    for module, name, types in reversed(pickle.loads(calls)):
+    for module, name, types in pickle.loads(calls):
         getattr(importlib.import_module(module), name).compile_unless_claimed(types)
 
 

@@ -12,6 +12,7 @@ from vnfpp.problem.mapping import (
     UNPLACED,
     Instances,
     Mapper,
+    expect_chains,
     gene_server,
     gene_service,
     make_gene,
@@ -196,8 +197,9 @@ def _placed(hosts: Ints, length: int) -> int:
 @inline
 def _move(mapped: MappedGenotype, row: int, length: int, found: Ints) -> None:
     hosts, same = mapped.hosts[row], True
-    for j in range(1 if found[0] == UNPLACED else length):
-        same &= hosts[j] == found[j]
+    compared = 1 if found[0] == UNPLACED else length
+    for j in range(len(hosts)):  # all, as the end of a shorter loop could not be predicted
+        same &= (hosts[j] == found[j]) | (j >= compared)
     if not same:
         _change(mapped, row)
         copy(hosts, found)
@@ -305,6 +307,7 @@ def _sweep_from(mapped: MappedGenotype, mapper: Mapper, chains: Chains, genes: I
     order, first = mapped.order[1, : len(genes)], 0
     copy(mapper.free, mapper.capacity)
     while first < len(genes) and mapped.probes.rows[order[first]].turn < turn:
+        expect_chains(chains, genes, first)
         occupy(mapper.free, vnfs_of(chains, gene_service(genes[first])), mapped.hosts[order[first]])
         first += 1
     sweep(mapper, chains, genes[first:], mapped.found, True)

@@ -81,8 +81,10 @@ class Builder:
         """
         if count <= 0:
             return []
-        place = np.argsort(layout.regions.servers)[placement.hosts]
-        place = np.where(placement.hosts == UNPLACED, -1, place).max(axis=1)
+        tour = layout.regions.servers
+        place_of_server = np.full(len(tour) + 1, -1, np.int32)  # the last is for UNPLACED
+        place_of_server[tour] = np.arange(len(tour))
+        place = place_of_server[np.ascontiguousarray(placement.hosts.T)].max(axis=0)  # of an instance's last server
         order = np.argsort(place, kind="stable")
         first = np.unique(placement.service[order], return_index=True)[1]
         order = np.concatenate((order[first], np.delete(order, first)))
@@ -91,7 +93,8 @@ class Builder:
         starts = np.searchsorted(place[order[len(first) :]], layout.regions.start) + len(first)
         nearest = starts[np.abs(starts - sizes[:, None]).argmin(axis=1)]
         sizes = np.unique(nearest[(nearest > fewest) & (nearest < len(order))])
-        return [self.score(Instances(placement.service[order[:size]], placement.hosts[order[:size]])) for size in sizes]
+        service, hosts = placement.service[order], placement.hosts.take(order, axis=0)
+        return [self.score(Instances(service[:size], hosts[:size])) for size in sizes]
 
     def finish(
         self, placement: Instances, changed: Flags, prices: Floats, sweeps: int, resize: bool, most: int
