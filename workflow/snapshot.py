@@ -19,9 +19,18 @@ from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import Config
 from vnfpp.experiments.report.origin import Status
+from vnfpp.experiments.snapshot.amending import (
+    Batch,
+    amended,
+    batches_of,
+    can_be_amended,
+    lacking_batches,
+    measure_batch,
+)
 from vnfpp.experiments.snapshot.fingerprint import code_fingerprint
 from vnfpp.experiments.snapshot.job_costs import jobs_of, measured_use
 from vnfpp.experiments.snapshot.part_files import (
+    TIMED_ACROSS_SCALES,
     Part,
     Stored,
     has_examples,
@@ -39,6 +48,7 @@ from vnfpp.experiments.snapshot.records import (
     Baseline,
     Verifications,
     baseline_path,
+    read_baseline,
     write_baseline,
 )
 from vnfpp.experiments.snapshot.remeasuring import small_runs
@@ -65,16 +75,18 @@ def targets(part: Part, grid: Grid, results: Path) -> tuple[list[Path], list[Pat
     return [folder / "runs.parquet"], examples, [folder / "best_known.parquet"] if part.question == "rq3" else []
 
 
-def run_workflow(parts: list[Part], grid: Grid, directory: Path, *options: object) -> dict[str, Measured]:
-    """The measures of some parts of one scale, by question."""
-    results = Path("results", grid.config.name)
-    files = {part.question: targets(part, grid, results) for part in parts}
-    wanted = [path for kinds in files.values() for paths in kinds for path in paths]
+def run_snakemake(wanted: list[Path], grid: Grid, directory: Path, *options: object) -> None:
     options = (*wanted, "--snakefile", CHECKOUT / "Snakefile", "--cores", available_threads(), *options)
     if subprocess.run(
         [sys.executable, "-m", "snakemake", *map(str, options), "--quiet", "all"], cwd=directory
     ).returncode:
-        raise InputError(f"a job failed. Its log is under {directory / results}/logs.")
+        raise InputError(f"a job failed. Its log is under {directory / 'results' / grid.config.name}/logs.")
+
+
+def run_workflow(parts: list[Part], grid: Grid, directory: Path, *options: object) -> dict[str, Measured]:
+    """The measures of some parts of one scale, by question."""
+    files = {part.question: targets(part, grid, Path("results", grid.config.name)) for part in parts}
+    run_snakemake([path for kinds in files.values() for paths in kinds for path in paths], grid, directory, *options)
 
     def read(paths: list[Path]):
         return read_measures(directory / path for path in paths) if paths else None
@@ -171,6 +183,39 @@ def make(part: Part, configfile: Path, verifier: Verifier) -> None:
     write_part(verifier.folder, part, grid, Stored(measured.measures, about), measured.examples, measured.best_known)
 
 
+def amend(part: Part, batches: list[Batch], configfile: Path, verifier: Verifier) -> None:
+    grid, results = verifier.grid, Path("results", verifier.grid.config.name)
+    records = [batch.record(results) for batch in batches]
+    run_snakemake(records, grid, Path(), "--configfile", configfile, "--config", f"scales=[{part.scale}]")
+    new = {str(batch): measure_batch(batch, part, grid, results) for batch in batches}
+    jobs = [measured_use(results, job, available_threads()) for job in jobs_of(part, grid) if job.name in new]
+    stored = amended(read_part(verifier.folder, part), part, grid, new, jobs, this_machine())
+    write_part(verifier.folder, part, grid, stored, None)
+
+
+def add_new_series(given: argparse.Namespace, verifier: Verifier, wanted: list[Part]) -> None:
+    """A batch at a time, as one can take an hour. A part that then has all its series is not yet known to hold."""
+    grid, intact = verifier.grid, intact_parts(given.to, verifier.grid)
+    lacking = {
+        part: batches
+        for part in wanted
+        if part in intact and can_be_amended(part, grid)
+        if (batches := lacking_batches(part, grid, intact[part].measures))
+        if not any(batch.is_timed(grid) for batch in batches)
+    }
+    small = small_runs(grid, list(lacking), run_from_nothing) if lacking else {}
+    for part, batches in lacking.items():
+        if baseline := read_baseline(given.to, part):
+            write_baseline(given.to, part, baseline._replace(small_runs=small[part] | baseline.small_runs))
+        for batch in batches:
+            print(f"{part.question} at scale {part.scale}: adding {batch}", flush=True)
+            amend(part, [batch], given.configfile, verifier)
+            if batch is not batches[-1]:
+                verifier.known.mark_made_earlier(part)
+            if given.commit:
+                commit(part, given.to, verifier.known)
+
+
 def commit(part: Part, folder: Path, known: Verifications) -> None:
     files = [f"{folder}/measures/{part.question}-*", baseline_path(folder, part), known.path]
     subprocess.run(["git", "add", "--all", *files], check=True)
@@ -180,7 +225,10 @@ def commit(part: Part, folder: Path, known: Verifications) -> None:
 
 def make_what_is_lacking(given: argparse.Namespace, verifier: Verifier) -> None:
     grid, known = verifier.grid, verifier.known
-    intact, wanted = intact_parts(given.to, grid), parts_named(given.parts, grid)
+    wanted = parts_named(given.parts, grid)
+    if not given.dry_run:
+        add_new_series(given, verifier, wanted)
+    intact = intact_parts(given.to, grid)
     unknown = [part for part in intact if part in wanted and known.status(part) is Status.UNKNOWN]
     if unknown and given.dry_run:
         print(f"{len(unknown)} of these are only not known to hold, and --verify may clear them.", file=sys.stderr)
@@ -188,13 +236,21 @@ def make_what_is_lacking(given: argparse.Namespace, verifier: Verifier) -> None:
         check(unknown, verifier)
     kept = {part: stored for part, stored in intact.items() if known.status(part) is Status.HOLDS}
     parts = [part for part in to_make(grid, kept, this_machine()) if part in wanted]
+    if any(other.question == TIMED_ACROSS_SCALES and other not in wanted for other in parts_of(grid)):
+        parts = [
+            part for part in parts if part not in kept
+        ]  # timing only some again would not make one machine of them
     baselines = small_runs(grid, parts, run_from_nothing) if parts and not given.dry_run else {}
     made_by = this_commit()
     for done, part in enumerate(parts):
         print(f"{part.question} at scale {part.scale} ({done + 1} of {len(parts)})", flush=True)
         if given.dry_run:
             continue
-        make(part, given.configfile, verifier)
+        if part in kept and can_be_amended(part, grid):  # it holds, but has another machine's times
+            timed = [batch for batch in batches_of(part, grid) if batch.is_timed(grid)]
+            amend(part, timed, given.configfile, verifier)
+        else:
+            make(part, given.configfile, verifier)
         write_baseline(given.to, part, Baseline(made_by, RECIPE, baselines[part]))
         known.record_holds(part)
         if given.commit:

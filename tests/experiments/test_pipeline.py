@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import re
 import shutil
@@ -14,10 +15,11 @@ from conftest import ROOT
 
 import vnfpp
 from vnfpp import InputError
+from vnfpp.experiments import resources
 from vnfpp.experiments.config.files import refuse_misread_numbers
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
-from vnfpp.experiments.measures.solver_runs import read_run
+from vnfpp.experiments.measures.solver_runs import read_run, run_batch
 from vnfpp.experiments.verdicts.config_departures import departures
 from workflow import Workflow
 
@@ -269,6 +271,31 @@ def test_a_bad_config_stops_before_any_job(tmp_path):
 def test_config_faults_are_named(changes, message):
     with pytest.raises(InputError, match=message):
         load_config({"scales": [500]} | changes)
+
+
+def test_only_batches_whose_times_are_compared_take_the_configs_threads():
+    grid = Grid(load_config({"scales": [500, 64000], "threads": 16}))
+    small, large = (grid.site("dcell", scale) for scale in (500, 64000))
+
+    def threads(site, *batch):
+        return resources.solve(grid, site, *batch).threads
+
+    assert threads(small, "accurate", "random") == threads(large, "utilisation", "epoch") == 16
+    assert threads(small, "accurate", "nsga2") == threads(large, "accurate", "initial") == 1
+    assert threads(small, "utilisation", "random") == 1
+    assert threads(large, "utilisation", "random") == 8
+
+
+def test_seeds_that_run_side_by_side_give_the_same_fronts(finished, tmp_path):
+    names = "network", "distance", "forwarding"
+    files = {name: str(finished.results / f"networks/dcell/42/{name}.parquet") for name in names}
+    record = finished.results / "runs/dcell/42/utilisation/random/batch.json"
+    run_batch(str(tmp_path / "batch.json"), files, json.loads(record.read_text()), 2, 2, timed=False)
+    for seed in range(2):
+        (front, about), (expected, _) = (read_run(own / f"seed-{seed}.parquet") for own in (tmp_path, record.parent))
+        assert front.tolist() == expected.tolist()
+        assert about["threads"] == 1
+        assert math.isnan(about["cpu_seconds"])
 
 
 def test_the_paper_config_is_the_whole_grid():

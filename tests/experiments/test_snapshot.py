@@ -12,6 +12,7 @@ from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
 from vnfpp.experiments.snapshot.part_files import (
     Part,
+    Stored,
     intact_parts,
     parts_of,
     read_best_known,
@@ -143,6 +144,39 @@ def test_parts_of_other_configs_are_made_again_and_compared_times_share_a_machin
     del stored.about["config"]["ibea"]["raw"]  # as if the key were newer than the part
     write_part(tmp_path, large, grid, stored, None)
     assert list(intact_parts(tmp_path, grid)) == [small, large, tables]
+
+
+def rewritten(folder, part, grid, keep, machine):
+    stored = read_part(folder, part)
+    write_part(folder, part, grid, Stored(stored.measures.query(keep), stored.about | {"machine": machine}), None)
+    return stored.measures
+
+
+@pytest.mark.snapshot
+def test_a_new_series_is_added_and_only_the_timed_one_is_run_again_on_another_machine(taken, tmp_path):
+    clone, folder, part = Workflow(tmp_path, **SMALL), tmp_path / "kept", Part("rq5", 150)
+    shutil.copytree(taken.folder / "kept", folder)
+    grid = Grid(read_config(ROOT / "config/config.yaml", taken.folder / "tiny.json"))
+    whole = rewritten(folder, part, grid, "series != 'random'", "another machine")
+    values = whole.drop(columns=["seconds", "cpu_seconds"])
+
+    def batches_run():
+        return {"/".join(path.parts[-4:-1]) for path in clone.results.glob("runs/**/batch.json")}
+
+    take_snapshot(clone, "rq5-150")
+    measures, about = read_part(folder, part)
+    assert batches_run() == {"150/utilisation/random"}
+    assert about["machine"] == "another machine"
+    pd.testing.assert_frame_equal(measures[values.columns], values)
+    assert measures["seconds"].isna().equals(measures["series"] == "random")
+    assert take_snapshot(clone, "rq5-150") == []
+
+    assert take_snapshot(clone) == ["rq5 at scale 150"]
+    measures, about = read_part(folder, part)
+    assert batches_run() == {"150/utilisation/random", "150/utilisation/epoch"}
+    assert about["machine"] == read_part(folder, Part("rq5", 42)).about["machine"]
+    pd.testing.assert_frame_equal(measures[values.columns], values)
+    assert measures["seconds"].notna().equals(measures["series"] == "final")
 
 
 def test_a_stored_snapshot_is_redrawn_unless_a_file_is_missing(tmp_path):

@@ -1,3 +1,4 @@
+import gc
 import os
 import pickle
 import shutil
@@ -67,6 +68,86 @@ def test_code_that_is_edited_and_reloaded_never_passes_for_the_old(python, tmp_p
     assert python(CALL.format(1)) == "2 1\n"
 
 
+SHARING = """
+from vnfpp.runtime.jit import subroutine
+
+@subroutine
+def shared(values, k):
+    return 2 * values[k]
+
+@kernel
+def first(values, k):
+    return shared(values, k)
+
+@kernel
+def second(values, k):
+    return shared(values, k) + 1
+"""
+
+
+def test_kernels_of_different_processes_share_a_subroutines_machine_code(python, tmp_path):
+    (tmp_path / "vnfpp/probe.py").write_text(PROBE + SHARING)
+    start = "import numpy as np, vnfpp.probe as p\nx = np.arange(4)\n"
+    hits = "sum(p.shared.stats.cache_hits.values())"
+    assert python(start + f"print(p.first(x, 3), {hits})", NUMBA_BOUNDSCHECK="1") == "6 0\n"
+    assert python(start + f"print(p.second(x, 3), {hits})", NUMBA_BOUNDSCHECK="1") == "7 1\n"
+    next(tmp_path.glob("cache/**/shared-*.nbc")).unlink()  # a kernel's file holds all that it needs
+    both = python(start + "print(p.second(x, 1), p.first(x, -1))\np.second(x, 4)", NUMBA_BOUNDSCHECK="1")
+    assert both.startswith("3 6\n")
+    assert "IndexError" in both
+
+
+INDEXING = """
+from typing import NamedTuple
+import numpy as np
+from vnfpp.runtime.references import by_reference
+
+class Inner(NamedTuple):
+    flag: bool
+    cube: np.ndarray
+
+@by_reference
+class Outer(NamedTuple):
+    small: np.int8
+    inner: Inner
+    column: np.ndarray
+    table: np.ndarray
+
+def plain(outer, i, out):
+    scale = outer.small if outer.inner.flag else 1
+    for k in range(len(outer.column)):
+        out[k, -1] = outer.table[i, np.uint32(k)] * scale + outer.column[-1 - k]
+        out[np.uint8(k), 0] += outer.inner.cube[1, i, k] + outer.table[k][1:][0] + outer.table[:, 2][k]
+        i = -i
+
+compiled = kernel(plain)
+"""
+
+
+def test_compiled_indexing_and_references_agree_with_python(python, tmp_path):
+    (tmp_path / "vnfpp/probe.py").write_text(PROBE + INDEXING)
+    code = """
+from vnfpp.probe import *
+table = np.arange(20.0).reshape(4, 5) ** 2
+outer = Outer(np.int8(-3), Inner(True, np.arange(30, dtype=np.int16).reshape(2, 3, 5)), table[:, 1], table)
+results = np.ones((2, 4, 3), np.int32)
+plain(outer, 2, results[0]), compiled(outer, 2, results[1])
+print(np.array_equal(*results), len(np.unique(results)))
+"""
+    assert python(code) == python(code, NUMBA_BOUNDSCHECK="1") == "True 9\n"
+
+
+@pytest.mark.parametrize("collects", [True, False])
+def test_reading_a_file_leaves_the_garbage_collector_as_it_was(collects):
+    (gc.enable if collects else gc.disable)()
+    try:
+        with pytest.raises(vnfpp.InputError):
+            vnfpp.load_network("no_such:4")
+        assert gc.isenabled() == collects
+    finally:
+        gc.enable()
+
+
 HELPED = """
 import logging, time, numpy as np, vnfpp.probe as p
 from vnfpp.runtime.cache import cache_folder
@@ -101,15 +182,14 @@ def test_a_helper_compiles_what_will_be_needed_and_only_the_first_run_says_so(py
     assert second == "1.0 1\n"
 
 
-def test_the_planners_rehearsal_calls_its_large_kernels_with_their_real_types():
+def test_the_planners_rehearsal_calls_its_large_kernels_with_their_real_types(tmp_path):
     code = "from vnfpp.runtime.compiling.rehearsal import *\n"
-    code += "sys.stdout.buffer.write(pickle.dumps(note_calls('vnfpp.planning.plan', '_rehearse')))"
+    code += "sys.stdout.buffer.write(pickle.dumps(note_calls('vnfpp.cli.plan', '_rehearse')))"
     calls = pickle.loads(subprocess.check_output([sys.executable, "-c", code]))
     site = ROOT / "examples/site"
-    vnfpp.plan(
-        vnfpp.Problem(vnfpp.load_network(site / "network.json"), vnfpp.load_services(site / "services.yaml")),
-        effort=0.01,
-    )
+    problem = vnfpp.Problem(vnfpp.load_network(site / "network.json"), vnfpp.load_services(site / "services.yaml"))
+    vnfpp.save_plan(vnfpp.plan(problem, effort=0.01), tmp_path / "plan")
+    assert calls[0][:2] == ("vnfpp.planning.by_rack.annealing", "anneal")
     assert {"_lay_out", "_pack", "anneal", "eliminate_servers"} <= {name for _, name, _ in calls}
     assert [name for module, name, types in calls if types not in getattr(sys.modules[module], name).signatures] == []
 

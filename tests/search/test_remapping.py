@@ -88,7 +88,7 @@ def test_remapping_is_exact_on_any_network_and_with_short_tables(seed, model, le
     wander(scorer, problem, initial_genotype(problem, "improved", seed % 10 / 10, seed, 0), 30, stream(seed, "test"))
 
 
-@pytest.mark.parametrize("name", ["fat_tree:12", "mixed"])
+@pytest.mark.parametrize("name", ["fat_tree:16", "mixed"])
 @pytest.mark.parametrize("fullness", [0.9, 2])
 def test_long_scans_and_dropped_instances_are_those_of_plain_first_fit(name, fullness):
     problem = problem_named(name)

@@ -46,6 +46,7 @@ TABLES = {name: f"{RESULTS}/networks/{SITE}/{name}.parquet" for name in ("distan
 LENGTHS = f"{RESULTS}/measures/rq1/{SITE}/lengths.parquet"
 APPEARANCES = f"{RESULTS}/measures/rq1/{SITE}/appearances.parquet"
 PLANS = f"{RESULTS}/measures/rq7/{SITE}/plans.parquet"
+PLANS_OF_SEED = f"{RESULTS}/measures/rq7/{SITE}/seed-{{seed}}.parquet"
 MEASURES = {
     "measures": f"{RESULTS}/measures/{{question}}/runs.parquet",
     "examples": f"{RESULTS}/measures/{{question}}/fronts.parquet",
@@ -59,6 +60,7 @@ os.environ.update(VNFPP_CHECKOUT=str(CHECKOUT))  # for environment.post-deploy.s
 wildcard_constraints:
     topology=r"[\w-]+",
     scale=r"\d+",
+    seed=r"\d+",
     model=r"\w+",
     algorithm=r"[\w-]+",
     question=r"rq[2-6]",
@@ -95,7 +97,7 @@ def recipe(wildcards):
 
 
 def batch_needs(wildcards):
-    return needs.solve(GRID, site(wildcards), wildcards.algorithm)
+    return needs.solve(GRID, site(wildcards), wildcards.model, wildcards.algorithm)
 
 
 def batch_inputs(wildcards):

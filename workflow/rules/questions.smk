@@ -88,11 +88,11 @@ rule plans:
     input:
         NETWORK,
     output:
-        PLANS,
+        PLANS_OF_SEED,
     log:
-        f"{RESULTS}/logs/plans/{SITE}.log",
+        f"{RESULTS}/logs/plans/{SITE}/seed-{{seed}}.log",
     benchmark:
-        f"{RESULTS}/benchmarks/plans/{SITE}.tsv"
+        f"{RESULTS}/benchmarks/plans/{SITE}/seed-{{seed}}.tsv"
     priority: 1
     conda:
         ENVIRONMENT
@@ -100,12 +100,25 @@ rule plans:
         mem_mb=lambda wildcards, attempt: needs.plans(GRID, site(wildcards)).megabytes(attempt),
         runtime=lambda wildcards, attempt: needs.plans(GRID, site(wildcards)).minutes(attempt),
     params:
-        seeds=lambda wildcards: GRID.plan_seeds(site(wildcards)),
         study=section("rq7", include={"effort", "hours"}),
         workload=section("workload"),
         code=source_hash("vnfpp.experiments.measures.plan_costs", "vnfpp.search.algorithms.allocate.search"),
     script:
         "../scripts/plans.py"
+
+
+rule gather_plans:
+    input:
+        lambda wildcards: [at(PLANS_OF_SEED, wildcards, seed=seed) for seed in range(GRID.plan_seeds(site(wildcards)))],
+    output:
+        PLANS,
+    log:
+        f"{RESULTS}/logs/plans/{SITE}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/gather.py"
 
 
 # The targets rq1 to rq7.

@@ -43,5 +43,6 @@ for number, (seeds, scales) in enumerate(GRID.scales_by_seeds.items()):
         params:
             recipe=recipe,
             seeds=seeds,
+            timed=lambda wildcards: GRID.is_timed(wildcards.model, wildcards.algorithm),
         script:
             "../scripts/solve.py"

@@ -7,5 +7,6 @@ from vnfpp.storage.table_cache import read_network
 
 with logged(snakemake.log[0]):
     network, params, place = read_network(snakemake.input[0]), snakemake.params, snakemake.wildcards
-    measures = measure_plans(network, params.seeds, Rq7(**params.study), Workload(**params.workload), snakemake.threads)
+    study, workload = Rq7(**params.study), Workload(**params.workload)
+    measures = measure_plans(network, int(place.seed), study, workload, snakemake.threads)
     save_measures(snakemake.output[0], measures.assign(topology=place.topology, scale=int(place.scale)))

@@ -12,6 +12,8 @@ _CORE_SECONDS_PER_SERVER_SOLUTION = 100e-9  # RQ1, both kinds of table
 _SAFETY = 3  # for slower and busier nodes
 _START_MINUTES = 5  # which covers compiling on a node of another kind
 _THREADED_TABLES_ABOVE = 3000  # servers
+_SECONDS_PER_CORE = 600  # a batch that is not timed gets a further core for each so much work
+_MOST_SEEDS_AT_ONCE = 8  # so that its job fits on a small node
 
 
 class Needs(NamedTuple):
@@ -53,11 +55,14 @@ def table_lengths(grid: Grid, site: Site) -> Needs:
     return Needs(appearances(grid, site).bytes, building.core_seconds + placing, building.threads)
 
 
-def solve(grid: Grid, site: Site, variant: str) -> Needs:
-    algorithm, threads = grid.variant(variant).algorithm, grid.threads(variant)
+def solve(grid: Grid, site: Site, model: str, variant: str) -> Needs:
+    algorithm, threads = grid.variant(variant).algorithm, grid.threads(model, variant)
     evaluations = grid.config.initial.population if algorithm == "initial" else grid.config.evaluations
     running = run_bytes(site.servers, 0.6 * site.servers, algorithm, threads, grid.config)
     seconds = grid.seeds(site) * evaluations * (1e-4 + _CORE_SECONDS_PER_SERVER_EVALUATION * site.servers)
+    if not grid.is_timed(model, variant):
+        threads = min(math.ceil(seconds / _SECONDS_PER_CORE), grid.seeds(site), _MOST_SEEDS_AT_ONCE)
+        running += (threads - 1) * (running - most_table_bytes(site.servers, grid.config.tables))
     return Needs(max(running, tables(grid, site).bytes), seconds, threads)
 
 
@@ -69,5 +74,6 @@ def hypervolume(grid: Grid, question: str) -> Needs:
 
 
 def plans(grid: Grid, site: Site) -> Needs:
-    seconds = grid.plan_seeds(site) * (0.1 + grid.config.rq7.effort) * (110 + 0.55 * site.servers)
-    return Needs(2**29 + solve(grid, site, "allocate").bytes, seconds)
+    """For one seed."""
+    seconds = (0.1 + grid.config.rq7.effort) * (110 + 0.55 * site.servers)
+    return Needs(2**29 + solve(grid, site, "accurate", "allocate").bytes, seconds)

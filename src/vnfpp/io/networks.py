@@ -27,10 +27,10 @@ from vnfpp.network.attributes.values import CORDON, flagged
 from vnfpp.network.builders import TOPOLOGIES, build_network
 from vnfpp.network.graph import Network, Stated, make_graph, uniform_nodes
 from vnfpp.network.parts import find_parts
+from vnfpp.runtime.garbage import without_collecting
 from vnfpp.runtime.progress import log
 from vnfpp.settings import DEFAULTS, Hardware
 from vnfpp.units.quantities import as_quantity
-from vnfpp.runtime.garbage import without_collecting
 from vnfpp.validation import Count, Strict, as_word, validate
 
 # What a node is, and so what the servers that `servers_per_node` hangs on it do not take over.

@@ -204,6 +204,6 @@ def commit_if(sums: RunningSums, keep: bool) -> None:
 
 
 @inline
-def clear(sums: RunningSums) -> None:
-    zero(sums.stations)
+def clear(sums: RunningSums, will_commit: bool) -> None:
+    zero(sums.stations if will_commit else sums.stations[:COMMITTED])
     zero(sums.totals)

@@ -45,9 +45,9 @@ def apply_instances(work: Workspace, placement: Instances, counts: Ints, sign: i
 
 
 @inline
-def apply_from_nothing(work: Workspace, placement: Instances, counts: Ints) -> int:
+def apply_from_nothing(work: Workspace, placement: Instances, counts: Ints, will_commit: bool) -> int:
     """Clear the sums and add instances. Fills in `counts`, and returns how many services have no instance."""
-    clear(work.sums)
+    clear(work.sums, will_commit)
     missing = count_instances(placement, counts)
     apply_instances(work, placement, counts, 1)
     return missing
@@ -66,7 +66,7 @@ def exact_score(work: Workspace, placement: Instances, counts: Ints, missing: in
 
 @kernel
 def _score(work: Workspace, placement: Instances, counts: Ints, keep: bool) -> Score:
-    score = exact_score(work, placement, counts, apply_from_nothing(work, placement, counts))
+    score = exact_score(work, placement, counts, apply_from_nothing(work, placement, counts, keep))
     if keep:
         commit_if(work.sums, True)
     return score
@@ -87,7 +87,7 @@ def score_genotypes(
         own = genes[starts[i] : starts[i + 1]]
         placement = Instances(room.service[: len(own)], room.hosts[: len(own)])
         map_from_nothing(mapper, work.chains, own, placement)
-        score = exact_score(work, placement, counts, apply_from_nothing(work, placement, counts))
+        score = exact_score(work, placement, counts, apply_from_nothing(work, placement, counts, False))
         for k in range(len(score)):
             scores[i, k] = score[k]
 

@@ -58,12 +58,17 @@ class Problem:
         warn_about_spellings(self.services, self.network)
         asked = self.services.requirements
         read_by_rules = {name for rule in asked.rules_in_use for name in rule.attributes()}
-        used = {*asked.resources, *self.survived, *read_by_rules, *resource_names(self.network)}
+        used = {*asked.resources, *self.survived, *read_by_rules, *self.names_in_cluster}
         report_unused(self.network, {*used, RACK, CORDON, ALWAYS_ON, COST})
         if asked.resources == ("capacity",):
             self.require_room()
         elif "capacity" in asked.resources:
             self._warn_about_bare_sizes()
+
+    @cached_property
+    def names_in_cluster(self) -> dict[str, str]:
+        """What Kubernetes calls the resources. Finding out takes a pass over all the nodes."""
+        return resource_names(self.network)
 
     def _count_pod_slots(self) -> None:
         services = with_pod_slots(self.services, self.network, self.capacities)

@@ -8,7 +8,7 @@ import hashlib
 from collections.abc import Iterator
 from functools import cache, reduce
 from itertools import accumulate
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
@@ -70,7 +70,7 @@ class _Pointer(models.PrimitiveModel):
 @cache
 def _slots(kind: Any) -> int:
     if isinstance(kind, types.BaseTuple):
-        return sum(map(_slots, kind))
+        return sum(map(_slots, cast(Any, kind)))
     return _SHAPE + 2 * kind.ndim if isinstance(kind, types.Array) else 1
 
 

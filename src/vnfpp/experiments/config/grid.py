@@ -202,8 +202,16 @@ class Grid:
             "source_hash": run_source_hash(variant.algorithm),
         } | ({"function": variant.base, "function_hash": function_hash(variant.base)} if own else {})
 
-    def threads(self, name: str) -> int:
-        return self.config.threads if algorithm_named(self.variant(name).algorithm).parallel else 1
+    def is_timed(self, model: str, name: str) -> bool:
+        """Whether any question compares a batch's times with those of others."""
+        timed = [*self.shown("rq3"), *self.shown("rq4"), *self.shown("rq6"), Series("final", "utilisation", "epoch")]
+        timed += [Series(ranked, "accurate", ranked) for ranked in self.config.ranked]
+        return any((each.model, each.variant) == (model, name) for each in timed)
+
+    def threads(self, model: str, name: str) -> int:
+        """Of each run. A batch that is not timed uses its cores better by running seeds side by side."""
+        is_parallel = algorithm_named(self.variant(name).algorithm).parallel
+        return self.config.threads if is_parallel and self.is_timed(model, name) else 1
 
     def normalisation(self, site: Site) -> Normalisation | None:
         """None where it must be derived from the runs compared, as the paper's does not fit."""

@@ -36,22 +36,21 @@ Row = dict[str, Any]
 Planner = Callable[..., Plan]
 
 
-def measure_plans(network: Network, seeds: int, study: Rq7, workload: Workload, threads: int) -> pd.DataFrame:
+def measure_plans(network: Network, seed: int, study: Rq7, workload: Workload, threads: int) -> pd.DataFrame:
     """Columns: seed, study, series, x, energy, starts, missed. Energy is NaN where no placement was found."""
+    problem = generate_problem(network, seed, workload)
+    planner = partial(plan, effort=study.effort, seed=seed, threads=threads)
+    plans = {slack: _attempt(planner, limited(problem, slack)) for slack in SLACKS}
+    studies = {
+        "limits": _limits(problem, plans, seed, threads),
+        "survival": _survival(problem, planner, plans[USUAL_SLACK]),
+        "day": _day(problem, planner, plans[USUAL_SLACK], seed, study.hours),
+        "bursts": _bursts(problem, planner),
+    }
     rows = []
-    for seed in range(seeds):
-        problem = generate_problem(network, seed, workload)
-        planner = partial(plan, effort=study.effort, seed=seed, threads=threads)
-        plans = {slack: _attempt(planner, limited(problem, slack)) for slack in SLACKS}
-        studies = {
-            "limits": _limits(problem, plans, seed, threads),
-            "survival": _survival(problem, planner, plans[USUAL_SLACK]),
-            "day": _day(problem, planner, plans[USUAL_SLACK], seed, study.hours),
-            "bursts": _bursts(problem, planner),
-        }
-        for name, found in studies.items():
-            common = {"seed": seed, "study": name, "services": len(problem.services), "x": np.nan, "starts": np.nan}
-            rows += [common | {"missed": np.nan} | row for row in found]
+    for name, found in studies.items():
+        common = {"seed": seed, "study": name, "services": len(problem.services), "x": np.nan, "starts": np.nan}
+        rows += [common | {"missed": np.nan} | row for row in found]
     return pd.DataFrame(rows)
 
 

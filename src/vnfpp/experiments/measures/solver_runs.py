@@ -5,8 +5,10 @@ skips the files that are whole and were made by the same recipe. So an interrupt
 """
 
 import json
+import math
 import shutil
-from functools import cache
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from vnfpp.network.tables import Tables
 from vnfpp.problem.generator import generate_problem
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.parallel import thread_pool
 from vnfpp.runtime.progress import log
 from vnfpp.search.archive import non_dominated_points
 from vnfpp.search.custom.loading import load_function
@@ -51,35 +54,46 @@ def make_problem(network: Network, services: str | None, seed: int, workload: Wo
     return Problem(network, load_services(services)) if services else generate_problem(network, seed, workload)
 
 
-def run_batch(record: str, files: dict[str, str], recipe: dict[str, Any], seeds: int, threads: int) -> None:
-    """`files` has the network, distance and forwarding files, and perhaps services. `record` is written last."""
+def run_batch(
+    record: str, files: dict[str, str], recipe: dict[str, Any], seeds: int, threads: int, timed: bool
+) -> None:
+    """`files` has the network, distance and forwarding files, and perhaps services. `record` is written last.
+
+    If the runs are `timed`, each has all the threads in its turn. Otherwise they run side by side, on one each.
+    """
     network, settings = read_network(files["network"]), Settings.model_validate(recipe["settings"])
-    tables = cache(lambda: read_tables(files["distance"], files["forwarding"], network, settings.tables))
+    at_once, threads_each = (1, threads) if timed else (threads, 1)
     # Snakemake removes the new outputs of a job that fails, so each has a spare until the batch is whole.
     spares = Path(record).with_name(".spares")
     for leftover in Path(record).parent.glob(".*.part.*"):  # of a job that was killed
         leftover.unlink(missing_ok=True)
-    for seed in range(seeds):
-        path, key = run_path(record, seed), {"recipe": recipe, "network": network.fingerprint, "seed": seed}
-        if _is_done(path, key):
-            continue
-        if not _is_done(spare := spares / path.name, key):
+    keys = [{"recipe": recipe, "network": network.fingerprint, "seed": seed} for seed in range(seeds)]
+
+    def make(seed: int, tables: Tables) -> None:
+        path = run_path(record, seed)
+        if not _is_done(spare := spares / path.name, keys[seed]):
             problem = make_problem(network, files.get("services"), seed, settings.workload)
-            result = _solve(problem, tables(), recipe, seed, threads, settings)
-            columns = dict(zip(OBJECTIVES, result.objectives.T, strict=True))
-            about = {**describe_run(result), "router": tables().router, "key": key, "let_go": _let_go(result)}
-            write_table(spare, "run", columns, about)
-            log.info(
-                "seed %d: %d solutions in %.2f s, routing by %s",
-                seed,
-                len(result.objectives),
-                result.seconds,
-                tables().router,
-            )
+            result = _solve(problem, tables, recipe, seed, threads_each, settings)
+            if at_once > 1:  # the process's clock has counted the other seeds too
+                result = replace(result, cpu_seconds=math.nan)
+            _write_run(spare, result, tables.router, keys[seed])
         with atomic(path) as draft:
             shutil.copyfile(spare, draft)
+
+    if missing := [seed for seed in range(seeds) if not _is_done(run_path(record, seed), keys[seed])]:
+        tables = read_tables(files["distance"], files["forwarding"], network, settings.tables)
+        with thread_pool(at_once) as pool:
+            each = pool.map if at_once > 1 else map  # a user's function may need the main thread
+            list(each(partial(make, tables=tables), missing))
     write_text(record, json.dumps({"format_version": FORMAT_VERSION, "seeds": seeds, **recipe}))
     shutil.rmtree(spares, ignore_errors=True)
+
+
+def _write_run(path: Path, result: Result, router: str, key: dict[str, Any]) -> None:
+    columns = dict(zip(OBJECTIVES, result.objectives.T, strict=True))
+    write_table(path, "run", columns, {**describe_run(result), "router": router, "key": key, "let_go": _let_go(result)})
+    solutions = len(result.objectives)
+    log.info("seed %d: %d solutions in %.2f s, routing by %s", result.seed, solutions, result.seconds, router)
 
 
 def _solve(

@@ -72,7 +72,8 @@ OUTPUTS = {
         {
             "fig13": "Initial and final hypervolume of the paper's algorithm on utilisation, and that of random "
             f"sampling with the same budget. {_BARS}",
-            "fig14": f"Wall time. The paper's times are of its own code, on 16 threads of another machine. {_BARS}",
+            "fig14": f"Wall time of the paper's algorithm. The published times are of the authors' code, on 16 threads "
+            f"of another machine. {_BARS}",
         },
         {"rq5_tests": _TESTS},
     ),

@@ -121,7 +121,7 @@ def _rq5(runs: pd.DataFrame, examples: pd.DataFrame) -> Answers:
         cpu_seconds=("cpu_seconds", "median"), threads=("threads", "max")
     )
     seconds = with_published(quartiles(runs, "seconds").merge(cost), "fig14")
-    yield "fig14", seconds, by_scale(seconds, "Wall time (s)", log=True)
+    yield "fig14", seconds, by_scale(seconds[seconds["series"] == "final"], "Wall time (s)", log=True)
     yield "rq5_tests", paired_tests(runs, "final"), None
 
 

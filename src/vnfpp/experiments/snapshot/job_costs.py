@@ -1,5 +1,6 @@
 """What the pipeline's jobs used, beside what they ask a scheduler for."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,11 +28,12 @@ def jobs_of(part: Part, grid: Grid) -> Iterator[Job]:
         if question == "rq1":
             yield Job("table_lengths", name, resources.table_lengths(grid, site))
         elif question == "rq7":
-            yield Job("plans", name, resources.plans(grid, site))
+            for seed in range(grid.plan_seeds(site)):
+                yield Job("plans", f"{name}/seed-{seed}", resources.plans(grid, site))
         else:
             yield Job("tables", name, resources.tables(grid, site))
         for _, model, variant, _ in grid.series(question, site):
-            yield Job("solve", f"{name}/{model}/{variant}", resources.solve(grid, site, variant))
+            yield Job("solve", f"{name}/{model}/{variant}", resources.solve(grid, site, model, variant))
     if question not in ("rq1", "rq7"):
         yield Job("hypervolume", question, resources.hypervolume(grid, question))
 
@@ -40,12 +42,14 @@ def measured_use(results: Path, job: Job, cores: int) -> dict[str, Any]:
     """From Snakemake's benchmark. That of a batch which was resumed has only its last runs, so they all count too."""
     used = pd.read_csv(results / "benchmarks" / job.rule / f"{job.name}.tsv", sep="\t", na_values="-").iloc[0]
     runs = (results / "runs" / job.name).glob("seed-*.parquet") if job.rule == "solve" else ()
-    seconds = max(float(used["s"]), sum(read_run(run)[1]["seconds"] for run in runs))
+    threads, made = min(job.needs.threads, cores), [read_run(run)[1] for run in runs]
+    side_by_side = threads if all(math.isnan(about["cpu_seconds"]) for about in made) else 1
+    seconds = max(float(used["s"]), sum(about["seconds"] for about in made) / side_by_side)
     megabytes = None if pd.isna(used["max_rss"]) else float(used["max_rss"])
     return {
         "rule": job.rule,
         "job": job.name,
-        "threads": min(job.needs.threads, cores),
+        "threads": threads,
         "seconds": round(seconds, 2),
         "mb": megabytes,
     }
@@ -60,11 +64,8 @@ def job_table(used: dict[Part, list[dict[str, Any]]], grid: Grid) -> pd.DataFram
             for job in jobs_of(part, Grid(grid.config.model_copy(update={"scales": (part.scale,)})))
         }
         for row in measured:
-            job = asked[row["rule"], row["job"]]
-            first_try = {
-                "asked_seconds": 60 * job.needs.minutes(1),
-                "asked_mb": job.needs.megabytes(1),
-            }
+            job = asked.get((row["rule"], row["job"]))  # an earlier release had one job for all of RQ7's seeds
+            first_try = {"asked_seconds": 60 * job.needs.minutes(1), "asked_mb": job.needs.megabytes(1)} if job else {}
             rows.append(row | first_try | {"paper_seconds": row["seconds"], "scale": part.scale})
     jobs = pd.DataFrame(rows, columns=COLUMNS).drop_duplicates(["rule", "job", "scale"])
     return jobs.sort_values(["scale", "rule", "job"], ignore_index=True)

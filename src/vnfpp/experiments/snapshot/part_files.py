@@ -13,7 +13,7 @@ from vnfpp.storage.parquet import read_table, write_table
 
 CURE = "Restore it from git, or run make snapshot."
 # Fig. 14 compares its times between scales. Every other time is compared within its part.
-_TIMED_ACROSS_SCALES = "rq5"
+TIMED_ACROSS_SCALES = "rq5"
 _WITHOUT_EXAMPLES = ("rq5", "rq7")
 
 
@@ -39,7 +39,7 @@ class Stored(NamedTuple):
 def parts_of(grid: Grid) -> list[Part]:
     """In the order in which to make them: what must share a machine first, and then by scale, as those share runs."""
     parts = {Part(question, site.scale) for question in grid.questions for site in grid.sites(question)}
-    return sorted(parts, key=lambda part: (part.question != _TIMED_ACROSS_SCALES, part.scale, part.question))
+    return sorted(parts, key=lambda part: (part.question != TIMED_ACROSS_SCALES, part.scale, part.question))
 
 
 def parts_in(folder: Path) -> list[Part]:
@@ -106,7 +106,7 @@ def to_make(grid: Grid, kept: dict[Part, Stored], machine: str) -> list[Part]:
     """The parts that are not kept, and any whose times would then be compared with another machine's."""
     parts = parts_of(grid)
     missing = {part for part in parts if part not in kept}
-    together = [part for part in parts if part.question == _TIMED_ACROSS_SCALES]
+    together = [part for part in parts if part.question == TIMED_ACROSS_SCALES]
     machines = {part: kept[part].about["machine"] if part in kept else machine for part in together}
     if len(set(machines.values())) > 1:
         missing |= {part for part in together if machines[part] != machine}

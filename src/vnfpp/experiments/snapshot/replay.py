@@ -53,8 +53,9 @@ class _Network:
             counts = count_appearances(self.network, config.tables).assign(**place) if self.task.examples else None
             return Measured(lengths.assign(**place), counts)
         if question == "rq7":
-            plans = measure_plans(self.network, self.grid.plan_seeds(site), config.rq7, config.workload, 1)
-            return Measured(plans.assign(**place), None)
+            seeds = range(self.grid.plan_seeds(site))
+            plans = [measure_plans(self.network, seed, config.rq7, config.workload, 1) for seed in seeds]
+            return Measured(pd.concat(plans, ignore_index=True).assign(**place), None)
         records = [(series.label, series.role, self._batch(series)) for series in self.task.series[question]]
         comparison = Comparison(**self.grid.comparison(site), network=self._files["network"], records=records)
         return Measured(*measure_runs([comparison], **self.grid.measuring(question), workload=config.workload))
@@ -72,5 +73,5 @@ class _Network:
         grid, site = self.grid, self.task.site
         record = str(self.folder / series.model / series.variant / "batch.json")
         recipe = grid.recipe(site, series.model, series.variant)
-        run_batch(record, self._files, recipe, grid.seeds(site), grid.threads(series.variant))
+        run_batch(record, self._files, recipe, grid.seeds(site), grid.threads(series.model, series.variant), timed=True)
         return record

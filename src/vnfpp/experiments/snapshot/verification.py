@@ -10,6 +10,7 @@ from typing import NamedTuple
 from vnfpp.errors import InputError
 from vnfpp.experiments.config.grid import Grid, Series
 from vnfpp.experiments.report.origin import Status
+from vnfpp.experiments.snapshot.amending import lacking_batches
 from vnfpp.experiments.snapshot.comparison import Difference, Values, differences, missing
 from vnfpp.experiments.snapshot.part_files import Part, keeps_examples, read_examples, read_part
 from vnfpp.experiments.snapshot.records import Baseline, Verifications, baseline_path, read_baseline, write_baseline
@@ -106,7 +107,12 @@ class Verifier:
 
     def _stored_differences(self, part: Part, replays: list[Measured]) -> list[Difference]:
         examples = read_examples(self.folder, part) if keeps_examples(self.folder, part, self.grid) else None
-        return self._differences(part, Measured(read_part(self.folder, part).measures, examples), replays)
+        measures = read_part(self.folder, part).measures
+        lacking = [
+            Difference(f"topology={site.topology} scale={site.scale} series={series.label}", "it is not stored")
+            for site, series in lacking_batches(part, self.grid, measures)
+        ]
+        return lacking or self._differences(part, Measured(measures, examples), replays)
 
     def _differences(self, part: Part, stored: Measured, replays: list[Measured]) -> list[Difference]:
         found: Values = {}

@@ -126,7 +126,7 @@ def _rebuild_sums(work: Workspace, state: SearchState) -> None:
     """They are weighted by the delay prices, which may have changed."""
     totals = state.totals[NOW]
     copy(state.services[COMMITTED], state.services[NOW])
-    clear(work.sums)
+    clear(work.sums, True)
     for slot, server in enumerate(state.replicas.server):
         if server != UNPLACED:
             apply_replica(work, state, slot, server, 1, False)

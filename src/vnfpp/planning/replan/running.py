@@ -81,7 +81,8 @@ def read_running(problem: Problem, listing: Listing, source: str) -> Running:
         for old, (new, stage) in enumerate(zip(positions, old_stages, strict=True)):
             servers = [numbers.setdefault(label, len(numbers)) for label in stage]
             if new is None:
-                retired += [Retired(service, old + 1, vnf_keys(old_names)[old], server) for server in servers]
+                key = vnf_keys(old_names)[old]
+                retired += [Retired(service, old + 1, key, server) for server in servers]
             else:
                 stages[first + new] += servers
                 old_positions[first + new] = old

@@ -6,7 +6,7 @@ import numpy as np
 
 from vnfpp.errors import listed
 from vnfpp.limits import UNITS
-from vnfpp.network.attributes.cluster import POD_SLOTS, resource_names
+from vnfpp.network.attributes.cluster import POD_SLOTS
 from vnfpp.network.graph import ExportedPod, to_units
 from vnfpp.planning.resilience.failure_repair import Checked, check
 from vnfpp.planning.search import Search
@@ -82,7 +82,7 @@ def request_of(problem: Problem, pod: ExportedPod) -> Ints:
     """Per resource, like a size. Of a resource that Kubernetes does not know, it holds its VNF's size."""
     asked, vnf = problem.services.requirements, problem.services.vnf_by_key.get((pod.service, pod.vnf))
     request = np.zeros(len(asked.resources), np.int64) if vnf is None else asked.sizes[vnf].copy()
-    names = resource_names(problem.network)
+    names = problem.names_in_cluster
     for r, (resource, unit) in enumerate(zip(asked.resources, problem.resource_units, strict=True)):
         key = plain_key(names.get(resource, resource))
         if key in pod.requests:
@@ -128,5 +128,7 @@ def in_order_of_servers(search: Search, checked: Checked) -> Checked:
     if checked.broken or first_order is None:
         return checked
     order = np.lexsort((np.argsort(first_order)[replicas.server], vnf_of_each(replicas)))
+    if np.array_equal(replicas.server[order], replicas.server):
+        return checked
     ordered = check(search, checked.candidate.with_replicas(make_replicas(replicas.counts, replicas.server[order])))
     return checked if ordered.broken or ordered.energy > checked.energy * (1 + SOLVER_TOLERANCE) else ordered

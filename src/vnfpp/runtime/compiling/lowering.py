@@ -88,7 +88,7 @@ class _Lower(Lower):
 
     def _index_types(self, index: Any) -> list[Any]:
         kind = self.typeof(index.name)
-        return list(kind) if isinstance(kind, types.BaseTuple) else [kind]
+        return list(kind) if isinstance(kind, types.BaseTuple) else [kind]  # type: ignore[call-overload]
 
     def _is_one_element(self, array: Any, index: Any) -> bool:
         kind, indices = self.typeof(array.name), self._index_types(index)

@@ -21,7 +21,7 @@ Call = tuple[str, str, tuple[Any, ...]]  # a kernel's module and name, and its a
 
 
 def note_calls(module: str, function: str, *arguments: str) -> list[Call]:
-    """In the order in which to compile them. The package must not have been imported, and must be imported afresh afterwards."""
+    """In the order in which to compile them. Import the package only afterwards, and afresh."""
     importlib.import_module("vnfpp.runtime.arrays").INTERPRETED = True  # type: ignore[attr-defined]
     calls: dict[Callable[..., Any], Call] = {}
 
@@ -38,7 +38,8 @@ def note_calls(module: str, function: str, *arguments: str) -> list[Call]:
     numpy_support.from_struct_dtype = lambda dtype: type_of_record(_as_compiled(dtype))
     first = getattr(importlib.import_module(module), function)(*arguments) or ()
     numpy_support.from_struct_dtype = type_of_record
-    return sorted(reversed(calls.values()), key=lambda call: call[0] not in first)
+    from_the_last = list(calls.values())[::-1]
+    return sorted(from_the_last, key=lambda call: call[0] not in first)
 
 
 def _as_compiled(dtype: np.dtype[Any]) -> np.dtype[Any]:

@@ -1,12 +1,17 @@
 """Adaptive IBEA with the additive ε indicator (Zitzler and Künzli, 2004)."""
 
+import math
+
 import numpy as np
 
 from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.jit import kernel
 from vnfpp.search.algorithms.generational import evolve, feasible_first
 from vnfpp.search.decomposition import ideal_and_range
 from vnfpp.search.incremental.delta_cache import load_walker
 from vnfpp.search.run import Outcome, Setup
+
+_LARGEST_EXPONENT = 600.0  # raw objectives may be so far apart that sums of `exp` would overflow
 
 load_kernels = load_walker
 
@@ -22,7 +27,8 @@ def survivors(scores: Floats, objectives: int, size: int, kappa: float, raw: boo
 
     def ranking(feasible: Ints) -> Ints:
         ideal, spread = (0.0, 1.0) if raw else ideal_and_range(scores, objectives)
-        harm = _harm((scores[feasible, :objectives] - ideal) / spread, kappa, raw)
+        harm = np.empty((len(feasible), len(feasible)))
+        _fill_harm((scores[feasible, :objectives] - ideal) / spread, float(kappa), raw, harm)
         harmed = harm.sum(axis=0)  # minus the fitness
         for _ in range(len(feasible) - size):
             worst = harmed.argmax()
@@ -33,10 +39,20 @@ def survivors(scores: Floats, objectives: int, size: int, kappa: float, raw: boo
     return feasible_first(scores, ranking)[:size]
 
 
-def _harm(points: Floats, kappa: float, raw: bool) -> Floats:
-    """[a, b]: what a's presence takes from b's fitness."""
-    epsilon = np.maximum.reduce([axis[:, None] - axis for axis in np.ascontiguousarray(points.T)])
-    scale = 1.0 if raw else np.abs(epsilon).max() or 1.0
-    harm = np.exp(np.minimum(epsilon / (-kappa * scale), 600))  # raw objectives may be far apart
-    np.fill_diagonal(harm, 0.0)
-    return harm
+@kernel
+def _fill_harm(points: Floats, kappa: float, raw: bool, harm: Floats) -> None:
+    """[a, b]: what a's presence takes from b's fitness.
+
+    numpy's `exp` would not do: its last digit depends on the processor, and that decides between near twins.
+    """
+    largest = 0.0
+    for a in range(len(points)):
+        for b in range(len(points)):
+            epsilon = -np.inf
+            for k in range(points.shape[1]):
+                epsilon = max(epsilon, points[a, k] - points[b, k])
+            harm[a, b], largest = epsilon, max(largest, abs(epsilon))
+    scale = kappa if raw or not largest else kappa * largest
+    for a in range(len(points)):
+        for b in range(len(points)):
+            harm[a, b] = 0.0 if a == b else math.exp(min(-harm[a, b] / scale, _LARGEST_EXPONENT))

@@ -37,7 +37,7 @@ def start_afresh(
     work: Workspace, mapper: Mapper, mapped: MappedGenotype, instances: InstanceCounts, genes: Ints
 ) -> None:
     map_afresh(mapped, mapper, work.chains, genes)
-    instances.missing[0] = apply_from_nothing(work, placement_of(mapped), instances.counts)
+    instances.missing[0] = apply_from_nothing(work, placement_of(mapped), instances.counts, True)
     for service in range(len(instances.youngest)):
         instances.youngest[service] = END
     _enrol(mapped, instances, 0)

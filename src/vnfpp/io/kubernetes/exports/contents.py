@@ -3,7 +3,7 @@
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import cache, cached_property
 
 from vnfpp.errors import Faults, InputError, listed
 from vnfpp.io.kubernetes.exports.manifests import (
@@ -95,8 +95,9 @@ class Contents:
             if own.stage in self._planned:
                 yield self._document(own, replicas)
             elif not replicas:  # the template of a VNF that has left its chain is not known, so it can only stop
-                yield self._document(own, 0, self._namespaces.get(own.stage, self._only_namespace()))
+                yield self._document(own, 0, self._namespaces.get(own.stage, self._only_namespace))
 
+    @cached_property
     def _only_namespace(self) -> str:
         """The best guess, where no pods tell."""
         namespaces = set(map(namespace_of, self._unplaced.values()))

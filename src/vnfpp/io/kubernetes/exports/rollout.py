@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from vnfpp.io.kubernetes.names import Identity
 from vnfpp.limits import UNITS
-from vnfpp.network.attributes.cluster import POD_SLOTS, resource_names
+from vnfpp.network.attributes.cluster import POD_SLOTS
 from vnfpp.planning.replan.running_pods import request_of
 from vnfpp.planning.result import Plan
 from vnfpp.problem.placement_format import VnfKey
@@ -73,7 +73,7 @@ class Rollout(BaseModel):
 
 def rollout_of(plan: Plan) -> Rollout:
     services, numbers = plan.problem.services, dict[str, int]()
-    names = dict(services.spellings) | resource_names(plan.problem.network)
+    names = dict(services.spellings) | plan.problem.names_in_cluster
     chains, vnfs = {}, iter(range(len(services.vnf_names)))
     for service, keys in services.keys_by_service.items():
         texts = [json.dumps(_source(plan.problem, next(vnfs), names)) for _ in keys]
