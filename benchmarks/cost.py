@@ -1,13 +1,19 @@
 """What the paper's grid cost, from the snapshot's jobs.csv."""
 
 import heapq
+import math
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from harness import Rows, main
+from harness import KINDS, Rows, main
 
-JOBS = Path(__file__).parent.parent / "results/published/jobs.csv"
+from vnfpp.experiments import resources
+from vnfpp.experiments.config.files import read_config
+from vnfpp.experiments.config.grid import Grid
+
+ROOT = Path(__file__).parent.parent
+JOBS = ROOT / "results/published/jobs.csv"
 CORES = 16
 # Random sampling scores every placement from nothing, so where it has not been run, its time follows the scale.
 RANDOM_UP_TO = {"accurate": 16_000, "utilisation": 64_000}
@@ -36,12 +42,29 @@ def _with_missing_random(jobs: pd.DataFrame) -> pd.DataFrame:
     added = []
     for model, most in RANDOM_UP_TO.items():
         own = jobs[jobs["job"].str.endswith(f"/{model}/random")]
-        largest = own["scale"].max()
+        largest = max(scale for scale, there in own.groupby("scale") if len(there) == len(KINDS))
         for scale in [scale for scale in jobs["scale"].unique() if largest < scale <= most]:
             like = own[own["scale"] == largest]
             names = like["job"].str.replace(f"/{largest}/", f"/{scale}/")
             added.append(like.assign(job=names, scale=scale, seconds=like["seconds"] * scale / largest))
-    return pd.concat([jobs, *added], ignore_index=True)
+    return pd.concat([jobs, *added]).drop_duplicates(["rule", "job", "scale"], ignore_index=True)
+
+
+def _as_todays_jobs(jobs: pd.DataFrame) -> pd.DataFrame:
+    """Older parts had one job for all of RQ7's seeds, and gave every batch the config's threads."""
+    grid, rows = Grid(read_config(ROOT / "config/config.yaml", ROOT / "config/paper.yaml")), []
+    for job in jobs.to_dict("records"):
+        if job["rule"] == "plans" and "seed" not in job["job"]:
+            rows += [job | {"seconds": job["seconds"] / grid.config.rq7.seeds}] * grid.config.rq7.seeds
+            continue
+        if job["rule"] == "solve":
+            topology, scale, model, variant = job["job"].split("/")
+            if not grid.is_timed(model, variant):
+                threads = resources.solve(grid, grid.site(topology, scale), model, variant).threads
+                per_seed = job["threads"] * job["seconds"] / grid.config.seeds
+                job |= {"threads": threads, "seconds": math.ceil(grid.config.seeds / threads) * per_seed}
+        rows.append(job)
+    return pd.DataFrame(rows)
 
 
 def replay(jobs: pd.DataFrame, cores: int) -> float:
@@ -74,12 +97,15 @@ def wall_time() -> Rows:
     """An estimate for 16 cores, by replaying the jobs. It takes them to be as quick side by side as they were alone."""
     measured = pd.read_csv(JOBS)
     for name, jobs in (
-        ("as measured", measured),
-        ("with the runs of random that are missing", _with_missing_random(measured)),
+        ("without random", measured[~measured["job"].str.endswith("/random")]),
+        ("without RQ5's random", _with_missing_random(measured).query("not job.str.endswith('utilisation/random')")),
+        ("all", _with_missing_random(measured)),
     ):
+        jobs = _as_todays_jobs(jobs)
         yield {
             "jobs": name,
             "minutes": replay(jobs, CORES) / 60,
+            "core-hours": jobs["threads"] @ jobs["seconds"] / 3600,
             "if the cores were always busy": jobs["threads"] @ jobs["seconds"] / CORES / 60,
             "the longest job": jobs["seconds"].max() / 60,
         }

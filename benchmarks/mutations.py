@@ -31,7 +31,7 @@ ALGORITHMS = {
     "epoch": Mutation(f"{_ALGORITHMS}/epoch.py", '"epoch", i)', '"epoch", i + 1)', "rq3-500"),
     "pplsd": Mutation(f"{_ALGORITHMS}/pplsd.py", "np.arange(rows) == 0", "np.arange(rows) <= 1", "rq3-500"),
     "nsga2": Mutation(f"{_ALGORITHMS}/nsga2.py", "np.inf, gaps", "0.5, gaps", "rq3-500"),
-    "ibea": Mutation(f"{_ALGORITHMS}/ibea.py", "scale), 600)", "scale), 0.6)", "rq3-500"),
+    "ibea": Mutation(f"{_ALGORITHMS}/ibea.py", "EXPONENT = 600.0", "EXPONENT = 0.6", "rq3-500"),
     "moead": Mutation(f"{_ALGORITHMS}/moead.py", ".round(12)", ".round(1)", "rq3-500"),
     "allocate": Mutation(f"{_ALGORITHMS}/allocate/search.py", "= 20, 8", "= 19, 8", "rq6-500"),
 }

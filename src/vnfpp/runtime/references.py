@@ -100,7 +100,9 @@ def _fill(unboxing: Any, kind: Any, value: Any, table: Any, slot: int) -> Iterat
         for k, (field, first) in enumerate(_with_first_slots(kind, slot)):
             yield from _fill(unboxing, field, python.tuple_getitem(value, k), table, first)
     elif isinstance(kind, types.Array):  # which cannot fail, as its type was read from it just now
-        python.numba_array_adaptor(value, _address(builder, table, slot, cgutils.int8_t))
+        signature = ir.FunctionType(cgutils.int32_t, [python.pyobj, cgutils.voidptr_t])
+        describe = cgutils.get_or_insert_function(builder.module, signature, "numba_adapt_ndarray")
+        builder.call(describe, [value, _address(builder, table, slot, cgutils.int8_t)])
     else:
         native = unboxing.unbox(kind, value)
         builder.store(native.value, _address(builder, table, slot, native.value.type))

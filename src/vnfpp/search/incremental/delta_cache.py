@@ -1,4 +1,4 @@
-"""For algorithms that hold whole genotypes: one that is close to an earlier one is scored by its differences.
+"""For algorithms that hold whole genotypes: of one that is close to an earlier one, only what differs is scored.
 
 Genotypes that start with the same genes are taken to be of one family: a neighbour step rarely changes those, and a
 crossover nearly always does. A wrong guess costs time, and changes no score.
