@@ -9,7 +9,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import llvmlite.binding
 import psutil
@@ -27,8 +29,9 @@ from vnfpp.experiments.snapshot.amending import (
     lacking_batches,
     measure_batch,
 )
+from vnfpp.experiments.snapshot.comparison import Difference, differences, values_of
 from vnfpp.experiments.snapshot.fingerprint import code_fingerprint
-from vnfpp.experiments.snapshot.job_costs import jobs_of, measured_use
+from vnfpp.experiments.snapshot.job_costs import Job, jobs_of, measured_use
 from vnfpp.experiments.snapshot.part_files import (
     TIMED_ACROSS_SCALES,
     Part,
@@ -48,7 +51,6 @@ from vnfpp.experiments.snapshot.records import (
     Baseline,
     Verifications,
     baseline_path,
-    read_baseline,
     write_baseline,
 )
 from vnfpp.experiments.snapshot.remeasuring import small_runs
@@ -164,22 +166,30 @@ def mark_parts(parts: list[Part], folder: Path, known: Verifications) -> None:
     print(f"Marked {len(parts)} parts. Redraw the report, which must say so: python workflow/redraw.py --out {folder}")
 
 
-def make(part: Part, configfile: Path, verifier: Verifier) -> None:
-    grid, results = verifier.grid, Path("results", verifier.grid.config.name)
-    options = "--configfile", configfile, "--config", f"scales=[{part.scale}]"
-    measured = run_workflow([part], grid, Path(), *options)[part.question]
-    if stale := verifier.differences_from_replay(part, measured):
+def refuse_stale(stale: list[Difference], results: Path) -> None:
+    """The pipeline reuses runs, whichever libraries made them."""
+    if stale:
         raise InputError(
             f"{results} has results that today's code and libraries do not give, such as {stale[0].row}. "
             "Delete that folder, and run this again."
         )
-    about = {
+
+
+def how_it_was_made(jobs: Iterable[Job], results: Path, verifier: Verifier) -> dict[str, Any]:
+    return {
         "source_hash": verifier.known.fingerprint,
-        "config": keys_read(part, grid.config),
         "machine": this_machine(),
         "versions": library_versions(),
-        "jobs": [measured_use(results, job, available_threads()) for job in jobs_of(part, grid)],
+        "jobs": [measured_use(results, job, available_threads()) for job in jobs],
     }
+
+
+def make(part: Part, configfile: Path, verifier: Verifier) -> None:
+    grid, results = verifier.grid, Path("results", verifier.grid.config.name)
+    options = "--configfile", configfile, "--config", f"scales=[{part.scale}]"
+    measured = run_workflow([part], grid, Path(), *options)[part.question]
+    refuse_stale(verifier.differences_from_replay(part, measured), results)
+    about = how_it_was_made(jobs_of(part, grid), results, verifier) | {"config": keys_read(part, grid.config)}
     write_part(verifier.folder, part, grid, Stored(measured.measures, about), measured.examples, measured.best_known)
 
 
@@ -188,9 +198,12 @@ def amend(part: Part, batches: list[Batch], configfile: Path, verifier: Verifier
     records = [batch.record(results) for batch in batches]
     run_snakemake(records, grid, Path(), "--configfile", configfile, "--config", f"scales=[{part.scale}]")
     new = {str(batch): measure_batch(batch, part, grid, results) for batch in batches}
-    jobs = [measured_use(results, job, available_threads()) for job in jobs_of(part, grid) if job.name in new]
-    stored = amended(read_part(verifier.folder, part), part, grid, new, jobs, this_machine())
-    write_part(verifier.folder, part, grid, stored, None)
+    stored = read_part(verifier.folder, part)
+    for batch in batches:
+        if batch.rows(stored.measures).any():  # it is only timed again
+            refuse_stale(differences(values_of(stored.measures), values_of(new[str(batch)])), results)
+    made = how_it_was_made((job for job in jobs_of(part, grid) if job.name in new), results, verifier)
+    write_part(verifier.folder, part, grid, amended(stored, batches_of(part, grid), new, made, grid), None)
 
 
 def add_new_series(given: argparse.Namespace, verifier: Verifier, wanted: list[Part]) -> None:
@@ -199,13 +212,14 @@ def add_new_series(given: argparse.Namespace, verifier: Verifier, wanted: list[P
     lacking = {
         part: batches
         for part in wanted
-        if part in intact and can_be_amended(part, grid)
+        if part in intact and can_be_amended(part, grid, intact[part].measures)
         if (batches := lacking_batches(part, grid, intact[part].measures))
         if not any(batch.is_timed(grid) for batch in batches)
     }
+    baselines = {part: verifier.baseline(part) for part in lacking}
     small = small_runs(grid, list(lacking), run_from_nothing) if lacking else {}
     for part, batches in lacking.items():
-        if baseline := read_baseline(given.to, part):
+        if baseline := baselines[part]:
             write_baseline(given.to, part, baseline._replace(small_runs=small[part] | baseline.small_runs))
         for batch in batches:
             print(f"{part.question} at scale {part.scale}: adding {batch}", flush=True)
@@ -237,16 +251,17 @@ def make_what_is_lacking(given: argparse.Namespace, verifier: Verifier) -> None:
     kept = {part: stored for part, stored in intact.items() if known.status(part) is Status.HOLDS}
     parts = [part for part in to_make(grid, kept, this_machine()) if part in wanted]
     if any(other.question == TIMED_ACROSS_SCALES and other not in wanted for other in parts_of(grid)):
-        parts = [
-            part for part in parts if part not in kept
-        ]  # timing only some again would not make one machine of them
+        # To time only some of RQ5's parts again would still leave several machines.
+        parts = [part for part in parts if part not in kept]
     baselines = small_runs(grid, parts, run_from_nothing) if parts and not given.dry_run else {}
     made_by = this_commit()
     for done, part in enumerate(parts):
         print(f"{part.question} at scale {part.scale} ({done + 1} of {len(parts)})", flush=True)
         if given.dry_run:
             continue
-        if part in kept and can_be_amended(part, grid):  # it holds, but has another machine's times
+        if part in kept and can_be_amended(
+            part, grid, kept[part].measures
+        ):  # it holds, but has another machine's times
             timed = [batch for batch in batches_of(part, grid) if batch.is_timed(grid)]
             amend(part, timed, given.configfile, verifier)
         else:

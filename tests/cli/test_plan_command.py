@@ -44,7 +44,7 @@ def test_a_plan_is_written_checked_and_changed_in_place(tmp_path):
     again = ("plan", *SITE, "--out", out, "--effort", 0.1)
     with pytest.raises(InputError, match="--force"):
         invoke(*again)
-    invoke(*again, "--force", "--from", out / "placement.json", "--without", server)
+    invoke(*again, "--force", "--from", out, "--without", server)
     steps, plan = rows(out / "steps.csv"), json.loads((out / "plan.json").read_text())
     assert list(steps[0]) == ["step", "action", "service", "vnf", "server", "name", "note"]
     assert [sum(step["action"] == action for step in steps) for action in ("start", "stop")] == [

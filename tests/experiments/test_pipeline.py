@@ -290,7 +290,7 @@ def test_seeds_that_run_side_by_side_give_the_same_fronts(finished, tmp_path):
     names = "network", "distance", "forwarding"
     files = {name: str(finished.results / f"networks/dcell/42/{name}.parquet") for name in names}
     record = finished.results / "runs/dcell/42/utilisation/random/batch.json"
-    run_batch(str(tmp_path / "batch.json"), files, json.loads(record.read_text()), 2, 2, timed=False)
+    run_batch(str(tmp_path / "batch.json"), files, json.loads(record.read_text()), 2, 2, one_at_a_time=False)
     for seed in range(2):
         (front, about), (expected, _) = (read_run(own / f"seed-{seed}.parquet") for own in (tmp_path, record.parent))
         assert front.tolist() == expected.tolist()

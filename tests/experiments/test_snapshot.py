@@ -10,6 +10,7 @@ import vnfpp
 from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
+from vnfpp.experiments.snapshot.amending import can_be_amended
 from vnfpp.experiments.snapshot.part_files import (
     Part,
     Stored,
@@ -168,7 +169,7 @@ def test_a_new_series_is_added_and_only_the_timed_one_is_run_again_on_another_ma
     assert batches_run() == {"150/utilisation/random"}
     assert about["machine"] == "another machine"
     pd.testing.assert_frame_equal(measures[values.columns], values)
-    assert measures["seconds"].isna().equals(measures["series"] == "random")
+    assert sorted(about["batches"]) == ["dcell/150/utilisation/random", "fat_tree/150/utilisation/random"]
     assert take_snapshot(clone, "rq5-150") == []
 
     assert take_snapshot(clone) == ["rq5 at scale 150"]
@@ -176,7 +177,10 @@ def test_a_new_series_is_added_and_only_the_timed_one_is_run_again_on_another_ma
     assert batches_run() == {"150/utilisation/random", "150/utilisation/epoch"}
     assert about["machine"] == read_part(folder, Part("rq5", 42)).about["machine"]
     pd.testing.assert_frame_equal(measures[values.columns], values)
-    assert measures["seconds"].notna().equals(measures["series"] == "final")
+    assert {name.split("/")[-1]: own["machine"] for name, own in about["batches"].items()} == {
+        "initial": "another machine"
+    }
+    assert not can_be_amended(part, grid, measures.replace({"series": {"random": "renamed"}}))
 
 
 def test_a_stored_snapshot_is_redrawn_unless_a_file_is_missing(tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import vnfpp
 from vnfpp import InputError
-from vnfpp.units.display import Display, amount, bit_rate
+from vnfpp.units.display import Display, amount, bit_rate, percent
 from vnfpp.units.numerals import TableMarks
 from vnfpp.units.quantities import AMOUNT, LINK_RATE, NUMBER, POWER, RATE, SHARE, TIME, read_quantity, unit_of
 
@@ -244,3 +244,7 @@ def test_a_saved_problem_keeps_its_units_and_rules(write, tmp_path):
         assert (again.network.fingerprint, again.resource_units) == (network.fingerprint, ["B"])
         assert again.services.to_dict() == problem.services.to_dict()
         assert json.loads((tmp_path / folder / "services.json").read_text())["format_version"] == 3
+
+
+def test_a_figure_with_more_digits_than_are_asked_for_has_no_exponent():
+    assert [percent(share, 2) for share in (0.625, 0.999, 6.25, 62.5)] == ["62%", "100%", "625%", "6,250%"]

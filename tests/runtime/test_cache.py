@@ -97,6 +97,13 @@ def test_kernels_of_different_processes_share_a_subroutines_machine_code(python,
     assert "IndexError" in both
 
 
+def test_a_plain_numba_function_that_calls_a_subroutine_is_not_cached_without_it(python, tmp_path):
+    caller = "import numba\n@numba.njit(cache=True)\ndef own(values):\n    return shared(values, 1)\n"
+    (tmp_path / "vnfpp/probe.py").write_text(PROBE + SHARING + caller)
+    for _ in range(2):
+        assert python("import numpy as np, vnfpp.probe as p\nprint(p.own(np.arange(4)))").startswith("2\n")
+
+
 INDEXING = """
 from typing import NamedTuple
 import numpy as np

@@ -36,7 +36,9 @@ def plan(
     scale: Scale = 1.0,
     minimise: Annotated[str, Option("--minimise", "--minimize", help="energy, or the cost of the servers.")] = "energy",
     energy_price: Annotated[float, Option(help="With --minimise cost: what a watt costs, beside the servers.")] = 0.0,
-    previous: Annotated[Path | None, Option("--from", help="The placement that is running, to change least.")] = None,
+    previous: Annotated[
+        Path | None, Option("--from", help="The placement that is running, or its plan's folder.")
+    ] = None,
     max_starts: Annotated[
         int | None, Option(min=0, help="With --from or --pods: the least energy within this many starts.")
     ] = None,
@@ -59,6 +61,8 @@ def plan(
         if given.resolve().parent == out.resolve() and given.name in FILES:
             raise InputError(f"{given}: the plan would overwrite this file. Choose another --out.")
     running = None
+    if previous and (previous / "placement.json").is_file():
+        previous /= "placement.json"
     if previous:
         read_listing(running := read_placement(previous), str(previous))  # so that a fault is named with its file
     with compiling_ahead(available_threads() if threads is None else threads, _rehearse):
@@ -85,12 +89,12 @@ def plan(
             raise typer.Exit(1) from None
         vnfpp.save_plan(found, out, force)
     say(f"{found!r}\nWrote {out}. Open report.html there.")
+    if found.notes:
+        print_list("Note:", found.notes, 10)
     if found.to_buy:
         print_list("To buy:", found.to_buy, 20)
     if found.defaults:
         print_list("Defaults that shaped this plan:", found.defaults, len(found.defaults))
-    if found.notes:
-        print_list("Note:", found.notes, 10)
 
 
 def _rehearse() -> tuple[str, ...]:

@@ -31,7 +31,9 @@ def warn_about_nodes(nodes: dict[str, Attributes], servers: set[str], source: st
     _report_lookalikes(nodes, source)
     defaulted = sum("capacity" not in nodes[name] for name in servers)
     some = f" ({defaulted} of the default capacity)" if 0 < defaulted < len(servers) else ""
-    log.info("%s: %d servers%s, %d switches", source, len(servers), some, len(nodes) - len(servers))
+    switches = len(nodes) - len(servers)
+    counts = f"{len(servers)} server{'s' * (len(servers) != 1)}{some}, {switches} switch{'es' * (switches != 1)}"
+    log.info("%s: %s", source, counts)
 
 
 def _is_nested(key: str, value: object) -> bool:

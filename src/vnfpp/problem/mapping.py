@@ -22,7 +22,7 @@ _BLOCK = 16  # servers that a long scan rules out with one branch
 _LINE = 16  # servers to a line of the cache
 _AHEAD = 2048  # servers, whose rows a crowded sweep fetches before it comes to them
 _ROOMY = 255  # the most that `rough` can hold
-# The first `length` servers of a row are those with the numbers from `low` on. It is 0 until that is needed.
+# The first `length` servers of a row are those with the numbers from `low` on. `length` is 0 until a scan needs it.
 _VICINITY = record(length=np.int32, low=np.int32)
 
 

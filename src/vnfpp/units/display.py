@@ -21,7 +21,7 @@ def figure(value: float, digits: int = 4) -> str:
     if not math.isfinite(value):
         return "" if math.isnan(value) else "unlimited"
     text = f"{value:.{digits}g}"
-    if abs(float(text)) < _WHOLE_FROM:
+    if abs(float(text)) < _WHOLE_FROM and "e+" not in text:
         return text
     return f"{float(text):,}" if "." in text and "e" not in text else f"{value:,.0f}"
 

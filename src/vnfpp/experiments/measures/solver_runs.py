@@ -55,14 +55,14 @@ def make_problem(network: Network, services: str | None, seed: int, workload: Wo
 
 
 def run_batch(
-    record: str, files: dict[str, str], recipe: dict[str, Any], seeds: int, threads: int, timed: bool
+    record: str, files: dict[str, str], recipe: dict[str, Any], seeds: int, threads: int, one_at_a_time: bool
 ) -> None:
     """`files` has the network, distance and forwarding files, and perhaps services. `record` is written last.
 
-    If the runs are `timed`, each has all the threads in its turn. Otherwise they run side by side, on one each.
+    Runs that are timed go `one_at_a_time`, each with all the threads. Otherwise they run side by side, on one each.
     """
     network, settings = read_network(files["network"]), Settings.model_validate(recipe["settings"])
-    at_once, threads_each = (1, threads) if timed else (threads, 1)
+    at_once, threads_each = (1, threads) if one_at_a_time else (threads, 1)
     # Snakemake removes the new outputs of a job that fails, so each has a spare until the batch is whole.
     spares = Path(record).with_name(".spares")
     for leftover in Path(record).parent.glob(".*.part.*"):  # of a job that was killed

@@ -51,10 +51,12 @@ def _certainty(claims: pd.DataFrame) -> str:
     if ours := from_our_departures(claims):
         parts.append(f"Restoring the authors' behaviour removes {ours} of the differences.")
     if count[TOO_FEW]:
-        parts.append(f"Too few runs for a verdict on {count[TOO_FEW]}.")
+        parts.append(f"Too few runs for a verdict on {count[TOO_FEW]} of the claims.")
     if affected := count[CHANGED]:
         keys = sorted(set(" ".join(claims[claims["verdict"] == CHANGED]["changed"]).split()))
-        parts.append(f"No verdict on {affected}, as this run differs from the paper's in {', '.join(keys)}.")
+        parts.append(
+            f"No verdict on {affected} of the claims, as this run differs from the paper's in {', '.join(keys)}."
+        )
     return " ".join(parts) or "The paper has no figures for these networks."
 
 
@@ -115,7 +117,7 @@ def _rq3(data: Data) -> str:
     best = data["rq3_ranking"].query("best")["series"].value_counts()
     winners = ", ".join(f"{name_of(name)} on {count} of {raced[name]}" for name, count in best.items())
     tests = data["rq3_tests"]
-    ranked = f"In the ranking, which counts all that each algorithm scored, the best rank goes to {winners}."
+    ranked = f"In the ranking, which counts all that each algorithm scored, the best rank goes to {winners} networks."
     return f"{ranked} {_leads(tests, 'the hypervolume of fig10')} {_takeover(tests)}"
 
 

@@ -47,13 +47,13 @@ def _grounds(word: str, claims: pd.DataFrame) -> str:
         return "Too few runs." if (claims["verdict"] == TOO_FEW).any() else "The settings are not the paper's."
     judged = claims[claims["verdict"].isin(JUDGED)]
     agrees, is_sentence = judged["verdict"] != DIFFERS, judged["kind"] == SENTENCE
-    kinds = (("Sentences that hold", agrees[is_sentence]), ("Numbers that agree", agrees[~is_sentence]))
+    kinds = (("Statements that hold", agrees[is_sentence]), ("Numbers that agree", agrees[~is_sentence]))
     lines = [f"{label}: {own.sum()} of {len(own)}" for label, own in kinds if len(own)]
     if ours := from_our_departures(claims):
-        lines.append(f"{ours} more with the authors' behaviour")
+        lines.append(f"{ours} more agree if we do as the authors' code does")
     if withheld := len(claims) - len(judged):
         only_times = claims[~claims["verdict"].isin(JUDGED)]["source"].isin(["table3", "table4"]).all()
-        lines.append(f"{'Times' if only_times else 'Claims'} not judged: {withheld}")
+        lines.append(f"{'Claims about run time' if only_times else 'Claims'} not judged: {withheld}")
     return "\n".join(lines)
 
 

@@ -6,12 +6,13 @@ Only RQ5 allows it. Its series are measured apart from each other, and the times
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from vnfpp.experiments.config.grid import Grid, Series, Site
 from vnfpp.experiments.measures.hypervolumes import Comparison, measure_runs
 from vnfpp.experiments.snapshot.part_files import TIMED_ACROSS_SCALES, Part, Stored
+
+_ORIGIN = ("machine", "source_hash", "versions")
 
 
 class Batch(NamedTuple):
@@ -40,9 +41,11 @@ def lacking_batches(part: Part, grid: Grid, measures: pd.DataFrame) -> list[Batc
     return [batch for batch in batches_of(part, grid) if not batch.rows(measures).any()]
 
 
-def can_be_amended(part: Part, grid: Grid) -> bool:
-    """Not where the normalisation comes from all the runs together."""
-    return part.question == TIMED_ACROSS_SCALES and all(grid.normalisation(site) for site in part.sites(grid))
+def can_be_amended(part: Part, grid: Grid, measures: pd.DataFrame) -> bool:
+    """Not where the normalisation comes from all the runs together, or it has series that the grid no longer has."""
+    if part.question != TIMED_ACROSS_SCALES or not all(grid.normalisation(site) for site in part.sites(grid)):
+        return False
+    return bool(sum(batch.rows(measures).sum() for batch in batches_of(part, grid)) == len(measures))
 
 
 def measure_batch(batch: Batch, part: Part, grid: Grid, results: Path) -> pd.DataFrame:
@@ -54,18 +57,18 @@ def measure_batch(batch: Batch, part: Part, grid: Grid, results: Path) -> pd.Dat
 
 
 def amended(
-    stored: Stored, part: Part, grid: Grid, new: dict[str, pd.DataFrame], jobs: list[dict[str, Any]], machine: str
+    stored: Stored, batches: list[Batch], new: dict[str, pd.DataFrame], made: dict[str, Any], grid: Grid
 ) -> Stored:
-    """A part's times are those of one machine: the one that made its timed series. Any others are left out.
+    """`batches` are all of the part's. `new` has the rows of some, by name, and `made` their jobs and origin.
 
-    `new` has the rows of some batches, by their names.
+    The part's own origin is always that of its timed series. Under `batches`, its stamp has that of any others.
     """
-    is_retimed = any(batch.is_timed(grid) for batch in batches_of(part, grid) if str(batch) in new)
-    frames = []
-    for batch in batches_of(part, grid):
-        rows = new.get(str(batch), stored.measures[batch.rows(stored.measures)])
-        is_foreign = machine != stored.about["machine"] and (str(batch) in new) != is_retimed
-        frames.append(rows.assign(seconds=np.nan, cpu_seconds=np.nan) if is_foreign else rows)
-    by_name = {(job["rule"], job["job"]): job for job in (*stored.about["jobs"], *jobs)}
-    about = stored.about | {"jobs": list(by_name.values())} | ({"machine": machine} if is_retimed else {})
-    return Stored(pd.concat(frames, ignore_index=True), about)
+    origin, earlier = ({key: about[key] for key in _ORIGIN} for about in (made, stored.about))
+    origins = {str(batch): earlier for batch in batches if batch.rows(stored.measures).any()}
+    origins |= stored.about.get("batches", {}) | dict.fromkeys(new, origin)
+    own = next(origins[str(batch)] for batch in batches if batch.is_timed(grid))
+    jobs = {(job["rule"], job["job"]): job for job in (*stored.about["jobs"], *made["jobs"])}
+    others = {name: each for name, each in origins.items() if each != own}
+    rows = [new.get(str(batch), stored.measures[batch.rows(stored.measures)]) for batch in batches]
+    about = stored.about | own | {"jobs": list(jobs.values()), "batches": others}
+    return Stored(pd.concat(rows, ignore_index=True), about)

@@ -43,6 +43,7 @@ def measured_use(results: Path, job: Job, cores: int) -> dict[str, Any]:
     used = pd.read_csv(results / "benchmarks" / job.rule / f"{job.name}.tsv", sep="\t", na_values="-").iloc[0]
     runs = (results / "runs" / job.name).glob("seed-*.parquet") if job.rule == "solve" else ()
     threads, made = min(job.needs.threads, cores), [read_run(run)[1] for run in runs]
+    # Runs that went side by side have no CPU time of their own.
     side_by_side = threads if all(math.isnan(about["cpu_seconds"]) for about in made) else 1
     seconds = max(float(used["s"]), sum(about["seconds"] for about in made) / side_by_side)
     megabytes = None if pd.isna(used["max_rss"]) else float(used["max_rss"])

@@ -73,5 +73,12 @@ class _Network:
         grid, site = self.grid, self.task.site
         record = str(self.folder / series.model / series.variant / "batch.json")
         recipe = grid.recipe(site, series.model, series.variant)
-        run_batch(record, self._files, recipe, grid.seeds(site), grid.threads(series.model, series.variant), timed=True)
+        run_batch(
+            record,
+            self._files,
+            recipe,
+            grid.seeds(site),
+            grid.threads(series.model, series.variant),
+            one_at_a_time=True,
+        )
         return record

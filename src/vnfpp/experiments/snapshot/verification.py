@@ -38,7 +38,7 @@ class Verifier:
 
     def verify(self, parts: dict[Part, str], pipeline: Pipeline) -> dict[Part, Finding]:
         """Judge some intact parts, and record the outcome. Each comes with the commit to name if it has no baseline."""
-        baselines = {part: self._baseline(part) for part in parts}
+        baselines = {part: self.baseline(part) for part in parts}
         samples = {part: list(dict.fromkeys(stored_sample(part, self.grid) + self._failed(part))) for part in parts}
         small, replays = remeasure(self.grid, samples, pipeline)
         findings = {}
@@ -72,7 +72,7 @@ class Verifier:
         replays = replay_stored(self.grid, {part: stored_sample(part, self.grid)})[part]
         return self._differences(part, measured, replays)
 
-    def _baseline(self, part: Part) -> Baseline | None:
+    def baseline(self, part: Part) -> Baseline | None:
         """None where it may have a new one: it comes from an earlier release, or it holds for today's code."""
         baseline = read_baseline(self.folder, part)
         if baseline and baseline.recipe == RECIPE:

@@ -12,6 +12,9 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 
+# numba's own cache refuses a function with such a variable. It would not load the subroutines that the function calls.
+_OF_THIS_PROCESS = '@"numba.dynamic.globals.vnfpp" = weak global i8 0'
+
 
 class ObjectFile(NamedTuple):
     symbols: frozenset[str]  # that it defines
@@ -44,6 +47,8 @@ class Fragment(Library):
         """For a caller that numba compiles in its own way, which expects all that this calls to be in it."""
         module = super()._get_module_for_linking().clone()
         self.link_fragments_into(module)
+        if any(isinstance(callee, MachineCode) for callee in _callees(self, set())):
+            module.link_in(llvm.parse_assembly(_OF_THIS_PROCESS))
         return module
 
 
@@ -76,7 +81,7 @@ class MachineCode(Library):
 
     def _get_module_for_linking(self) -> Any:
         """Callers need only its name."""
-        return llvm.parse_assembly("")
+        return llvm.parse_assembly(_OF_THIS_PROCESS)
 
 
 def _callees(library: Any, seen: set[Any]) -> Iterator[Any]:
