@@ -5,7 +5,7 @@ from functools import reduce
 
 import pytest
 import yaml
-from conftest import ROOT
+from conftest import ROOT, invoke
 
 import vnfpp
 from vnfpp.experiments.config.files import read_config
@@ -78,3 +78,25 @@ def test_the_defaults_of_a_files_nodes(write):
         f"{own / 3:g}" for own in (rate, queue)
     ]
     assert stated["busy_power"] == f"{busy_power:g}, {idle_power:g}"
+
+
+def test_the_first_site_is_planned_and_planned_again_as_written(tmp_path, monkeypatch):
+    table, services, commands = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/sites.md").read_text(), re.DOTALL)[:3]
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "servers.csv").write_text(table)
+    (tmp_path / "services.yaml").write_text(services)
+    for command in commands.splitlines():
+        assert "keep every service inside its limits" in invoke(*command.split()[1:])
+    assert ",start," in (tmp_path / "later/steps.csv").read_text()
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    def headings(page):
+        titles = re.findall(r"(?m)^#+ (.*)", page.read_text())
+        return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+    for page in (ROOT / "README.md", ROOT / "results/published/README.md", *ROOT.glob("docs/*.md")):
+        for path, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            assert not heading or heading in headings(target), (page.name, path, heading)
