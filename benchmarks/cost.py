@@ -95,13 +95,12 @@ def replay(jobs: pd.DataFrame, cores: int) -> float:
 
 def wall_time() -> Rows:
     """An estimate for 16 cores, by replaying the jobs. It takes them to be as quick side by side as they were alone."""
-    measured = pd.read_csv(JOBS)
+    every = _as_todays_jobs(_with_missing_random(pd.read_csv(JOBS)))
     for name, jobs in (
-        ("without random", measured[~measured["job"].str.endswith("/random")]),
-        ("without RQ5's random", _with_missing_random(measured).query("not job.str.endswith('utilisation/random')")),
-        ("all", _with_missing_random(measured)),
+        ("without random", every[~every["job"].str.endswith("/random")]),
+        ("without RQ5's random", every[~every["job"].str.endswith("/utilisation/random")]),
+        ("all", every),
     ):
-        jobs = _as_todays_jobs(jobs)
         yield {
             "jobs": name,
             "minutes": replay(jobs, CORES) / 60,
