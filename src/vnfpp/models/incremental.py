@@ -22,6 +22,7 @@ from vnfpp.runtime.jit import inline, prefetch, subroutine, view, zero
 # A smaller loss still counts towards the objective, but changes no arrival rate by 1e-9.
 NEGLIGIBLE_LOSS = 1e-11
 NOW, COMMITTED = 0, 1
+_USUAL_LENGTH = 6  # VNFs of a chain that are fetched ahead. Few chains have more
 
 
 @view
@@ -103,15 +104,25 @@ def apply_queued(work: Workspace) -> None:
 
 
 @inline
+def prefetch_service(work: Workspace, service: int, counts: Ints) -> None:
+    """Fetch from memory what `prefetch_instance` will read."""
+    prefetch(work.chains.services, service)
+    prefetch(counts, service)
+
+
+@inline
 def prefetch_instance(work: Workspace, service: int, hosts: Ints, count: int) -> None:
-    """Fetch from memory what applying an instance will need."""
-    sums, slot, entry = work.sums, count & (CACHED_COUNTS - 1), work.chains.services[service]
-    prefetch(sums.chains, service * CACHED_COUNTS + slot)
-    for j in range(0, 5, 4):
-        prefetch(sums.stages, slot * sums.stages.shape[1] + entry.first + j)
-        prefetch(work.chains.vnfs, entry.first + j)
-    for j in range(min(len(hosts), 5)):
+    """Fetch from memory what applying an instance will need. A record may lie across two lines of the cache."""
+    sums, slot, first = work.sums, count & (CACHED_COUNTS - 1), work.chains.services[service].first
+    for k in range(2):
+        prefetch(sums.chains, service * CACHED_COUNTS + slot + k)
+    for j in range(0, _USUAL_LENGTH, 2):
+        prefetch(sums.stages, slot * sums.stages.shape[1] + first + j)
+        prefetch(work.chains.vnfs, first + j)
+    for j in range(min(len(hosts), _USUAL_LENGTH)):
         prefetch(sums.stations, hosts[j])
+        prefetch(sums.stations, hosts[j] + 1)
+        prefetch(work.router.hub, hosts[j])
 
 
 @subroutine

@@ -10,12 +10,13 @@ from vnfpp.models.incremental import (
     clear,
     commit_if,
     prefetch_instance,
+    prefetch_service,
     update_score,
 )
 from vnfpp.models.objectives import Score
 from vnfpp.models.traffic import Copies, follow_traffic
 from vnfpp.models.workspace import Workspace
-from vnfpp.problem.mapping import UNPLACED, Instances, Mapper, map_from_nothing
+from vnfpp.problem.mapping import LATER, SOON, UNPLACED, Instances, Mapper, map_from_nothing
 from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.jit import inline, kernel, subroutine, zero
@@ -36,8 +37,10 @@ def count_instances(placement: Instances, counts: Ints) -> int:
 @subroutine
 def apply_instances(work: Workspace, placement: Instances, counts: Ints, sign: int) -> None:
     """Add instances to the running sums, or take them out."""
+    last = len(placement.service) - 1
     for i, service in enumerate(placement.service):
-        soon = min(i + 4, len(placement.service) - 1)
+        soon, later = min(i + SOON, last), min(i + LATER, last)
+        prefetch_service(work, placement.service[later], counts)
         prefetch_instance(work, placement.service[soon], placement.hosts[soon], counts[placement.service[soon]])
         if placement.hosts[i, 0] != UNPLACED:
             apply_instance(work, service, placement.hosts[i], counts[service], sign)

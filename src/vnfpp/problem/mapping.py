@@ -16,11 +16,13 @@ from vnfpp.runtime.jit import copy, inline, kernel, prefetch, subroutine, view
 from vnfpp.runtime.references import by_reference
 
 UNPLACED = -1
+# How many instances ahead a loop fetches from memory. What is needed to find an address comes first.
+SOON, LATER = 6, 12
 _SERVER_SHIFT = 32
 _HEAD = 32  # servers of each row. Nearly all scans end within them
 _BLOCK = 16  # servers that a long scan rules out with one branch
 _LINE = 16  # servers to a line of the cache
-_AHEAD = 2048  # servers, whose rows a crowded sweep fetches before it comes to them
+_AHEAD = 512  # servers, whose heads a sweep fetches before it comes to them
 _ROOMY = 255  # the most that `rough` can hold
 # The first `length` servers of a row are those with the numbers from `low` on. `length` is 0 until a scan needs it.
 _VICINITY = record(length=np.int32, low=np.int32)
@@ -112,12 +114,8 @@ def sweep(mapper: Mapper, chains: Chains, genes: Ints, hosts: Ints, crowded: boo
     roomiest, wasted, fetched = _ROOMY, 0, 0
     for i, gene in enumerate(genes):
         soon = expect_chains(chains, genes, i)
-        prefetch(mapper.head, gene_server(soon) * _HEAD)
+        fetched = _expect_heads(mapper, gene_server(gene), fetched)
         if crowded:
-            fetched = max(fetched, gene_server(gene))
-            while fetched < min(gene_server(gene) + _AHEAD, len(mapper.free)):
-                _expect_head(mapper, fetched)
-                fetched += 1
             for k in range(_HEAD, 3 * _HEAD, _LINE):
                 prefetch(mapper.nearest, gene_server(soon) * mapper.nearest.shape[1] + k)
         vnfs = vnfs_of(chains, gene_service(gene))
@@ -132,11 +130,20 @@ def sweep(mapper: Mapper, chains: Chains, genes: Ints, hosts: Ints, crowded: boo
 @inline
 def expect_chains(chains: Chains, genes: Ints, i: int) -> int:
     """Fetch the chains of the genes that follow gene i. Returns the one whose turn comes soon."""
-    soon, later = genes[min(i + 3, len(genes) - 1)], genes[min(i + 6, len(genes) - 1)]
+    soon, later = genes[min(i + SOON, len(genes) - 1)], genes[min(i + LATER, len(genes) - 1)]
     prefetch(chains.services, gene_service(later))
     for j in range(0, 6, 2):
         prefetch(chains.vnfs, chains.services[gene_service(soon)].first + j)
     return soon
+
+
+@inline
+def _expect_heads(mapper: Mapper, server: int, fetched: int) -> int:
+    """For a sweep that has come to `server`. Returns the server up to which heads are now `fetched`."""
+    stop = min(server + _AHEAD, len(mapper.free))
+    for ahead in range(max(fetched, server), stop):
+        _expect_head(mapper, ahead)
+    return stop
 
 
 @inline

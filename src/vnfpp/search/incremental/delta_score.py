@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.incremental import apply_instance, apply_queued, commit_if, prefetch_instance
+from vnfpp.models.incremental import apply_instance, apply_queued, commit_if, prefetch_instance, prefetch_service
 from vnfpp.models.objectives import Score
 from vnfpp.models.whole_chain_score import apply_from_nothing, exact_score
 from vnfpp.models.workspace import Workspace
-from vnfpp.problem.mapping import UNPLACED, Mapper
+from vnfpp.problem.mapping import LATER, SOON, UNPLACED, Mapper
 from vnfpp.runtime.arrays import Ints, wide
 from vnfpp.runtime.jit import inline, subroutine
 from vnfpp.runtime.references import by_reference
@@ -50,7 +50,8 @@ def apply_trial(work: Workspace, mapped: MappedGenotype, instances: InstanceCoun
     for row in changed:
         instances.more[mapped.service[row]] += _recount(mapped, instances, row, 1)
     for k, row in enumerate(changed):
-        soon = changed[min(k + 3, len(changed) - 1)]
+        soon, later = changed[min(k + SOON, len(changed) - 1)], changed[min(k + LATER, len(changed) - 1)]
+        prefetch_service(work, mapped.service[later], instances.counts)
         prefetch_instance(work, mapped.service[soon], mapped.was[soon], instances.counts[mapped.service[soon]])
         prefetch_instance(work, mapped.service[soon], mapped.hosts[soon], instances.counts[mapped.service[soon]])
         _replace(work, instances, mapped.service[row], mapped.was[row], mapped.hosts[row])
