@@ -55,7 +55,7 @@ class Workflow:
         command = [sys.executable, "workflow/snapshot.py", "--configfile", "tiny.json", "--to", "kept", *options]
         done = subprocess.run(command, cwd=self.folder, env=self.environment, capture_output=True, text=True)
         assert done.returncode == status, done.stdout + done.stderr
-        return done.stdout
+        return done.stdout + done.stderr if status == 2 else done.stdout
 
     def planned(self, *targets):
         """The batches that a run would start, and all its rules."""

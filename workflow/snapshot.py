@@ -33,7 +33,6 @@ from vnfpp.experiments.snapshot.comparison import Difference, differences, value
 from vnfpp.experiments.snapshot.fingerprint import code_fingerprint
 from vnfpp.experiments.snapshot.job_costs import Job, jobs_of, measured_use
 from vnfpp.experiments.snapshot.part_files import (
-    TIMED_ACROSS_SCALES,
     Part,
     Stored,
     has_examples,
@@ -249,19 +248,15 @@ def make_what_is_lacking(given: argparse.Namespace, verifier: Verifier) -> None:
     elif unknown:
         check(unknown, verifier)
     kept = {part: stored for part, stored in intact.items() if known.status(part) is Status.HOLDS}
-    parts = [part for part in to_make(grid, kept, this_machine()) if part in wanted]
-    if any(other.question == TIMED_ACROSS_SCALES and other not in wanted for other in parts_of(grid)):
-        # To time only some of RQ5's parts again would still leave several machines.
-        parts = [part for part in parts if part not in kept]
+    parts = to_make(grid, wanted, kept, this_machine())
     baselines = small_runs(grid, parts, run_from_nothing) if parts and not given.dry_run else {}
     made_by = this_commit()
     for done, part in enumerate(parts):
         print(f"{part.question} at scale {part.scale} ({done + 1} of {len(parts)})", flush=True)
         if given.dry_run:
             continue
-        if part in kept and can_be_amended(
-            part, grid, kept[part].measures
-        ):  # it holds, but has another machine's times
+        # One that is kept holds, but has another machine's times.
+        if part in kept and can_be_amended(part, grid, kept[part].measures):
             timed = [batch for batch in batches_of(part, grid) if batch.is_timed(grid)]
             amend(part, timed, given.configfile, verifier)
         else:

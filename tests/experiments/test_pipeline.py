@@ -294,7 +294,7 @@ def test_seeds_that_run_side_by_side_give_the_same_fronts(finished, tmp_path):
     for seed in range(2):
         (front, about), (expected, _) = (read_run(own / f"seed-{seed}.parquet") for own in (tmp_path, record.parent))
         assert front.tolist() == expected.tolist()
-        assert about["threads"] == 1
+        assert (about["threads"], about["runs_at_once"]) == (1, 2)
         assert math.isnan(about["cpu_seconds"])
 
 

@@ -24,6 +24,7 @@ from vnfpp.experiments.snapshot.part_files import (
 from vnfpp.experiments.snapshot.redraw import redraw
 from vnfpp.experiments.verdicts.judge import Judge
 from vnfpp.network.builders import ports_at_scale
+from vnfpp.storage.parquet import read_table, write_table
 from workflow import Workflow
 
 PUBLISHED = ROOT / "results/published"
@@ -136,11 +137,12 @@ def test_parts_of_other_configs_are_made_again_and_compared_times_share_a_machin
     config = read_config(ROOT / "config/config.yaml", taken.folder / "tiny.json")
     grid, small, large, tables = Grid(config), Part("rq5", 42), Part("rq5", 150), Part("rq1", 42)
     kept = intact_parts(tmp_path, grid)
-    assert to_make(grid, kept, "another machine") == []
+    assert to_make(grid, parts_of(grid), kept, "another machine") == []
     assert intact_parts(tmp_path, Grid(config.model_copy(update={"seeds": 3}))) == {}
     stored = kept.pop(large)
-    assert to_make(grid, kept, stored.about["machine"]) == [large]
-    assert to_make(grid, kept, "another machine") == [small, large]
+    assert to_make(grid, parts_of(grid), kept, stored.about["machine"]) == [large]
+    assert to_make(grid, parts_of(grid), kept, "another machine") == [small, large]
+    assert to_make(grid, [small], kept, "another machine") == []
 
     del stored.about["config"]["ibea"]["raw"]  # as if the key were newer than the part
     write_part(tmp_path, large, grid, stored, None)
@@ -181,6 +183,29 @@ def test_a_new_series_is_added_and_only_the_timed_one_is_run_again_on_another_ma
         "initial": "another machine"
     }
     assert not can_be_amended(part, grid, measures.replace({"series": {"random": "renamed"}}))
+
+
+@pytest.mark.snapshot
+def test_a_part_is_not_amended_from_stale_runs_or_without_its_baseline(taken, tmp_path):
+    clone, folder, part = Workflow(tmp_path, **SMALL), tmp_path / "kept", Part("rq5", 150)
+    shutil.copytree(taken.folder / "kept", folder)
+    grid = Grid(read_config(ROOT / "config/config.yaml", taken.folder / "tiny.json"))
+    rewritten(folder, part, grid, "seed >= 0", "another machine")
+    clone.snapshot("--verify")
+    clone.run("results/tiny/runs/dcell/150/utilisation/epoch/batch.json")
+    run = clone.results / "runs/dcell/150/utilisation/epoch/seed-1.parquet"
+    table, about = read_table(run, "run", "")
+    write_table(run, "run", dict(table.to_pandas().eval("energy = 2 * energy").items()), about)
+    before = part.path(folder).read_bytes()
+    assert "today's code and libraries do not give" in clone.snapshot(status=2)
+    assert part.path(folder).read_bytes() == before
+
+    rewritten(folder, part, grid, "series != 'random'", "another machine")
+    clone.snapshot("--mark-earlier", "rq5-150")
+    (folder / "baselines/rq5-150.json").unlink()
+    before = part.path(folder).read_bytes()
+    assert "rq5-150.json: the file is missing" in clone.snapshot("rq5-150", status=2)
+    assert part.path(folder).read_bytes() == before
 
 
 def test_a_stored_snapshot_is_redrawn_unless_a_file_is_missing(tmp_path):

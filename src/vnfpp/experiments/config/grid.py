@@ -36,6 +36,9 @@ class Series(NamedTuple):
     role: str = SHOWN
 
 
+_SCALING_SEARCH = Series("final", "utilisation", "epoch")  # the only series of RQ5 whose times are compared
+
+
 class Site(NamedTuple):
     """A network in the grid. For a user's own, the scale is its number of servers."""
 
@@ -151,7 +154,7 @@ class Grid:
             "rq5": [
                 *([] if "random" in self.config.algorithms else [Series("random", "utilisation", "random")]),
                 Series("initial", "utilisation", "initial"),
-                Series("final", "utilisation", "epoch"),
+                _SCALING_SEARCH,
             ],
             "rq6": [Series(n, "accurate", n) for n in ("allocate", "no_allocate", "no_pack", "no_polish", "epoch")],
         }.get(question, [])
@@ -204,9 +207,12 @@ class Grid:
 
     def is_timed(self, model: str, name: str) -> bool:
         """Whether any question compares a batch's times with those of others."""
-        timed = [*self.shown("rq3"), *self.shown("rq4"), *self.shown("rq6"), Series("final", "utilisation", "epoch")]
-        timed += [Series(ranked, "accurate", ranked) for ranked in self.config.ranked]
-        return any((each.model, each.variant) == (model, name) for each in timed)
+        return (model, name) in self._timed
+
+    @cached_property
+    def _timed(self) -> set[tuple[str, str]]:
+        compared = [*self.shown("rq3"), *self.shown("rq4"), *self.shown("rq6"), _SCALING_SEARCH]
+        return {(each.model, each.variant) for each in compared} | {("accurate", name) for name in self.config.ranked}
 
     def threads(self, model: str, name: str) -> int:
         """Of each run. A batch that is not timed uses its cores better by running seeds side by side."""

@@ -69,18 +69,30 @@ def run_batch(
         leftover.unlink(missing_ok=True)
     keys = [{"recipe": recipe, "network": network.fingerprint, "seed": seed} for seed in range(seeds)]
 
-    def make(seed: int, tables: Tables) -> None:
-        path = run_path(record, seed)
-        if not _is_done(spare := spares / path.name, keys[seed]):
-            problem = make_problem(network, files.get("services"), seed, settings.workload)
-            result = _solve(problem, tables, recipe, seed, threads_each, settings)
-            if at_once > 1:  # the process's clock has counted the other seeds too
-                result = replace(result, cpu_seconds=math.nan)
-            _write_run(spare, result, tables.router, keys[seed])
-        with atomic(path) as draft:
-            shutil.copyfile(spare, draft)
+    def spare_of(seed: int) -> Path:
+        return spares / run_path(record, seed).name
 
-    if missing := [seed for seed in range(seeds) if not _is_done(run_path(record, seed), keys[seed])]:
+    def put_in_place(seed: int) -> None:
+        with atomic(run_path(record, seed)) as draft:
+            shutil.copyfile(spare_of(seed), draft)
+
+    def make(seed: int, tables: Tables) -> None:
+        problem = make_problem(network, files.get("services"), seed, settings.workload)
+        result = _solve(problem, tables, recipe, seed, threads_each, settings)
+        if at_once > 1:  # the process's clock has counted the other seeds too
+            result = replace(result, cpu_seconds=math.nan)
+        _write_run(spare_of(seed), result, {"router": tables.router, "key": keys[seed], "runs_at_once": at_once})
+        put_in_place(seed)
+
+    missing = []
+    for seed, key in enumerate(keys):
+        if _is_done(run_path(record, seed), key):
+            continue
+        if _is_done(spare_of(seed), key):
+            put_in_place(seed)
+        else:
+            missing.append(seed)
+    if missing:
         tables = read_tables(files["distance"], files["forwarding"], network, settings.tables)
         with thread_pool(at_once) as pool:
             each = pool.map if at_once > 1 else map  # a user's function may need the main thread
@@ -89,11 +101,11 @@ def run_batch(
     shutil.rmtree(spares, ignore_errors=True)
 
 
-def _write_run(path: Path, result: Result, router: str, key: dict[str, Any]) -> None:
+def _write_run(path: Path, result: Result, about: dict[str, Any]) -> None:
     columns = dict(zip(OBJECTIVES, result.objectives.T, strict=True))
-    write_table(path, "run", columns, {**describe_run(result), "router": router, "key": key, "let_go": _let_go(result)})
+    write_table(path, "run", columns, {**describe_run(result), **about, "let_go": _let_go(result)})
     solutions = len(result.objectives)
-    log.info("seed %d: %d solutions in %.2f s, routing by %s", result.seed, solutions, result.seconds, router)
+    log.info("seed %d: %d solutions in %.2f s, routing by %s", result.seed, solutions, result.seconds, about["router"])
 
 
 def _solve(

@@ -9,10 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from vnfpp.experiments.config.grid import Grid, Series, Site
-from vnfpp.experiments.measures.hypervolumes import Comparison, measure_runs
 from vnfpp.experiments.snapshot.part_files import TIMED_ACROSS_SCALES, Part, Stored
-
-_ORIGIN = ("machine", "source_hash", "versions")
+from vnfpp.experiments.snapshot.replay import measure_batches
 
 
 class Batch(NamedTuple):
@@ -51,9 +49,7 @@ def can_be_amended(part: Part, grid: Grid, measures: pd.DataFrame) -> bool:
 def measure_batch(batch: Batch, part: Part, grid: Grid, results: Path) -> pd.DataFrame:
     site, series = batch
     network = results / "networks" / site.topology / str(site.scale) / "network.parquet"
-    records = [(series.label, series.role, str(batch.record(results)))]
-    comparison = Comparison(**grid.comparison(site), network=str(network), records=records)
-    return measure_runs([comparison], **grid.measuring(part.question), workload=grid.config.workload).runs
+    return measure_batches(grid, part.question, site, str(network), {series: str(batch.record(results))}).measures
 
 
 def amended(
@@ -63,12 +59,19 @@ def amended(
 
     The part's own origin is always that of its timed series. Under `batches`, its stamp has that of any others.
     """
-    origin, earlier = ({key: about[key] for key in _ORIGIN} for about in (made, stored.about))
-    origins = {str(batch): earlier for batch in batches if batch.rows(stored.measures).any()}
-    origins |= stored.about.get("batches", {}) | dict.fromkeys(new, origin)
+    origins = {}
+    for batch in batches:
+        if (name := str(batch)) in new:
+            origins[name] = _origin(made)
+        elif batch.rows(stored.measures).any():
+            origins[name] = _origin(stored.about.get("batches", {}).get(name, stored.about))
     own = next(origins[str(batch)] for batch in batches if batch.is_timed(grid))
+    others = {name: origin for name, origin in origins.items() if origin != own}
     jobs = {(job["rule"], job["job"]): job for job in (*stored.about["jobs"], *made["jobs"])}
-    others = {name: each for name, each in origins.items() if each != own}
     rows = [new.get(str(batch), stored.measures[batch.rows(stored.measures)]) for batch in batches]
     about = stored.about | own | {"jobs": list(jobs.values()), "batches": others}
     return Stored(pd.concat(rows, ignore_index=True), about)
+
+
+def _origin(about: dict[str, Any]) -> dict[str, Any]:
+    return {key: about[key] for key in ("machine", "source_hash", "versions")}

@@ -1,6 +1,5 @@
 """What the pipeline's jobs used, beside what they ask a scheduler for."""
 
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ import pandas as pd
 from vnfpp.experiments import resources
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.measures.solver_runs import read_run
+from vnfpp.experiments.snapshot.amending import Batch
 from vnfpp.experiments.snapshot.part_files import Part
 
 COLUMNS = ["rule", "job", "threads", "seconds", "asked_seconds", "mb", "asked_mb", "paper_seconds", "scale"]
@@ -32,8 +32,8 @@ def jobs_of(part: Part, grid: Grid) -> Iterator[Job]:
                 yield Job("plans", f"{name}/seed-{seed}", resources.plans(grid, site))
         else:
             yield Job("tables", name, resources.tables(grid, site))
-        for _, model, variant, _ in grid.series(question, site):
-            yield Job("solve", f"{name}/{model}/{variant}", resources.solve(grid, site, model, variant))
+        for series in grid.series(question, site):
+            yield Job("solve", str(Batch(site, series)), resources.solve(grid, site, series.model, series.variant))
     if question not in ("rq1", "rq7"):
         yield Job("hypervolume", question, resources.hypervolume(grid, question))
 
@@ -42,15 +42,13 @@ def measured_use(results: Path, job: Job, cores: int) -> dict[str, Any]:
     """From Snakemake's benchmark. That of a batch which was resumed has only its last runs, so they all count too."""
     used = pd.read_csv(results / "benchmarks" / job.rule / f"{job.name}.tsv", sep="\t", na_values="-").iloc[0]
     runs = (results / "runs" / job.name).glob("seed-*.parquet") if job.rule == "solve" else ()
-    threads, made = min(job.needs.threads, cores), [read_run(run)[1] for run in runs]
-    # Runs that went side by side have no CPU time of their own.
-    side_by_side = threads if all(math.isnan(about["cpu_seconds"]) for about in made) else 1
-    seconds = max(float(used["s"]), sum(about["seconds"] for about in made) / side_by_side)
+    made = [read_run(run)[1] for run in runs]
+    seconds = max(float(used["s"]), sum(about["seconds"] / about.get("runs_at_once", 1) for about in made))
     megabytes = None if pd.isna(used["max_rss"]) else float(used["max_rss"])
     return {
         "rule": job.rule,
         "job": job.name,
-        "threads": threads,
+        "threads": min(job.needs.threads, cores),
         "seconds": round(seconds, 2),
         "mb": megabytes,
     }

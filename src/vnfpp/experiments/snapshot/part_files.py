@@ -102,15 +102,15 @@ def intact_parts(folder: Path, grid: Grid) -> dict[Part, Stored]:
     return found
 
 
-def to_make(grid: Grid, kept: dict[Part, Stored], machine: str) -> list[Part]:
-    """The parts that are not kept, and any whose times would then be compared with another machine's."""
-    parts = parts_of(grid)
-    missing = {part for part in parts if part not in kept}
-    together = [part for part in parts if part.question == TIMED_ACROSS_SCALES]
+def to_make(grid: Grid, wanted: list[Part], kept: dict[Part, Stored], machine: str) -> list[Part]:
+    """The wanted parts that are not kept, and any whose times would then be compared with another machine's."""
+    together = [part for part in parts_of(grid) if part.question == TIMED_ACROSS_SCALES]
     machines = {part: kept[part].about["machine"] if part in kept else machine for part in together}
-    if len(set(machines.values())) > 1:
-        missing |= {part for part in together if machines[part] != machine}
-    return [part for part in parts if part in missing]
+    timed_again = []
+    # To time only some of them again would still leave several machines.
+    if len(set(machines.values())) > 1 and set(together) <= set(wanted):
+        timed_again = [part for part in together if machines[part] != machine]
+    return [part for part in wanted if part not in kept or part in timed_again]
 
 
 def write_part(
