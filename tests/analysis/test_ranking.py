@@ -59,7 +59,7 @@ def test_the_ranking_is_by_the_archive_where_every_run_kept_one():
 def test_with_too_few_seeds_for_a_test_the_ranks_say_who_is_ahead():
     runs = runs_of(epoch=PROBLEMS, a=PROBLEMS - 0.1, b=PROBLEMS + 0.1)
     enough, few = (ranking(runs[runs["seed"] < seeds]) for seeds in (seeds_needed(3), seeds_needed(3) - 1))
-    assert (enough["mark"].tolist(), few["mark"].tolist()) == (["", "worse", "better"], ["", "level", "level"])
+    assert (enough["mark"].tolist(), few["mark"].tolist()) == (["", "worse", "better"], ["", "untested", "untested"])
     assert enough["rank"].tolist() == few["rank"].tolist() == [2, 3, 1]
     assert ["No test can pass with under 7 seeds" in ranking_table(each) for each in (enough, few)] == [False, True]
 

@@ -13,6 +13,7 @@ from vnfpp.analysis.statistics import SIGNIFICANCE, SITE, compare_samples
 from vnfpp.runtime.arrays import Floats
 
 MARKS = BETTER, WORSE, LEVEL = "better", "worse", "level"
+UNTESTED = "untested"  # in the place of a mark, where there are too few seeds for any test to pass
 ALL_SCORED, RETURNED = "all scored", "returned"
 
 
@@ -82,6 +83,9 @@ def _rank(site: pd.DataFrame, against: str) -> Iterator[dict[str, Any]]:
     leader = min(wide, key=lambda series: (ranks[series], -marks[series].count(BETTER), -wide[series].mean()))
     for series, own in site.groupby("series", sort=False):
         with_leader, with_chosen = duels.get((series, leader)), duels.get((series, against))
+        mark = ""
+        if with_chosen:
+            mark = with_chosen.mark if tested else UNTESTED
         yield {
             **own[SITE].iloc[0],
             "series": series,
@@ -95,7 +99,7 @@ def _rank(site: pd.DataFrame, against: str) -> Iterator[dict[str, Any]]:
             "rank_biserial": with_leader.rank_biserial if with_leader else np.nan,
             "rank": ranks[series],
             "against": against,
-            "mark": with_chosen.mark if with_chosen else "",
+            "mark": mark,
             "mark_p": with_chosen.p if with_chosen else np.nan,
             "lead": with_chosen.lead if with_chosen else np.nan,
             "front_of": ALL_SCORED if archived else RETURNED,

@@ -62,9 +62,10 @@ def _ranking(table: pd.DataFrame) -> View:
         }
         signs = "".join(caveats(site))
         rows.append([Cell(f"{name_of(topology)}, {scale:,}{signs}"), *(cells.get(name, Cell()) for name in names)])
-    counts = {name: " / ".join(map(str, own)) for name, own in tally(table).items()}
-    rows.append([Cell(" / ".join(_SIGNS.values())), *(Cell(counts.get(name, "")) for name in names)])
-    note = f"+, − and ≈ are better than, worse than and level with {name_of(table['against'].iloc[0])}."
+    note = "Ranks are in brackets."
+    if counts := {name: " / ".join(map(str, own)) for name, own in tally(table).items()}:
+        rows.append([Cell(" / ".join(_SIGNS.values())), *(Cell(counts.get(name, "")) for name in names)])
+        note += f" +, − and ≈ are better than, worse than and level with {name_of(table['against'].iloc[0])}."
     if "allocate" in names:
         note += " Allocate, vnfpp's own solver, is the one to beat."
     note += "".join(f" {sign} {text}" for sign, text in caveats(table).items())
