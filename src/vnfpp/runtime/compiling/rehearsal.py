@@ -1,10 +1,10 @@
 """A helper of `compiling_ahead`: python -m vnfpp.runtime.compiling.rehearsal MODULE FUNCTION [ARGUMENT]...
 
 It calls the function with the kernels as plain Python, which is quick for a toy, and notes the types that each gets. It
-then compiles them from the last, while the process that it helps goes on from the first.
+then compiles them, while the process that it helps goes on from the first. To keep out of its way, it starts with the
+kernels of any modules that the function returns, and goes on from the last.
 """
 
-import gc
 import importlib
 import os
 import pickle
@@ -16,6 +16,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba.np import numpy_support
+
+from vnfpp.runtime.garbage import without_collecting
 
 Call = tuple[str, str, tuple[Any, ...]]  # a kernel's module and name, and its arguments' types
 
@@ -55,12 +57,12 @@ def _end_with_parent() -> None:
 
 def main() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    gc.disable()  # what the compiler makes lasts, so looking for garbage is a waste
-    calls = pickle.dumps(note_calls(*sys.argv[1:]))
-    for name in [name for name in sys.modules if name.partition(".")[0] == "vnfpp"]:
-        del sys.modules[name]
-    for module, name, types in pickle.loads(calls):
-        getattr(importlib.import_module(module), name).compile_unless_claimed(types)
+    with without_collecting():
+        calls = pickle.dumps(note_calls(*sys.argv[1:]))
+        for name in [name for name in sys.modules if name.partition(".")[0] == "vnfpp"]:
+            del sys.modules[name]
+        for module, name, types in pickle.loads(calls):
+            getattr(importlib.import_module(module), name).compile_unless_claimed(types)
 
 
 if __name__ == "__main__":
