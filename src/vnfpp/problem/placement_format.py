@@ -1,8 +1,9 @@
 """A placement in either form, by its names alone. Nothing here knows which services or servers exist."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from vnfpp.errors import InputError, listed
 from vnfpp.runtime.progress import log
@@ -13,6 +14,7 @@ _REPLICAS = '{"replicas": {"web": [[17], [17, 18]]}}'
 _VNFS = '{"vnfs": {"web": ["firewall", "cache"]}}'
 # What stays the same of a VNF as its chain changes: its name, which may be empty, and which of that name it is, from 1.
 VnfKey = tuple[str, int]
+T = TypeVar("T")
 
 
 class Entry(NamedTuple):
@@ -115,3 +117,13 @@ def _service(name: str, stages: Any, source: str) -> Entry:
     if not isinstance(stages, list | tuple) or not all(isinstance(stage, list | tuple) for stage in stages):
         raise InputError(f"{source}: {place}: give a list of servers for each VNF, as in {_REPLICAS}.")
     return Entry(place, name, [[_name(server) for server in stage] for stage in stages])
+
+
+def in_order(replicas: list[T], earlier: list[T]) -> list[T]:
+    """Those that are among `earlier` keep its order of hash, and the others follow."""
+    left, ordered = Counter(replicas), []
+    for replica in earlier + replicas:
+        if left[replica]:
+            left[replica] -= 1
+            ordered.append(replica)
+    return ordered

@@ -12,7 +12,7 @@ from vnfpp.planning.resilience.failure_repair import Checked, check
 from vnfpp.planning.search import Search
 from vnfpp.planning.tuning import SOLVER_TOLERANCE
 from vnfpp.problem.placement import make_replicas, vnf_of_each
-from vnfpp.problem.placement_format import Entry, Listing, VnfKey, match_vnfs, vnf_keys
+from vnfpp.problem.placement_format import Entry, Listing, VnfKey, in_order, match_vnfs, vnf_keys
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Ints
 from vnfpp.runtime.progress import log
@@ -46,7 +46,7 @@ def listing_of_pods(problem: Problem, previous: Listing | None) -> Listing | Non
         has_names = any(name for name, _ in now)  # or else the positions must be today's, as they are what is matched
         keys = _chain([*(old if has_names else ()), *now, *sorted(stages)])
         names[service] = [name or None for name, _ in keys]
-        entries.append(Entry(PODS_FLAG, service, [_in_order(stages.get(key, []), old.get(key, [])) for key in keys]))
+        entries.append(Entry(PODS_FLAG, service, [in_order(stages.get(key, []), old.get(key, [])) for key in keys]))
     if previous and _replicas(earlier) != _replicas(running):
         log.warning("%s: the pods are not all as --from has them. The plan starts from the pods", PODS_FLAG)
     return Listing(entries, False, names)
@@ -67,15 +67,6 @@ def _stages_by_key(listing: Listing) -> dict[str, dict[VnfKey, list[str]]]:
 
 def _replicas(services: dict[str, dict[VnfKey, list[str]]]) -> Counter[tuple[str, VnfKey, str]]:
     return Counter((name, key, server) for name, own in services.items() for key in own for server in own[key])
-
-
-def _in_order(servers: list[str], earlier: list[str]) -> list[str]:
-    left, ordered = Counter(servers), []
-    for server in earlier + servers:
-        if left[server]:
-            left[server] -= 1
-            ordered.append(server)
-    return ordered
 
 
 def request_of(problem: Problem, pod: ExportedPod) -> Ints:

@@ -22,7 +22,7 @@ from vnfpp.io.kubernetes.exports.waves import Wave, list_waves
 from vnfpp.io.kubernetes.exports.yaml_text import yaml_document
 from vnfpp.io.kubernetes.names import PRUNE_SELECTOR, Identity, is_node_name
 from vnfpp.io.kubernetes.objects import at
-from vnfpp.problem.placement_format import Listing, VnfKey
+from vnfpp.problem.placement_format import Listing, VnfKey, in_order
 from vnfpp.runtime.progress import log
 
 SIGNATURE = "# Written by vnfpp export"
@@ -105,11 +105,10 @@ class Contents:
 
     def _serving(self, counts: Counter[Identity]) -> dict[Stage, list[Identity]]:
         """These replicas, with those that stay in the plan's order, and those that will stop after them."""
-        serving, left = defaultdict[Stage, list[Identity]](list), counts.copy()
-        for replica in [*(own for stage in self._planned.values() for own in stage), *sorted(counts.elements())]:
-            if left[replica]:
-                left[replica] -= 1
-                serving[replica.stage].append(replica)
+        planned = [replica for stage in self._planned.values() for replica in stage]
+        serving = defaultdict[Stage, list[Identity]](list)
+        for replica in in_order(sorted(counts.elements()), planned):
+            serving[replica.stage].append(replica)
         return serving
 
 
