@@ -61,11 +61,9 @@ def plan(
         if given.resolve().parent == out.resolve() and given.name in FILES:
             raise InputError(f"{given}: the plan would overwrite this file. Choose another --out.")
     running = None
-    if previous and (previous / "placement.json").is_file():
-        previous /= "placement.json"
     if previous:
         read_listing(running := read_placement(previous), str(previous))  # so that a fault is named with its file
-    with compiling_ahead(available_threads() if threads is None else threads, _rehearse):
+    with compiling_ahead(available_threads() if threads is None else threads, _rehearse_with_page):
         try:
             problem, settings = source.problem(services, max_latency, max_loss, max_utilisation)
             settings.only(["hardware"], "plan")
@@ -97,8 +95,8 @@ def plan(
         print_list("Defaults that shaped this plan:", found.defaults, len(found.defaults))
 
 
-def _rehearse() -> tuple[str, ...]:
-    """With the page, which has a kernel of its own."""
+def _rehearse_with_page() -> tuple[str, ...]:
+    """The page has a kernel of its own."""
     from vnfpp.figures.plan_page.link_loads import LinkLoads
     from vnfpp.planning.plan import HELPERS_START_WITH, plan_a_toy
 
