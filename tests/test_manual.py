@@ -3,6 +3,7 @@
 import re
 from functools import reduce
 
+import pandas as pd
 import pytest
 import yaml
 from conftest import ROOT, invoke
@@ -10,6 +11,9 @@ from conftest import ROOT, invoke
 import vnfpp
 from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.schema import load_config
+from vnfpp.experiments.verdicts.claims import SENTENCE
+from vnfpp.experiments.verdicts.judge import DIFFERS, REPRODUCED
+from vnfpp.experiments.verdicts.outcomes import JUDGED, counted, outcome
 
 PAGE = (ROOT / "docs/config.md").read_text()
 DEFAULTS = read_config(ROOT / "config/config.yaml").model_dump(mode="json")
@@ -88,6 +92,21 @@ def test_the_first_site_is_planned_and_planned_again_as_written(tmp_path, monkey
     for command in commands.splitlines():
         assert "keep every service inside its limits" in invoke(*command.split()[1:])
     assert ",start," in (tmp_path / "later/steps.csv").read_text()
+    assert "Every limit and rule holds" in invoke(
+        "evaluate", "servers.csv", "--services", "services.yaml", "--placement", "now"
+    )
+
+
+def test_the_table_of_outcomes_is_that_of_the_published_verdicts():
+    claims = counted(pd.read_csv(ROOT / "results/published/comparison.csv"))
+    page = (ROOT / "docs/results.md").read_text()
+    for question, own in claims.groupby("question"):
+        judged, cells = own[own["verdict"].isin(JUDGED)], [outcome(own).capitalize()]
+        for kind in (judged[judged["kind"] == SENTENCE], judged[judged["kind"] != SENTENCE]):
+            cells.append(f"{(kind['verdict'] != DIFFERS).sum()} of {len(kind)}" if len(kind) else "")
+        cells.append(str((judged["verdict"] == REPRODUCED).sum()))
+        row = re.search(rf"(?m)^\| {question.upper()}: [^|]*\|(.*)\|$", page)[1]
+        assert [cell.strip() for cell in row.split("|")] == cells
 
 
 def test_every_link_in_the_manual_leads_somewhere():
