@@ -100,6 +100,12 @@ def listed(words: Collection[str], most: int = 8) -> str:
     return ", ".join(list(words)[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
 
 
+def many(count: int, noun: str) -> str:
+    """Such as "1 switch" or "1,200 servers"."""
+    ending = "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{ending if count != 1 else ''}"
+
+
 def lookalikes(words: Iterable[str]) -> str:
     """Those that differ only in case or spacing, listed. Empty if there are none."""
     spellings: dict[str, list[str]] = {}

@@ -81,6 +81,9 @@ def test_names_stay_text_in_a_plan(write, tmp_path):
     assert "&lt;script&gt;x" in page
     assert {row["service"] for row in rows(tmp_path / "out/steps.csv")} == {"'@<i>", "'=<s>"}
     assert "of its packets, as it has no max_loss" in said
+    assert re.search(
+        r"inside its limits, but up to [\d.]+% of the packets are lost in 1 service with no max_loss", page
+    )
 
 
 @pytest.mark.parametrize(

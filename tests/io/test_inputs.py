@@ -222,7 +222,7 @@ def test_bad_topology_names(name, message):
         ([("a", [-1])], "unknown node '-1'"),
         ([("a", [2])], "is a switch"),
         ([("b", [0])], "unknown service 'b'"),
-        ([("a", [0, 1])], "has 1 VNFs"),
+        ([("a", [0, 1])], "has 1 VNF. Give"),
     ],
 )
 def test_bad_placements(instances, message, write):

@@ -155,7 +155,7 @@ def test_placements_go_between_dicts_frames_and_files(write, tmp_path):
     for replicas, message in (
         ([["b"] * 3], r"replicas\['s'\]: server 'b' is overfilled: its VNFs take 6 of a cpu of 4"),
         (["a"], "give a list of servers for each VNF"),
-        ([["a"], ["a"]], "has 1 VNFs"),
+        ([["a"], ["a"]], "has 1 VNF. Give"),
         ([["sw"]], r"replicas\['s'\]\[0\]: 'sw' is a switch"),
     ):
         with pytest.raises(InputError, match=message):

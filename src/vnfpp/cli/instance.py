@@ -3,6 +3,7 @@
 import vnfpp
 from vnfpp.cli.options import Folder, Force, Seed, Source, takes_source
 from vnfpp.cli.terminal import say
+from vnfpp.errors import many
 
 
 @takes_source
@@ -15,6 +16,6 @@ def instance(source: Source, out: Folder, seed: Seed = 0, force: Force = False) 
     problem = vnfpp.generate_problem(network, seed, settings.only(["hardware", "workload"], "instance").workload)
     vnfpp.save_instance(problem, out, force)
     say(
-        f"Wrote {out}: {len(problem.services):,} services for {network.servers:,} servers. "
+        f"Wrote {out}: {many(len(problem.services), 'service')} for {network.servers:,} servers. "
         "vnfpp score judges placements of them."
     )

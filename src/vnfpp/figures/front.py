@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from vnfpp.errors import many
 from vnfpp.runtime.arrays import Floats
 
 _WIDTH, _HEIGHT = 1080, 456
@@ -45,7 +46,7 @@ class Axis(NamedTuple):
 
 def draw_front(front: Floats, title: str) -> Image.Image:
     image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")
-    heading = f"{' '.join(title.split())}: {len(front):,} solutions, numbered by energy"
+    heading = f"{' '.join(title.split())}: {many(len(front), 'solution')}, numbered by energy"
     ImageDraw.Draw(image).text((_WIDTH / 2, 10), heading, "black", _font(19), "ma")
     for k, label in enumerate(("Mean latency", "Mean packet loss")):
         x = Axis.around(front[:, 2], k * _WIDTH // 2 + _LEFT, (k + 1) * _WIDTH // 2 - _RIGHT)

@@ -6,6 +6,8 @@ from typing import Any
 
 import jinja2
 
+from vnfpp.errors import many
+
 
 def render(template: Path, **values: Any) -> str:
     pages = jinja2.Environment(
@@ -15,6 +17,7 @@ def render(template: Path, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    pages.globals["many"] = many
     pages.filters |= {"cell": _cell, "rounded_down": _rounded_down, "numbered": enumerate}
     return pages.get_template(template.name).render(**values)
 

@@ -4,7 +4,7 @@ import difflib
 import unicodedata
 from collections.abc import Sequence
 
-from vnfpp.errors import listed
+from vnfpp.errors import listed, many
 from vnfpp.io.attribute_mapping import Renaming
 from vnfpp.io.graphs.raw_graph import Attributes
 from vnfpp.network.graph import LINK, NODE, Unused
@@ -31,9 +31,7 @@ def warn_about_nodes(nodes: dict[str, Attributes], servers: set[str], source: st
     _report_lookalikes(nodes, source)
     defaulted = sum("capacity" not in nodes[name] for name in servers)
     some = f" ({defaulted} of the default capacity)" if 0 < defaulted < len(servers) else ""
-    switches = len(nodes) - len(servers)
-    counts = f"{len(servers)} server{'s' * (len(servers) != 1)}{some}, {switches} switch{'es' * (switches != 1)}"
-    log.info("%s: %s", source, counts)
+    log.info("%s: %s%s, %s", source, many(len(servers), "server"), some, many(len(nodes) - len(servers), "switch"))
 
 
 def _is_nested(key: str, value: object) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 
+from vnfpp.errors import many
 from vnfpp.network.attributes.values import RACK, stated_racks
 from vnfpp.network.graph import Default
 from vnfpp.problem.problem import Problem
@@ -27,7 +28,7 @@ def describe_defaults(problem: Problem) -> list[str]:
 
 
 def _counted(defaults: list[Default]) -> str:
-    return " and ".join(f"{own.number:,} {own.of if own.number > 1 else _SINGULAR[own.of]}" for own in defaults)
+    return " and ".join(many(own.number, _SINGULAR[own.of]) for own in defaults)
 
 
 def _effect(problem: Problem, default: Default) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from vnfpp.errors import many
 from vnfpp.models.evaluation import Evaluation
 from vnfpp.planning.defaults import describe_defaults
 from vnfpp.planning.purchases.bill import Bill
@@ -132,10 +133,16 @@ class Plan:
         return describe_defaults(self.problem)
 
     @property
-    def _notes_on_loss(self) -> list[str]:
+    def _heavy_losses(self) -> dict[str, float]:
+        """By service. A full queue drops packets and stays quick, so a limit on latency alone does not prevent them."""
         services, loss = self.problem.services, self._evaluation._state.loss
         heavy = np.flatnonzero((loss > _HEAVY_LOSS) & np.isinf(services.requirements.max_loss)).tolist()
-        return [f"{services.names[s]} loses {loss[s]:.1%} of its packets, as it has no max_loss." for s in heavy]
+        return {services.names[s]: float(loss[s]) for s in heavy}
+
+    @property
+    def _notes_on_loss(self) -> list[str]:
+        losses = self._heavy_losses.items()
+        return [f"{name} loses {loss:.1%} of its packets, as it has no max_loss." for name, loss in losses]
 
     @property
     def summary(self) -> str:
@@ -144,20 +151,27 @@ class Plan:
         answer = f"{'Power' if display.has_units else 'Energy'} {display.power(self.energy)}"
         if self.settings["minimise"] == "cost":
             show, count = partial(money, currency=self._bill.currency), len(self.to_buy)
-            buying = f"buy {count:,} server{'s' * (count > 1)}" if count else "buy nothing"
+            buying = f"buy {many(count, 'server')}" if count else "buy nothing"
             has_bound = 0 < self.cost_lower_bound <= self.cost
             distance = _distance(self.cost, self.cost_lower_bound, "cost", show) if has_bound else ""
             answer = f"Cost {show(self.cost)}{', ' * has_bound}{distance}: {buying}. {answer}"
         else:
             answer += f", {_distance(self.energy, self.lower_bound, 'use', display.power)}"
-        scale = self.settings["scale"]
-        return (
-            f"{answer}: {self.replicas:,} replicas on {self.servers_on:,} of {self.problem.network.servers:,} servers "
-            f"keep every service inside its limits{f' at {scale:g} times its rate' * (scale != 1)}."
-        )
+        scale, servers = self.settings["scale"], many(self.problem.network.servers, "server")
+        answer += f": {many(self.replicas, 'replica')} on {self.servers_on:,} of {servers} "
+        answer += "keeps" if self.replicas == 1 else "keep"
+        answer += " every service inside its limits"
+        if scale != 1:
+            answer += f" at {scale:g} times its rate"
+        if losses := self._heavy_losses:
+            without_limit = f"{many(len(losses), 'service')} with no max_loss"
+            answer += f", but up to {max(losses.values()):.1%} of the packets are lost in {without_limit}"
+        return f"{answer}."
 
     def __repr__(self) -> str:
-        return self.summary + (f"\n{self.starts:,} starts and {self.stops:,} stops." if self._change else "")
+        return self.summary + (
+            f"\n{many(self.starts, 'start')} and {many(self.stops, 'stop')}." if self._change else ""
+        )
 
 
 def _distance(figure: float, bound: float, verb: str, show: Callable[[float], str]) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from vnfpp.errors import Faults, InputError, suggest
+from vnfpp.errors import Faults, InputError, many, suggest
 from vnfpp.problem.mapping import UNPLACED, Instances, empty_instances, in_chain
 from vnfpp.problem.placement_format import Listing, match_vnfs, read_listing
 from vnfpp.problem.problem import Problem
@@ -140,7 +140,8 @@ class Placement:
             if len(servers) != length:
                 each = "one server" if listing.whole_chains else "a list of servers"
                 faults.add(
-                    f"{source}: {place}: service {name!r} has {length} VNFs. Give {each} for each, not {len(servers)}."
+                    f"{source}: {place}: service {name!r} has {many(length, 'VNF')}. "
+                    f"Give {each} for each, not {len(servers)}."
                 )
                 continue
             positions = _positions(listing, name, problem.services.vnf_names[first : first + length], source)
@@ -222,7 +223,7 @@ class Placement:
 
     def __repr__(self) -> str:
         server = self._replicas.server
-        return f"Placement({len(server):,} replicas on {len(np.unique(server)):,} servers)"
+        return f"Placement({many(len(server), 'replica')} on {many(len(np.unique(server)), 'server')})"
 
 
 def resolve(placement: Placement | Mapping[str, Any], problem: Problem) -> Placement:

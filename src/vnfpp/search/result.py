@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vnfpp.errors import InputError
+from vnfpp.errors import InputError, many
 from vnfpp.models.assessment import SteadyState, assess
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.evaluation import queue_columns
@@ -119,9 +119,9 @@ class Result:
 
     def __repr__(self) -> str:
         lines = [
-            f"{self.problem.network.name}: {self.problem.network.servers:,} servers, "
-            f"{len(self.problem.services):,} services",
-            f"{self.algorithm} on {self.model}: {len(self.objectives):,} solutions from {self.evaluations:,} "
+            f"{self.problem.network.name}: {many(self.problem.network.servers, 'server')}, "
+            f"{many(len(self.problem.services), 'service')}",
+            f"{self.algorithm} on {self.model}: {many(len(self.objectives), 'solution')} from {self.evaluations:,} "
             f"evaluations in {self.seconds:.2f} s",
         ]
         if len(self.objectives):

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from vnfpp.errors import many
 from vnfpp.experiments.config.families import family_name
 from vnfpp.experiments.config.grid import Grid, Site
 from vnfpp.experiments.config.schema import Config
@@ -104,7 +105,7 @@ def _grid_rows(grid: Grid) -> dict[str, str]:
         for site in grid.sites(question):
             seeds = _seeds(grid, question, site)
             solutions = grid.config.rq1.problems * grid.config.rq1.solutions
-            runs = f"{solutions:,} solutions" if question == "rq1" else f"{seeds} seed{'s' * (seeds > 1)}"
+            runs = f"{solutions:,} solutions" if question == "rq1" else many(seeds, "seed")
             scales.setdefault(runs, []).append(str(site.scale) if site.scaled else site.topology)
         text = "; ".join(f"{runs} at {', '.join(dict.fromkeys(names))}" for runs, names in scales.items())
         rows.setdefault(text, []).append(question.upper())
