@@ -71,14 +71,12 @@ def test_the_settings_defaults():
 def test_the_defaults_of_a_files_nodes(write):
     stated = {
         names.split("`")[1]: cell
-        for names, cell, _ in rows(
-            (ROOT / "docs/inputs.md").read_text(), "Sets `p` below. It defaults to the largest degree. |\n"
-        )
+        for names, cell, _ in rows((ROOT / "docs/inputs.md").read_text(), "It defaults to the largest degree. |\n")
     }
     network = vnfpp.load_network(write("links.csv", "source,target\na,s\nb,s\nc,s\n"), servers="leaves")
     capacity, rate, queue, busy_power, idle_power = network.nodes[0].tolist()
     assert float(stated["capacity"]) == pytest.approx(capacity / 1e6)
-    assert [re.match(r"`(\d+)p`", stated[key])[1] for key in ("rate", "queue")] == [
+    assert [re.match(r"(\d+) . ports", stated[key])[1] for key in ("rate", "queue")] == [
         f"{own / 3:g}" for own in (rate, queue)
     ]
     assert stated["busy_power"] == f"{busy_power:g}, {idle_power:g}"
