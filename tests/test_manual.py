@@ -93,6 +93,9 @@ def test_the_first_site_is_planned_and_planned_again_as_written(tmp_path, monkey
     assert "Every limit and rule holds" in invoke(
         "evaluate", "servers.csv", "--services", "services.yaml", "--placement", "now"
     )
+    (tmp_path / "now/placement.json").write_text("{}")
+    with pytest.raises(vnfpp.InputError, match=r"now/placement\.json: "):
+        vnfpp.load_placement("now", vnfpp.generate_problem(vnfpp.load_network("fat_tree:4")))
 
 
 def test_the_table_of_outcomes_is_that_of_the_published_verdicts():

@@ -4,7 +4,6 @@ Nothing else should use the machine while parts are made, as their runs are time
 """
 
 import argparse
-import platform
 import shutil
 import subprocess
 import sys
@@ -13,13 +12,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import llvmlite.binding
 import psutil
 
-from vnfpp.errors import InputError
+from vnfpp.errors import InputError, many
 from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import Config
+from vnfpp.experiments.measures.solver_runs import delete_runs_of_other_processors
 from vnfpp.experiments.report.origin import Status
 from vnfpp.experiments.snapshot.amending import (
     Batch,
@@ -58,7 +57,7 @@ from vnfpp.experiments.snapshot.runs_to_verify import RECIPE
 from vnfpp.experiments.snapshot.verification import Verifier
 from vnfpp.runtime.parallel import available_threads
 from vnfpp.storage.parquet import read_measures
-from vnfpp.storage.versions import library_versions
+from vnfpp.storage.versions import library_versions, processor
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 
@@ -120,7 +119,7 @@ def this_commit() -> str:
 
 def this_machine() -> str:
     gigabytes = round(psutil.virtual_memory().total / 2**30)
-    return f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}, {available_threads()} cores, {gigabytes} GB"
+    return f"{processor()}, {available_threads()} cores, {gigabytes} GB"
 
 
 def check(parts: list[Part], verifier: Verifier) -> None:
@@ -223,14 +222,15 @@ def add_new_series(given: argparse.Namespace, verifier: Verifier, wanted: list[P
         for batch in batches:
             print(f"{part.question} at scale {part.scale}: adding {batch}", flush=True)
             amend(part, [batch], given.configfile, verifier)
-            if batch is not batches[-1]:
-                verifier.known.mark_made_earlier(part)
+            verifier.known.record_amended(part, is_whole=batch is batches[-1])
             if given.commit:
                 commit(part, given.to, verifier.known)
 
 
 def commit(part: Part, folder: Path, known: Verifications) -> None:
-    files = [f"{folder}/measures/{part.question}-*", baseline_path(folder, part), known.path]
+    files = [f"{folder}/measures/{part.question}-*", known.path]
+    if baseline_path(folder, part).exists():
+        files.append(baseline_path(folder, part))
     subprocess.run(["git", "add", "--all", *files], check=True)
     message = f"Publish the measures of {part.question.upper()} at scale {part.scale}"
     subprocess.run(["git", "commit", "--quiet", "--message", message, *files], check=True)
@@ -255,9 +255,12 @@ def make_what_is_lacking(given: argparse.Namespace, verifier: Verifier) -> None:
         print(f"{part.question} at scale {part.scale} ({done + 1} of {len(parts)})", flush=True)
         if given.dry_run:
             continue
+        timed = [batch for batch in batches_of(part, grid) if batch.is_timed(grid)]
+        records = [batch.record(Path("results", grid.config.name)) for batch in timed]
+        if deleted := sum(map(delete_runs_of_other_processors, records)):
+            print(f"{many(deleted, 'run')} of another processor will be timed again.", file=sys.stderr)
         # One that is kept holds, but has another machine's times.
         if part in kept and can_be_amended(part, grid, kept[part].measures):
-            timed = [batch for batch in batches_of(part, grid) if batch.is_timed(grid)]
             amend(part, timed, given.configfile, verifier)
         else:
             make(part, given.configfile, verifier)

@@ -10,6 +10,7 @@ import vnfpp
 from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
+from vnfpp.experiments.report.origin import Status
 from vnfpp.experiments.snapshot.amending import can_be_amended
 from vnfpp.experiments.snapshot.part_files import (
     Part,
@@ -21,6 +22,7 @@ from vnfpp.experiments.snapshot.part_files import (
     to_make,
     write_part,
 )
+from vnfpp.experiments.snapshot.records import Verifications
 from vnfpp.experiments.snapshot.redraw import redraw
 from vnfpp.experiments.verdicts.judge import Judge
 from vnfpp.network.builders import ports_at_scale
@@ -206,6 +208,39 @@ def test_a_part_is_not_amended_from_stale_runs_or_without_its_baseline(taken, tm
     before = part.path(folder).read_bytes()
     assert "rq5-150.json: the file is missing" in clone.snapshot("rq5-150", status=2)
     assert part.path(folder).read_bytes() == before
+
+
+@pytest.mark.snapshot
+def test_a_part_that_never_had_a_baseline_gains_a_series_and_is_timed_on_this_processor(taken, tmp_path):
+    shutil.copytree(taken.folder, tmp_path, dirs_exist_ok=True)
+    clone, folder, part = Workflow(tmp_path, **SMALL), tmp_path / "kept", Part("rq5", 150)
+    grid = Grid(read_config(ROOT / "config/config.yaml", taken.folder / "tiny.json"))
+    rewritten(folder, part, grid, "series != 'random'", "another machine")
+    (folder / "baselines/rq5-150.json").unlink()
+    (folder / "verified.json").unlink()
+    run = clone.results / "runs/dcell/150/utilisation/epoch/seed-1.parquet"
+    table, about = read_table(run, "run", "")
+    write_table(run, "run", dict(table.to_pandas().items()), about | {"processor": "another", "seconds": 1e6})
+    clone.environment |= {f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")}
+    subprocess.run(["git", "init", "--quiet"], cwd=tmp_path, check=True)
+
+    assert "rq5-150 differs in random" in clone.snapshot("--verify", "rq5-150", status=1)
+    clone.snapshot("--commit", "rq5")
+    measures = read_part(folder, part).measures
+    assert set(measures["series"]) == {"random", "initial", "final"}
+    assert measures["seconds"].max() < 1e6
+
+
+def test_the_runs_that_failed_are_remembered_when_a_part_gains_a_series(tmp_path):
+    part, failed = Part("rq5", 150), [["dcell", "final", "utilisation", "epoch", "shown"]]
+    part.path(tmp_path).parent.mkdir()
+    part.path(tmp_path).write_text("before")
+    known = Verifications(tmp_path, "today")
+    known.record_differs(part, failed)
+    for is_whole, status in ((False, Status.MADE_EARLIER), (True, Status.UNKNOWN)):
+        part.path(tmp_path).write_text(f"after {is_whole}")
+        known.record_amended(part, is_whole)
+        assert (known.status(part), known.differing_runs(part)) == (status, failed)
 
 
 def test_a_stored_snapshot_is_redrawn_unless_a_file_is_missing(tmp_path):

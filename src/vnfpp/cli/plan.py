@@ -50,7 +50,7 @@ def plan(
 ) -> None:
     """Keep every service inside its own limits, within a proven distance of the least energy or cost."""
     from vnfpp.io.folders import check_destination
-    from vnfpp.io.placements import read_placement
+    from vnfpp.io.placements import placement_file, read_placement
     from vnfpp.problem.placement_format import read_listing
     from vnfpp.runtime.compiling.ahead import compiling_ahead
     from vnfpp.runtime.parallel import available_threads
@@ -62,7 +62,8 @@ def plan(
             raise InputError(f"{given}: the plan would overwrite this file. Choose another --out.")
     running = None
     if previous:
-        read_listing(running := read_placement(previous), str(previous))  # so that a fault is named with its file
+        path = placement_file(previous)
+        read_listing(running := read_placement(path), str(path))  # so that a fault is named with its file
     with compiling_ahead(available_threads() if threads is None else threads, _rehearse_with_page):
         try:
             problem, settings = source.problem(services, max_latency, max_loss, max_utilisation)

@@ -28,13 +28,17 @@ def load_placement(source: str | Path | Mapping[str, Any], problem: Problem) -> 
     """Read a placement from a JSON file, a plan's folder or a dictionary. Refuses unknown names and overfilling."""
     if isinstance(source, Mapping):
         return Placement.from_dict(source, problem)
-    return Placement.from_dict(read_placement(source), problem, str(source))
+    path = placement_file(source)
+    return Placement.from_dict(read_placement(path), problem, str(path))
+
+
+def placement_file(path: str | Path) -> str | Path:
+    """A plan's folder stands for its placement."""
+    planned = Path(path, "placement.json")
+    return planned if os.path.isfile(planned) else path
 
 
 def read_placement(path: str | Path) -> Any:
-    """A plan's folder stands for its placement."""
-    if (planned := Path(path, "placement.json")).is_file():
-        path = planned
     if Path(path).suffix.lower() == ".csv":
         raise InputError(f"{path}: placements are read from JSON. Export the solution to a .json file.")
     return read_document(path)

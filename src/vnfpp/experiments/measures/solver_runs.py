@@ -1,12 +1,14 @@
 """A batch: every seed of one (topology, scale, model, algorithm), in one job.
 
 Starting a job costs more than most runs. Each run still has its own file, written as soon as it ends, and a batch
-skips the files that are whole and were made by the same recipe. So an interrupted batch loses one run at most.
+skips the files that are whole and were made by the same recipe. So an interrupted batch loses only the runs that
+were under way.
 """
 
 import json
 import math
 import shutil
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -33,6 +35,7 @@ from vnfpp.settings import Settings, Workload
 from vnfpp.storage.parquet import FORMAT_VERSION, REBUILD, read_table, to_numpy, write_table
 from vnfpp.storage.provenance import describe_run
 from vnfpp.storage.table_cache import read_network, read_tables
+from vnfpp.storage.versions import processor
 
 
 def run_path(record: str | Path, seed: int) -> Path:
@@ -81,7 +84,8 @@ def run_batch(
         result = _solve(problem, tables, recipe, seed, threads_each, settings)
         if at_once > 1:  # the process's clock has counted the other seeds too
             result = replace(result, cpu_seconds=math.nan)
-        _write_run(spare_of(seed), result, {"router": tables.router, "key": keys[seed], "runs_at_once": at_once})
+        about = {"router": tables.router, "key": keys[seed], "runs_at_once": at_once, "processor": processor()}
+        _write_run(spare_of(seed), result, about)
         put_in_place(seed)
 
     missing = []
@@ -99,6 +103,17 @@ def run_batch(
             list(each(partial(make, tables=tables), missing))
     write_text(record, json.dumps({"format_version": FORMAT_VERSION, "seeds": seeds, **recipe}))
     shutil.rmtree(spares, ignore_errors=True)
+
+
+def delete_runs_of_other_processors(record: Path) -> int:
+    """So that the batch times them again here. Returns their number."""
+    deleted = 0
+    for path in record.parent.rglob("seed-*.parquet"):  # and their spares
+        with suppress(InputError):  # a damaged one is made again anyway
+            if read_run(path)[1].get("processor") != processor():
+                path.unlink()
+                deleted += 1
+    return deleted
 
 
 def _write_run(path: Path, result: Result, about: dict[str, Any]) -> None:

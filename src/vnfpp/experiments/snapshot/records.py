@@ -58,8 +58,8 @@ class Verifications:
             return Status.MADE_EARLIER
         return Status.DIFFERS if entry.get("differs_for") == self.fingerprint else Status.UNKNOWN
 
-    def has_judged(self, part: Part) -> bool:
-        return bool(self._entry(part))
+    def has_had_baseline(self, part: Part) -> bool:
+        return bool(entry := self._entry(part)) and not entry.get("never_had_baseline")
 
     def differing_runs(self, part: Part) -> list[list[str]]:
         """The stored runs that failed although the small ones agreed, each as its topology and series."""
@@ -75,6 +75,11 @@ class Verifications:
     def mark_made_earlier(self, part: Part) -> None:
         self._record(part, {"made_earlier": True, "differs_in": self.differing_runs(part)})
 
+    def record_amended(self, part: Part, is_whole: bool) -> None:
+        """Its file has gained a series. The runs that failed are still in it."""
+        failed = self._entries.get(str(part), {}).get("differs_in", [])
+        self._record(part, {"made_earlier": not is_whole, "differs_in": failed})
+
     def _entry(self, part: Part) -> dict[str, Any]:
         entry = self._entries.get(str(part), {})
         return entry if entry and entry.get("file") == self._file_hash(part) else {}
@@ -84,6 +89,9 @@ class Verifications:
         return hashlib.sha256(path.read_bytes()).hexdigest()[:16] if path.exists() else None
 
     def _record(self, part: Part, entry: dict[str, Any]) -> None:
+        before = self._entries.get(str(part))
+        if not baseline_path(self._folder, part).exists() and (not before or before.get("never_had_baseline")):
+            entry |= {"never_had_baseline": True}  # it is of an earlier release, so none has been lost
         self._entries[str(part)] = {"file": self._file_hash(part), **entry}
         _write(self.path, "parts", dict(sorted(self._entries.items())))
 

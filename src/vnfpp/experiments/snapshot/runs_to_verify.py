@@ -1,4 +1,4 @@
-"""Which runs stand for a snapshot when it is verified. Together they must take under three minutes on two cores."""
+"""Which runs stand for a snapshot when it is verified. They are few, as every change to the code needs them."""
 
 import hashlib
 import math

@@ -77,7 +77,7 @@ class Verifier:
         baseline = read_baseline(self.folder, part)
         if baseline and baseline.recipe == RECIPE:
             return baseline
-        if self.known.has_judged(part) and self.known.status(part) is not Status.HOLDS:
+        if self.known.has_had_baseline(part) and self.known.status(part) is not Status.HOLDS:
             fault = "its small runs are not today's" if baseline else "the file is missing"
             cure = "Change those in a commit of their own, and verify that" if baseline else "Restore it from git"
             raise InputError(f"{baseline_path(self.folder, part)}: {fault}. {cure}.")
