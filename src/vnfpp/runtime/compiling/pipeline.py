@@ -1,7 +1,7 @@
 """numba's compiler, without the work that it would do in vain for these kernels."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,6 +12,7 @@ from vnfpp.runtime.compiling.linking import Fragment, Library, MachineCode
 from vnfpp.runtime.compiling.lowering import ShortLowering
 from vnfpp.runtime.garbage import without_collecting
 
+_LARGE_FRAME = 2**15  # words. The compiler's frames together are a fraction of that
 # They look for closures, `with`, array expressions and literal lists, of which kernels have none.
 _IDLE_PASSES = (
     untyped_passes.InlineClosureLikes,
@@ -46,7 +47,7 @@ class MachineCodeCompiler(Compiler):
 
     def compile_extra(self, function: Any) -> Any:
         with _remembering_operators(), without_collecting():
-            return super().compile_extra(function)
+            return _with_room_for_frames(super().compile_extra, function)
 
     def _compile_bytecode(self) -> Any:
         # This goes into the function's symbol. numba counts from 1 in each process, and the cache mixes their code.
@@ -57,6 +58,17 @@ class MachineCodeCompiler(Compiler):
 class FragmentCompiler(MachineCodeCompiler):
     library = Fragment
 
+
+def _with_room_for_frames(work: Callable[[Any], Any], argument: Any) -> Any:
+    """Python keeps frames in chunks of 16 kB, and asks the system for a new one each time that a call overruns one.
+
+    The compiler's deep calls would do that 200,000 times in a first `plan`, for 8% of its time. So this frame
+    claims just over half of a large chunk, and leaves the rest to those that it calls.
+    """
+    return work(argument)
+
+
+_with_room_for_frames.__code__ = _with_room_for_frames.__code__.replace(co_stacksize=_LARGE_FRAME)
 
 _operators: dict[tuple[Any, ...], Any] = {}
 
