@@ -4,19 +4,24 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
 CLUSTER := $(if $(shell command -v kube-apiserver),,$(if $(CONDA),.venv/kubernetes))
 
-.PHONY: setup quick test lint format test-slurm test-kubernetes test-browser test-snapshot benchmark snapshot verify redraw
+.PHONY: setup quick test pytest lint format test-slurm test-kubernetes test-browser test-snapshot benchmark snapshot verify redraw
 
 setup: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
 	.venv/bin/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[workflow,dev]"
+	.venv/bin/python -m compileall -q src
 	touch $@
 
 quick: setup
 	.venv/bin/snakemake --cores all --configfile config/quick.yaml
 
-test: lint
+# Side by side, as mypy leaves a core idle for a minute.
+test: setup
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+pytest: setup
 	NUMBA_BOUNDSCHECK=1 .venv/bin/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: setup

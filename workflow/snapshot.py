@@ -18,7 +18,7 @@ from vnfpp.errors import InputError, many
 from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import Config
-from vnfpp.experiments.measures.solver_runs import delete_runs_of_other_processors
+from vnfpp.experiments.measures.solver_runs import delete_runs_of_other_processors, run_path
 from vnfpp.experiments.report.origin import Status
 from vnfpp.experiments.snapshot.amending import (
     Batch,
@@ -191,10 +191,18 @@ def make(part: Part, configfile: Path, verifier: Verifier) -> None:
     write_part(verifier.folder, part, grid, Stored(measured.measures, about), measured.examples, measured.best_known)
 
 
+def run_batches(part: Part, batches: list[Batch], configfile: Path, grid: Grid) -> None:
+    """Snakemake would not miss a deleted run unless it is asked for by name."""
+    wanted = []
+    for batch in batches:
+        record = batch.record(Path("results", grid.config.name))
+        wanted += [record, *(run_path(record, seed) for seed in range(grid.seeds(batch.site)))]
+    run_snakemake(wanted, grid, Path(), "--configfile", configfile, "--config", f"scales=[{part.scale}]")
+
+
 def amend(part: Part, batches: list[Batch], configfile: Path, verifier: Verifier) -> None:
     grid, results = verifier.grid, Path("results", verifier.grid.config.name)
-    records = [batch.record(results) for batch in batches]
-    run_snakemake(records, grid, Path(), "--configfile", configfile, "--config", f"scales=[{part.scale}]")
+    run_batches(part, batches, configfile, grid)
     new = {str(batch): measure_batch(batch, part, grid, results) for batch in batches}
     stored = read_part(verifier.folder, part)
     for batch in batches:
@@ -259,6 +267,7 @@ def make_what_is_lacking(given: argparse.Namespace, verifier: Verifier) -> None:
         records = [batch.record(Path("results", grid.config.name)) for batch in timed]
         if deleted := sum(map(delete_runs_of_other_processors, records)):
             print(f"{many(deleted, 'run')} of another processor will be timed again.", file=sys.stderr)
+            run_batches(part, timed, given.configfile, grid)
         # One that is kept holds, but has another machine's times.
         if part in kept and can_be_amended(part, grid, kept[part].measures):
             amend(part, timed, given.configfile, verifier)

@@ -193,6 +193,7 @@ def test_an_unknown_part_is_refused(taken, options):
     taken.snapshot(*options, status=2)
 
 
+@pytest.mark.snapshot
 def test_a_difference_in_one_parts_sample_is_looked_for_in_the_others_and_stays_found(tmp_path):
     """On a snapshot of the last release, in which the runs of one series are made wrong at both scales."""
     shutil.copytree(ROOT / "tests/data/format-2/snapshot", tmp_path, dirs_exist_ok=True)

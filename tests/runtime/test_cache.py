@@ -191,7 +191,7 @@ def test_a_helper_compiles_what_will_be_needed_and_only_the_first_run_says_so(py
 
 def test_the_planners_rehearsal_calls_its_large_kernels_with_their_real_types(tmp_path):
     code = "from vnfpp.runtime.compiling.rehearsal import *\n"
-    code += "sys.stdout.buffer.write(pickle.dumps(note_calls('vnfpp.cli.plan', '_rehearse')))"
+    code += "sys.stdout.buffer.write(pickle.dumps(note_calls('vnfpp.cli.plan', '_rehearse_with_page')))"
     calls = pickle.loads(subprocess.check_output([sys.executable, "-c", code]))
     site = ROOT / "examples/site"
     problem = vnfpp.Problem(vnfpp.load_network(site / "network.json"), vnfpp.load_services(site / "services.yaml"))
