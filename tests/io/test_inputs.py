@@ -240,3 +240,14 @@ def test_fractional_sizes_fill_a_server_exactly():
         assert (
             len(vnfpp.solve(vnfpp.Problem(vnfpp.load_network(graph), services), algorithm, evaluations=200).front) == 1
         )
+
+
+def test_one_of_anything_is_counted_in_the_singular():
+    graph = nx.Graph([("only", "hub")])
+    graph.add_nodes_from([("only", {"role": "server"}), ("hub", {"role": "switch"})])
+    network, services = vnfpp.load_network(graph), vnfpp.load_services({"services": [chain(size=1)]})
+    assert repr(network).endswith(", 1 server, 1 switch)")
+    assert repr(services) == "Services(1 chain, 1 VNF)"
+    assert (
+        repr(vnfpp.evaluate(vnfpp.Problem(network, services), {"instances": []})) == "infeasible: 'a' has no instance"
+    )

@@ -26,8 +26,8 @@ def test_the_example_is_planned_reported_and_exported_in_its_own_units_and_names
     assert said.startswith(f"Power {record['energy'] / 1000:.3g} kW, within")
     assert [text in page for text in ("µs of 2 ms", "% of 0.01%", " Gbit/s</span>", "/496 GiB")] == [True] * 4
     for default in (
-        "No rate for 60 servers and 16 switches: they never queue",
-        "No queue for 148 links: each holds 280",
+        "No rate stated for 60 servers and 16 switches: they never queue",
+        "No queue stated for 148 links: each holds 280",
     ):
         assert [default in text for text in (said, page, str(record["defaults"]))] == [True] * 3
 
@@ -70,14 +70,14 @@ def service(name="s", vnfs=({},), **keys):
 def test_every_default_of_the_papers_hardware_is_named():
     plan = vnfpp.plan(problem_of("leaf_spine:4", {"services": [service(survive="rack")]}), effort=0.1)
     assert plan.defaults == [
-        "No idle_power for 8 servers and 6 switches: each has 10.",
-        "No busy_power for 8 servers and 6 switches: each has 30.",
-        "No rate for 8 servers and 6 switches: each has 80.",
-        "No rate for 16 links: they never queue.",
-        "No queue for 8 servers and 6 switches: each holds 80 packets.",
-        "No queue for 1 VNF: each holds 20 packets.",
-        "No capacity for 8 servers: each has 100.",
-        "No rack for 8 servers: each is in the rack of its switch.",
+        "No idle_power stated for 8 servers and 6 switches: each has 10.",
+        "No busy_power stated for 8 servers and 6 switches: each has 30.",
+        "No rate stated for 8 servers and 6 switches: each has 80.",
+        "No rate stated for 16 links: they never queue.",
+        "No queue stated for 8 servers and 6 switches: each holds 80 packets.",
+        "No queue stated for 1 VNF: each holds 20 packets.",
+        "No capacity stated for 8 servers: each has 100.",
+        "No rack stated for 8 servers: each is in the rack of its switch.",
     ]
 
 

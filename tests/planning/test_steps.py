@@ -101,7 +101,7 @@ def test_evaluate_matches_names_too(caplog):
         assert ("matched by position" in caplog.text) == ("x" in names)
     with pytest.raises(vnfpp.InputError, match="names the service 'wbe', which has no replicas"):
         vnfpp.load_placement({"replicas": {"web": [["s0"], ["s1"]]}, "vnfs": {"wbe": ["a", "b"]}}, problem)
-    with pytest.raises(vnfpp.InputError, match='there are 2 VNFs, and "vnfs" names 1'):
+    with pytest.raises(vnfpp.InputError, match='it has 2 VNFs, and "vnfs" names 1'):
         vnfpp.load_placement({"replicas": {"web": [["s0"], ["s1"]]}, "vnfs": {"web": ["a"]}}, problem)
 
 

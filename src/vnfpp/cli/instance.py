@@ -16,6 +16,6 @@ def instance(source: Source, out: Folder, seed: Seed = 0, force: Force = False) 
     problem = vnfpp.generate_problem(network, seed, settings.only(["hardware", "workload"], "instance").workload)
     vnfpp.save_instance(problem, out, force)
     say(
-        f"Wrote {out}: {many(len(problem.services), 'service')} for {network.servers:,} servers. "
+        f"Wrote {out}: {many(len(problem.services), 'service')} for {many(network.servers, 'server')}. "
         "vnfpp score judges placements of them."
     )

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from vnfpp.errors import InputError
+from vnfpp.errors import InputError, many
 from vnfpp.figures.placement import plot_fill, shortened
 from vnfpp.figures.racks import RackInUse
 from vnfpp.problem.placement_format import Listing
@@ -69,7 +69,7 @@ def _blocks(listing: Listing, racks: dict[str, RackInUse]) -> list[_Block]:
         running.setdefault(server, {}).setdefault(service, Counter())[shortened(vnf, _NAME_LETTERS)] += 1
     blocks = []
     for name, rack in racks.items():
-        heading = f"{shortened(name, _LETTERS)}: {len(rack.fill)} of {rack.servers} servers"
+        heading = f"{shortened(name, _LETTERS)}: {len(rack.fill)} of {many(rack.servers, 'server')}"
         for server in [server for server in rack.fill if server in running]:
             blocks.append(_Block(heading, server, rack.fill[server], _lines(running.pop(server))))
             heading = ""

@@ -99,9 +99,11 @@ class Evaluation:
     def __repr__(self) -> str:
         if not self.feasible:
             down = [self._placement.problem.services.names[s] for s in np.flatnonzero(~self._state.up)]
-            return "infeasible: " + (
-                f"{len(down)} services have no instance, {down[0]!r} first" if down else "a queue is overloaded"
-            )
+            if not down:
+                return "infeasible: a queue is overloaded"
+            if len(down) == 1:
+                return f"infeasible: {down[0]!r} has no instance"
+            return f"infeasible: {len(down)} services have no instance, {down[0]!r} first"
         display = self._placement.problem.display
         digits = 4 if display.has_units else 6
         return ", ".join(

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from vnfpp.errors import many
 from vnfpp.limits import MAX_QUEUE, UNITS
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, offsets, record
 from vnfpp.settings import Hardware
@@ -135,7 +136,8 @@ class Network:
         return replace(self, graph=graph, links=None if self.links is None else self.links[kept], gone=~present)
 
     def __repr__(self) -> str:
-        return f"Network({self.name!r}, {self.servers:,} servers, {len(self.nodes) - self.servers:,} switches)"
+        switches = len(self.nodes) - self.servers
+        return f"Network({self.name!r}, {many(self.servers, 'server')}, {many(switches, 'switch')})"
 
 
 def make_graph(servers: int, nodes: int, links: Ints) -> Graph:

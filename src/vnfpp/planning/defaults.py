@@ -24,7 +24,7 @@ def describe_defaults(problem: Problem) -> list[str]:
             alike.setdefault((own.key, _effect(problem, own)), []).append(own)
     if RACK in problem.survived and (homeless := list(stated_racks(network)[: network.servers]).count(None)):
         alike[RACK, "each is in the rack of its switch"] = [Default(RACK, "servers", homeless, 0)]
-    return [f"No {key} for {_counted(own)}: {effect}." for (key, effect), own in alike.items()]
+    return [f"No {key} stated for {_counted(own)}: {effect}." for (key, effect), own in alike.items()]
 
 
 def _counted(defaults: list[Default]) -> str:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from vnfpp.errors import InputError, listed
+from vnfpp.errors import InputError, listed, many
 from vnfpp.runtime.progress import log
 from vnfpp.validation import as_word
 
@@ -91,7 +91,7 @@ def _names(given: Any, entries: list[Entry], source: str) -> dict[str, list[str 
     for place, service, stages in entries:
         if len(names.get(service, stages)) != len(stages):
             raise InputError(
-                f'{source}: {place}: there are {len(stages)} VNFs, and "vnfs" names {len(names[service])}. '
+                f'{source}: {place}: it has {many(len(stages), "VNF")}, and "vnfs" names {len(names[service])}. '
                 "Name each one."
             )
     return names

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vnfpp.errors import InputError, require_choice
+from vnfpp.errors import InputError, many, require_choice
 from vnfpp.limits import require_memory
 from vnfpp.models.catalogue import MODELS, require_counted
 from vnfpp.network.attributes.values import CORDON, flagged
@@ -110,7 +110,7 @@ def check_request(
     require_memory(
         run_bytes(problem.network.servers, instances, algorithm, request.threads, settings) + 100 * evaluations,
         f"{algorithm} on {problem.network.name}, with room for {instances:,.0f} instances "
-        f"and {request.threads} threads,",
+        f"and {many(request.threads, 'thread')},",
         "Use fewer threads, a smaller network, or a smaller tables.distance_mb in the settings.",
     )
     return request

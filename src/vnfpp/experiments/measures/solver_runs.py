@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from vnfpp.errors import InputError
+from vnfpp.errors import InputError, many
 from vnfpp.io.atomic import atomic, write_text
 from vnfpp.io.services import load_services
 from vnfpp.models.catalogue import OBJECTIVES
@@ -87,6 +87,8 @@ def run_batch(
         about = {"router": tables.router, "key": keys[seed], "runs_at_once": at_once, "processor": processor()}
         _write_run(spare_of(seed), result, about)
         put_in_place(seed)
+        solutions = many(len(result.objectives), "solution")
+        log.info("seed %d: %s in %.2f s, routing by %s", seed, solutions, result.seconds, tables.router)
 
     missing = []
     for seed, key in enumerate(keys):
@@ -119,8 +121,6 @@ def delete_runs_of_other_processors(record: Path) -> int:
 def _write_run(path: Path, result: Result, about: dict[str, Any]) -> None:
     columns = dict(zip(OBJECTIVES, result.objectives.T, strict=True))
     write_table(path, "run", columns, {**describe_run(result), **about, "let_go": _let_go(result)})
-    solutions = len(result.objectives)
-    log.info("seed %d: %d solutions in %.2f s, routing by %s", result.seed, solutions, result.seconds, about["router"])
 
 
 def _solve(

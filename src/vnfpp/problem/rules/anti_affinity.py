@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from vnfpp.errors import Faults, InputError, listed, lookalikes
+from vnfpp.errors import Faults, InputError, listed, lookalikes, many
 from vnfpp.limits import require_memory
 from vnfpp.network.attributes.domains import UNLABELLED, warn_about_domains
 from vnfpp.network.attributes.values import attribute, require_attribute
@@ -238,6 +238,7 @@ class AntiAffinity(Rule):
             for name, needed, room in [own for own in short if own[1] > own[2] > 0][:1]:
                 kind = self.across[group]
                 yield (
-                    f"{name} needs at least {needed} replicas, `{_KEY}` allows one in each {kind}, and it can run in "
-                    f"{room}. Add a {kind}, relax the limits, or keep the replicas apart across something smaller."
+                    f"{name} needs at least {many(needed, 'replica')}, `{_KEY}` allows one in each {kind}, "
+                    f"and it can run in {room}. "
+                    f"Add a {kind}, relax the limits, or keep the replicas apart across something smaller."
                 )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from vnfpp.errors import many
 from vnfpp.problem.rules.rule import ADMITTED, REFUSED, RESERVED, SHARED, Claims, Gate, Key, Needs, Rule
 from vnfpp.runtime.arrays import Flags, Ints, Records, record
 from vnfpp.runtime.jit import inline
@@ -93,6 +94,6 @@ class Exclusive(Rule):
         if own + shared > len(capacities):
             names = ", ".join(np.array(services.names)[self.exclusive][:_NAMES_SHOWN])
             yield (
-                f"The `exclusive` services ({names}) need at least {own} servers of their own "
+                f"The `exclusive` services ({names}) need at least {many(own, 'server')} of their own "
                 f"and the others {shared}, but there are {len(capacities)}. Add servers, or let services share."
             )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from vnfpp.errors import MOST_FAULTS, InputError, suggest
+from vnfpp.errors import MOST_FAULTS, InputError, many, suggest
 from vnfpp.problem.rules.rule import Key, Needs, ReplicaLimits, Rule, Zones, same_cell
 from vnfpp.runtime.arrays import Flags, Ints
 from vnfpp.validation import Whole, raise_all, value_error
@@ -52,7 +52,7 @@ class Licences(Rule):
         for name, most in self.allowed.items():
             used = _named(problem.services, name)[vnf].sum()
             if used > most:
-                yield f"{name} has {used} replicas in all, and `licences` allows {most}."
+                yield f"{name} has {many(used, 'replica')} in all, and `licences` allows {most}."
 
     def limit_replicas(self, problem: "Problem", zones: Zones, limits: ReplicaLimits) -> None:
         for name, most in self.allowed.items():
@@ -63,7 +63,7 @@ class Licences(Rule):
             needed = needs.replicas[_named(problem.services, name)].sum()
             if needed > most:
                 yield (
-                    f"{name} needs at least {needed} replicas, and `licences` allows {most}. "
+                    f"{name} needs at least {many(needed, 'replica')}, and `licences` allows {most}. "
                     "Add licences, or relax the limits of the services that use it."
                 )
 

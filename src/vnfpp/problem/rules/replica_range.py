@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from vnfpp.errors import many
 from vnfpp.limits import MAX_REPLICAS
 from vnfpp.problem.rules.rule import Key, Needs, ReplicaLimits, Rule, Zones
 from vnfpp.runtime.arrays import Ints
@@ -40,9 +41,9 @@ class ReplicaRange(Rule):
         counts, name = np.bincount(vnf, minlength=len(self.most)), problem.services.full_name
         # A VNF with no replica at all is reported as its service being down.
         for v in np.flatnonzero((counts < self.fewest) & (self.fewest > 1)).tolist():
-            yield f"{name(v)} has {counts[v]} replicas, fewer than its min_replicas of {self.fewest[v]}."
+            yield f"{name(v)} has {many(counts[v], 'replica')}, fewer than its min_replicas of {self.fewest[v]}."
         for v in np.flatnonzero(counts > self.most).tolist():
-            yield f"{name(v)} has {counts[v]} replicas, more than its max_replicas of {self.most[v]}."
+            yield f"{name(v)} has {many(counts[v], 'replica')}, more than its max_replicas of {self.most[v]}."
 
     def limit_replicas(self, problem: "Problem", zones: Zones, limits: ReplicaLimits) -> None:
         np.maximum(limits.fewest, self.fewest, out=limits.fewest)

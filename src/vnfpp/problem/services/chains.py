@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from pydantic import ValidationError
 
-from vnfpp.errors import InputError, PartlySound
+from vnfpp.errors import InputError, PartlySound, many
 from vnfpp.problem.placement_format import VnfKey, vnf_keys
 from vnfpp.problem.services.requirements import Requirements
 from vnfpp.problem.services.salvage import sound_part
@@ -260,7 +260,7 @@ class Services:
         return len(self.names)
 
     def __repr__(self) -> str:
-        return f"Services({len(self):,} chains, {len(self.vnf_names):,} VNFs)"
+        return f"Services({many(len(self), 'chain')}, {many(len(self.vnf_names), 'VNF')})"
 
 
 def read_limits(
