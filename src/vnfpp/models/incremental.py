@@ -105,23 +105,28 @@ def apply_queued(work: Workspace) -> None:
 
 @inline
 def prefetch_service(work: Workspace, service: int, counts: Ints) -> None:
-    """Fetch from memory what `prefetch_instance` will read."""
+    """Fetch from memory what `prefetch_chain` will read."""
     prefetch(work.chains.services, service)
     prefetch(counts, service)
 
 
 @inline
-def prefetch_instance(work: Workspace, service: int, hosts: Ints, count: int) -> None:
-    """Fetch from memory what applying an instance will need. A record may lie across two lines of the cache."""
+def prefetch_chain(work: Workspace, service: int, count: int) -> None:
+    """Fetch from memory what `apply_instance` reads of a service. A record may lie across two lines of the cache."""
     sums, slot, first = work.sums, count & (CACHED_COUNTS - 1), work.chains.services[service].first
     for k in range(2):
         prefetch(sums.chains, service * CACHED_COUNTS + slot + k)
     for j in range(0, _USUAL_LENGTH, 2):
         prefetch(sums.stages, slot * sums.stages.shape[1] + first + j)
         prefetch(work.chains.vnfs, first + j)
+
+
+@inline
+def prefetch_hosts(work: Workspace, hosts: Ints) -> None:
+    """And what it reads of an instance's servers."""
     for j in range(min(len(hosts), _USUAL_LENGTH)):
-        prefetch(sums.stations, hosts[j])
-        prefetch(sums.stations, hosts[j] + 1)
+        prefetch(work.sums.stations, hosts[j])
+        prefetch(work.sums.stations, hosts[j] + 1)
         prefetch(work.router.hub, hosts[j])
 
 

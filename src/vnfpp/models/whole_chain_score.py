@@ -9,7 +9,8 @@ from vnfpp.models.incremental import (
     apply_queued,
     clear,
     commit_if,
-    prefetch_instance,
+    prefetch_chain,
+    prefetch_hosts,
     prefetch_service,
     update_score,
 )
@@ -41,7 +42,8 @@ def apply_instances(work: Workspace, placement: Instances, counts: Ints, sign: i
     for i, service in enumerate(placement.service):
         soon, later = min(i + SOON, last), min(i + LATER, last)
         prefetch_service(work, placement.service[later], counts)
-        prefetch_instance(work, placement.service[soon], placement.hosts[soon], counts[placement.service[soon]])
+        prefetch_chain(work, placement.service[soon], counts[placement.service[soon]])
+        prefetch_hosts(work, placement.hosts[soon])
         if placement.hosts[i, 0] != UNPLACED:
             apply_instance(work, service, placement.hosts[i], counts[service], sign)
     apply_queued(work)

@@ -21,7 +21,8 @@ def initial_genotype(
     rng, fullest = generator(seed, "initial", index), problem.fullest(share)
     if initialiser == "improved":
         mean = 1 + (fullest - 1) * fraction
-        counts = mean.astype(np.int64) + (rng.random(len(mean)) < mean % 1)
+        whole = mean.astype(np.int64)
+        counts = whole + (rng.random(len(mean)) < mean - whole)
     else:
         counts = np.maximum((fullest * fraction).astype(np.int64), 1)
     return _scatter(counts, problem.capacity, rng)

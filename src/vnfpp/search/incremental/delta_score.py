@@ -4,7 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.incremental import apply_instance, apply_queued, commit_if, prefetch_instance, prefetch_service
+from vnfpp.models.incremental import (
+    apply_instance,
+    apply_queued,
+    commit_if,
+    prefetch_chain,
+    prefetch_hosts,
+    prefetch_service,
+)
 from vnfpp.models.objectives import Score
 from vnfpp.models.whole_chain_score import apply_from_nothing, exact_score
 from vnfpp.models.workspace import Workspace
@@ -52,8 +59,9 @@ def apply_trial(work: Workspace, mapped: MappedGenotype, instances: InstanceCoun
     for k, row in enumerate(changed):
         soon, later = changed[min(k + SOON, len(changed) - 1)], changed[min(k + LATER, len(changed) - 1)]
         prefetch_service(work, mapped.service[later], instances.counts)
-        prefetch_instance(work, mapped.service[soon], mapped.was[soon], instances.counts[mapped.service[soon]])
-        prefetch_instance(work, mapped.service[soon], mapped.hosts[soon], instances.counts[mapped.service[soon]])
+        prefetch_chain(work, mapped.service[soon], instances.counts[mapped.service[soon]])
+        prefetch_hosts(work, mapped.was[soon])
+        prefetch_hosts(work, mapped.hosts[soon])
         _replace(work, instances, mapped.service[row], mapped.was[row], mapped.hosts[row])
     for row in changed:
         service = mapped.service[row]
