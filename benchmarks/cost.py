@@ -6,17 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from harness import KINDS, Rows, main
+from harness import Rows, main
 
-from vnfpp.experiments import resources
 from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
+from vnfpp.experiments.snapshot.job_costs import Job, jobs_of
+from vnfpp.experiments.snapshot.part_files import parts_of
 
 ROOT = Path(__file__).parent.parent
 JOBS = ROOT / "results/published/jobs.csv"
 CORES = 16
-# Random sampling scores every placement from nothing, so where it has not been run, its time follows the scale.
-RANDOM_UP_TO = {"accurate": 16_000, "utilisation": 64_000}
 
 
 def core_hours() -> Rows:
@@ -38,37 +37,42 @@ def requests() -> Rows:
         }
 
 
-def _with_missing_random(jobs: pd.DataFrame) -> pd.DataFrame:
-    added = []
-    for model, most in RANDOM_UP_TO.items():
-        own = jobs[jobs["job"].str.endswith(f"/{model}/random")]
-        largest = max(scale for scale, there in own.groupby("scale") if len(there) == len(KINDS))
-        for scale in [scale for scale in jobs["scale"].unique() if largest < scale <= most]:
-            like = own[own["scale"] == largest]
-            names = like["job"].str.replace(f"/{largest}/", f"/{scale}/")
-            added.append(like.assign(job=names, scale=scale, seconds=like["seconds"] * scale / largest))
-    return pd.concat([jobs, *added]).drop_duplicates(["rule", "job", "scale"], ignore_index=True)
+def _grid(config: str) -> Grid:
+    return Grid(read_config(ROOT / "config/config.yaml", ROOT / "config" / config))
 
 
-def _as_todays_jobs(jobs: pd.DataFrame) -> pd.DataFrame:
-    """Older parts had one job for all of RQ7's seeds, and gave every batch the config's threads."""
-    grid, rows = Grid(read_config(ROOT / "config/config.yaml", ROOT / "config/paper.yaml")), []
-    for job in jobs.to_dict("records"):
-        if job["rule"] == "plans" and "seed" not in job["job"]:
-            rows += [job | {"seconds": job["seconds"] / grid.config.rq7.seeds}] * grid.config.rq7.seeds
-            continue
-        if job["rule"] == "solve":
-            topology, scale, model, variant = job["job"].split("/")
-            if not grid.is_timed(model, variant):
-                threads = resources.solve(grid, grid.site(topology, scale), model, variant).threads
-                per_seed = job["threads"] * job["seconds"] / grid.config.seeds
-                job |= {"threads": threads, "seconds": math.ceil(grid.config.seeds / threads) * per_seed}
-        rows.append(job)
-    return pd.DataFrame(rows)
+def _jobs_of_config(grid: Grid) -> pd.DataFrame:
+    """The jobs of a config whose grid lies within paper.yaml's, with the snapshot's times.
+
+    Runs take time in proportion to their seeds, and RQ1 to its solutions. All other jobs take as long as they did.
+    """
+    stored, paper = pd.read_csv(JOBS).set_index(["rule", "job", "scale"]), _grid("paper.yaml")
+    rows = []
+    for part in parts_of(grid):
+        for job in jobs_of(part, grid):
+            threads, seconds = job.needs.threads, _stored_core_seconds(stored, job, part.scale, paper)
+            if job.rule == "solve":
+                topology, scale, model, variant = job.name.split("/")
+                seeds, per_seed = grid.seeds(grid.site(topology, scale)), seconds / paper.config.seeds
+                # Where each seed has one thread, the last of them may leave some idle.
+                seconds = per_seed * (seeds if grid.is_timed(model, variant) else math.ceil(seeds / threads) * threads)
+            elif job.rule == "table_lengths":
+                seconds *= grid.config.rq1.solutions / paper.config.rq1.solutions
+            rows.append((job.rule, job.name, part.scale, threads, seconds / threads))
+    jobs = pd.DataFrame(rows, columns=["rule", "job", "scale", "threads", "seconds"])
+    return jobs.drop_duplicates(["rule", "job", "scale"], ignore_index=True)
+
+
+def _stored_core_seconds(stored: pd.DataFrame, job: Job, scale: int, paper: Grid) -> float:
+    name, share = job.name, 1.0
+    if job.rule == "plans" and (job.rule, name, scale) not in stored.index:  # one stored job has all of RQ7's seeds
+        name, share = name.rpartition("/")[0], 1 / paper.config.rq7.seeds
+    row = stored.loc[job.rule, name, scale]
+    return share * row["threads"] * row["seconds"]
 
 
 def replay(jobs: pd.DataFrame, cores: int) -> float:
-    """The seconds until all have ended, if the longest job that is ready and fits always starts next.
+    """The seconds until all have ended, if tables start first, and then the longest job that is ready and fits.
 
     A batch of runs waits for its network's tables, and the hypervolumes of a scale for all its batches.
     """
@@ -95,14 +99,10 @@ def replay(jobs: pd.DataFrame, cores: int) -> float:
 
 def wall_time() -> Rows:
     """An estimate for 16 cores, by replaying the jobs. It takes them to be as quick side by side as they were alone."""
-    every = _as_todays_jobs(_with_missing_random(pd.read_csv(JOBS)))
-    for name, jobs in (
-        ("without random", every[~every["job"].str.endswith("/random")]),
-        ("without RQ5's random", every[~every["job"].str.endswith("/utilisation/random")]),
-        ("all", every),
-    ):
+    for config in ("config.yaml", "claims.yaml", "paper.yaml"):
+        jobs = _jobs_of_config(_grid(config))
         yield {
-            "jobs": name,
+            "config": config,
             "minutes": replay(jobs, CORES) / 60,
             "core-hours": jobs["threads"] @ jobs["seconds"] / 3600,
             "if the cores were always busy": jobs["threads"] @ jobs["seconds"] / CORES / 60,

@@ -92,6 +92,10 @@ class Rq4(Question):
     )
 
 
+class Rq5(Question):
+    random: bool = True  # whether random sampling runs too. It takes far longer than the rest of the question
+
+
 class Rq6(Question):
     max_scale: Scale = 16_000
     bound_seeds: Annotated[Whole, Field(ge=0)] = 3
@@ -126,7 +130,7 @@ class Config(Settings):
     rq2: Question = Question()
     rq3: Rq3 = Rq3()
     rq4: Rq4 = Rq4()
-    rq5: Question = Question()
+    rq5: Rq5 = Rq5()
     rq6: Rq6 = Rq6()
     rq7: Rq7 = Rq7()
     as_published: AsPublished = AsPublished()

@@ -70,8 +70,8 @@ OUTPUTS = {
     "rq5": Outputs(
         "RQ5. How far does it scale?",
         {
-            "fig13": "Initial and final hypervolume of the paper's algorithm on utilisation, and that of random "
-            f"sampling with the same budget. {_BARS}",
+            "fig13": "Initial and final hypervolume of the paper's algorithm on utilisation. Random sampling, where it "
+            f"ran, has the same budget. {_BARS}",
             "fig14": f"Wall time of the paper's algorithm. The published times are of the authors' code, on 16 threads "
             f"of another machine. {_BARS}",
         },
