@@ -39,6 +39,14 @@ class Workflow:
     def configure(self, **changes):
         (self.folder / "tiny.json").write_text(json.dumps(TINY | changes))
 
+    def start_repository(self):
+        names = (f"GIT_{who}_{what}" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL"))
+        self.environment |= dict.fromkeys(names, "test")
+        self.git("init", "--quiet")
+
+    def git(self, *arguments):
+        return subprocess.check_output(["git", *arguments], cwd=self.folder, text=True)
+
     def start(self, *arguments):
         command = [sys.executable, "-m", "snakemake", *arguments, "--cores", "2", "--configfile", "tiny.json"]
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True, "start_new_session": True}

@@ -20,23 +20,19 @@ from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import Config
 from vnfpp.experiments.measures.solver_runs import delete_runs_of_other_processors, run_path
 from vnfpp.experiments.report.origin import Status
-from vnfpp.experiments.snapshot.amending import (
-    Batch,
-    amended,
-    batches_of,
-    can_be_amended,
-    lacking_batches,
-    measure_batch,
-)
+from vnfpp.experiments.snapshot.amending import amended, can_be_amended, measure_batch
 from vnfpp.experiments.snapshot.comparison import Difference, differences, values_of
 from vnfpp.experiments.snapshot.fingerprint import code_fingerprint
 from vnfpp.experiments.snapshot.job_costs import Job, jobs_of, measured_use
 from vnfpp.experiments.snapshot.part_files import (
+    Batch,
     Part,
     Stored,
+    batches_of,
     has_examples,
     intact_parts,
     keys_read,
+    lacking_batches,
     parts_named,
     parts_of,
     read_part,
@@ -62,9 +58,28 @@ from vnfpp.storage.versions import library_versions, processor
 CHECKOUT = Path(__file__).resolve().parent.parent
 
 
-def targets(part: Part, grid: Grid, results: Path) -> tuple[list[Path], list[Path], list[Path]]:
+def results_of(grid: Grid) -> Path:
+    """Where the pipeline writes, from the folder in which it runs."""
+    return Path("results", grid.config.name)
+
+
+def only_scale_of(part: Part, configfile: Path) -> tuple[object, ...]:
+    """As options for Snakemake."""
+    return "--configfile", configfile, "--config", f"scales=[{part.scale}]"
+
+
+def run_files(batches: list[Batch], grid: Grid) -> list[Path]:
+    """Where no measures are asked for, Snakemake misses a deleted run only if it is asked for by name."""
+    files = []
+    for batch in batches:
+        record = batch.record(results_of(grid))
+        files += [record, *(run_path(record, seed) for seed in range(grid.seeds(batch.site)))]
+    return files
+
+
+def targets(part: Part, grid: Grid) -> tuple[list[Path], list[Path], list[Path]]:
     """The pipeline's files with a part's measures, its examples, and its best known fronts."""
-    folder = results / "measures" / part.question
+    folder = results_of(grid) / "measures" / part.question
     sites = [folder / site.topology / str(site.scale) for site in part.sites(grid)]
     if part.question == "rq1":
         examples = [site / "appearances.parquet" for site in sites] if shows_examples(part, grid) else []
@@ -80,12 +95,12 @@ def run_snakemake(wanted: list[Path], grid: Grid, directory: Path, *options: obj
     if subprocess.run(
         [sys.executable, "-m", "snakemake", *map(str, options), "--quiet", "all"], cwd=directory
     ).returncode:
-        raise InputError(f"a job failed. Its log is under {directory / 'results' / grid.config.name}/logs.")
+        raise InputError(f"a job failed. Its log is under {directory / results_of(grid)}/logs.")
 
 
 def run_workflow(parts: list[Part], grid: Grid, directory: Path, *options: object) -> dict[str, Measured]:
     """The measures of some parts of one scale, by question."""
-    files = {part.question: targets(part, grid, Path("results", grid.config.name)) for part in parts}
+    files = {part.question: targets(part, grid) for part in parts}
     run_snakemake([path for kinds in files.values() for paths in kinds for path in paths], grid, directory, *options)
 
     def read(paths: list[Path]):
@@ -133,7 +148,9 @@ def check(parts: list[Part], verifier: Verifier) -> None:
             print(f"{part} differs in {series}." + (" It is marked as made by earlier code." if marked else ""))
             for kind, listed in (("small", finding.small_differences), ("stored", finding.stored_differences)):
                 if listed:
-                    print(f"  Of its {kind} runs, {len(listed)} rows, such as {listed[0].row}: {listed[0].change}")
+                    print(
+                        f"  Of its {kind} runs, {many(len(listed), 'row')}, such as {listed[0].row}: {listed[0].change}"
+                    )
         elif not finding.had_baseline:
             print(f"{part} had no baseline, so only its stored runs were compared. It now has today's small runs.")
 
@@ -161,7 +178,8 @@ def mark_parts(parts: list[Part], folder: Path, known: Verifications) -> None:
         read_part(folder, part)  # one that is missing or damaged has to be made
     for part in parts:
         known.mark_made_earlier(part)
-    print(f"Marked {len(parts)} parts. Redraw the report, which must say so: python workflow/redraw.py --out {folder}")
+    redrawing = f"python workflow/redraw.py --out {folder}"
+    print(f"Marked {many(len(parts), 'part')}. Redraw the report, which must say so: {redrawing}")
 
 
 def refuse_stale(stale: list[Difference], results: Path) -> None:
@@ -183,26 +201,16 @@ def how_it_was_made(jobs: Iterable[Job], results: Path, verifier: Verifier) -> d
 
 
 def make(part: Part, configfile: Path, verifier: Verifier) -> None:
-    grid, results = verifier.grid, Path("results", verifier.grid.config.name)
-    options = "--configfile", configfile, "--config", f"scales=[{part.scale}]"
-    measured = run_workflow([part], grid, Path(), *options)[part.question]
+    grid, results = verifier.grid, results_of(verifier.grid)
+    measured = run_workflow([part], grid, Path(), *only_scale_of(part, configfile))[part.question]
     refuse_stale(verifier.differences_from_replay(part, measured), results)
     about = how_it_was_made(jobs_of(part, grid), results, verifier) | {"config": keys_read(part, grid.config)}
     write_part(verifier.folder, part, grid, Stored(measured.measures, about), measured.examples, measured.best_known)
 
 
-def run_batches(part: Part, batches: list[Batch], configfile: Path, grid: Grid) -> None:
-    """Snakemake would not miss a deleted run unless it is asked for by name."""
-    wanted = []
-    for batch in batches:
-        record = batch.record(Path("results", grid.config.name))
-        wanted += [record, *(run_path(record, seed) for seed in range(grid.seeds(batch.site)))]
-    run_snakemake(wanted, grid, Path(), "--configfile", configfile, "--config", f"scales=[{part.scale}]")
-
-
 def amend(part: Part, batches: list[Batch], configfile: Path, verifier: Verifier) -> None:
-    grid, results = verifier.grid, Path("results", verifier.grid.config.name)
-    run_batches(part, batches, configfile, grid)
+    grid, results = verifier.grid, results_of(verifier.grid)
+    run_snakemake(run_files(batches, grid), grid, Path(), *only_scale_of(part, configfile))
     new = {str(batch): measure_batch(batch, part, grid, results) for batch in batches}
     stored = read_part(verifier.folder, part)
     for batch in batches:
@@ -232,16 +240,24 @@ def add_new_series(given: argparse.Namespace, verifier: Verifier, wanted: list[P
             amend(part, [batch], given.configfile, verifier)
             verifier.known.record_amended(part, is_whole=batch is batches[-1])
             if given.commit:
-                commit(part, given.to, verifier.known)
+                commit_part(part, batch, verifier)
 
 
-def commit(part: Part, folder: Path, known: Verifications) -> None:
-    files = [f"{folder}/measures/{part.question}-*", known.path]
-    if baseline_path(folder, part).exists():
-        files.append(baseline_path(folder, part))
+def commit(message: str, files: list[Path]) -> None:
+    """Unless none of them has changed. A name may be a pattern."""
     subprocess.run(["git", "add", "--all", *files], check=True)
-    message = f"Publish the measures of {part.question.upper()} at scale {part.scale}"
-    subprocess.run(["git", "commit", "--quiet", "--message", message, *files], check=True)
+    if git("diff", "--cached", "--name-only", "--", *files):
+        subprocess.run(["git", "commit", "--quiet", "--message", message, *files], check=True)
+
+
+def records_of(parts: list[Part], verifier: Verifier) -> list[Path]:
+    files = [verifier.known.path, *(baseline_path(verifier.folder, part) for part in parts)]
+    return [path for path in files if path.exists()]
+
+
+def commit_part(part: Part, what: object, verifier: Verifier) -> None:
+    measures = verifier.folder / "measures" / f"{part.question}-*"  # its examples may have come from another scale
+    commit(f"Publish the measures of {what}", [measures, *records_of([part], verifier)])
 
 
 def make_what_is_lacking(given: argparse.Namespace, verifier: Verifier) -> None:
@@ -255,6 +271,8 @@ def make_what_is_lacking(given: argparse.Namespace, verifier: Verifier) -> None:
         print(f"{len(unknown)} of these are only not known to hold, and --verify may clear them.", file=sys.stderr)
     elif unknown:
         check(unknown, verifier)
+        if given.commit:
+            commit("Record which parts of the snapshot hold", records_of(unknown, verifier))
     kept = {part: stored for part, stored in intact.items() if known.status(part) is Status.HOLDS}
     parts = to_make(grid, wanted, kept, this_machine())
     baselines = small_runs(grid, parts, run_from_nothing) if parts and not given.dry_run else {}
@@ -264,10 +282,9 @@ def make_what_is_lacking(given: argparse.Namespace, verifier: Verifier) -> None:
         if given.dry_run:
             continue
         timed = [batch for batch in batches_of(part, grid) if batch.is_timed(grid)]
-        records = [batch.record(Path("results", grid.config.name)) for batch in timed]
+        records = [batch.record(results_of(grid)) for batch in timed]
         if deleted := sum(map(delete_runs_of_other_processors, records)):
             print(f"{many(deleted, 'run')} of another processor will be timed again.", file=sys.stderr)
-            run_batches(part, timed, given.configfile, grid)
         # One that is kept holds, but has another machine's times.
         if part in kept and can_be_amended(part, grid, kept[part].measures):
             amend(part, timed, given.configfile, verifier)
@@ -276,7 +293,7 @@ def make_what_is_lacking(given: argparse.Namespace, verifier: Verifier) -> None:
         write_baseline(given.to, part, Baseline(made_by, RECIPE, baselines[part]))
         known.record_holds(part)
         if given.commit:
-            commit(part, given.to, known)
+            commit_part(part, f"{part.question.upper()} at scale {part.scale}", verifier)
 
 
 def main() -> bool:
@@ -284,7 +301,7 @@ def main() -> bool:
     parser.add_argument("parts", nargs="*", metavar="PART", help="make only these. A PART is like rq3 or rq3-500")
     parser.add_argument("--configfile", type=Path, default=Path("config/paper.yaml"))
     parser.add_argument("--to", type=Path, default=Path("results/published"))
-    parser.add_argument("--commit", action="store_true", help="commit each part as it is made")
+    parser.add_argument("--commit", action="store_true", help="commit each part as it is made, and which ones hold")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--dry-run", action="store_true", help="only list the parts to make")
     mode.add_argument(
@@ -297,6 +314,8 @@ def main() -> bool:
     given = parser.parse_args()
     if given.parts and (given.verify is not None or given.mark_earlier):
         parser.error("name the parts after --verify or --mark-earlier")
+    if given.commit and (given.verify is not None or given.mark_earlier):
+        parser.error("--commit is for making parts. After --verify or --mark-earlier, commit verified.json yourself")
     grid = Grid(read_config(Path("config/config.yaml"), given.configfile))
     if grid.config.networks or grid.config.families or grid.config.algorithms or grid.config.compare_with:
         raise InputError(f"{given.configfile}: a snapshot is of the built-in networks and algorithms alone.")

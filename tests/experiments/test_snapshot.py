@@ -1,6 +1,5 @@
 import json
 import shutil
-import subprocess
 
 import pandas as pd
 import pytest
@@ -10,11 +9,14 @@ import vnfpp
 from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
+from vnfpp.experiments.report.figures_and_tables import write_answers
 from vnfpp.experiments.report.origin import Status
+from vnfpp.experiments.report.page import write_report
 from vnfpp.experiments.snapshot.amending import can_be_amended
 from vnfpp.experiments.snapshot.part_files import (
     Part,
     Stored,
+    batches_of,
     intact_parts,
     parts_of,
     read_best_known,
@@ -24,6 +26,7 @@ from vnfpp.experiments.snapshot.part_files import (
 )
 from vnfpp.experiments.snapshot.records import Verifications
 from vnfpp.experiments.snapshot.redraw import redraw
+from vnfpp.experiments.verdicts.config_departures import differing_keys
 from vnfpp.experiments.verdicts.judge import Judge
 from vnfpp.network.builders import ports_at_scale
 from vnfpp.storage.parquet import read_table, write_table
@@ -66,6 +69,31 @@ def test_the_published_verdicts_are_those_of_the_committed_measures():
     assert ours["verdict"].tolist() == published["verdict"].tolist()
     assert ours["ours"].tolist() == pytest.approx(published["ours"].tolist())
     assert set(ours["seeds"]) == {30}
+
+
+def test_the_claims_config_runs_all_that_the_verdicts_need_and_no_random_sampling():
+    configs = ROOT / "config"
+    claims, paper = (read_config(configs / "config.yaml", configs / name) for name in ("claims.yaml", "paper.yaml"))
+    assert differing_keys(claims, paper) == ["name", "questions", "rq3.algorithms", "rq5.random", "rq7.seeds"]
+    grid, measures = Grid(claims), {}
+    assert Part("rq5", 500) in intact_parts(PUBLISHED, grid)
+    for part in parts_of(grid):
+        rows, batches = read_part(PUBLISHED, part).measures, batches_of(part, grid)
+        assert "random" not in {batch.series.variant for batch in batches}
+        own = [rows[batch.rows(rows)] for batch in batches] if batches else [rows]  # RQ1 has no runs
+        measures[part.question] = pd.concat([measures.get(part.question), *own])
+    published = pd.read_csv(PUBLISHED / "comparison.csv")
+    assert Judge(measures, grid).comparison()["verdict"].tolist() == published["verdict"].tolist()
+
+
+def test_the_report_speaks_of_random_sampling_only_where_it_ran(tmp_path):
+    runs = read_part(PUBLISHED, Part("rq5", 1000)).measures
+    for random in (True, False):
+        config = load_config({"questions": ["rq5"], "scales": [1000], "rq5": {"random": random}})
+        own = runs[runs["series"].isin([series.label for series in Grid(config).shown("rq5")])]
+        write_answers(tmp_path, "rq5", own, own, "epoch")
+        write_report(tmp_path, config, {"rq5": own})
+        assert ("random sampling does better" in (tmp_path / "report.html").read_text()) == random
 
 
 def test_the_best_known_fronts_dominate_a_committed_run_and_fig_8_is_at_the_papers_scale():
@@ -123,14 +151,25 @@ def test_a_fresh_clone_makes_only_what_is_not_committed(taken, tmp_path):
     shutil.copytree(taken.folder / "kept", tmp_path / "kept")
     lost = Part("rq5", 150)
     lost.path(tmp_path / "kept").write_bytes(b"cut short")
-    clone.environment |= {f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")}
-    subprocess.run(["git", "init", "--quiet"], cwd=tmp_path, check=True)
+    clone.start_repository()
     assert take_snapshot(clone, "--commit") == ["rq5 at scale 150"]
     before, after = (read_part(each.folder / "kept", lost).measures["hypervolume"].tolist() for each in (taken, clone))
     assert before == after
-    committed = subprocess.check_output(["git", "ls-tree", "-r", "HEAD"], cwd=tmp_path, text=True)
+    committed = clone.git("ls-tree", "-r", "HEAD")
     assert all(name in committed for name in ("measures/rq5-150.parquet", "baselines/rq5-150.json", "verified.json"))
     assert take_snapshot(clone) == []
+
+
+@pytest.mark.snapshot
+def test_a_run_that_was_deleted_is_made_again_with_its_part(taken, tmp_path):
+    shutil.copytree(taken.folder, tmp_path, dirs_exist_ok=True)
+    clone, part = Workflow(tmp_path, **SMALL), Part("rq5", 150)
+    clone.run("results/tiny/measures/rq5/runs.parquet", "--config", "scales=[150]")
+    run = clone.results / "runs/dcell/150/utilisation/epoch/seed-1.parquet"
+    run.unlink()
+    part.path(tmp_path / "kept").unlink()
+    assert take_snapshot(clone, str(part)) == ["rq5 at scale 150"]
+    assert run.exists()
 
 
 @pytest.mark.snapshot
@@ -168,7 +207,9 @@ def test_a_new_series_is_added_and_only_the_timed_one_is_run_again_on_another_ma
     def batches_run():
         return {"/".join(path.parts[-4:-1]) for path in clone.results.glob("runs/**/batch.json")}
 
-    take_snapshot(clone, "rq5-150")
+    clone.start_repository()
+    take_snapshot(clone, "--commit", "rq5-150")
+    assert clone.git("diff", "HEAD", "--name-only") == ""
     measures, about = read_part(folder, part)
     assert batches_run() == {"150/utilisation/random"}
     assert about["machine"] == "another machine"
@@ -221,8 +262,7 @@ def test_a_part_that_never_had_a_baseline_gains_a_series_and_is_timed_on_this_pr
     run = clone.results / "runs/dcell/150/utilisation/epoch/seed-1.parquet"
     table, about = read_table(run, "run", "")
     write_table(run, "run", dict(table.to_pandas().items()), about | {"processor": "another", "seconds": 1e6})
-    clone.environment |= {f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")}
-    subprocess.run(["git", "init", "--quiet"], cwd=tmp_path, check=True)
+    clone.start_repository()
 
     assert "rq5-150 differs in random" in clone.snapshot("--verify", "rq5-150", status=1)
     clone.snapshot("--commit", "rq5")

@@ -4,39 +4,13 @@ Only RQ5 allows it. Its series are measured apart from each other, and the times
 """
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from vnfpp.experiments.config.grid import Grid, Series, Site
-from vnfpp.experiments.snapshot.part_files import TIMED_ACROSS_SCALES, Part, Stored
+from vnfpp.experiments.config.grid import Grid
+from vnfpp.experiments.snapshot.part_files import TIMED_ACROSS_SCALES, Batch, Part, Stored, batches_of
 from vnfpp.experiments.snapshot.replay import measure_batches
-
-
-class Batch(NamedTuple):
-    site: Site
-    series: Series
-
-    def __str__(self) -> str:
-        return f"{self.site.topology}/{self.site.scale}/{self.series.model}/{self.series.variant}"
-
-    def record(self, results: Path) -> Path:
-        return results / "runs" / str(self) / "batch.json"
-
-    def is_timed(self, grid: Grid) -> bool:
-        return grid.is_timed(self.series.model, self.series.variant)
-
-    def rows(self, measures: pd.DataFrame) -> pd.Series:
-        same_series = (measures["series"] == self.series.label) & (measures["role"] == self.series.role)
-        return same_series & (measures["topology"] == self.site.topology)
-
-
-def batches_of(part: Part, grid: Grid) -> list[Batch]:
-    return [Batch(site, series) for site in part.sites(grid) for series in grid.series(part.question, site)]
-
-
-def lacking_batches(part: Part, grid: Grid, measures: pd.DataFrame) -> list[Batch]:
-    return [batch for batch in batches_of(part, grid) if not batch.rows(measures).any()]
 
 
 def can_be_amended(part: Part, grid: Grid, measures: pd.DataFrame) -> bool:

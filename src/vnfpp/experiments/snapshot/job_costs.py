@@ -9,8 +9,7 @@ import pandas as pd
 from vnfpp.experiments import resources
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.measures.solver_runs import read_run
-from vnfpp.experiments.snapshot.amending import Batch
-from vnfpp.experiments.snapshot.part_files import Part
+from vnfpp.experiments.snapshot.part_files import Batch, Part
 
 COLUMNS = ["rule", "job", "threads", "seconds", "asked_seconds", "mb", "asked_mb", "paper_seconds", "scale"]
 

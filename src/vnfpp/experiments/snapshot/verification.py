@@ -10,9 +10,8 @@ from typing import NamedTuple
 from vnfpp.errors import InputError
 from vnfpp.experiments.config.grid import Grid, Series
 from vnfpp.experiments.report.origin import Status
-from vnfpp.experiments.snapshot.amending import lacking_batches
 from vnfpp.experiments.snapshot.comparison import Difference, Values, differences, missing
-from vnfpp.experiments.snapshot.part_files import Part, keeps_examples, read_examples, read_part
+from vnfpp.experiments.snapshot.part_files import Part, keeps_examples, lacking_batches, read_examples, read_part
 from vnfpp.experiments.snapshot.records import Baseline, Verifications, baseline_path, read_baseline, write_baseline
 from vnfpp.experiments.snapshot.remeasuring import Pipeline, all_values, remeasure, replay_stored
 from vnfpp.experiments.snapshot.replay import Measured
