@@ -110,6 +110,15 @@ def test_the_table_of_outcomes_is_that_of_the_published_verdicts():
         assert [cell.strip() for cell in row.split("|")] == cells
 
 
+def test_the_table_of_differences_counts_each_differing_claim_once():
+    differing = pd.read_csv(ROOT / "results/published/comparison.csv").query("verdict == @DIFFERS")
+    table = rows((ROOT / "docs/results.md").read_text(), "## What differs")
+    stated = {group: int(count) for count, group in (row[0].split(" ", 1) for row in table)}
+    assert sum(stated.values()) == len(differing)
+    assert stated["about `mm1`"] == differing["series"].str.endswith("mm1").sum()
+    assert stated["about IBEA"] == differing["series"].str.endswith("ibea").sum()
+
+
 def test_every_link_in_the_manual_leads_somewhere():
     def headings(page):
         titles = re.findall(r"(?m)^#+ (.*)", page.read_text())
