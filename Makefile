@@ -8,10 +8,11 @@ CLUSTER := $(if $(shell command -v kube-apiserver),,$(if $(CONDA),.venv/kubernet
 
 setup: .venv/installed
 
+# Byte-compiling is left to compileall, which uses every core; it only saves time, so it may fail.
 .venv/installed: pyproject.toml constraints.txt
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[workflow,dev]"
-	.venv/bin/python -m compileall -q src
+	.venv/bin/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e ".[workflow,dev]"
+	-.venv/bin/python -m compileall -q -j0 -x '/tests?/' .venv/lib src
 	touch $@
 
 quick: setup

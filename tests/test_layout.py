@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import re
+from functools import cache
 
 import pytest
 from conftest import ROOT
@@ -48,6 +49,7 @@ def test_no_folder_has_much_more_than_a_dozen_modules():
     assert [folder for folder in folders if len(list(folder.glob("[a-z]*.py"))) > 13] == []
 
 
+@cache
 def code_of(path):
     """Without comments and docstrings."""
     tree = ast.parse(path.read_text())

@@ -4,6 +4,7 @@ import ast
 import hashlib
 import io
 import tokenize
+from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[2]
@@ -29,21 +30,22 @@ def code_fingerprint(checkout: Path) -> str:
     digest = hashlib.sha256()
     for name in sorted(files):
         if not name.startswith(_AFTER_MEASURING):
-            digest.update("\n".join([name, *_code_lines(files[name]), ""]).encode())
+            code = _code_lines(files[name].read_text(encoding="utf-8"), files[name].suffix)
+            digest.update("\n".join([name, *code, ""]).encode())
     return digest.hexdigest()[:16]
 
 
-def _code_lines(path: Path) -> list[str]:
+@cache
+def _code_lines(text: str, suffix: str) -> list[str]:
     """The text is hashed, as tokens and syntax trees differ between versions of Python."""
-    text = path.read_text(encoding="utf-8")
     lines = text.split("\n")
-    if path.suffix == ".txt":
+    if suffix == ".txt":
         return [line for line in lines if line and not line.startswith("#")]
     for token in tokenize.generate_tokens(io.StringIO(text).readline):
         if token.type == tokenize.COMMENT:
             row, column = token.start
             lines[row - 1] = lines[row - 1][:column]
-    docstrings = _docstring_rows(text) if path.suffix == ".py" else set()
+    docstrings = _docstring_rows(text) if suffix == ".py" else set()
     return [line.rstrip() for row, line in enumerate(lines, 1) if line.strip() and row not in docstrings]
 
 
