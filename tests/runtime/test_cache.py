@@ -4,6 +4,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from conftest import ROOT
 
 import vnfpp
 from vnfpp.runtime import pareto
+from vnfpp.runtime.compiling import ahead
 from vnfpp.search.algorithms import nsga2
 
 PROBE = """
@@ -189,6 +191,22 @@ def test_a_helper_compiles_what_will_be_needed_and_only_the_first_run_says_so(py
     assert second == "1.0 1\n"
 
 
+def test_of_jobs_that_compile_the_same_kernels_at_once_only_the_first_has_helpers(tmp_path, monkeypatch):
+    started = []
+    monkeypatch.setattr(ahead, "_start_helper", lambda task, helpers: started.append(task[-1]))
+
+    def run_together(*jobs):
+        with ExitStack() as running:
+            for threads, algorithm in jobs:
+                running.enter_context(ahead.compiling_ahead(threads, print, algorithm))
+                ahead._blocks[-1](tmp_path)  # as if it were a process of its own, and missed a kernel
+
+    run_together((1, "epoch"), (3, "epoch"), (2, "epoch"), (2, "nsga2"))
+    assert started == ["epoch", "epoch", "nsga2"]
+    run_together((2, "epoch"))
+    assert started[3:] == ["epoch"]
+
+
 def test_the_planners_rehearsal_calls_its_large_kernels_with_their_real_types(tmp_path):
     code = "from vnfpp.runtime.compiling.rehearsal import *\n"
     code += "sys.stdout.buffer.write(pickle.dumps(note_calls('vnfpp.cli.plan', '_rehearse_with_page')))"
@@ -209,7 +227,9 @@ results = [vnfpp.solve(problem, name, evaluations=140) for name in ("initial", "
 figures = [results[0].objectives.sum()]
 figures += [vnfpp.evaluate(problem, result.placement(0)).energy / result.objectives[0, 2] for result in results[1:]]
 figures.append(vnfpp.simulate(problem, results[0].placement(0), packets=200).visits)
-figures.append(vnfpp.plan(problem, max_latency=3, effort=0.001).lower_bound)
+chains = [{"name": f"chain{rate}", "rate": rate, "vnfs": [{"size": 40, "rate": 3}] * 2} for rate in (1, 4, 9)]
+small = vnfpp.Problem(vnfpp.load_network("fat_tree:4"), vnfpp.Services.from_dict(chains))
+figures.append(vnfpp.plan(small, max_latency=3, effort=0.001).lower_bound)
 """
 
 

@@ -11,8 +11,7 @@ import pickle
 import sys
 import tempfile
 import uuid
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -27,6 +26,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from vnfpp.runtime.compiling.ahead import note_missing_kernel
 from vnfpp.runtime.compiling.linking import MachineCode
+from vnfpp.runtime.compiling.locks import locked
 from vnfpp.runtime.sources import edited, source_hash
 
 # numba's settings that change machine code.
@@ -47,13 +47,13 @@ def attach_cache(dispatcher: Any) -> None:
         with global_compiler_lock:
             if signature in dispatcher.overloads or own.read(signature):
                 return build(signature)
-            note_missing_kernel()
-            with _locked(own.path(signature)):
+            note_missing_kernel(cache_folder())
+            with locked(own.path(signature)):
                 return build(signature)
 
     def compile_unless_claimed(signature: Any) -> None:
         """For a helper, which should not wait for what another process is compiling."""
-        with suppress(TimeoutError), _locked(own.path(signature), patience=0):
+        with suppress(TimeoutError), locked(own.path(signature), patience=0):
             if not own.read(signature):
                 build(signature)
 
@@ -108,23 +108,6 @@ class _Cache(NullCache):
                 draft.replace(path)
             with suppress(OSError):
                 draft.unlink()
-
-
-@contextmanager
-def _locked(path: Path | None, patience: float = -1) -> Iterator[None]:
-    """Raises TimeoutError after `patience` seconds, unless that is negative."""
-    with ExitStack() as stack:
-        if path:
-            import filelock
-
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(filelock.FileLock(path.with_suffix(".lock"), timeout=patience))
-            except TimeoutError:
-                raise
-            except (OSError, NotImplementedError):
-                pass  # some cluster file systems have no locks
-        yield
 
 
 def _digest(text: str) -> str:

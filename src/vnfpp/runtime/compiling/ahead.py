@@ -3,14 +3,17 @@
 import os
 import subprocess
 import sys
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from pathlib import Path
 
+from vnfpp.runtime.compiling.locks import locked
 from vnfpp.runtime.progress import log
 
 _MOST_HELPERS = 3  # more would mostly repeat each other's work on the subroutines that kernels share
-_blocks: list[Callable[[], None]] = []  # for each that is open, what starts its helpers. Only the outermost does
+_blocks: list[Callable[[Path], None]] = []  # for each that is open, what starts its helpers. Only the outermost does
 
 
 @contextmanager
@@ -20,26 +23,18 @@ def compiling_ahead(threads: int, rehearsal: Callable[..., object], *arguments: 
     That is a module's function, which does the block's work on a toy problem. Helpers start with the kernels of any
     modules that it returns, and otherwise with the last that it calls.
     """
+    task = [rehearsal.__module__, rehearsal.__name__, *arguments]
 
     @cache
-    def start_helpers() -> None:
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "vnfpp.runtime.compiling.rehearsal",
-            rehearsal.__module__,
-            rehearsal.__name__,
-        ]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-        quiet = subprocess.DEVNULL  # a helper that fails only costs time
-        for _ in range(min(threads - 1, _MOST_HELPERS)):
-            with suppress(OSError):
-                helper = subprocess.Popen(
-                    [*command, *arguments], stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, env=environment
-                )
-                helpers.enter_context(helper)
-                helpers.callback(helper.kill)
+    def start_helpers(cache_folder: Path) -> None:
+        if threads < 2:
+            return
+        # Of jobs that start together, only the first has helpers: the others' would find the same kernels to compile.
+        with suppress(TimeoutError):
+            claim = cache_folder / f"helpers-{zlib.crc32(repr(task).encode()):08x}"
+            helpers.enter_context(locked(claim, patience=0))
+            for _ in range(min(threads - 1, _MOST_HELPERS)):
+                _start_helper(task, helpers)
 
     with ExitStack() as helpers:
         _blocks.append(start_helpers)
@@ -49,10 +44,20 @@ def compiling_ahead(threads: int, rehearsal: Callable[..., object], *arguments: 
             _blocks.remove(start_helpers)
 
 
-def note_missing_kernel() -> None:
+def _start_helper(task: list[str], helpers: ExitStack) -> None:
+    command = [sys.executable, "-P", "-m", "vnfpp.runtime.compiling.rehearsal", *task]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    quiet = subprocess.DEVNULL  # a helper that fails only costs time
+    with suppress(OSError):
+        helper = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, env=environment)
+        helpers.enter_context(helper)
+        helpers.callback(helper.kill)
+
+
+def note_missing_kernel(cache_folder: Path) -> None:
     _say_so()
     for start_helpers in _blocks[:1]:
-        start_helpers()
+        start_helpers(cache_folder)
 
 
 @cache
