@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter, defaultdict
+from functools import lru_cache
 
 import networkx as nx
 import numpy as np
@@ -29,6 +30,7 @@ def paths(graph, a, b):
     ]
 
 
+@lru_cache(maxsize=4096)  # a failure leaves most queues as they were
 def queue(arrival, rate, room):
     """Wait, loss and busy share of M/M/1/K, from the state probabilities."""
     if arrival == 0:

@@ -22,7 +22,7 @@ TINY = {
     "rq1": {"problems": 2, "solutions": 20},
     "rq3": {"algorithms": ["epoch", "nsga2"]},
     "rq4": {"models": ["accurate", "utilisation"]},
-    "rq7": {"seeds": 1, "effort": 0.005, "hours": 4},
+    "rq7": {"seeds": 1, "effort": 0.005, "hours": 2},
 }
 
 
