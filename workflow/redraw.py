@@ -13,7 +13,7 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, default=Path("results/redrawn"))
     given = parser.parse_args()
     try:
-        redraw(given.snapshot, given.out, Path(__file__).resolve().parent.parent)
+        redraw(given.snapshot, given.out)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

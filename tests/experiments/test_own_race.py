@@ -44,18 +44,6 @@ def test_the_ranking_measures_all_that_a_run_scored_and_fig_10_what_it_returned(
     assert row.archive_hypervolume > row.hypervolume + 0.001
 
 
-def test_an_older_configs_own_random_takes_the_place_of_the_built_in():
-    own = {"random": f"{ROOT}/examples/climb.py:climb"}
-    grid = Grid(
-        load_config({"topologies": ["dcell"], "scales": [42], "seeds": 1, "evaluations": 300, "algorithms": own})
-    )
-    series, site = [each for each in grid.shown("rq3") if each.label == "random"], grid.site("dcell", 42)
-    (row,) = replay(Task(grid.config, site, {"rq3": series}, False))["rq3"].measures.itertuples()
-    problem = vnfpp.generate_problem(vnfpp.load_network(site.source), 0)
-    assert row.hypervolume == vnfpp.hypervolume(problem, vnfpp.solve(problem, own["random"], evaluations=300).front)
-    assert [each.label for each in grid.shown("rq5")] == ["initial", "final"]
-
-
 def test_only_the_users_algorithm_runs_beside_the_published_ones(tmp_path):
     workflow = Workflow(tmp_path, **COMPARED, evaluations=12_000, rq3={})
     (tmp_path / "results").mkdir()
@@ -117,7 +105,7 @@ def test_a_snapshot_without_archives_is_compared_with_a_warning(tmp_path):
     older = stored.measures.drop(columns="archive_hypervolume").query("series not in ('random', 'allocate')")
     write_part(tmp_path, part, grid, stored._replace(measures=older.reset_index(drop=True)), None)
     borrowed = Borrowed(tmp_path, grid)
-    assert re.search("not known to hold.*no runs of allocate, random.*no archives", " ".join(borrowed.warnings(ROOT)))
+    assert re.search("no runs of allocate, random.*no archives", " ".join(borrowed.warnings()))
     own = stored.measures.query("series == 'moead'").assign(series="mine")
     assert borrowed.with_runs(own)["igd_plus"].isna().all()
 

@@ -260,6 +260,7 @@ def test_a_bad_config_stops_before_any_job(tmp_path):
         ({"name": "../up"}, "cannot name a folder"),
         ({"scales": []}, "nothing to run"),
         ({"algorithms": {"epoch": {"base": "ibea"}}}, "algorithms.epoch: this name is taken"),
+        ({"algorithms": {"random": {"base": "ibea"}}}, "algorithms.random: this name is taken"),
         ({"algorithms": {"a": "missing.py:f"}}, "missing.py: No such file"),
         ({"algorithms": {"a": {"base": "epoch", "settings": {"ibea": {"kappa": 1}}}}}, "cannot differ for epoch"),
         ({"algorithms": {"a": {"base": "epoch", "settings": {"epoch": {"weight": 1}}}}}, "Did you mean 'weights'"),

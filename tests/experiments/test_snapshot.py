@@ -10,9 +10,7 @@ from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
 from vnfpp.experiments.report.figures_and_tables import write_answers
-from vnfpp.experiments.report.origin import Status
 from vnfpp.experiments.report.page import write_report
-from vnfpp.experiments.snapshot.amending import can_be_amended
 from vnfpp.experiments.snapshot.part_files import (
     Part,
     Stored,
@@ -21,10 +19,9 @@ from vnfpp.experiments.snapshot.part_files import (
     parts_of,
     read_best_known,
     read_part,
-    to_make,
+    read_snapshot,
     write_part,
 )
-from vnfpp.experiments.snapshot.records import Verifications
 from vnfpp.experiments.snapshot.redraw import redraw
 from vnfpp.experiments.verdicts.config_departures import differing_keys
 from vnfpp.experiments.verdicts.judge import Judge
@@ -80,8 +77,8 @@ def test_the_claims_config_runs_all_that_the_verdicts_need_and_no_random_samplin
     for part in parts_of(grid):
         rows, batches = read_part(PUBLISHED, part).measures, batches_of(part, grid)
         assert "random" not in {batch.series.variant for batch in batches}
-        own = [rows[batch.rows(rows)] for batch in batches] if batches else [rows]  # RQ1 has no runs
-        measures[part.question] = pd.concat([measures.get(part.question), *own])
+        own = rows[rows["series"].isin([batch.series.label for batch in batches])] if batches else rows  # RQ1 has none
+        measures[part.question] = pd.concat([measures.get(part.question), own])
     published = pd.read_csv(PUBLISHED / "comparison.csv")
     assert Judge(measures, grid).comparison()["verdict"].tolist() == published["verdict"].tolist()
 
@@ -116,11 +113,6 @@ def test_the_snapshot_is_small():
     assert sum(path.stat().st_size for path in PUBLISHED.rglob("*") if path.is_file()) < 25e6
 
 
-def test_the_shorter_grid_of_every_scale_is_still_a_config():
-    grid = Grid(read_config(ROOT / "config/config.yaml", ROOT / "config/snapshot.yaml"))
-    assert grid.scales_by_seeds == {30: [500, 1000, 2000], 10: [4000], 1: [8000, 16000, 32000, 64000]}
-
-
 def take_snapshot(workflow, *options):
     return [line.partition(" (")[0] for line in workflow.snapshot(*options).splitlines()]
 
@@ -128,13 +120,13 @@ def take_snapshot(workflow, *options):
 @pytest.fixture(scope="module")
 def taken(tmp_path_factory):
     workflow = Workflow(tmp_path_factory.mktemp("taken"), **SMALL)
-    assert take_snapshot(workflow) == ["rq5 at scale 42", "rq5 at scale 150", "rq1 at scale 42"]
+    assert take_snapshot(workflow) == ["rq1 at scale 42", "rq5 at scale 42", "rq5 at scale 150"]
     return workflow
 
 
 @pytest.mark.snapshot
 def test_a_redrawn_report_is_the_pipelines_own(taken, tmp_path):
-    redraw(taken.folder / "kept", tmp_path, taken.folder)
+    redraw(taken.folder / "kept", tmp_path)
     taken.run()
     names = [path.relative_to(taken.results) for path in taken.results.glob("[ft]*/*.csv")]
     assert len(names) == 8
@@ -155,8 +147,7 @@ def test_a_fresh_clone_makes_only_what_is_not_committed(taken, tmp_path):
     assert take_snapshot(clone, "--commit") == ["rq5 at scale 150"]
     before, after = (read_part(each.folder / "kept", lost).measures["hypervolume"].tolist() for each in (taken, clone))
     assert before == after
-    committed = clone.git("ls-tree", "-r", "HEAD")
-    assert all(name in committed for name in ("measures/rq5-150.parquet", "baselines/rq5-150.json", "verified.json"))
+    assert "measures/rq5-150.parquet" in clone.git("ls-tree", "-r", "HEAD")
     assert take_snapshot(clone) == []
 
 
@@ -173,120 +164,74 @@ def test_a_run_that_was_deleted_is_made_again_with_its_part(taken, tmp_path):
 
 
 @pytest.mark.snapshot
-def test_parts_of_other_configs_are_made_again_and_compared_times_share_a_machine(taken, tmp_path):
+def test_parts_of_other_configs_or_without_a_series_are_made_again(taken, tmp_path):
     shutil.copytree(taken.folder / "kept", tmp_path, dirs_exist_ok=True)
     config = read_config(ROOT / "config/config.yaml", taken.folder / "tiny.json")
-    grid, small, large, tables = Grid(config), Part("rq5", 42), Part("rq5", 150), Part("rq1", 42)
-    kept = intact_parts(tmp_path, grid)
-    assert to_make(grid, parts_of(grid), kept, "another machine") == []
+    grid, large = Grid(config), Part("rq5", 150)
     assert intact_parts(tmp_path, Grid(config.model_copy(update={"seeds": 3}))) == {}
-    stored = kept.pop(large)
-    assert to_make(grid, parts_of(grid), kept, stored.about["machine"]) == [large]
-    assert to_make(grid, parts_of(grid), kept, "another machine") == [small, large]
-    assert to_make(grid, [small], kept, "another machine") == []
-
+    stored = read_part(tmp_path, large)
     del stored.about["config"]["ibea"]["raw"]  # as if the key were newer than the part
     write_part(tmp_path, large, grid, stored, None)
-    assert list(intact_parts(tmp_path, grid)) == [small, large, tables]
-
-
-def rewritten(folder, part, grid, keep, machine):
-    stored = read_part(folder, part)
-    write_part(folder, part, grid, Stored(stored.measures.query(keep), stored.about | {"machine": machine}), None)
-    return stored.measures
+    assert list(intact_parts(tmp_path, grid)) == parts_of(grid)
+    write_part(tmp_path, large, grid, Stored(stored.measures.query("series != 'random'"), stored.about), None)
+    assert large not in intact_parts(tmp_path, grid)
 
 
 @pytest.mark.snapshot
-def test_a_new_series_is_added_and_only_the_timed_one_is_run_again_on_another_machine(taken, tmp_path):
-    clone, folder, part = Workflow(tmp_path, **SMALL), tmp_path / "kept", Part("rq5", 150)
-    shutil.copytree(taken.folder / "kept", folder)
-    grid = Grid(read_config(ROOT / "config/config.yaml", taken.folder / "tiny.json"))
-    whole = rewritten(folder, part, grid, "series != 'random'", "another machine")
-    values = whole.drop(columns=["seconds", "cpu_seconds"])
-
-    def batches_run():
-        return {"/".join(path.parts[-4:-1]) for path in clone.results.glob("runs/**/batch.json")}
-
-    clone.start_repository()
-    take_snapshot(clone, "--commit", "rq5-150")
-    assert clone.git("diff", "HEAD", "--name-only") == ""
-    measures, about = read_part(folder, part)
-    assert batches_run() == {"150/utilisation/random"}
-    assert about["machine"] == "another machine"
-    pd.testing.assert_frame_equal(measures[values.columns], values)
-    assert sorted(about["batches"]) == ["dcell/150/utilisation/random", "fat_tree/150/utilisation/random"]
-    assert take_snapshot(clone, "rq5-150") == []
-
-    assert take_snapshot(clone) == ["rq5 at scale 150"]
-    measures, about = read_part(folder, part)
-    assert batches_run() == {"150/utilisation/random", "150/utilisation/epoch"}
-    assert about["machine"] == read_part(folder, Part("rq5", 42)).about["machine"]
-    pd.testing.assert_frame_equal(measures[values.columns], values)
-    assert {name.split("/")[-1]: own["machine"] for name, own in about["batches"].items()} == {
-        "initial": "another machine"
-    }
-    assert not can_be_amended(part, grid, measures.replace({"series": {"random": "renamed"}}))
-
-
-@pytest.mark.snapshot
-def test_a_part_is_not_amended_from_stale_runs_or_without_its_baseline(taken, tmp_path):
-    clone, folder, part = Workflow(tmp_path, **SMALL), tmp_path / "kept", Part("rq5", 150)
-    shutil.copytree(taken.folder / "kept", folder)
-    grid = Grid(read_config(ROOT / "config/config.yaml", taken.folder / "tiny.json"))
-    rewritten(folder, part, grid, "seed >= 0", "another machine")
-    clone.snapshot("--verify")
-    clone.run("results/tiny/runs/dcell/150/utilisation/epoch/batch.json")
-    run = clone.results / "runs/dcell/150/utilisation/epoch/seed-1.parquet"
-    table, about = read_table(run, "run", "")
-    write_table(run, "run", dict(table.to_pandas().eval("energy = 2 * energy").items()), about)
-    before = part.path(folder).read_bytes()
-    assert "today's code and libraries do not give" in clone.snapshot(status=2)
-    assert part.path(folder).read_bytes() == before
-
-    rewritten(folder, part, grid, "series != 'random'", "another machine")
-    clone.snapshot("--mark-earlier", "rq5-150")
-    (folder / "baselines/rq5-150.json").unlink()
-    before = part.path(folder).read_bytes()
-    assert "rq5-150.json: the file is missing" in clone.snapshot("rq5-150", status=2)
-    assert part.path(folder).read_bytes() == before
-
-
-@pytest.mark.snapshot
-def test_a_part_that_never_had_a_baseline_gains_a_series_and_is_timed_on_this_processor(taken, tmp_path):
+def test_runs_of_another_processor_are_timed_again_and_stale_ones_are_not_published(taken, tmp_path):
     shutil.copytree(taken.folder, tmp_path, dirs_exist_ok=True)
     clone, folder, part = Workflow(tmp_path, **SMALL), tmp_path / "kept", Part("rq5", 150)
-    grid = Grid(read_config(ROOT / "config/config.yaml", taken.folder / "tiny.json"))
-    rewritten(folder, part, grid, "series != 'random'", "another machine")
-    (folder / "baselines/rq5-150.json").unlink()
-    (folder / "verified.json").unlink()
-    run = clone.results / "runs/dcell/150/utilisation/epoch/seed-1.parquet"
-    table, about = read_table(run, "run", "")
-    write_table(run, "run", dict(table.to_pandas().items()), about | {"processor": "another", "seconds": 1e6})
-    clone.start_repository()
 
-    assert "rq5-150 differs in random" in clone.snapshot("--verify", "rq5-150", status=1)
-    clone.snapshot("--commit", "rq5")
-    measures = read_part(folder, part).measures
-    assert set(measures["series"]) == {"random", "initial", "final"}
-    assert measures["seconds"].max() < 1e6
+    def rewrite_runs(formula, **more):
+        for run in clone.results.glob("runs/*/150/utilisation/epoch/seed-*.parquet"):
+            table, about = read_table(run, "run", "")
+            write_table(run, "run", dict(table.to_pandas().eval(formula).items()), about | more)
+
+    rewrite_runs("energy = energy", processor="another", seconds=1e6)
+    clone.snapshot(str(part))
+    assert read_part(folder, part).measures["seconds"].max() < 1e6
+
+    rewrite_runs("energy = 2 * energy")
+    before = part.path(folder).read_bytes()
+    assert "today's code and libraries do not give" in clone.snapshot(str(part), status=2)
+    assert part.path(folder).read_bytes() == before
 
 
-def test_the_runs_that_failed_are_remembered_when_a_part_gains_a_series(tmp_path):
-    part, failed = Part("rq5", 150), [["dcell", "final", "utilisation", "epoch", "shown"]]
-    part.path(tmp_path).parent.mkdir()
-    part.path(tmp_path).write_text("before")
-    known = Verifications(tmp_path, "today")
-    known.record_differs(part, failed)
-    for is_whole, status in ((False, Status.MADE_EARLIER), (True, Status.UNKNOWN)):
-        part.path(tmp_path).write_text(f"after {is_whole}")
-        known.record_amended(part, is_whole)
-        assert (known.status(part), known.differing_runs(part)) == (status, failed)
+@pytest.mark.snapshot
+def test_verifying_names_the_parts_that_differ_and_writes_nothing(taken, tmp_path):
+    clone, folder, part = Workflow(tmp_path, **SMALL), tmp_path / "kept", Part("rq5", 150)
+    shutil.copytree(taken.folder / "kept", folder)
+    assert "3 of 3 parts hold" in clone.snapshot("--verify")
+    assert "there is no part 'rq9'" in clone.snapshot("--verify", "rq9", status=2)
+    stored = read_part(folder, part)
+    write_table(part.path(folder), "measures", dict(stored.measures.eval("servers = 1").items()), stored.about)
+    before = {path: path.read_bytes() for path in folder.rglob("*.*")}
+    assert "rq5-150 differs in" in clone.snapshot("--verify", status=1)
+    assert {path: path.read_bytes() for path in folder.rglob("*.*")} == before
+
+
+def test_another_config_never_overwrites_the_published_parts(tmp_path):
+    workflow = Workflow(tmp_path, **SMALL)
+    assert "config/paper.yaml alone" in workflow.snapshot("--to", "results/../results/published", status=2)
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_part_keeps_its_commit_wherever_its_release_stored_that(tmp_path):
+    part = Part("rq2", 42)
+    shutil.copytree(ROOT / "tests/data/format-2/snapshot", tmp_path, dirs_exist_ok=True)
+    assert read_part(tmp_path, part).about["commit"] == "unknown"
+    (tmp_path / "baselines").mkdir()
+    (tmp_path / "baselines/rq2-42.json").write_text('{"format_version": 1, "commit": "fd3da95", "small_runs": {}}')
+    assert read_part(tmp_path, part).about["commit"] == "fd3da95"
+    reported = json.loads((PUBLISHED / "config.json").read_text())["commits"]
+    assert reported == {str(part): stored.about["commit"] for part, stored in read_snapshot(PUBLISHED)[1].items()}
+    assert "unknown" not in reported.values()
 
 
 def test_a_stored_snapshot_is_redrawn_unless_a_file_is_missing(tmp_path):
     shutil.copytree(ROOT / "tests/data/format-2/snapshot", tmp_path, dirs_exist_ok=True)
-    redraw(tmp_path, tmp_path, ROOT)
+    redraw(tmp_path, tmp_path)
     assert pd.read_csv(tmp_path / "figures/fig7.csv")["seeds"].tolist() == [2] * 12
     Part("rq2", 100).path(tmp_path, "-examples").unlink()
     with pytest.raises(vnfpp.InputError, match=r"rq2-100-examples.*make snapshot"):
-        redraw(tmp_path, tmp_path, ROOT)
+        redraw(tmp_path, tmp_path)

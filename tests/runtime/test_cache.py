@@ -1,10 +1,8 @@
 import gc
 import os
-import pickle
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -12,7 +10,6 @@ from conftest import ROOT
 
 import vnfpp
 from vnfpp.runtime import pareto
-from vnfpp.runtime.compiling import ahead
 from vnfpp.search.algorithms import nsga2
 
 PROBE = """
@@ -37,7 +34,12 @@ def python(tmp_path):
     def python(code, **more):
         environment = os.environ | {"VNFPP_CACHE": str(tmp_path / "cache"), "NUMBA_BOUNDSCHECK": "0"} | more
         done = subprocess.run(
-            [sys.executable, "-B", "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
+            [sys.executable, "-B", "-c", code],
+            cwd=tmp_path,
+            env=environment,
+            capture_output=True,
+            text=True,
+            timeout=120,
         )
         return done.stdout + done.stderr
 
@@ -157,66 +159,25 @@ def test_reading_a_file_leaves_the_garbage_collector_as_it_was(collects):
         gc.enable()
 
 
-HELPED = """
-import logging, time, numpy as np, vnfpp.probe as p
-from vnfpp.runtime.cache import cache_folder
-from vnfpp.runtime.compiling.ahead import compiling_ahead
-logging.basicConfig(level=logging.INFO, format="%(message)s")
-with compiling_ahead(2, p.rehearse):
-    p.probe(np.arange(2), 0)
-    for _ in range(600):
-        if not any(cache_folder().glob("*/later-*.nbc")):
-            time.sleep(0.1)
-print(p.later(np.ones(1, p.NESTED)), sum(p.later.stats.cache_hits.values()))
-"""
-LATER = """
-import numpy as np
-from vnfpp.runtime.arrays import record
+def test_only_the_first_run_says_that_it_compiles(python):
+    code = "import logging; logging.basicConfig(level=logging.INFO, format='%(message)s')" + CALL.format(1)
+    assert python(code).startswith("2 0\nCompiling for this machine. This happens once")
+    assert python(code) == "2 1\n"
 
-NESTED = record(flag=np.bool_, inner=record(size=np.float64))
 
-@kernel
-def later(values):
-    return values[0].inner.size
-
-def rehearse():
-    later(np.zeros(3, NESTED))
+WITHOUT_FLOCK = """
+import filelock, vnfpp.runtime.cache as cache
+filelock.FileLock, cache._PATIENCE = filelock.SoftFileLock, 0.2
 """
 
 
-def test_a_helper_compiles_what_will_be_needed_and_only_the_first_run_says_so(python, tmp_path):
-    (tmp_path / "vnfpp/probe.py").write_text(PROBE + LATER)
-    first, second = python(HELPED), python(HELPED)
-    assert first.startswith("1.0 1\nCompiling for this machine. This happens once")
-    assert second == "1.0 1\n"
-
-
-def test_of_jobs_that_compile_the_same_kernels_at_once_only_the_first_has_helpers(tmp_path, monkeypatch):
-    started = []
-    monkeypatch.setattr(ahead, "_start_helper", lambda task, helpers: started.append(task[-1]))
-
-    def run_together(*jobs):
-        with ExitStack() as running:
-            for threads, algorithm in jobs:
-                running.enter_context(ahead.compiling_ahead(threads, print, algorithm))
-                ahead._blocks[-1](tmp_path)  # as if it were a process of its own, and missed a kernel
-
-    run_together((1, "epoch"), (3, "epoch"), (2, "epoch"), (2, "nsga2"))
-    assert started == ["epoch", "epoch", "nsga2"]
-    run_together((2, "epoch"))
-    assert started[3:] == ["epoch"]
-
-
-def test_the_planners_rehearsal_calls_its_large_kernels_with_their_real_types(tmp_path):
-    code = "from vnfpp.runtime.compiling.rehearsal import *\n"
-    code += "sys.stdout.buffer.write(pickle.dumps(note_calls('vnfpp.cli.plan', '_rehearse_with_page')))"
-    calls = pickle.loads(subprocess.check_output([sys.executable, "-c", code]))
-    site = ROOT / "examples/site"
-    problem = vnfpp.Problem(vnfpp.load_network(site / "network.json"), vnfpp.load_services(site / "services.yaml"))
-    vnfpp.save_plan(vnfpp.plan(problem, effort=0.01), tmp_path / "plan")
-    assert calls[0][:2] == ("vnfpp.planning.by_rack.annealing", "anneal")
-    assert {"_lay_out", "_pack", "anneal", "eliminate_servers"} <= {name for _, name, _ in calls}
-    assert [name for module, name, types in calls if types not in getattr(sys.modules[module], name).signatures] == []
+def test_the_lock_of_a_job_that_was_killed_on_another_node_holds_nobody_up(python, tmp_path):
+    python(CALL.format(1))
+    (compiled,) = tmp_path.glob("cache/**/*.nbc")
+    compiled.unlink()
+    compiled.with_suffix(".lock").write_text("4242\nanother-node\n")
+    assert python(WITHOUT_FLOCK + CALL.format(1)) == "2 0\n"
+    assert compiled.exists()
 
 
 EVERYTHING = """

@@ -19,7 +19,7 @@ def borrow_published_runs(grid):
     from vnfpp.experiments.snapshot.borrowing import Borrowed  # here, as it waits for pandas
 
     borrowed = Borrowed(SNAPSHOT, grid)
-    for warning in borrowed.warnings(CHECKOUT) if workflow.is_main_process else ():
+    for warning in borrowed.warnings() if workflow.is_main_process else ():
         print(f"warning: {warning}", file=sys.stderr)
     return borrowed
 

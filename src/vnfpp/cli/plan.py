@@ -52,8 +52,6 @@ def plan(
     from vnfpp.io.folders import check_destination
     from vnfpp.io.placements import placement_file, read_placement
     from vnfpp.problem.placement_format import read_listing
-    from vnfpp.runtime.compiling.ahead import compiling_ahead
-    from vnfpp.runtime.parallel import available_threads
     from vnfpp.storage.plans import FILES
 
     check_destination(out, force)
@@ -64,29 +62,28 @@ def plan(
     if previous:
         path = placement_file(previous)
         read_listing(running := read_placement(path), str(path))  # so that a fault is named with its file
-    with compiling_ahead(available_threads() if threads is None else threads, _rehearse_with_page):
-        try:
-            problem, settings = source.problem(services, max_latency, max_loss, max_utilisation)
-            settings.only(["hardware"], "plan")
-            found = vnfpp.plan(
-                problem,
-                max_latency=max_latency,
-                max_loss=max_loss,
-                max_utilisation=max_utilisation,
-                scale=scale,
-                minimise=minimise,
-                energy_price=energy_price,
-                effort=effort,
-                seed=seed,
-                threads=threads,
-                previous=running,
-                max_starts=max_starts,
-                without=without or (),
-            )
-        except (NoPlan, NoRoom) as error:
-            say(f"error: {error if isinstance(error, NoPlan) else NoPlan([str(error)], True)}", error=True)
-            raise typer.Exit(1) from None
-        vnfpp.save_plan(found, out, force)
+    try:
+        problem, settings = source.problem(services, max_latency, max_loss, max_utilisation)
+        settings.only(["hardware"], "plan")
+        found = vnfpp.plan(
+            problem,
+            max_latency=max_latency,
+            max_loss=max_loss,
+            max_utilisation=max_utilisation,
+            scale=scale,
+            minimise=minimise,
+            energy_price=energy_price,
+            effort=effort,
+            seed=seed,
+            threads=threads,
+            previous=running,
+            max_starts=max_starts,
+            without=without or (),
+        )
+    except (NoPlan, NoRoom) as error:
+        say(f"error: {error if isinstance(error, NoPlan) else NoPlan([str(error)], True)}", error=True)
+        raise typer.Exit(1) from None
+    vnfpp.save_plan(found, out, force)
     say(f"{found!r}\nWrote {out}. Open report.html there.")
     if found.notes:
         print_list("Note:", found.notes, 10)
@@ -94,13 +91,3 @@ def plan(
         print_list("To buy:", found.to_buy, 20)
     if found.defaults:
         print_list("Defaults that shaped this plan:", found.defaults, len(found.defaults))
-
-
-def _rehearse_with_page() -> tuple[str, ...]:
-    """The page has a kernel of its own."""
-    from vnfpp.figures.plan_page.link_loads import LinkLoads
-    from vnfpp.planning.plan import HELPERS_START_WITH, plan_a_toy
-
-    toy = plan_a_toy()
-    LinkLoads(toy.placement.problem, toy._evaluation._state).of_services(0, 1)
-    return HELPERS_START_WITH

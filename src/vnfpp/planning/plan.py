@@ -17,7 +17,6 @@ from vnfpp.models.evaluation import Evaluation, Without
 from vnfpp.network.attributes.costs import MAX_COST
 from vnfpp.network.attributes.domains import remove
 from vnfpp.network.attributes.values import CORDON
-from vnfpp.network.builders import build_network
 from vnfpp.planning.bounds.infeasibility import require_possible, short_queues
 from vnfpp.planning.bounds.lower_bound import lower_bound
 from vnfpp.planning.bounds.minimum_requirements import Minimum, find_minimum
@@ -43,14 +42,11 @@ from vnfpp.problem.placement_format import read_listing
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.chains import Given, Services, read_limits
 from vnfpp.runtime.arrays import Floats
-from vnfpp.runtime.compiling.ahead import compiling_ahead
 from vnfpp.runtime.parallel import available_threads, thread_pool
 from vnfpp.runtime.progress import log, progress
 from vnfpp.validation import Count, NonNegative, Number, Positive, Strict, Whole, validate
 
 _BYTES_PER_REPLICA, _BYTES_PER_NODE = 400, 2000  # of one solution, as measured
-_TOY_NETWORK, _LEAST_EFFORT = ("leaf_spine", 4), 1e-6
-HELPERS_START_WITH = ("vnfpp.planning.by_rack.annealing",)  # it shares least with the kernels that are called first
 Previous = Placement | Mapping[str, Any] | None
 
 
@@ -101,19 +97,7 @@ def plan(
     )
     without = [without] if isinstance(without, str | int) else list(without)
     limits = read_limits(max_latency, max_loss, max_utilisation)
-    with compiling_ahead(request.threads, _rehearse):
-        return _plan(problem, request, limits, previous, without)
-
-
-def plan_a_toy() -> Plan:
-    """The least work that calls all the large kernels."""
-    service = {"name": "toy", "rate": 1, "max_loss": 1, "vnfs": [{"size": 1, "rate": 2}] * 2}
-    return plan(Problem(build_network(*_TOY_NETWORK), Services.from_dict([service])), effort=_LEAST_EFFORT, threads=1)
-
-
-def _rehearse() -> tuple[str, ...]:
-    plan_a_toy()
-    return HELPERS_START_WITH
+    return _plan(problem, request, limits, previous, without)
 
 
 def _plan(

@@ -11,7 +11,8 @@ import pickle
 import sys
 import tempfile
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,11 +23,8 @@ import numpy as np
 from numba.core import config, serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import compile_result
-from numba.core.compiler_lock import global_compiler_lock
 
-from vnfpp.runtime.compiling.ahead import note_missing_kernel
-from vnfpp.runtime.compiling.linking import MachineCode
-from vnfpp.runtime.compiling.locks import locked
+from vnfpp.runtime.linking import MachineCode
 from vnfpp.runtime.sources import edited, source_hash
 
 # numba's settings that change machine code.
@@ -36,31 +34,10 @@ _SETTINGS = (
     "SLP_VECTORIZE",
 )  # fmt: skip
 _CHECKSUM_BYTES = 32
+_PATIENCE = 60  # seconds to wait for another process that is compiling. The largest kernel takes about half that
 
 
-def attach_cache(dispatcher: Any) -> None:
-    dispatcher._cache = own = _Cache(dispatcher.py_func.__module__, dispatcher.py_func.__name__)
-    build = dispatcher.compile
-
-    def compile_once(signature: Any) -> Any:
-        """Jobs that start together on a cold cache wait for the first to fill it."""
-        with global_compiler_lock:
-            if signature in dispatcher.overloads or own.read(signature):
-                return build(signature)
-            note_missing_kernel(cache_folder())
-            with locked(own.path(signature)):
-                return build(signature)
-
-    def compile_unless_claimed(signature: Any) -> None:
-        """For a helper, which should not wait for what another process is compiling."""
-        with suppress(TimeoutError), locked(own.path(signature), patience=0):
-            if not own.read(signature):
-                build(signature)
-
-    dispatcher.compile, dispatcher.compile_unless_claimed = compile_once, compile_unless_claimed
-
-
-class _Cache(NullCache):
+class Cache(NullCache):
     def __init__(self, module: str, name: str) -> None:
         self.module, self.name, self.stale = module, name, edited(module)
 
@@ -79,6 +56,22 @@ class _Cache(NullCache):
             if data[:_CHECKSUM_BYTES] == hashlib.sha256(data[_CHECKSUM_BYTES:]).digest():
                 return data[_CHECKSUM_BYTES:]
         return None
+
+    @contextmanager
+    def claim(self, signature: Any) -> Iterator[None]:
+        """Jobs that start together on a cold cache wait for the first to fill it.
+
+        The lock only saves time, so work goes on without it where the file system has none. It does so too when
+        patience runs out: without `flock`, the lock is a file that a killed job leaves behind.
+        """
+        import filelock
+
+        with ExitStack() as held:
+            if path := self.path(signature):
+                with suppress(OSError, NotImplementedError):  # a timeout is an OSError
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    held.enter_context(filelock.FileLock(path.with_suffix(".lock"), timeout=_PATIENCE))
+            yield
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         if not (data := self.read(sig)):

@@ -5,82 +5,96 @@ an array do not fight over its reference count. Python allocates; kernels fill.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache
 from typing import Any, NoReturn, TypeVar
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from vnfpp.runtime.arrays import INTERPRETED
-from vnfpp.runtime.cache import attach_cache
-from vnfpp.runtime.compiling.pipeline import FragmentCompiler, MachineCodeCompiler
+from vnfpp.runtime.cache import Cache
+from vnfpp.runtime.garbage import without_collecting
+from vnfpp.runtime.linking import FragmentCompiler, MachineCodeCompiler
+from vnfpp.runtime.progress import log
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: F) -> F:
     """An entry point: Python calls it, and its machine code is cached on disk."""
     if INTERPRETED:
         return np.errstate(all="ignore")(function)  # integers wrap and floats overflow, as when compiled
-    dispatcher = _dispatcher(function, pipeline_class=MachineCodeCompiler)
-    dispatcher.get_call_template = partial(_refuse_compiled_caller, function.__name__)
-    attach_cache(dispatcher)
-    return dispatcher
-
-
-def _refuse_compiled_caller(name: str, *call: Any) -> NoReturn:
-    raise TypeError(f"only Python can call the kernel {name}. Move its body to a @subroutine.")
+    return _compiled(_Kernel, function, MachineCodeCompiler)
 
 
 def subroutine(function: F) -> F:
     """A function that only compiled code may call. Its machine code is cached too, and all its callers share that."""
     # Left unsaid, `forceinline` is inherited from the first caller compiled.
-    dispatcher = _internal(function, pipeline_class=MachineCodeCompiler, forceinline=False)
-    if not INTERPRETED:
-        attach_cache(dispatcher)
-    return dispatcher
+    return _compiled(_Subroutine, function, MachineCodeCompiler, no_cpython_wrapper=True, forceinline=False)
 
 
 def inline(function: F) -> F:
     """A subroutine for inner loops, where passing tuples of arrays would cost more than the work."""
-    return _internal(function, pipeline_class=FragmentCompiler, forceinline=True)
+    return _compiled(_Callee, function, FragmentCompiler, no_cpython_wrapper=True, forceinline=True)
 
 
 def view(function: F) -> F:
     """A subroutine that returns a slice or a record. It is pasted into its caller, as a return would copy it."""
-    return _internal(function, pipeline_class=FragmentCompiler, inline="always")
+    return _compiled(_Callee, function, FragmentCompiler, no_cpython_wrapper=True, inline="always")
 
 
-class _Internal(CPUDispatcher):
+def _compiled(kind: type, function: F, compiler: type, **options: Any) -> F:
+    if INTERPRETED:
+        return function
+    return kind(function, locals={}, targetoptions=_OPTIONS | options, pipeline_class=compiler)
+
+
+class _Cached(CPUDispatcher):
+    def __init__(self, function: Any, **options: Any) -> None:
+        super().__init__(function, **options)
+        self._cache = Cache(function.__module__, function.__name__)
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock:
+            if signature in self.overloads or self._cache.read(signature):
+                return super().compile(signature)
+            _say_that_it_compiles()
+            with self._cache.claim(signature), without_collecting():
+                return super().compile(signature)
+
+
+class _Kernel(_Cached):
+    def get_call_template(self, args: Any, keywords: Any) -> NoReturn:
+        raise TypeError(f"only Python can call the kernel {self.py_func.__name__}. Move its body to a @subroutine.")
+
+
+class _Callee(CPUDispatcher):
     def __call__(self, *args: Any, **keywords: Any) -> NoReturn:  # without a wrapper, numba would crash here
         raise TypeError(f"only compiled code can call {self.py_func.__name__}. Call it from a @kernel.")
 
-
-def _internal(function: F, **options: Any) -> F:
-    if INTERPRETED:
-        return function
-    dispatcher = _dispatcher(function, no_cpython_wrapper=True, **options)
-    dispatcher.__class__ = _Internal
-    return dispatcher
+    def get_call_template(self, args: Any, keywords: Any) -> Any:
+        """Left alone, numba compiles a callee again for each integer width and each literal argument."""
+        return super().get_call_template(tuple(map(_widen, args)), keywords)
 
 
-def _dispatcher(function: F, **options: Any) -> Any:
-    dispatcher: Any = numba.jit(nopython=True, **_OPTIONS, **options)(function)  # type: ignore[call-overload]
-    resolve = dispatcher.get_call_template
-    # Left alone, numba compiles a callee again for each integer width and each literal argument.
-    dispatcher.get_call_template = lambda args, keywords: resolve(tuple(map(_widen, args)), keywords)
-    return dispatcher
+class _Subroutine(_Callee, _Cached):
+    pass
 
 
 def _widen(kind: Any) -> Any:
     kind = types.unliteral(kind)
     return types.int64 if isinstance(kind, types.Integer) and kind != types.uint64 else kind
+
+
+@cache
+def _say_that_it_compiles() -> None:
+    log.info("Compiling for this machine. This happens once, and takes about a minute.")
 
 
 @intrinsic

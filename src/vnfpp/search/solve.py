@@ -20,7 +20,6 @@ from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import Tables, build_tables
 from vnfpp.problem.generator import generate_problem
 from vnfpp.problem.problem import Problem
-from vnfpp.runtime.compiling.ahead import compiling_ahead
 from vnfpp.runtime.parallel import available_threads, per_thread, thread_pool
 from vnfpp.runtime.progress import log, progress
 from vnfpp.search.archive import feasible_front
@@ -58,9 +57,7 @@ def solve(
     name, function = _identify(algorithm)
     request = check_request(problem, name, model, evaluations, seed, threads, settings)
     settings = settings.only(settings_read(name, model), f"{name} on {model}")
-    with compiling_ahead(request.threads, warm_up, name):
-        tables = build_tables(problem.network, settings.tables, request.threads)
-        warm_up(name)
+    tables = build_tables(problem.network, settings.tables, request.threads)
     return solve_with(problem, tables, request, settings, function)
 
 

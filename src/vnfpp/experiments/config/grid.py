@@ -147,13 +147,12 @@ class Grid:
 
     def shown(self, question: str) -> list[Series]:
         """What a question compares."""
-        samples_at_random = self.config.rq5.random and "random" not in self.config.algorithms
         return {
             "rq2": [Series("improved", "accurate", "initial"), Series("previous", "accurate", "previous")],
             "rq3": [Series(name, "accurate", self._shared(name)) for name in self.config.racers],
             "rq4": [Series(model, model, "epoch") for model in self.config.rq4.models],
             "rq5": [
-                *([Series("random", "utilisation", "random")] if samples_at_random else []),
+                *([Series("random", "utilisation", "random")] if self.config.rq5.random else []),
                 Series("initial", "utilisation", "initial"),
                 _SCALING_SEARCH,
             ],

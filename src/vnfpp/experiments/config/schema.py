@@ -199,3 +199,11 @@ class Config(Settings):
 
 def load_config(data: dict[str, Any]) -> Config:
     return validate(Config, data, "config")
+
+
+def changed(config: Config, **changes: Any) -> Config:
+    """A section that is given changes only the keys that it names."""
+    data = config.model_dump(mode="json")
+    for key, value in changes.items():
+        data[key] = data[key] | value if isinstance(value, dict) else value
+    return load_config(data)

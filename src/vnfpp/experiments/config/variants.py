@@ -13,7 +13,6 @@ from vnfpp.validation import Strict, validate
 
 OWN = "own"  # what the package calls any user's function
 _SHARED = {"hardware", "workload", "tables"}  # rivals must meet the same problem
-_MAY_BE_REPLACED = {"random"}  # configs that are older than the built-in may have their own of this name
 
 
 class Variant(Strict):
@@ -55,7 +54,7 @@ def variant_named(name: str, own: dict[str, Variant]) -> Variant:
 def check_variant(name: str, variant: Variant, settings: Settings) -> None:
     if not re.fullmatch(r"\w[\w-]*", name, re.ASCII):
         raise InputError("this name cannot be a folder's. Use letters, digits, - and _.")
-    if name.lower() in {*ALGORITHMS, *VARIANTS} - _MAY_BE_REPLACED:
+    if name.lower() in {*ALGORITHMS, *VARIANTS}:
         raise InputError("this name is taken. Choose another.")
     if is_reference(variant.base):
         find_function(variant.base)

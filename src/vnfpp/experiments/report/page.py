@@ -14,7 +14,7 @@ from vnfpp.experiments.config.schema import Config
 from vnfpp.experiments.report.captions import OUTPUTS, TEMPLATE
 from vnfpp.experiments.report.conclusions import conclude
 from vnfpp.experiments.report.headlines import headline
-from vnfpp.experiments.report.origin import Origin, Status
+from vnfpp.experiments.report.origin import Origin
 from vnfpp.experiments.report.table_views import views
 from vnfpp.experiments.staleness import analysis_hash
 from vnfpp.experiments.verdicts.judge import VERDICTS, Judge
@@ -56,7 +56,6 @@ def write_report(
         "source_hashes": origin.source_hashes,
         "machines": {name: part.machine for name, part in origin.parts.items()},
         "commits": {name: part.commit for name, part in origin.parts.items()},
-        "statuses": {name: part.status for name, part in origin.parts.items()},
         "analysis_hash": analysis_hash(),
         "config": config.model_dump(mode="json"),
     }
@@ -91,8 +90,6 @@ def write_report(
         parts=origin.parts,
         machines=sorted({part.machine for part in origin.parts.values()}),
         scaling_machines={part.machine for name, part in origin.parts.items() if name.startswith("rq5-")},
-        made_earlier=origin.parts_that_are(Status.MADE_EARLIER),
-        not_known=origin.parts_that_are(Status.UNKNOWN, Status.DIFFERS),
     )
     write_text(folder / "report.html", page)
 

@@ -10,10 +10,7 @@ from vnfpp.analysis.statistics import SITE
 from vnfpp.errors import InputError
 from vnfpp.experiments.config.grid import AS_PUBLISHED, Grid, Series, Site
 from vnfpp.experiments.config.schema import QUESTIONS
-from vnfpp.experiments.report.origin import Status
-from vnfpp.experiments.snapshot.fingerprint import code_fingerprint
 from vnfpp.experiments.snapshot.part_files import CURE, Part, config_of, parts_in, read_best_known, read_part
-from vnfpp.experiments.snapshot.records import Verifications
 from vnfpp.experiments.verdicts.config_departures import differing_keys, is_under
 
 _RACE = "rq3"
@@ -47,14 +44,10 @@ class Borrowed:
         path = Part(_RACE, site.scale).path(self._folder, "-best")
         return str(path) if path.exists() else None
 
-    def warnings(self, checkout: Path) -> Iterator[str]:
-        known = Verifications(self._folder, code_fingerprint(checkout))
+    def warnings(self) -> Iterator[str]:
         for scale, stored in self._stored.items():
             part = Part(_RACE, scale)
             lacking = {*self._grid.config.ranked} - {*self._grid.config.algorithms, *stored.measures["series"]}
-            if (status := known.status(part)) is not Status.HOLDS:
-                cure = " make verify checks it." if status is Status.UNKNOWN else ""
-                yield f"{part} of the snapshot: {status}.{cure}"
             if lacking:
                 yield f"{part} has no runs of {', '.join(sorted(lacking))}, so the race is without them there."
             if "archive_hypervolume" not in stored.measures:

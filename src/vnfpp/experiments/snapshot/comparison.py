@@ -1,28 +1,17 @@
 """Measures as plain values that can be stored and compared. Times are left out, as no run repeats them."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-# By the name of a row, and then by column.
+# By the name of a row, such as "topology=dcell scale=500 series=epoch role=shown seed=0", and then by column.
 Values = dict[str, dict[str, Any]]
 
 _NAMING_COLUMNS = ("topology", "scale", "study", "series", "role", "x", "seed")
-_RELATIVE_COLUMNS = ("igd_plus", "dominated_percent", "energy_saved_percent")  # they rest on other series too
 _TIMES = ("seconds", "cpu_seconds", "history_seconds", "threads")
 _TOLERANCE = 1e-9  # relative: sums in another order agree, and a search that takes another path does not
-
-
-class Difference(NamedTuple):
-    row: str  # such as "topology=dcell scale=500 series=epoch role=shown seed=0"
-    change: str
-    direct: bool = True  # otherwise it differs only in how it compares with other series
-
-    def named(self, column: str) -> str:
-        """What the row's name gives for a column, such as its series."""
-        return self.row.partition(f"{column}=")[2].partition(" ")[0]
 
 
 def values_of(measures: pd.DataFrame, prefix: str = "") -> Values:
@@ -46,28 +35,15 @@ def _summary(cells: pd.Series) -> Any:
     return None if math.isnan(total) else str(total)
 
 
-def differences(expected: Values, found: Values) -> list[Difference]:
-    """The rows of `found` that are not as expected, without those that differ only because others do."""
+def differences(expected: Values, found: Values) -> list[str]:
+    """A sentence for each row of `found` that is not as expected."""
     listed = []
     for row, values in found.items():
-        before = expected.get(row)
-        if before is None:
-            listed.append(Difference(row, "it is new"))
-        elif changed := [column for column, value in values.items() if not _agree(before.get(column), value)]:
-            column = min(changed, key=lambda name: name in _RELATIVE_COLUMNS)
-            change = f"{column} was {before.get(column)} and is now {values[column]}"
-            listed.append(Difference(row, change, column not in _RELATIVE_COLUMNS))
-    return [difference for difference in listed if difference.direct] or listed
-
-
-def missing(expected: Values, found: Values) -> list[Difference]:
-    """The rows and columns that are expected, and not found."""
-    listed = []
-    for row, values in expected.items():
-        if row not in found:
-            listed.append(Difference(row, "it is gone"))
-        elif lost := values.keys() - found[row].keys():
-            listed.append(Difference(row, f"{min(lost)} is gone"))
+        if row not in expected:
+            listed.append(f"{row}: it is new")
+        elif changed := [column for column, value in values.items() if not _agree(expected[row].get(column), value)]:
+            column = changed[0]
+            listed.append(f"{row}: {column} was {expected[row].get(column)} and is now {values[column]}")
     return listed
 
 

@@ -11,7 +11,7 @@ from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.measures.solver_runs import read_run
 from vnfpp.experiments.snapshot.part_files import Batch, Part
 
-COLUMNS = ["rule", "job", "threads", "seconds", "asked_seconds", "mb", "asked_mb", "paper_seconds", "scale"]
+COLUMNS = ["rule", "job", "threads", "seconds", "asked_seconds", "mb", "asked_mb", "scale"]
 
 
 class Job(NamedTuple):
@@ -54,7 +54,7 @@ def measured_use(results: Path, job: Job, cores: int) -> dict[str, Any]:
 
 
 def job_table(used: dict[Part, list[dict[str, Any]]], grid: Grid) -> pd.DataFrame:
-    """A row for each job, however many questions share it. `paper_seconds` is its time in the paper's grid."""
+    """A row for each job, however many questions share it."""
     rows = []
     for part, measured in used.items():
         asked = {
@@ -64,6 +64,6 @@ def job_table(used: dict[Part, list[dict[str, Any]]], grid: Grid) -> pd.DataFram
         for row in measured:
             job = asked.get((row["rule"], row["job"]))  # an earlier release had one job for all of RQ7's seeds
             first_try = {"asked_seconds": 60 * job.needs.minutes(1), "asked_mb": job.needs.megabytes(1)} if job else {}
-            rows.append(row | first_try | {"paper_seconds": row["seconds"], "scale": part.scale})
+            rows.append(row | first_try | {"scale": part.scale})
     jobs = pd.DataFrame(rows, columns=COLUMNS).drop_duplicates(["rule", "job", "scale"])
     return jobs.sort_values(["scale", "rule", "job"], ignore_index=True)

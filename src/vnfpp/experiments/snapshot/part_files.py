@@ -9,11 +9,11 @@ import pandas as pd
 from vnfpp.errors import InputError
 from vnfpp.experiments.config.grid import Grid, Series, Site
 from vnfpp.experiments.config.schema import QUESTIONS, Config, load_config
+from vnfpp.io.documents import read_document
 from vnfpp.storage.parquet import read_table, write_table
 
 CURE = "Restore it from git, or run make snapshot."
-# Fig. 14 compares its times between scales. Every other time is compared within its part.
-TIMED_ACROSS_SCALES = "rq5"
+UNKNOWN_COMMIT = "unknown"
 _WITHOUT_EXAMPLES = ("rq5", "rq7")
 
 
@@ -43,23 +43,16 @@ class Batch(NamedTuple):
     def record(self, results: Path) -> Path:
         return results / "runs" / str(self) / "batch.json"
 
-    def is_timed(self, grid: Grid) -> bool:
-        return grid.is_timed(self.series.model, self.series.variant)
-
-    def rows(self, measures: pd.DataFrame) -> pd.Series:
-        same_series = (measures["series"] == self.series.label) & (measures["role"] == self.series.role)
-        return same_series & (measures["topology"] == self.site.topology)
-
 
 class Stored(NamedTuple):
     measures: pd.DataFrame
-    about: dict[str, Any]  # source_hash, config, machine, versions and jobs
+    about: dict[str, Any]  # commit, source_hash, config, machine, versions and jobs
 
 
 def parts_of(grid: Grid) -> list[Part]:
-    """In the order in which to make them: what must share a machine first, and then by scale, as those share runs."""
+    """In the order in which to make them: by scale, as the questions of one scale share runs."""
     parts = {Part(question, site.scale) for question in grid.questions for site in grid.sites(question)}
-    return sorted(parts, key=lambda part: (part.question != TIMED_ACROSS_SCALES, part.scale, part.question))
+    return sorted(parts, key=lambda part: (part.scale, part.question))
 
 
 def parts_in(folder: Path) -> list[Part]:
@@ -78,10 +71,6 @@ def parts_named(names: list[str], grid: Grid) -> list[Part]:
 
 def batches_of(part: Part, grid: Grid) -> list[Batch]:
     return [Batch(site, series) for site in part.sites(grid) for series in grid.series(part.question, site)]
-
-
-def lacking_batches(part: Part, grid: Grid, measures: pd.DataFrame) -> list[Batch]:
-    return [batch for batch in batches_of(part, grid) if not batch.rows(measures).any()]
 
 
 def has_examples(question: str) -> bool:
@@ -114,7 +103,7 @@ def config_of(part: Part, stored: Stored) -> Config:
 
 
 def intact_parts(folder: Path, grid: Grid) -> dict[Part, Stored]:
-    """Those that can be read, and that this config made."""
+    """Those that can be read, that this config made, and that have all its series."""
     found = {}
     for part in parts_of(grid):
         try:
@@ -125,20 +114,10 @@ def intact_parts(folder: Path, grid: Grid) -> dict[Part, Stored]:
             made_with = config_of(part, stored)
         except InputError:
             continue
-        if keys_read(part, made_with) == keys_read(part, grid.config):
+        labels = {batch.series.label for batch in batches_of(part, grid)}
+        if keys_read(part, made_with) == keys_read(part, grid.config) and labels <= set(stored.measures["series"]):
             found[part] = stored
     return found
-
-
-def to_make(grid: Grid, wanted: list[Part], kept: dict[Part, Stored], machine: str) -> list[Part]:
-    """The wanted parts that are not kept, and any whose times would then be compared with another machine's."""
-    together = [part for part in parts_of(grid) if part.question == TIMED_ACROSS_SCALES]
-    machines = {part: kept[part].about["machine"] if part in kept else machine for part in together}
-    timed_again = []
-    # To time only some of them again would still leave several machines.
-    if len(set(machines.values())) > 1 and set(together) <= set(wanted):
-        timed_again = [part for part in together if machines[part] != machine]
-    return [part for part in wanted if part not in kept or part in timed_again]
 
 
 def write_part(
@@ -166,7 +145,29 @@ def write_part(
 
 def read_part(folder: Path, part: Part) -> Stored:
     table, about = read_table(part.path(folder), "measures", CURE)
+    if "commit" not in about:  # format 3 kept it in a file beside the part, and format 2 nowhere
+        beside = folder / "baselines" / f"{part}.json"
+        about["commit"] = read_document(beside)["commit"] if beside.exists() else UNKNOWN_COMMIT
     return Stored(table.to_pandas(), about)
+
+
+def read_snapshot(folder: Path) -> tuple[Grid, dict[Part, Stored]]:
+    """The grid that a folder's parts amount to, and those parts. An unfinished snapshot is a smaller grid."""
+    stored = {part: read_part(folder, part) for part in parts_in(folder)}
+    if not stored:
+        raise InputError(f"{folder}: there are no measures here. Restore them from git, or run make snapshot.")
+    config: dict[str, Any] = {}
+    for part, each in stored.items():
+        for key, value in keys_read(part, config_of(part, each)).items():
+            if config.setdefault(key, value) != value:
+                raise InputError(f"{part.path(folder)}: its {key} differs from the other parts'. Run make snapshot.")
+    questions = [question for question in QUESTIONS if question in config]
+    for question in questions:
+        config[question] = config[question] | {"max_scale": max(p.scale for p in stored if p.question == question)}
+    scales = sorted({part.scale for part in stored})
+    grid = Grid(load_config(config | {"name": "snapshot", "questions": questions, "scales": scales}))
+    # Reading a part that the grid has and the folder lacks names its file.
+    return grid, {part: stored.get(part) or read_part(folder, part) for part in sorted(parts_of(grid))}
 
 
 def read_examples(folder: Path, part: Part) -> pd.DataFrame:

@@ -39,13 +39,6 @@ def replay(task: Task) -> dict[str, Measured]:
         return {question: network.measure(question) for question in task.series}
 
 
-def measure_batches(grid: Grid, question: str, site: Site, network: str, records: dict[Series, str]) -> Measured:
-    """From the network's file, and that which each series' batch writes last."""
-    listed = [(series.label, series.role, record) for series, record in records.items()]
-    comparison = Comparison(**grid.comparison(site), network=network, records=listed)
-    return Measured(*measure_runs([comparison], **grid.measuring(question), workload=grid.config.workload))
-
-
 class _Network:
     def __init__(self, task: Task, folder: Path) -> None:
         self.task, self.folder, self.grid = task, folder, Grid(task.config)
@@ -63,8 +56,9 @@ class _Network:
             seeds = range(self.grid.plan_seeds(site))
             plans = [measure_plans(self.network, seed, config.rq7, config.workload, 1) for seed in seeds]
             return Measured(pd.concat(plans, ignore_index=True).assign(**place), None)
-        records = {series: self._batch(series) for series in self.task.series[question]}
-        return measure_batches(self.grid, question, site, self._files["network"], records)
+        records = [(series.label, series.role, self._batch(series)) for series in self.task.series[question]]
+        comparison = Comparison(**self.grid.comparison(site), network=self._files["network"], records=records)
+        return Measured(*measure_runs([comparison], **self.grid.measuring(question), workload=config.workload))
 
     @cached_property
     def _files(self) -> dict[str, str]:

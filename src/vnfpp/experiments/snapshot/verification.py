@@ -1,144 +1,100 @@
-"""Whether today's code still gives a part's values.
+"""Whether today's code still gives a snapshot's values, going by a sample of each part's own runs."""
 
-Small runs of every series on every topology are compared with the part's baseline, and a sample of its own runs with
-what it stores. The first finds most changes. The second reaches the code that only large problems use.
-"""
-
+import math
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
 
-from vnfpp.errors import InputError
-from vnfpp.experiments.config.grid import Grid, Series
-from vnfpp.experiments.report.origin import Status
-from vnfpp.experiments.snapshot.comparison import Difference, Values, differences, missing
-from vnfpp.experiments.snapshot.part_files import Part, keeps_examples, lacking_batches, read_examples, read_part
-from vnfpp.experiments.snapshot.records import Baseline, Verifications, baseline_path, read_baseline, write_baseline
-from vnfpp.experiments.snapshot.remeasuring import Pipeline, all_values, remeasure, replay_stored
-from vnfpp.experiments.snapshot.replay import Measured
-from vnfpp.experiments.snapshot.runs_to_verify import RECIPE, StoredRun, has_short_trial, stored_sample
+from vnfpp.experiments.config.grid import SHOWN, Grid, Series, Site
+from vnfpp.experiments.config.schema import Config, changed
+from vnfpp.experiments.snapshot.comparison import Values, differences, values_of
+from vnfpp.experiments.snapshot.part_files import Part, has_examples, keeps_examples, read_examples, read_part
+from vnfpp.experiments.snapshot.replay import Measured, Task, replay
+from vnfpp.runtime.parallel import available_threads
 
+# RQ1's lengths are quantiles over all its solutions, which take minutes at the large scales.
+_MOST_IN_A_WHOLE_TRIAL = 10**8  # servers times solutions
 _FORWARDING_COLUMNS = ["topology", "scale", "series", "servers", "nodes", "rows", "saved_percent", "saved_as_published"]
 _NORMALISED_COLUMNS = ["hypervolume", "utopia", "nadir", "bound", "lossless_bound"]
 
 
-class Finding(NamedTuple):
-    small_differences: list[Difference]  # from the baseline
-    stored_differences: list[Difference]
-    had_baseline: bool
-
-    @property
-    def differences(self) -> list[Difference]:
-        return self.small_differences + self.stored_differences
-
-
-class Verifier:
-    def __init__(self, folder: Path, grid: Grid, known: Verifications) -> None:
-        self.folder, self.grid, self.known = folder, grid, known
-
-    def verify(self, parts: dict[Part, str], pipeline: Pipeline) -> dict[Part, Finding]:
-        """Judge some intact parts, and record the outcome. Each comes with the commit to name if it has no baseline."""
-        baselines = {part: self.baseline(part) for part in parts}
-        samples = {part: list(dict.fromkeys(stored_sample(part, self.grid) + self._failed(part))) for part in parts}
-        small, replays = remeasure(self.grid, samples, pipeline)
-        findings = {}
-        for part, baseline in baselines.items():
-            before = baseline.small_runs if baseline else small[part]
-            of_small = differences(before, small[part]) + missing(before, small[part])
-            findings[part] = Finding(of_small, self._stored_differences(part, replays[part]), baseline is not None)
-
-        # What small runs do not show may also be in runs that other parts did not sample.
-        suspects = [run for part in parts for run in _large_only_failures(findings[part], samples[part])]
-        suspects += [run for part in self.known.parts if part not in parts for run in self._failed(part)]
-        again = {part: self._like(suspects, part) for part in parts if not findings[part].differences}
-        again = {part: runs for part, runs in again.items() if not set(runs) <= set(samples[part])}
-        for part, measured in replay_stored(self.grid, again).items():
-            findings[part] = findings[part]._replace(stored_differences=self._stored_differences(part, measured))
-
-        for part, finding in findings.items():
-            if finding.differences:
-                failed = _large_only_failures(finding, again.get(part, samples[part]))
-                self.known.record_differs(part, [[run.topology, *(run.series or ())] for run in failed])
-                continue
-            if not finding.had_baseline:
-                outdated = read_baseline(self.folder, part)
-                commit = outdated.commit if outdated else parts[part]
-                write_baseline(self.folder, part, Baseline(commit, RECIPE, small[part]))
-            self.known.record_holds(part)
-        return findings
-
-    def differences_from_replay(self, part: Part, measured: Measured) -> list[Difference]:
-        """For measures that are about to be stored, as the pipeline may have reused runs of other code."""
-        replays = replay_stored(self.grid, {part: stored_sample(part, self.grid)})[part]
-        return self._differences(part, measured, replays)
-
-    def baseline(self, part: Part) -> Baseline | None:
-        """None where it may have a new one: it comes from an earlier release, or it holds for today's code."""
-        baseline = read_baseline(self.folder, part)
-        if baseline and baseline.recipe == RECIPE:
-            return baseline
-        if self.known.has_had_baseline(part) and self.known.status(part) is not Status.HOLDS:
-            fault = "its small runs are not today's" if baseline else "the file is missing"
-            cure = "Change those in a commit of their own, and verify that" if baseline else "Restore it from git"
-            raise InputError(f"{baseline_path(self.folder, part)}: {fault}. {cure}.")
-        return None
-
-    def _failed(self, part: Part) -> list[StoredRun]:
-        """The runs that failed the last time, as far as the grid still has them."""
-        sites = {site.topology: site for site in part.sites(self.grid)}
-        runs = []
-        for topology, *fields in self.known.differing_runs(part):
-            series = Series(*fields) if fields else None
-            if topology in sites and (not series or series in self.grid.series(part.question, sites[topology])):
-                runs.append(StoredRun(topology, series))
-        return runs
-
-    def _like(self, suspects: list[StoredRun], part: Part) -> list[StoredRun]:
-        """On the suspects' topologies: a part's usual sample, and its series that run the suspects' algorithms."""
-        grid, runs = self.grid, []
-        usual = [run.series for run in stored_sample(part, grid)]
-        algorithms = {grid.variant(run.series.variant).algorithm for run in suspects if run.series}
-        for site in part.sites(grid):
-            if any(run.topology == site.topology for run in suspects):
-                every = grid.series(part.question, site)
-                alike = [series for series in every if grid.variant(series.variant).algorithm in algorithms]
-                runs += [StoredRun(site.topology, series) for series in dict.fromkeys([*usual, *alike])]
-        return runs
-
-    def _stored_differences(self, part: Part, replays: list[Measured]) -> list[Difference]:
-        examples = read_examples(self.folder, part) if keeps_examples(self.folder, part, self.grid) else None
-        measures = read_part(self.folder, part).measures
-        lacking = [
-            Difference(f"topology={site.topology} scale={site.scale} series={series.label}", "it is not stored")
-            for site, series in lacking_batches(part, self.grid, measures)
-        ]
-        return lacking or self._differences(part, Measured(measures, examples), replays)
-
-    def _differences(self, part: Part, stored: Measured, replays: list[Measured]) -> list[Difference]:
-        found: Values = {}
-        for measured in replays:
-            found |= all_values(self._comparable(part, measured), part.question)
-        return differences(all_values(stored, part.question), found)
-
-    def _comparable(self, part: Part, measured: Measured) -> Measured:
-        """Without what a replay of a sample cannot repeat."""
-        rows = measured.measures.drop(columns="igd_plus", errors="ignore")  # it rests on all the other series
-        examples = measured.examples if keeps_examples(self.folder, part, self.grid) else None
-        if part.question == "rq7":
-            rows = rows[rows["study"] != "day"]
-        if has_short_trial(part, self.grid):
-            rows = rows[_FORWARDING_COLUMNS]
-        if "utopia" in rows and not self.grid.normalisation(part.sites(self.grid)[0]):  # it came from all the runs
-            rows, examples = rows.drop(columns=_NORMALISED_COLUMNS, errors="ignore"), None
-        return Measured(rows, examples)
+def verify(folder: Path, grid: Grid, parts: list[Part]) -> dict[Part, list[str]]:
+    """For each part, a sentence for each replayed row that is not as it is stored."""
+    stored = {}
+    for part in parts:
+        examples = read_examples(folder, part) if keeps_examples(folder, part, grid) else None
+        stored[part] = Measured(read_part(folder, part).measures, examples)
+    return differences_from_replays(stored, grid)
 
 
-def _large_only_failures(finding: Finding, runs: list[StoredRun]) -> list[StoredRun]:
-    """The stored runs that differ, if no small run does."""
-    if finding.small_differences:
-        return []
-    return [run for run in runs if any(_is_about(difference, run) for difference in finding.stored_differences)]
+def differences_from_replays(stored: dict[Part, Measured], grid: Grid) -> dict[Part, list[str]]:
+    found = {}
+    for part, replayed in _replay_samples(list(stored), grid).items():
+        comparable = _comparable(part, grid, replayed, with_examples=stored[part].examples is not None)
+        found[part] = differences(all_values(stored[part], part.question), all_values(comparable, part.question))
+    return found
 
 
-def _is_about(difference: Difference, run: StoredRun) -> bool:
-    same_series = run.series is None or difference.named("series") == run.series.label
-    return same_series and difference.named("topology") == run.topology
+def all_values(measured: Measured, question: str) -> Values:
+    values = values_of(measured.measures)
+    if measured.examples is not None and has_examples(question):
+        values |= values_of(measured.examples, "example: ")
+    return values
+
+
+def sample_of(part: Part, grid: Grid) -> tuple[Site, list[Series]]:
+    """One network, and a third of its series. Both take turns by scale, so each is replayed on a large network."""
+    sites = part.sites(grid)
+    # The first topology, the fat tree, gets the largest scale, as it is the quickest there.
+    site = sites[round(math.log2(part.scale / 64_000)) % len(sites)]
+    every = grid.series(part.question, site)[::-1]  # RQ5's search, which is listed last, gets the largest scale
+    if not every:  # RQ1 and RQ7 have no series
+        return site, []
+    larger_scales = len({other.scale for other in grid.sites(part.question) if other.scale > part.scale})
+    stride = min(3, len(every))
+    chosen = every[larger_scales % stride :: stride]
+    if all(series.role != SHOWN for series in chosen):  # a control is measured against something
+        chosen.append(grid.shown(part.question)[0])
+    if any(series.label == "allocate" for series in chosen):  # and its bounds only beside epoch
+        chosen += [series for series in every if series.label == "epoch" and series not in chosen]
+    return site, chosen
+
+
+def _replay_samples(parts: list[Part], grid: Grid) -> dict[Part, Measured]:
+    """The first seed of each. The questions of one scale share a task, and so its tables and runs."""
+    tasks: dict[tuple[str, int], Task] = {}
+    for part in sorted(parts, key=lambda part: -part.scale):  # the largest first, so that the processes end together
+        site, series = sample_of(part, grid)
+        task = Task(_replay_config(grid.config, site.scale), site, {}, examples=site.scale == min(grid.config.scales))
+        tasks.setdefault((site.topology, site.scale), task).series[part.question] = series
+    if len(tasks) < 2:
+        results = list(map(replay, tasks.values()))
+    else:  # in processes, as the serial algorithms spend much of their time in Python
+        with ProcessPoolExecutor(min(available_threads(), len(tasks)), multiprocessing.get_context("spawn")) as pool:
+            results = list(pool.map(replay, tasks.values()))
+    replays = {}
+    for (_, scale), by_question in zip(tasks, results, strict=True):
+        replays |= {Part(question, scale): measured for question, measured in by_question.items()}
+    return {part: replays[part] for part in parts}
+
+
+def _replay_config(config: Config, scale: int) -> Config:
+    """RQ7's day is cut short, as it is most of that question's time."""
+    trial = {} if _replays_whole_trial(config, scale) else {"problems": 1, "solutions": 1}
+    return changed(config, seeds=1, rq1=trial, rq7={"hours": 2})
+
+
+def _replays_whole_trial(config: Config, scale: int) -> bool:
+    return scale * config.rq1.problems * config.rq1.solutions <= _MOST_IN_A_WHOLE_TRIAL
+
+
+def _comparable(part: Part, grid: Grid, replayed: Measured, with_examples: bool) -> Measured:
+    """Without what a replay of a sample cannot repeat."""
+    rows = replayed.measures.drop(columns="igd_plus", errors="ignore")  # it rests on all the other series
+    if part.question == "rq7":
+        rows = rows[rows["study"] != "day"]
+    if part.question == "rq1" and not _replays_whole_trial(grid.config, part.scale):
+        rows = rows[_FORWARDING_COLUMNS]
+    if "utopia" in rows and not grid.normalisation(part.sites(grid)[0]):  # it came from all the runs
+        return Measured(rows.drop(columns=_NORMALISED_COLUMNS, errors="ignore"), None)
+    return Measured(rows, replayed.examples if with_examples else None)

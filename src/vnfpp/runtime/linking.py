@@ -2,15 +2,17 @@
 
 Left alone, numba optimises each function and makes machine code of it, and does both again in each of its callers. Here
 an inlined function only becomes a fragment of LLVM code. A kernel or subroutine takes in the fragments that it reaches,
-and becomes machine code once.
+and becomes machine code once. docs/kernels.md says what that saves.
 """
 
+import secrets
 from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 # numba's own cache refuses a function with such a variable. It would not load the subroutines that the function calls.
 _OF_THIS_PROCESS = '@"numba.dynamic.globals.vnfpp" = weak global i8 0'
@@ -85,9 +87,27 @@ class MachineCode(Library):
 
 
 def _callees(library: Any, seen: set[Any]) -> Iterator[Any]:
-    """Each comes before all that call it."""
+    """Every library that one reaches, with callees before their callers."""
     for callee in library._linking_libraries:
         if callee not in seen:
             seen.add(callee)
             yield from _callees(callee, seen)
             yield callee
+
+
+class MachineCodeCompiler(Compiler):
+    """numba's compiler with all its passes, which writes into one of the libraries above."""
+
+    library: type[Library] = MachineCode
+
+    def __init__(self, typing_context: Any, target_context: Any, library: None, *more: Any) -> None:
+        super().__init__(typing_context, target_context, self.library(target_context.codegen(), "vnfpp"), *more)
+
+    def _compile_bytecode(self) -> Any:
+        # This goes into the function's symbol. numba counts from 1 in each process, and the cache mixes their code.
+        self.state.func_id.unique_id = secrets.randbits(62)
+        return super()._compile_bytecode()
+
+
+class FragmentCompiler(MachineCodeCompiler):
+    library = Fragment

@@ -1,1 +1,0 @@
-"""What makes the first run quick: less work for the compiler, and more cores."""
