@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 import pandas as pd
 from harness import Rows, at_scale, main
-from reference_variants import VARIANTS, hypervolume_with
+from support.reference_variants import VARIANTS, hypervolume_with
 
 import vnfpp
 from vnfpp.analysis.table_length import MonteCarlo, needed_length

@@ -17,8 +17,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from control_plane import control_plane, wait_until
 from harness import Rows, main
+from support.control_plane import control_plane, wait_until
 
 import vnfpp
 

@@ -13,14 +13,14 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
-import fleets
 import networkx as nx
 import numpy as np
-from drains import drain
-from exhaustive import least_energy
 from harness import Rows, main, timed
-from planted import KINDS
-from planted import planted as plant
+from support import fleets
+from support.drains import drain
+from support.exhaustive import least_energy
+from support.planted import KINDS
+from support.planted import planted as plant
 
 import vnfpp
 

@@ -1,9 +1,10 @@
 """The figures of docs/allocate.md that the pipeline does not make."""
 
-import fleets
 import networkx as nx
 import numpy as np
 from harness import Rows, main, run
+from support import fleets
+from support.fleets import energy_at, fleet
 
 import vnfpp
 from vnfpp.analysis.enumeration import exact_front
@@ -111,18 +112,6 @@ def exact() -> Rows:
                 "median": np.median(values).round(2),
                 "worst": round(max(values), 2),
             }
-
-
-def fleet(racks: int, per_rack: int, services: int, seed: int, top: float = 1.5e7) -> tuple[nx.Graph, dict]:
-    """Four kinds of server, and rates over four decades. No service may lose more than 1e-7."""
-    document = fleets.workload(services, seed, 4, True, top)
-    for service in document["services"]:
-        service["max_loss"] = 1e-7
-    return fleets.data_centre(racks, per_rack, seed, one_resource=True), document
-
-
-def energy_at(front: np.ndarray, latency: float) -> float:
-    return front[(front[:, 0] <= latency) & (front[:, 1] < 1e-6), 2].min(initial=np.inf)
 
 
 def mixed() -> Rows:

@@ -13,9 +13,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import fleets
 import networkx as nx
 from harness import KINDS, Rows, main, timed
+from support import fleets
 
 ROOT = Path(__file__).parent.parent
 RUNS = int(os.environ.get("VNFPP_RUNS", 3))

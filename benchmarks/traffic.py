@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from closed_form import greedy_counts, percentile
-from exhaustive import least_cost
-from fleets import data_centre, tiny_with_offers, workload
 from harness import Rows, main
-from planted import BURSTS, planted, problem_of
+from support.exhaustive import least_cost
+from support.fleets import data_centre, tiny_with_offers, workload
+from support.planted import BURSTS, planted, problem_of
 
 import vnfpp
 

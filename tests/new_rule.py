@@ -1,7 +1,7 @@
 """What must hold once the rule of docs/architecture.md is added. test_recipes.py runs it on such a package."""
 
-import fleets
 import pytest
+from support import fleets
 
 import vnfpp
 

@@ -17,15 +17,15 @@ if TYPE_CHECKING:
     from vnfpp.errors import BudgetSpent, InputError, NoPlan
     from vnfpp.io.networks import load_network
     from vnfpp.io.placements import load_placement, save_placement
+    from vnfpp.io.plan_request import plan
     from vnfpp.io.services import load_services
     from vnfpp.models.evaluation import evaluate
     from vnfpp.models.simulation.simulate import simulate
-    from vnfpp.planning.plan import plan
     from vnfpp.planning.result import Plan
     from vnfpp.problem.generator import generate_problem
     from vnfpp.problem.placement import Placement
     from vnfpp.problem.problem import Problem
-    from vnfpp.problem.services.chains import Services
+    from vnfpp.problem.services.services import Services
     from vnfpp.search.custom.run import Run
     from vnfpp.search.indicators.normalisation import hypervolume
     from vnfpp.search.result import Result
@@ -74,11 +74,11 @@ _HOMES = {
     "InputError": "errors",
     "NoPlan": "errors",
     "Plan": "planning.result",
-    "plan": "planning.plan",
+    "plan": "io.plan_request",
     "save_plan": "storage.plans",
     "save_manifests": "storage.plans",
     "Placement": "problem.placement",
-    "Services": "problem.services.chains",
+    "Services": "problem.services.services",
     "simulate": "models.simulation.simulate",
     "Problem": "problem.problem",
     "Result": "search.result",

@@ -1,9 +1,9 @@
 import moocore
 import numpy as np
 import pandas as pd
-import plain
 import pytest
 from conftest import random_network
+from support import plain
 
 import vnfpp
 from vnfpp.analysis.statistics import compare_samples, time_ratios

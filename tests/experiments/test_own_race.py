@@ -6,6 +6,7 @@ import shutil
 import pandas as pd
 import pytest
 from conftest import ROOT
+from support.workflow import Workflow
 
 import vnfpp
 from vnfpp import InputError
@@ -13,13 +14,12 @@ from vnfpp.analysis.subsets import igd_plus
 from vnfpp.experiments.config.families import build_family_member
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
-from vnfpp.experiments.snapshot.borrowing import Borrowed
 from vnfpp.experiments.snapshot.part_files import Part, read_best_known, read_part, write_part
+from vnfpp.experiments.snapshot.published_runs import PublishedRuns
 from vnfpp.experiments.snapshot.replay import Task, replay
 from vnfpp.problem.normalisation import PAPER
 from vnfpp.settings import Hardware
 from vnfpp.storage.parquet import read_measures
-from workflow import Workflow
 
 PUBLISHED = ROOT / "results/published"
 JELLYFISH = f"{ROOT}/examples/jellyfish.py:jellyfish"
@@ -91,12 +91,12 @@ def test_only_the_users_algorithm_runs_beside_the_published_ones(tmp_path):
 )
 def test_what_the_snapshot_was_not_made_with_is_refused_by_name(changes, message):
     with pytest.raises(InputError, match=message):
-        Borrowed(PUBLISHED, Grid(load_config(COMPARED | changes)))
+        PublishedRuns(PUBLISHED, Grid(load_config(COMPARED | changes)))
 
 
 def test_what_cannot_change_the_published_runs_is_accepted():
     free = {"threads": 16, "seeds": 5, "initial": {"share": "equal"}, "rq1": {"problems": 1}, "normalisation": {}}
-    assert len(Borrowed(PUBLISHED, Grid(load_config(COMPARED | free))).files) == 2
+    assert len(PublishedRuns(PUBLISHED, Grid(load_config(COMPARED | free))).files) == 2
 
 
 def test_a_snapshot_without_archives_is_compared_with_a_warning(tmp_path):
@@ -104,10 +104,10 @@ def test_a_snapshot_without_archives_is_compared_with_a_warning(tmp_path):
     stored = read_part(PUBLISHED, part)
     older = stored.measures.drop(columns="archive_hypervolume").query("series not in ('random', 'allocate')")
     write_part(tmp_path, part, grid, stored._replace(measures=older.reset_index(drop=True)), None)
-    borrowed = Borrowed(tmp_path, grid)
-    assert re.search("no runs of allocate, random.*no archives", " ".join(borrowed.warnings()))
+    published = PublishedRuns(tmp_path, grid)
+    assert re.search("no runs of allocate, random.*no archives", " ".join(published.warnings()))
     own = stored.measures.query("series == 'moead'").assign(series="mine")
-    assert borrowed.with_runs(own)["igd_plus"].isna().all()
+    assert published.with_runs(own)["igd_plus"].isna().all()
 
 
 def test_a_family_has_a_network_at_each_scale_and_is_built_again_when_it_is_edited(tmp_path):

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 import yaml
 from conftest import ROOT
+from support.workflow import Workflow
 
 import vnfpp
 from vnfpp import InputError
@@ -21,7 +22,6 @@ from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
 from vnfpp.experiments.measures.solver_runs import read_run, run_batch
 from vnfpp.experiments.verdicts.config_departures import departures
-from workflow import Workflow
 
 
 @pytest.fixture(scope="module")

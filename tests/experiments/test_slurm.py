@@ -9,8 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-
-from workflow import Workflow
+from support.workflow import Workflow
 
 pytestmark = pytest.mark.slurm
 

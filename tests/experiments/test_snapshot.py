@@ -4,6 +4,7 @@ import shutil
 import pandas as pd
 import pytest
 from conftest import ROOT
+from support.workflow import Workflow
 
 import vnfpp
 from vnfpp.experiments.config.files import read_config
@@ -27,7 +28,6 @@ from vnfpp.experiments.verdicts.config_departures import differing_keys
 from vnfpp.experiments.verdicts.judge import Judge
 from vnfpp.network.builders import ports_at_scale
 from vnfpp.storage.parquet import read_table, write_table
-from workflow import Workflow
 
 PUBLISHED = ROOT / "results/published"
 SMALL = {

@@ -4,11 +4,11 @@ import re
 import shutil
 from functools import cache
 
-import fleets
 import networkx as nx
 import pytest
 from conftest import problem_of
-from planted import planted
+from support import fleets
+from support.planted import planted
 
 import vnfpp
 from vnfpp.figures.plan_page.page import plan_page

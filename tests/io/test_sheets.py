@@ -12,6 +12,7 @@ from conftest import ROOT, command, invoke
 
 import vnfpp
 from vnfpp import InputError
+from vnfpp.io.text import read_text
 
 EXAMPLE = ROOT / "examples/operator"
 CABLING, INVENTORY = ((EXAMPLE / name).read_text() for name in ("cabling.csv", "inventory.csv"))
@@ -283,3 +284,22 @@ def test_ten_mistakes_are_the_most_that_are_shown(write):
     services = [{"name": k, "rate": -k, "vnfs": [{"size": 1, "rate": 1}]} for k in range(50)]
     _, text = faults_of("leaf_spine:4", "--services", write("s.json", services))
     assert (text.startswith("more than 10 mistakes"), text.count("\n")) == (True, 10)
+
+
+@pytest.mark.parametrize("last", ['"old\n# see ticket 9"', 'size 19"', '"one\ntwo\nthree\nfour\nfive\nsix\nseven"'])
+def test_a_quoted_cell_may_have_several_lines_and_they_may_look_like_comments(last, write):
+    text = f'Hostname,CPU (cores),Notes\na1,16,"moved\n# see ticket 7"\na2,16,\n# a3,16,\na4,16,{last}\na5,16,\n'
+    network = vnfpp.load_network(write("servers.csv", text))
+    assert network.names[: network.servers] == ("a1", "a2", "a4", "a5")
+    assert network.attributes["notes"][0] == "moved\n# see ticket 7"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-32"])
+@pytest.mark.parametrize("text", ["25°C 25°C\nDüsseldorf €100\nµs 25°C\n", "µs;café\n", "café;€100\nnaïve;Kraków\n"])
+def test_a_short_text_that_looks_like_no_language_is_still_decoded(text, encoding, write):
+    assert read_text(write("names.csv", text.encode(encoding))) == text
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares(write):
+    text = '<?xml version="1.0" encoding="ISO-8859-2"?><a>Łódź</a>'
+    assert read_text(write("a.xml", text.encode("iso-8859-2"))) == text

@@ -8,8 +8,8 @@ from collections import Counter
 from contextlib import contextmanager
 
 import pytest
-from control_plane import control_plane, wait_until
-from kubernetes_objects import AWKWARD_NAMES, CHOICES, EXAMPLE, JOB, NODES, REQUESTS, WAVE_LOOP, node, pod
+from support.control_plane import control_plane, wait_until
+from support.kubernetes_objects import AWKWARD_NAMES, CHOICES, EXAMPLE, JOB, NODES, REQUESTS, WAVE_LOOP, node, pod
 
 pytestmark = pytest.mark.kubernetes
 OURS = "app.kubernetes.io/managed-by=vnfpp"

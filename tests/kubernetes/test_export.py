@@ -10,10 +10,10 @@ import kubernetes_validate
 import pytest
 import yaml
 from conftest import ROOT, invoke
-from kubernetes_objects import AWKWARD_NAMES, EXAMPLE, JOB, VF, affinity, container, listing, node, pod
+from support.kubernetes_objects import AWKWARD_NAMES, EXAMPLE, JOB, VF, affinity, container, listing, node, pod
 
 import vnfpp
-from vnfpp.io.kubernetes.exports import manifests
+from vnfpp.kubernetes.exports import manifests
 
 DNS_LABEL = r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?"
 LABEL_VALUE = r"[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?"

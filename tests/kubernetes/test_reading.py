@@ -9,13 +9,12 @@ import pytest
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
-from kubernetes_objects import CHOICES, GI, NODES, REQUESTS, VF, affinity, container, listing, node, pod
+from support.kubernetes_objects import CHOICES, GI, NODES, REQUESTS, VF, affinity, container, listing, node, pod
 
 import vnfpp
-from vnfpp.io import text
-from vnfpp.io.kubernetes import json_stream, objects
-from vnfpp.io.kubernetes.quantities import as_quantity_text, thousandths
-from vnfpp.io.kubernetes.requests import effective_request
+from vnfpp.kubernetes import objects
+from vnfpp.kubernetes.quantities import as_quantity_text, thousandths
+from vnfpp.kubernetes.requests import effective_request
 
 
 def services(*vnfs, **keys):
@@ -227,24 +226,19 @@ def test_a_table_of_services_has_the_same_keys(write, caplog):
     assert "runtime class 'kata'" in caplog.text
 
 
-@pytest.fixture
-def small_pieces(monkeypatch):
-    """So that every item, and many a character, lies across the end of a piece."""
-    monkeypatch.setattr(text, "_PIECE", 7)
-    monkeypatch.setattr(json_stream, "LONGEST_ITEM", 600)
-
-
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_a_list_is_read_in_pieces_as_it_would_be_whole(encoding, write, small_pieces):
-    items = [pod(f'é🙂"]}}{k}') for k in range(9)]
+def test_a_list_is_read_in_pieces_as_it_would_be_whole(encoding, write):
+    items = [pod('é🙂"]}' * 3000 + str(k)) for k in range(9)]  # each lies across the end of a piece
     wholes = listing(items), items, {"kind": "PodList", "metadata": {"a": [1]}, "items": items}
     texts = [json.dumps(own, indent=indent, ensure_ascii=False) for own in wholes for indent in (None, 1)]
     for own in [*texts, "\r\n".join(map(json.dumps, items))]:
         assert list(objects.read_objects(write("pods.json", own.encode(encoding)))) == items
+    mixed = json.dumps(listing(items[:8])) + json.dumps(items[8])
+    assert list(objects.read_objects(write("pods.json", mixed.encode(encoding)))) == items
     assert list(objects.read_objects(write("pods.json", listing([])))) == []
 
 
-def test_a_broken_list_is_refused_with_its_line(write, small_pieces, monkeypatch):
+def test_a_broken_list_is_refused_with_its_line(write, monkeypatch):
     nodes, whole = write("nodes.json", listing([node("a")])), json.dumps(listing([pod()] * 9), indent=1)
     lines = whole.count("\n") + 1
     for content, message in (
@@ -254,6 +248,7 @@ def test_a_broken_list_is_refused_with_its_line(write, small_pieces, monkeypatch
         ("NAME READY\nweb 1/1", "not JSON. Write the file with `-o json`"),
         (gzip.compress(whole.encode()), "Unpack it"),
         ("", "empty"),
+        ('{"items": ' + "[" * 10**6, "levels deep"),
         (listing([node("a")]), "item 0 is no Pod"),
         (listing([pod("p", [container(cpu="lots")])]), "pod 'p': requests, cpu: 'lots'"),
     ):

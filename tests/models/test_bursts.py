@@ -7,12 +7,11 @@ from functools import cache
 import networkx as nx
 import numpy as np
 import pandas as pd
-import plain_replicas
-import plain_tails
 import pytest
 from conftest import ROOT, problem_of, random_site
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import plain_replicas, plain_tails
 
 import vnfpp
 

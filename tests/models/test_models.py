@@ -4,11 +4,11 @@ from decimal import Decimal, localcontext
 import networkx as nx
 import numba
 import numpy as np
-import plain
 import pytest
 from conftest import ROOT, random_problem
 from hypothesis import given
 from hypothesis import strategies as st
+from support import plain
 
 import vnfpp
 from vnfpp.models.catalogue import MODELS

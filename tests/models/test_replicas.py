@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vnfpp
-from vnfpp.models.assessment import assess
 from vnfpp.models.failures import after_each, list_failures
+from vnfpp.models.steady_state import steady_state
 from vnfpp.network.parts import cut_nodes
 from vnfpp.network.symmetry import fold
 
@@ -65,8 +65,8 @@ def test_shortcuts_after_failures_equal_scoring_from_nothing(seed, site, drained
     network = problem.network.without(np.array([seed % len(graph)] * drained, int))
     replicas = vnfpp.Placement.from_dict({"replicas": replicas}, problem)._replicas
     failures = list_failures(problem, network, ["server", "switch", "rack", "zone"])
-    for failure, state in after_each(problem, replicas, assess(problem, network, replicas), failures, 2):
-        fresh = assess(problem, network.without(failure.nodes), replicas)
+    for failure, state in after_each(problem, replicas, steady_state(problem, network, replicas), failures, 2):
+        fresh = steady_state(problem, network.without(failure.nodes), replicas)
         assert [*state.latency, *state.loss, state.energy] == pytest.approx(
             [*fresh.latency, *fresh.loss, fresh.energy], rel=1e-8, abs=1e-12, nan_ok=True
         )

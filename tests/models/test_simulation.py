@@ -3,9 +3,9 @@ import math
 import ciw
 import networkx as nx
 import numpy as np
-import plain
 import pytest
 from conftest import problem_of
+from support import plain
 
 import vnfpp
 

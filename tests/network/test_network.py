@@ -2,11 +2,11 @@ from collections import Counter
 
 import networkx as nx
 import numpy as np
-import plain
 import pytest
 from conftest import random_network
 from hypothesis import given
 from hypothesis import strategies as st
+from support import plain
 
 import vnfpp
 from vnfpp.experiments.verdicts.published import published

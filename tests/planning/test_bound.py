@@ -1,22 +1,22 @@
 import math
 
-import fleets
 import networkx as nx
 import numpy as np
 import pytest
 from conftest import ROOT, problem_of
-from exhaustive import least_energy
 from scipy import optimize
+from support import fleets
+from support.exhaustive import least_energy
 
 import vnfpp
 from vnfpp.planning.bounds.infeasibility import require_possible
 from vnfpp.planning.bounds.linear_program import Program
 from vnfpp.planning.bounds.lower_bound import lower_bound
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 
 
 def bound_of(problem):
-    instance = Instance(problem, problem.network)
+    instance = Context(problem, problem.network)
     return lower_bound(instance, require_possible(instance))
 
 

@@ -3,29 +3,29 @@ import math
 from collections import Counter
 from functools import cache
 
-import fleets
 import networkx as nx
 import numpy as np
 import plain_replicas as plain
 import pytest
 import scipy.optimize
 from conftest import ROOT, problem_of, random_site, real_site
-from exhaustive import least_energy
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from known_plans import site_with_known_plan
+from support import fleets
+from support.exhaustive import least_energy
+from support.known_plans import site_with_known_plan
 
 import vnfpp
 from vnfpp.analysis.greedy_plan import whole_chains
-from vnfpp.models.assessment import assess
+from vnfpp.models.steady_state import steady_state
 from vnfpp.planning.bounds.minimum_requirements import find_minimum
 from vnfpp.planning.construct.packing import fill_gaps
 from vnfpp.planning.construct.replica_counts import first_counts
 from vnfpp.planning.construct.server_selection import select_servers
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.local_search.annealing import NEVER, Schedule
 from vnfpp.planning.local_search.solution import Solution
-from vnfpp.planning.setup import Setup
+from vnfpp.planning.search_inputs import Setup
 from vnfpp.problem.placement import make_replicas, usage
 from vnfpp.runtime.rng import stream
 
@@ -113,7 +113,7 @@ def test_no_placement_that_holds_contradicts_a_proof_or_the_bound(site):
 def test_scoring_a_solution_moves_nothing():
     for seed in range(20):
         problem = problem_of(*fleets.tiny(seed))
-        instance = Instance(problem, problem.network)
+        instance = Context(problem, problem.network)
         setup = Setup(instance, find_minimum(instance), instance.zones)
         counts = instance.most_replicas
         hosts = np.repeat(instance.zones.allowed.argmax(axis=1)[instance.zones.of_vnf], counts)
@@ -125,7 +125,7 @@ def test_scoring_a_solution_moves_nothing():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_running_totals_of_a_search_state_equal_scores_from_nothing(seed):
     problem = problem_of(fleets.data_centre(3, 8, seed, 9e6), fleets.workload(12, seed, ingress="gateway", top=4e6))
-    instance = Instance(problem, problem.network)
+    instance = Context(problem, problem.network)
     setup = Setup(instance, find_minimum(instance), instance.zones)
     selection = select_servers(instance, setup.minimum.replicas)
     counts, quotas = first_counts(setup, selection)
@@ -133,7 +133,7 @@ def test_the_running_totals_of_a_search_state_equal_scores_from_nothing(seed):
     assert fill_gaps(solution, quotas)
     solution.eliminate_servers(30_000, 5000, stream(seed, "test"))
     solution.anneal(Schedule(100_000, hot=0.3, cold=0.1, refresh_every=NEVER, may_overfill=True), stream(0, "test"))
-    state = assess(problem, problem.network, solution.replicas)
+    state = steady_state(problem, problem.network, solution.replicas)
     assert not np.array_equal(counts, solution.replicas.counts)
     assert solution.work.sums.totals["energy"][0] == pytest.approx(state.energy, rel=1e-8)
     assert (solution.state.free == problem.capacities - usage(problem, solution.replicas)).all()

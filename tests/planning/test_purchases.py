@@ -4,11 +4,11 @@ import json
 import math
 import re
 
-import fleets
 import numpy as np
 import pytest
 from conftest import ROOT, invoke, problem_of
-from exhaustive import least_cost
+from support import fleets
+from support.exhaustive import least_cost
 
 import vnfpp
 from vnfpp import InputError

@@ -4,12 +4,12 @@ import csv
 import json
 import math
 
-import fleets
 import networkx as nx
 import numpy as np
 import pytest
 from conftest import ROOT, invoke, problem_of
-from exhaustive import least_energy
+from support import fleets
+from support.exhaustive import least_energy
 
 import vnfpp
 from vnfpp import InputError

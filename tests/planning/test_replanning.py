@@ -1,13 +1,13 @@
 import copy
 from collections import Counter
 
-import fleets
 import plain_replicas as plain
 import pytest
 from conftest import problem_of, random_site
 from hypothesis import given
 from hypothesis import strategies as st
-from known_plans import site_with_known_plan
+from support import fleets
+from support.known_plans import site_with_known_plan
 
 import vnfpp
 from vnfpp.planning.search import Search

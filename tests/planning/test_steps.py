@@ -9,7 +9,7 @@ import numpy as np
 import plain_replicas as plain
 import pytest
 from conftest import ROOT, problem_of
-from drains import drain
+from support.drains import drain
 
 import vnfpp
 

@@ -4,13 +4,13 @@ import csv
 import json
 import math
 
-import fleets
 import networkx as nx
 import numpy as np
 import pytest
 from conftest import invoke, problem_of
-from exhaustive import least_energy
-from planted import planted
+from support import fleets
+from support.exhaustive import least_energy
+from support.planted import planted
 
 import vnfpp
 from vnfpp import InputError

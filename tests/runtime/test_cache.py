@@ -111,7 +111,7 @@ def test_a_plain_numba_function_that_calls_a_subroutine_is_not_cached_without_it
 INDEXING = """
 from typing import NamedTuple
 import numpy as np
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 class Inner(NamedTuple):
     flag: bool

@@ -1,10 +1,10 @@
 import networkx as nx
 import numpy as np
-import plain
 import pytest
 from conftest import random_problem
 from hypothesis import given
 from hypothesis import strategies as st
+from support import plain
 
 import vnfpp
 from vnfpp.analysis.enumeration import exact_front

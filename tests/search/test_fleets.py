@@ -2,12 +2,12 @@
 
 import json
 
-import fleets
 import networkx as nx
 import numpy as np
 import pytest
 from conftest import ROOT, invoke, problem_of
-from quality import energy_at, fleet
+from support import fleets
+from support.fleets import energy_at, fleet
 
 import vnfpp
 from vnfpp import InputError

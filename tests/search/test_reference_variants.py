@@ -1,4 +1,4 @@
-"""benchmarks/reference_variants.py names the causes in docs/results.md, so it is checked too."""
+"""tests/support/reference_variants.py names the causes in docs/results.md, so it is checked too."""
 
 from itertools import pairwise
 from statistics import mean
@@ -6,9 +6,8 @@ from statistics import mean
 import moocore
 import networkx as nx
 import numpy as np
-import plain
 import pytest
-import reference_variants
+from support import plain, reference_variants
 
 import vnfpp
 from vnfpp.problem.mapping import map_genotype

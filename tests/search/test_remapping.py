@@ -4,11 +4,11 @@ from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
-import plain
 import pytest
 from conftest import random_problem
 from hypothesis import given
 from hypothesis import strategies as st
+from support import plain
 
 import vnfpp
 from vnfpp.network.routes import route

@@ -4,11 +4,11 @@ from collections import Counter
 
 import moocore
 import numpy as np
-import plain
 import pytest
 from conftest import random_problem
 from hypothesis import given
 from hypothesis import strategies as st
+from support import plain
 
 import vnfpp
 from vnfpp.io.placements import describe_placement

@@ -15,13 +15,13 @@ from vnfpp.search.registry import run_source_hash
 SNAPSHOT = CHECKOUT / "results/published"
 
 
-def borrow_published_runs(grid):
-    from vnfpp.experiments.snapshot.borrowing import Borrowed  # here, as it waits for pandas
+def open_published_runs(grid):
+    from vnfpp.experiments.snapshot.published_runs import PublishedRuns  # here, as it waits for pandas
 
-    borrowed = Borrowed(SNAPSHOT, grid)
-    for warning in borrowed.warnings() if workflow.is_main_process else ():
+    published = PublishedRuns(SNAPSHOT, grid)
+    for warning in published.warnings() if workflow.is_main_process else ():
         print(f"warning: {warning}", file=sys.stderr)
-    return borrowed
+    return published
 
 
 try:
@@ -30,7 +30,7 @@ try:
     CONFIG = load_config(config)
     GRID = Grid(CONFIG)
     ASKED = GRID.questions
-    BORROWED = borrow_published_runs(GRID) if CONFIG.compare_with else None
+    PUBLISHED_RUNS = open_published_runs(GRID) if CONFIG.compare_with else None
 except InputError as error:
     print(f"error: {error}", file=sys.stderr)
     sys.exit(2)
@@ -116,7 +116,7 @@ def comparisons(question):
         {
             **GRID.comparison(place),
             "network": PREFIX + at(NETWORK, place),
-            "best_known": BORROWED and BORROWED.best_known_file(place),
+            "best_known": PUBLISHED_RUNS and PUBLISHED_RUNS.best_known_file(place),
             "records": [
                 [series.label, series.role, PREFIX + at(RECORD, place, model=series.model, algorithm=series.variant)]
                 for series in GRID.series(question, place)
@@ -136,8 +136,8 @@ def comparison_inputs(question):
     ]
     # Runs are results, and Snakemake would not miss them as it does not miss an intermediate file.
     lost = not all(os.path.exists(PREFIX + path) for path in runs)
-    borrowed = map(local, BORROWED.files if BORROWED else ())
-    return [*(at(NETWORK, place) for place in places), *dict.fromkeys(runs), *borrowed, clock(lost)]
+    published = map(local, PUBLISHED_RUNS.files if PUBLISHED_RUNS else ())
+    return [*(at(NETWORK, place) for place in places), *dict.fromkeys(runs), *published, clock(lost)]
 
 
 def measures_of(question):

@@ -59,7 +59,7 @@ rule hypervolume:
         comparisons=lambda wildcards: comparisons(wildcards.question),
         measuring=lambda wildcards: GRID.measuring(wildcards.question),
         workload=section("workload"),
-        compared=BORROWED and {"snapshot": str(SNAPSHOT), "config": CONFIG.model_dump(mode="json")},
+        compared=PUBLISHED_RUNS and {"snapshot": str(SNAPSHOT), "config": CONFIG.model_dump(mode="json")},
         code=source_hash("vnfpp.experiments.measures.hypervolumes"),
     script:
         "../scripts/hypervolume.py"

@@ -4,7 +4,7 @@ from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
 from vnfpp.experiments.job_log import logged
 from vnfpp.experiments.measures.hypervolumes import Comparison, measure_runs
-from vnfpp.experiments.snapshot.borrowing import Borrowed
+from vnfpp.experiments.snapshot.published_runs import PublishedRuns
 from vnfpp.settings import Workload
 from vnfpp.storage.parquet import save_measures
 
@@ -13,7 +13,7 @@ with logged(snakemake.log[0]):
     comparisons = [Comparison(**each) for each in params.comparisons]
     runs, fronts = measure_runs(comparisons, **params.measuring, workload=Workload(**params.workload))
     if params.compared:
-        borrowed = Borrowed(Path(params.compared["snapshot"]), Grid(load_config(params.compared["config"])))
-        runs, fronts = borrowed.with_runs(runs), borrowed.with_fronts(fronts, runs)
+        published = PublishedRuns(Path(params.compared["snapshot"]), Grid(load_config(params.compared["config"])))
+        runs, fronts = published.with_runs(runs), published.with_fronts(fronts, runs)
     save_measures(snakemake.output.measures, runs)
     save_measures(snakemake.output.examples, fronts)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from vnfpp.errors import NoPlan
-from vnfpp.models.assessment import assess
 from vnfpp.models.chain import follow_replicas
+from vnfpp.models.steady_state import steady_state
 from vnfpp.planning.violation import limits_of, measure, violation
 from vnfpp.problem.placement import Placement, make_replicas
 from vnfpp.problem.problem import Problem
@@ -32,7 +32,7 @@ def whole_chains(problem: Problem) -> Placement:
             raise NoPlan(["Whole chains do not fit."], False)
     for _ in range(_MOST_ROUNDS):
         placement = _first_fit(problem, copies)
-        if not (short := assess(problem, problem.network, placement._replicas).strain(services) > 1).any():
+        if not (short := steady_state(problem, problem.network, placement._replicas).strain(services) > 1).any():
             return placement
         copies += short
     raise NoPlan(["More copies of whole chains do not help."], False)
@@ -46,7 +46,7 @@ def _score_chains(chains: Chains, counts: Ints, limits: Records, short: Flags) -
 
 
 def _first_fit(problem: Problem, copies: Ints) -> Placement:
-    services, sizes = problem.services, problem.services.requirements.sizes
+    services, sizes = problem.services, problem.sizes
     room = (problem.capacities / sizes.sum(axis=0).clip(min=1)).min(axis=1)
     order = np.argsort(-room / (problem.network.nodes["busy_power"][: len(room)] + 1e-300), kind="stable")
     counts, free = copies[services.owner], problem.capacities[order]

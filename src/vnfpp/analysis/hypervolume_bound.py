@@ -69,7 +69,7 @@ def relaxed_options(problem: Problem, lossless: bool = False) -> Floats:
     passed = np.ones(2) if lossless else _PASSED
     options = np.empty((*counts.shape, len(passed) - 1, 4))
     servers = np.column_stack((kinds.capacity[:, 0], kinds.idle, kinds.extra))
-    _fill(problem.services.chains, problem.services.requirements.sizes, servers, wait_per_loss, passed, counts, options)
+    _fill(problem.services.chains, problem.sizes, servers, wait_per_loss, passed, counts, options)
     return options.reshape(len(options), -1, 4)
 
 

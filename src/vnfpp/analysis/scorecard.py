@@ -8,9 +8,9 @@ import numpy as np
 
 from vnfpp.analysis.best_known import best_known
 from vnfpp.errors import InputError, listed
-from vnfpp.models.assessment import assess
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.objectives import VIOLATION, Score
+from vnfpp.models.steady_state import steady_state
 from vnfpp.problem.placement import Placement
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.progress import progress
@@ -87,7 +87,7 @@ def _read(problem: Problem, solution: Any, source: str) -> Placement:
 
 def _feasible_score(placement: Placement) -> Score:
     problem = placement.problem
-    state = assess(problem, problem.network, placement._replicas)
+    state = steady_state(problem, problem.network, placement._replicas)
     if down := [problem.services.names[s] for s in np.flatnonzero(~state.up)]:
         raise InputError(f"these services have no instance: {listed(down)}.")
     return state.score

@@ -70,7 +70,7 @@ def _limit(flag: str, text: str | None, kind: Kind) -> float | None:
 
 
 def _export_manifests(folder: Path, out: Path, force: bool) -> None:
-    from vnfpp.io.kubernetes.names import PRUNE_SELECTOR
+    from vnfpp.kubernetes.names import PRUNE_SELECTOR
 
     waves = vnfpp.save_manifests(folder, out, force)
     apply = f"kubectl apply --prune -l {PRUNE_SELECTOR} -f {shlex.quote(str(out))}"
@@ -131,8 +131,8 @@ def _name_services_outside(placement: "vnfpp.Placement", max_latency: float | No
     """Against the limits that were given here, and the services' own."""
     from dataclasses import replace
 
-    from vnfpp.models.assessment import assess
-    from vnfpp.models.audit import misses
+    from vnfpp.models.limit_check import misses
+    from vnfpp.models.steady_state import steady_state
 
     problem, asked = placement.problem, placement.problem.services.requirements
     given = {"max_latency": max_latency, "max_loss": max_loss}
@@ -140,7 +140,7 @@ def _name_services_outside(placement: "vnfpp.Placement", max_latency: float | No
         asked, **{key: getattr(asked, key).clip(max=limit) for key, limit in given.items() if limit is not None}
     )
     problem = problem.with_limits_of(replace(problem.services, requirements=asked))
-    state = assess(problem, problem.network, placement._replicas)
+    state = steady_state(problem, problem.network, placement._replicas)
     if outside := [sentence for s in range(len(problem.services)) for sentence in misses(problem, state, s)]:
         print_list("A front is chosen by its means, and these services are outside a limit:", outside, 100)
         say("vnfpp plan keeps each service inside its own limits.")

@@ -96,7 +96,7 @@ class Source:
 
     def problem(self, services: Path, *limits: str | None) -> tuple["Problem", "Settings"]:
         """One refusal names the mistakes of all the files, and of the limits. The problem does not get those."""
-        from vnfpp.problem.services.chains import read_limits
+        from vnfpp.problem.services.services import read_limits
 
         faults, settings = Faults(), self._settings()
 

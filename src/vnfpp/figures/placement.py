@@ -9,11 +9,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from vnfpp.figures.racks import fill_of_servers, group_servers, tenants
+from vnfpp.figures.rack_usage import fill_of_servers, group_servers, tenants
 from vnfpp.limits import MAX_QUEUE
-from vnfpp.models.assessment import assess
+from vnfpp.models.steady_state import steady_state
 from vnfpp.network.graph import LINK, Network, arc_sources
-from vnfpp.network.racks import hubs
+from vnfpp.network.racks import rack_switches
 from vnfpp.problem.placement import Placement
 from vnfpp.runtime.arrays import Floats
 
@@ -24,7 +24,7 @@ _TEXT: dict[str, Any] = {"parse_math": False, "va": "center", "fontsize": 7.5}
 
 def plot_placement(placement: Placement, title: str) -> Figure:
     network = placement.problem.network
-    degree, racks = np.diff(network.graph.start), np.unique(hubs(network.graph), return_counts=True)
+    degree, racks = np.diff(network.graph.start), np.unique(rack_switches(network.graph), return_counts=True)
     in_racks = (degree[: network.servers] == 1).all() and racks[0].min() >= network.servers
     small = len(racks[0]) <= _MOST_RACKS and racks[1].max() <= _MOST_IN_RACK
     if in_racks and small and len(degree) - network.servers <= _MOST_SWITCHES:
@@ -43,7 +43,7 @@ def _traffic(placement: Placement) -> Floats:
     """Per arc. A delay makes each link a station, whose load the scorer then reports."""
     network = placement.problem.network
     links = np.full(len(network.graph.target), np.array((np.inf, MAX_QUEUE, 1.0), LINK))
-    state = assess(placement.problem, replace(network, links=links), placement._replicas)
+    state = steady_state(placement.problem, replace(network, links=links), placement._replicas)
     loads = state.loads[len(state.folded.nodes) :]
     return np.append(loads, 0.0)[state.folded.wires.of_arc]
 
@@ -70,10 +70,10 @@ def _tiers(placement: Placement) -> Figure:
     import networkx
 
     network, services, traffic = placement.problem.network, placement.problem.services, _traffic(placement)
-    source, hub, running = arc_sources(network.graph), hubs(network.graph), tenants(placement)
+    source, rack_switch, running = arc_sources(network.graph), rack_switches(network.graph), tenants(placement)
     graph = networkx.Graph(zip(source.tolist(), network.graph.target.tolist(), strict=True))
     _, leaves, *upper = map(sorted, networkx.bfs_layers(graph, range(network.servers)))
-    at, rows = np.zeros((len(network.nodes), 2)), np.bincount(hub).max()
+    at, rows = np.zeros((len(network.nodes), 2)), np.bincount(rack_switch).max()
     for level, tier in enumerate([leaves, *upper]):
         at[tier] = [((k + 0.5) * len(leaves) / len(tier), 0.3 + 2.6 * level) for k in range(len(tier))]
     figure = Figure(
@@ -96,7 +96,7 @@ def _tiers(placement: Placement) -> Figure:
     shares = services.requirements.sizes[:, 0] / placement.problem.capacity.max().clip(min=1) * 0.68
     letters = 34 if len(leaves) <= 6 else 17  # across a rack
     for column, leaf in enumerate(leaves):
-        for row, server in enumerate(np.flatnonzero(hub == leaf).tolist(), 1):
+        for row, server in enumerate(np.flatnonzero(rack_switch == leaf).tolist(), 1):
             x, width = (
                 column + 0.28,
                 0.68 * placement.problem.capacity[server] / placement.problem.capacity.max().clip(min=1),

@@ -10,7 +10,7 @@ from matplotlib.patches import Rectangle
 
 from vnfpp.errors import InputError, many
 from vnfpp.figures.placement import plot_fill, shortened
-from vnfpp.figures.racks import RackInUse
+from vnfpp.figures.rack_usage import RackInUse
 from vnfpp.problem.placement_format import Listing
 
 _MOST_LINES = 1200  # beyond which the names could not be read, and a map of the racks' fill takes their place

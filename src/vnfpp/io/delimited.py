@@ -4,8 +4,8 @@ import csv
 import io
 import itertools
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,10 +14,11 @@ from vnfpp.io.atomic import atomic
 from vnfpp.io.text import read_text
 from vnfpp.runtime.progress import log
 
-_SAMPLED_LINES = 200
+_SAMPLED_ROWS = 200
 _HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's way to name the delimiter
 _WORD = re.compile(r'"([^"]*)"|#.*|(\{.*|\S+)')
 _REMARK = re.compile(r"\s+# .*")
+_NO_CSV_COMMAS = re.compile(r"\{[^\"\n]*$|^\S+ +\S+ +\d+,\d+$")  # an edge list's attributes, and a decimal weight
 
 
 class Row(NamedTuple):
@@ -33,16 +34,25 @@ def read_rows(path: str | Path, whole_last_row: bool = False, delimiter: str | N
     text = read_text(path)
     hint = _HINT.match(text)
     lines = io.StringIO("\n" + text[hint.end() :] if hint else text).readlines()
-    comments = {number: line for number, line in enumerate(lines, 1) if line.lstrip().startswith(("#", "%", "//"))}
-    lines = ["\n" if number in comments else line for number, line in enumerate(lines, 1)]
-    sample = [_without_remark(line) for line in itertools.islice(filter(str.strip, lines), _SAMPLED_LINES)]
-    delimiter = delimiter or (hint[1] if hint else _find_delimiter(sample))
-    split = list(_split(_without_remarks(lines, sample, delimiter, path), delimiter, path))
+    delimiter = delimiter or (hint[1] if hint else _find_delimiter(lines))
+    table = _Table(lines, delimiter, widest=max(_sample_widths(lines, delimiter), default=0))
+    try:
+        split = list(table.rows(strict=True))
+    except csv.Error as error:
+        raise InputError(
+            f"{path}: line {table.line}: a quoted cell is not closed, or has text after it ({error}). "
+            "Check the quotes, and that the file is complete."
+        ) from None
+    if table.remarks and delimiter != " ":
+        remarks = listed(list(map(str, table.remarks)))
+        log.warning(
+            "%s: what follows ' # ' is skipped as a remark, on line %s. Quote a value that holds it", path, remarks
+        )
     width = max(len(row.cells) for row in split)
     if whole_last_row and not text.endswith("\n") and 0 < len(split[-1].cells) < width:
         raise InputError(f"{path}: line {split[-1].line}: the file stops in the middle of a row. Check it is complete.")
-    for number, line in comments.items():
-        if delimiter != " " and line.count(delimiter) == width - 1 > 0:
+    for number in table.comments:
+        if delimiter != " " and lines[number - 1].count(delimiter) == width - 1 > 0:
             log.warning("%s: line %d looks like a row, but is skipped as a comment", path, number)
     if not (rows := trimmed(split)):
         raise InputError(f"{path}: the file holds nothing but comments and empty rows. Check that it was saved.")
@@ -59,54 +69,64 @@ def trimmed(rows: list[Row]) -> list[Row]:
     return [Row(line, cells[margin:]) for line, cells in rows]
 
 
-def _without_remarks(lines: list[str], sample: list[str], delimiter: str, path: str | Path) -> list[str]:
-    """In `a,Rack # 2,16` it is no remark, as the row would be cut short without it."""
-    usual = max((line.count(delimiter) for line in sample), default=0) if delimiter != " " else 0
-    kept, cut = [], []
-    for number, line in enumerate(lines, 1):
-        bare = _without_remark(line) if "# " in line else line
-        is_cell = bare.count(delimiter) < line.count(delimiter) <= usual
-        kept.append(line if is_cell else bare)
-        cut += [str(number)] * (kept[-1] != line and delimiter != " ")
-    if cut:
-        log.warning(
-            "%s: what follows ' # ' is skipped as a remark, on line %s. Quote a value that holds it", path, listed(cut)
-        )
-    return kept
-
-
-def _without_remark(line: str) -> str:
-    return line if '"' in line else _REMARK.sub("", line)
-
-
 def _find_delimiter(lines: list[str]) -> str:
-    """The one that splits the most lines. Commas come last, as they may be decimal."""
-    bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
-    split = Counter({mark: sum(mark in line.strip(" \n") for line in bare) for mark in "\t;|,"})
-    split[","] = sum(bool(re.search(",", re.sub(r"\{.*|^\S+ +\S+ +\d+,\d+$", "", line))) for line in bare)
-    mark, count = split.most_common(1)[0]
-    return mark if 2 * count >= len(lines) and count else " "
+    """The one with which the CSV reader splits the most rows. Commas come last, as they may be decimal.
+
+    `csv.Sniffer` gives up on a title line, and on rows that leave out their last cells.
+    """
+    shares = {}
+    for mark in "\t;|,":
+        widths = _sample_widths(lines if mark != "," else (_NO_CSV_COMMAS.sub("", line) for line in lines), mark)
+        shares[mark] = sum(width > 1 for width in widths) / max(len(widths), 1)
+    mark = max(shares, key=shares.__getitem__)
+    return mark if shares[mark] >= 0.5 else " "
 
 
-def _split(lines: list[str], delimiter: str, path: str | Path) -> Iterator[Row]:
-    if delimiter == " ":
-        for number, line in enumerate(lines, 1):
-            yield Row(number, [quoted or word for quoted, word in _WORD.findall(line)])
-        return
-    reader = csv.reader(
-        (re.sub(r'" +(?=[,;\t|]|$)', '"', line) for line in lines),
-        delimiter=delimiter,
-        skipinitialspace=True,
-        strict=True,
-    )
-    try:
-        for cells in reader:
-            yield Row(reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells])
-    except csv.Error as error:
-        raise InputError(
-            f"{path}: line {reader.line_num}: a quoted cell is not closed, or has text after it ({error}). "
-            "Check the quotes, and that the file is complete."
-        ) from None
+def _sample_widths(lines: Iterable[str], delimiter: str) -> list[int]:
+    """The numbers of cells in the first rows. There are none if this delimiter leaves a quote open for long."""
+    widths = (len(row.cells) for row in _Table(lines, delimiter).rows(strict=False) if row.cells)
+    with suppress(csv.Error):
+        return list(itertools.islice(widths, _SAMPLED_ROWS))
+    return []
+
+
+class _Table:
+    """Splits lines into rows, and notes the comments and remarks that it skips. Inside a quoted cell there are none."""
+
+    def __init__(self, lines: Iterable[str], delimiter: str, widest: int = 0) -> None:
+        self._lines, self._delimiter, self._in_row, self._widest = lines, delimiter, False, widest
+        self.line, self.comments, self.remarks = 0, list[int](), list[int]()
+
+    def rows(self, strict: bool) -> Iterator[Row]:
+        lines = self._without_comments()
+        if self._delimiter == " ":
+            split: Iterable[list[str]] = ([quoted or word for quoted, word in _WORD.findall(line)] for line in lines)
+        else:
+            tight = (re.sub(r'" +(?=[,;\t|]|$)', '"', line) if '" ' in line else line for line in lines)
+            split = csv.reader(tight, delimiter=self._delimiter, skipinitialspace=True, strict=strict)
+        for cells in split:
+            self._in_row = False
+            yield Row(self.line, [cell.strip().strip("\u200b\ufeff") for cell in cells])
+
+    def _without_comments(self) -> Iterator[str]:
+        for line in self._lines:
+            self.line += 1
+            if self._in_row:
+                yield line
+            elif line.lstrip().startswith(("#", "%", "//")) or not line.strip():
+                self.comments.extend([self.line] if line.strip() else [])
+                yield "\n"
+            else:
+                self._in_row = True
+                yield self._without_remark(line) if "# " in line and '"' not in line else line
+
+    def _without_remark(self, line: str) -> str:
+        """In `a,Rack # 2,16` it is no remark, as the row would be cut short without it."""
+        bare, mark = _REMARK.sub("", line), self._delimiter
+        if bare == line or (mark != " " and bare.count(mark) < line.count(mark) < self._widest):
+            return line
+        self.remarks.append(self.line)
+        return bare
 
 
 def as_text(value: Any) -> Any:

@@ -52,7 +52,9 @@ def parse_json(text: str, path: str | Path) -> Any:
     try:
         return json.loads(text, object_pairs_hook=mapping)
     except json.JSONDecodeError as error:
-        raise json_fault(error, path) from None
+        raise InputError(
+            f"{path}: line {error.lineno}, column {error.colno}: not valid JSON: {_cause(error)}"
+        ) from None
     except InputError:
         raise
     except ValueError:
@@ -72,11 +74,6 @@ def _check_depth(text: str, path: str | Path) -> None:
         depth += bool(token[1]) - bool(token[2])
         if depth > MAX_DEPTH:
             raise too_deep(path, text.count("\n", 0, token.start()) + 1)
-
-
-def json_fault(error: json.JSONDecodeError, path: str | Path, lines_before: int = 0) -> InputError:
-    place = f"{path}: line {lines_before + error.lineno}, column {error.colno}"
-    return InputError(f"{place}: not valid JSON: {_cause(error)}")
 
 
 def _cause(error: json.JSONDecodeError) -> str:

@@ -15,12 +15,12 @@ from vnfpp.errors import Faults, InputError, PartlySound, listed, suggest
 from vnfpp.io.attribute_mapping import Renaming, parse_renamings, plain_attributes, rename
 from vnfpp.io.graphs.formats import read_node_table, read_raw_graph
 from vnfpp.io.graphs.raw_graph import SERVER_ROLES, Attributes, Link, RawGraph, from_built_in, from_networkx, roles_of
-from vnfpp.io.kubernetes.nodes import follow_renamings
-from vnfpp.io.kubernetes.pods import PodList, read_pod_list
 from vnfpp.io.links import link_table, read_links
 from vnfpp.io.network_warnings import unused_numbers, warn_about_nodes
 from vnfpp.io.node_hardware import KEYS, read_hardware
 from vnfpp.io.tables.overlay import lay_over
+from vnfpp.kubernetes.nodes import follow_renamings
+from vnfpp.kubernetes.pods import PodList, read_pod_list
 from vnfpp.limits import MAX_LINKS, MAX_SERVERS
 from vnfpp.network.attributes.always_on import with_standby
 from vnfpp.network.attributes.values import CORDON, flagged

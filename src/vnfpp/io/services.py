@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from vnfpp.io.documents import read_document
-from vnfpp.io.kubernetes.workloads import expand_workloads
 from vnfpp.io.tables.service_rows import read_service_rows
 from vnfpp.io.tables.table import is_workbook
-from vnfpp.problem.services.chains import Services
+from vnfpp.kubernetes.workloads import expand_workloads
 from vnfpp.problem.services.schema import tidy_document
+from vnfpp.problem.services.services import Services
 from vnfpp.runtime.garbage import without_collecting
 from vnfpp.validation import fault_text
 

@@ -1,27 +1,26 @@
 """The one place where users' files are opened and decoded."""
 
 import codecs
+import json
+import math
 import os
 import re
 import unicodedata
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
+
+import charset_normalizer
 
 from vnfpp.errors import InputError
 from vnfpp.runtime.progress import log
 
 MAX_BYTES = 128 * 2**20
 MAX_DEPTH = 32
-_PIECE, _BEGINNING = 32 * 2**20, 1024  # bytes
+# Left to choose among all encodings, the library misreads most short files in Windows-1252.
+_NARROW, _WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # only the wide have zero bytes
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']((?:iso|windows|cp|latin|koi)[\w-]+)""", re.IGNORECASE)
 
 
@@ -36,19 +35,14 @@ def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
     return data
 
 
-def read_in_pieces(path: str | Path, limit: int) -> Iterator[str]:
-    """For a large file that a program wrote, in UTF-8 or, as PowerShell does, in UTF-16."""
+@contextmanager
+def open_as_utf8(path: str | Path, limit: int) -> Iterator[Any]:
+    """For JSON that is too large to hold. kubectl writes it in UTF-8, and PowerShell turns that into UTF-16."""
     try:
         with open(path, "rb") as file:
             if os.fstat(file.fileno()).st_size > limit:
                 raise _too_large(path, limit)
-            data, size = file.read(_PIECE), 0
-            decoder = codecs.getincrementaldecoder(_marked_encoding(data) or "utf-8")()
-            while data:
-                if (size := size + len(data)) > limit:  # a pipe has no size
-                    raise _too_large(path, limit)
-                yield decoder.decode(data)
-                data = file.read(_PIECE)
+            yield codecs.EncodedFile(file, "utf-8", json.detect_encoding(file.peek(4)))
     except OSError as error:
         raise _unreadable(path, error) from None
     except UnicodeError:
@@ -56,12 +50,12 @@ def read_in_pieces(path: str | Path, limit: int) -> Iterator[str]:
 
 
 def beginning_of(path: str | Path) -> str:
-    """Empty for what cannot be read, and for a pipe, which can be read only once."""
+    """Of a file that a program wrote. Empty for what cannot be read, and for a pipe, which can be read only once."""
     with suppress(OSError):
         if os.path.isfile(path):
             with open(path, "rb") as file:
-                data = file.read(_BEGINNING)
-            return data.decode(_marked_encoding(data) or "utf-8", "ignore")
+                data = file.read(1024)
+            return data.decode(json.detect_encoding(data), "ignore")
     return ""
 
 
@@ -89,32 +83,17 @@ def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:2].count(0) == 1:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return encoding
-
-
 def _decode(data: bytes, path: str | Path) -> str:
-    encoding = _marked_encoding(data)
-    if encoding is None and (declared := _DECLARED.match(data)):
-        encoding = declared[1].decode()
-    try:
-        return data.decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f"{path}: line 1: unknown encoding {encoding!r}. Save the file as UTF-8.") from None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        fault = InputError(f"{path}: line {line}: the text is damaged or cut short. Save the file again as UTF-8.")
-        if encoding or not data[: error.start].isascii():  # it began as something else
-            raise fault from None
-    try:
-        text = data.decode("cp1252")
-    except UnicodeDecodeError:
-        raise fault from None
-    log.warning("%s: line %d is not UTF-8, so the file is read as Windows-1252", path, line)
-    return text
+    declared = _DECLARED.match(data)
+    encodings = [declared[1].decode()] if declared else _WIDE if b"\0" in data else _NARROW
+    readings = charset_normalizer.from_bytes(data, cp_isolation=encodings, threshold=math.inf)
+    if not readings:
+        raise InputError(f"{path}: this is no text, or it is damaged or cut short. Save the file again as UTF-8.")
+    # The library ranks them as prose, and so takes a few short tables in UTF-8 for Windows-1252.
+    best = min(readings, key=lambda reading: reading.encoding != "utf_8")
+    if best.encoding == "cp1252" and not declared and not data.isascii():
+        log.warning("%s: the file is not UTF-8, so it is read as Windows-1252", path)
+    return str(best)
 
 
 def too_deep(path: str | Path, line: int) -> InputError:

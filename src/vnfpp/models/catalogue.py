@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from vnfpp.errors import InputError, require_choice
-from vnfpp.problem.services.chains import Services
+from vnfpp.problem.services.services import Services
 from vnfpp.settings import DEFAULTS, ModelSettings
 
 # What a visit to a queue adds to a service's delay.

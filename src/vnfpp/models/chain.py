@@ -4,26 +4,24 @@ Every score of a chain is made of `pass_vnf`, in the search, the planner and the
 versions of their own, which relax it.
 """
 
-import math
 from typing import NamedTuple
 
 from vnfpp.limits import UTILISATION_TOLERANCE
 from vnfpp.models.catalogue import ACCURATE, CONSTANT, HOPS, RHO, WAIT, Model
 from vnfpp.models.objectives import counted_loss, queue
 from vnfpp.models.queues import bursty_queue
+from vnfpp.models.replica import USUAL_SPEED, part_in_power, replica_rate
 from vnfpp.models.tails.impairments import UNIMPAIRED, Impairments, joined, overload
 from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Ints, Records
 from vnfpp.runtime.jit import inline, subroutine
-
-# A server's idle share is a product, kept as a sum of logarithms so that a factor can be taken out again.
-_NEVER_IDLE = 1e-20
 
 
 class Passage(NamedTuple):
     """What a VNF does to some packets."""
 
     arrival: float  # the rate at one replica
+    utilisation: float
     delay: float  # what it adds to the service's delay
     loss: float  # and to its loss
     passed: float  # the share of those that reach it
@@ -34,42 +32,40 @@ class Passage(NamedTuple):
 
 @inline
 def pass_vnf(
-    model: Model, chains: Chains, service: int, position: int, rate: float, share: float, alive: float, replicas: int
+    model: Model, chains: Chains, service: int, position: int, rate: float, share: float, alive: float, speed: float
 ) -> Passage:
-    """Spread a `share` of a service's `rate` over some replicas of a VNF. Losses have left `alive` of that share."""
+    """Send a `share` of some packets through a VNF's replica on a server of some speed.
+
+    They come at some `rate` in all, and losses have left `alive` of them in that share.
+    """
     number = chains.services[service].first + position
-    vnf = chains.vnfs[number]
-    arrival = rate * (alive if model.thinning else share) / replicas
+    serves, room = replica_rate(chains.vnfs[number], speed), chains.vnfs[number].queue
+    arrival = rate * (alive if model.thinning else share)
     is_source = chains.first_vnf_is_source and position == 0
-    wait, lost, passed, idle = (0.0, 0.0, 1.0, 1.0) if is_source else queue(model, arrival, vnf.rate, vnf.queue)
+    wait, lost, passed, idle = (0.0, 0.0, 1.0, 1.0) if is_source else queue(model, arrival, serves, room)
     in_bursts = wait
     if chains.bursts[service] > 1 and not is_source:
-        in_bursts, lost, passed, idle = bursty_queue(arrival, vnf.rate, vnf.queue, chains.bursts[service])
+        in_bursts, lost, passed, idle = bursty_queue(arrival, serves, room, chains.bursts[service])
         wait = min(wait, in_bursts)  # the gaps between bursts let an overloaded queue drain
     if model.delay == WAIT:
         delay = wait + chains.delays[number]
     elif model.delay == RHO:
-        delay = arrival / vnf.rate
+        delay = arrival / serves
     elif model.delay == CONSTANT:
         delay = 0.0 if is_source else 1.0
     elif model.delay == HOPS:
         delay = -1.0 if position else 0.0  # a route has one link fewer than it has nodes
     else:
         delay = 0.0  # USED_SHARE belongs to the server
-    return Passage(arrival, share * delay, alive * lost, passed, idle, wait, in_bursts - wait)
+    return Passage(arrival, arrival / serves, share * delay, alive * lost, passed, idle, wait, in_bursts - wait)
 
 
 @inline
 def with_vnf(sums: Impairments, chains: Chains, vnf: int, passage: Passage) -> Impairments:
     limit = chains.max_utilisation[vnf] * UTILISATION_TOLERANCE
-    over = overload(passage.arrival / chains.vnfs[vnf].rate, limit) if passage.wait else 0.0  # a source has no queue
+    over = overload(passage.utilisation, limit) if passage.wait else 0.0  # a source has no queue
     own = Impairments(passage.delay, passage.wait**2, passage.wait**3, passage.for_bursts**2, passage.loss, over)
     return joined(sums, own, 1.0)
-
-
-@inline
-def log_idle_of(passage: Passage) -> float:
-    return math.log(max(passage.idle, _NEVER_IDLE))
 
 
 @inline
@@ -82,12 +78,13 @@ def follow_chain(
     """
     alive, sums = 1.0, UNIMPAIRED
     for j in range(chains.services[service].length):
-        passage = pass_vnf(model, chains, service, j, rate, 1.0, alive, 1 if counts is None else counts[j])
+        each = rate if counts is None else rate / counts[j]
+        passage = pass_vnf(model, chains, service, j, each, 1.0, alive, USUAL_SPEED)
         sums = with_vnf(sums, chains, chains.services[service].first + j, passage)
         alive *= passage.passed
         if stages is not None:
             stages[j].departure = rate * alive if model.thinning else rate
-            stages[j].log_idle = log_idle_of(passage)
+            stages[j].log_idle = part_in_power(passage.idle)
     return sums
 
 

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vnfpp.models.assessment import SteadyState, assess
-from vnfpp.models.audit import Audit, audit
 from vnfpp.models.catalogue import ACCURATE, MODELS, get_model, require_counted
 from vnfpp.models.failures import list_failures
+from vnfpp.models.limit_check import LimitCheck, check_limits
 from vnfpp.models.objectives import VIOLATION, queue
+from vnfpp.models.steady_state import SteadyState, steady_state
 from vnfpp.network.attributes.domains import remove
 from vnfpp.network.graph import arc_sources
 from vnfpp.network.symmetry import PLAIN
 from vnfpp.problem.placement import Placement, resolve, vnf_of_each
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services.chains import Given
+from vnfpp.problem.services.services import Given
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.jit import kernel
 from vnfpp.runtime.parallel import available_threads
@@ -37,7 +37,7 @@ class Evaluation:
     objectives: dict[str, float | None]
     _placement: Placement = field(kw_only=True)
     _state: SteadyState = field(kw_only=True)
-    _audit: Audit = field(kw_only=True)
+    _limit_check: LimitCheck = field(kw_only=True)
 
     @property
     def energy(self) -> float:
@@ -46,7 +46,7 @@ class Evaluation:
     @property
     def broken(self) -> list[str]:
         """A sentence for each limit, rule and failure that does not hold."""
-        return self._audit.broken
+        return self._limit_check.broken
 
     @property
     def within_limits(self) -> bool:
@@ -70,7 +70,7 @@ class Evaluation:
         return pd.DataFrame(queue_columns(self._placement.problem, self._state)).drop(columns=["lost", "bit_rate"])
 
     def _service_columns(self) -> dict[str, Any]:
-        services, state, checked = self._placement.problem.services, self._state, self._audit
+        services, state, checked = self._placement.problem.services, self._state, self._limit_check
         first = services.chains.services["first"]
         placed = np.add.reduceat(self._placement._replicas.counts, first) > 0
         has_p99 = np.isfinite(services.requirements.max_latency_p99)
@@ -132,15 +132,15 @@ def evaluate(
     chosen, placement = get_model(model, problem.settings_in_force(settings, False).models), resolve(placement, problem)
     require_counted(problem.services, model)
     network, replicas = remove(problem.network, without), placement._replicas
-    state = assess(problem, network, replicas, percentiles=True)
-    score = state.score if model == "accurate" else assess(problem, network, replicas, chosen).score
+    state = steady_state(problem, network, replicas, percentiles=True)
+    score = state.score if model == "accurate" else steady_state(problem, network, replicas, chosen).score
     feasible = score[VIOLATION] == 0
     objectives = {
         name: value if feasible else None for name, value in zip(MODELS[model].objectives, score, strict=False)
     }
     failures = list_failures(problem, network, problem.survived if network is problem.network else ())
-    checked = audit(problem, replicas, state, failures, available_threads())
-    return Evaluation(feasible, objectives, _placement=placement, _state=state, _audit=checked)
+    checked = check_limits(problem, replicas, state, failures, available_threads())
+    return Evaluation(feasible, objectives, _placement=placement, _state=state, _limit_check=checked)
 
 
 def queue_columns(problem: Problem, state: SteadyState) -> dict[str, np.ndarray]:
@@ -159,8 +159,8 @@ def queue_columns(problem: Problem, state: SteadyState) -> dict[str, np.ndarray]
     vnf_names = np.array([services.vnf_label(v) for v in range(len(names))], object)
     queueing = np.ones(len(names), bool)
     queueing[services.chains.services["first"]] = not services.chains.first_vnf_is_source
-    arrivals, hardware = state.arrivals * queueing[vnf], services.chains.vnfs[vnf]
-    groups.append((labels[state.replicas.server], "VNF", names[vnf], vnf_names[vnf], arrivals, hardware))
+    arrivals = state.arrivals * queueing[vnf]
+    groups.append((labels[state.replicas.server], "VNF", names[vnf], vnf_names[vnf], arrivals, state.queues))
 
     arcs = np.flatnonzero(folded.wires.of_arc != PLAIN)
     wires = len(folded.nodes) + folded.wires.of_arc[arcs]

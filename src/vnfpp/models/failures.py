@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.assessment import Assessor, SteadyState, assess
+from vnfpp.models.steady_state import SteadyState, SteadyStateSolver, steady_state
 from vnfpp.network.attributes.domains import domains
 from vnfpp.network.graph import Network
 from vnfpp.network.parts import GONE, MAIN, cut_nodes, network_parts
@@ -84,7 +84,7 @@ def after_each(
     for members in problem.ends.members[: problem.ends.with_several]:
         has_stand_in[members] = network.present[members]
     whole = bool((network_parts(network, network.present) <= MAIN).all())
-    unchanged_routes = per_thread(lambda: Assessor(problem, network, replicas))
+    unchanged_routes = per_thread(lambda: SteadyStateSolver(problem, network, replicas))
 
     def after(failure: Failure) -> SteadyState:
         # A node that carries nothing lies on no shortest path that is in use, and one with a single link on none.
@@ -92,7 +92,7 @@ def after_each(
         if idle and whole and not in_use[failure.stranded].any():
             return base
         if (not idle and not dead_ends) or has_stand_in[failure.stranded].any():
-            return assess(problem, network.without(failure.nodes), replicas)
+            return steady_state(problem, network.without(failure.nodes), replicas)
         return unchanged_routes()(replicas, parts=failure.all_parts(len(degree)))
 
     with thread_pool(threads) as pool, progress("checking failures", len(failures)) as advance:

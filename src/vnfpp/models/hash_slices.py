@@ -4,7 +4,7 @@ The hashes between two neighbouring boundaries, of any stages, follow one path o
 """
 
 from vnfpp.runtime.arrays import Ints, Records, wide
-from vnfpp.runtime.jit import inline
+from vnfpp.runtime.jit import inline, view
 
 # A numerator and a denominator, so that boundaries which coincide are equal.
 Hash = tuple[int, int]
@@ -47,3 +47,18 @@ def cut_slices(counts: Ints, slices: Records) -> int:
         slices[size].share = slices[size].end - reached
         size, reached = size + 1, slices[size].end
     return size
+
+
+@view
+def slices_between(slices: Records, start: float, end: float) -> Records:
+    """Those of some hashes, whose bounds must be boundaries."""
+    return slices[first_slice_after(slices, start) : first_slice_after(slices, end)]
+
+
+@inline
+def first_slice_after(slices: Records, boundary: float) -> int:
+    low, high = 0, len(slices)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if slices[middle].end <= boundary else (low, middle)
+    return low

@@ -9,12 +9,11 @@ when there are any.
 import numpy as np
 
 from vnfpp.models.chain import follow_instance
+from vnfpp.models.legs import IN, OUT, legs_at_end
 from vnfpp.models.objectives import Score, objectives, station_cost, with_overloads
 from vnfpp.models.workspace import CACHED_COUNTS, QUEUED_HOPS, RunningSums, Workspace
-from vnfpp.network.gateways import gateways_used
 from vnfpp.network.routes import between_anchors, expect_route
 from vnfpp.network.symmetry import PLAIN
-from vnfpp.problem.ends import NO_END
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.runtime.arrays import Ints, Records, wide
 from vnfpp.runtime.jit import inline, prefetch, subroutine, view, zero
@@ -71,16 +70,16 @@ def apply_instance(work: Workspace, service: int, hosts: Ints, count: int, sign:
     totals = work.sums.totals[NOW]
     totals.delay += weight * chain.delay
     totals.loss += weight * chain.loss
-    sums, hub, vnfs = work.sums, work.router.hub, vnfs_of(work.chains, service)
+    sums, rack_switch, vnfs = work.sums, work.router.rack_switch, vnfs_of(work.chains, service)
     inflow, entered, bits = 0.0, 0, work.packet_bits[service] if len(work.router.access) else 0.0
     # As `apply_vnf` and `apply_hop` would, but without branches: which hops stay in a rack cannot be predicted.
     for j in range(len(vnfs)):
         a, b, load = np.uint32(hosts[j]), np.uint32(hosts[min(j + 1, len(vnfs) - 1)]), sign * stages[j].departure
-        near = wide(hub[a] == hub[b])
+        near = wide(rack_switch[a] == rack_switch[b])
         leaves = near & (a != b)
         apply_vnf(work, wide(a), j, vnfs[j].size, stages[j].log_idle, weight, sign)
         visit(sums.stations[NOW, a], inflow + leaves * load, (entered + leaves) * weight, (entered + leaves) * sign)
-        visit(touch(sums, hub[a]), leaves * load, leaves * weight, leaves * sign)
+        visit(touch(sums, rack_switch[a]), leaves * load, leaves * weight, leaves * sign)
         hop = sums.queue[np.uint32(totals.queued)]
         hop.a, hop.b, hop.load, hop.weight, hop.bits = a, b, load, weight, bits
         totals.queued += 1 - near
@@ -127,22 +126,18 @@ def prefetch_hosts(work: Workspace, hosts: Ints) -> None:
     for j in range(min(len(hosts), _USUAL_LENGTH)):
         prefetch(work.sums.stations, hosts[j])
         prefetch(work.sums.stations, hosts[j] + 1)
-        prefetch(work.router.hub, hosts[j])
+        prefetch(work.router.rack_switch, hosts[j])
 
 
 @subroutine
 def apply_ends(work: Workspace, service: int, hosts: Ints, count: int, departure: float, sign: int) -> None:
     """Apply an instance's ways in from the ingress and out to the egress."""
-    entry = work.chains.services[service]
-    for side in range(2):
-        end, host = work.ends[service, side], wide(hosts[side * (entry.length - 1)])
-        if end == NO_END:
-            continue
-        gateways = gateways_used(work.gateways, 0, end, host)
-        for gateway in gateways:
-            a, b, load = (host, wide(gateway), departure) if side else (wide(gateway), host, entry.rate / count)
-            share = sign / len(gateways)
-            apply_hop(work, a, b, share * load, work.packet_bits[service], share / count, sign)
+    entry, legs = work.chains.services[service], work.traffic.legs
+    for side in (IN, OUT):
+        position, load = (0, entry.rate / count) if side == IN else (entry.length - 1, departure)
+        for leg in legs[: legs_at_end(work, service, hosts[position : position + 1], 0, side, legs)]:
+            share = sign * leg.share
+            apply_hop(work, leg.origin, leg.target, share * load, work.packet_bits[service], share / count, sign)
 
 
 @inline

@@ -6,7 +6,7 @@ import numpy as np
 
 from vnfpp.models.catalogue import CONSTANT, HOPS, RHO, USED_SHARE, WAIT, Model
 from vnfpp.models.queues import finite_queue
-from vnfpp.network.power import node_power
+from vnfpp.models.replica import server_power
 from vnfpp.runtime.jit import inline
 
 # Three objectives, of which the last is 0 where a model has two, and the violation.
@@ -66,9 +66,7 @@ def station_cost(model: Model, station: np.record, usage: np.record) -> tuple[fl
         delay = usage.visits * station.hop
         if model.delay == USED_SHARE and usage.used:
             delay += usage.vnf_visits * usage.used / station.capacity
-    if usage.log_idle:
-        idle *= math.exp(usage.log_idle)
-    return delay, lost, station.members * node_power(station.busy_power, station.idle_power, idle)
+    return delay, lost, station.members * server_power(station.busy_power, station.idle_power, idle, usage.log_idle)
 
 
 @inline

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-from vnfpp.models.chain import log_idle_of, pass_vnf
-from vnfpp.models.hash_slices import cut_slices
+from vnfpp.models.chain import pass_vnf
+from vnfpp.models.hash_slices import cut_slices, slices_between
 from vnfpp.models.incremental import NOW
+from vnfpp.models.legs import hosts_of, legs_into_stage
 from vnfpp.models.objectives import (
     Score,
     counted_loss,
@@ -14,19 +15,17 @@ from vnfpp.models.objectives import (
     station_queue,
     with_overloads,
 )
+from vnfpp.models.replica import part_in_power
 from vnfpp.models.workspace import Workspace
-from vnfpp.network.gateways import gateways_used
 from vnfpp.network.routes import whole_route
-from vnfpp.problem.ends import NO_END
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas
-from vnfpp.runtime.arrays import Ints, Records, wide
+from vnfpp.runtime.arrays import Ints, Records
 from vnfpp.runtime.jit import inline, subroutine, zero
 
 _TOLERANCE = 1e-11
 _MAX_ROUNDS = 4000
 _ROUNDS_PER_HALVING = 250
-_OUTSIDE = -1  # in the place of a node: before the ingress, or beyond the egress
 
 
 class Copies(NamedTuple):
@@ -118,76 +117,69 @@ def _carry_all(work: Workspace, copies: Copies) -> None:
 @inline
 def _carry(work: Workspace, service: int, weight: float, replicas: Replicas) -> None:
     """Follow one copy of a chain, which takes the share `weight` of its service's traffic."""
-    model, entry, totals = work.model, work.chains.services[service], work.traffic.services[service]
-    egress = work.ends[service, 1] if len(work.ends) else NO_END
-    counts = replicas.counts[entry.first : entry.first + entry.length]
-    slices = work.traffic.slices[: cut_slices(counts, work.traffic.slices)]
-    totals.slices += len(slices)
+    entry, traffic = work.chains.services[service], work.traffic
+    slices = traffic.slices[: cut_slices(replicas.counts[entry.first : entry.first + entry.length], traffic.slices)]
+    traffic.services[service].slices += len(slices)
     for part in slices:
-        part.alive, part.node = 1.0, _OUTSIDE
-    for j in range(entry.length + (egress != NO_END)):  # the egress is a last stage with one replica and no queue
-        vnf, stop = entry.first + j, 0
-        count = replicas.counts[vnf] if j < entry.length else 1
-        for i in range(count):
-            host = replicas.server[replicas.first[vnf] + i] if j < entry.length else _OUTSIDE
-            start, stop = stop, stop + 1
-            while stop < len(slices) and slices[stop].end <= (i + 1) / count:
-                stop += 1
-            share, alive = weight / count, _gather(work, slices[start:stop], host, service, weight)
-            if j == entry.length:
-                break
-            passage = pass_vnf(model, work.chains, service, j, entry.rate, share, alive, 1)
-            totals.delay += passage.delay
-            totals.loss += passage.loss
-            for part in slices[start:stop]:
-                part.alive *= passage.passed
-            flow = work.traffic.flows[host]
-            flow.used += work.chains.vnfs[vnf].size
-            if j or not work.chains.first_vnf_is_source:
-                flow.log_idle += log_idle_of(passage)
-                flow.vnf_visits += share
-                flow.users = 1
-            if len(work.traffic.arrivals):
-                work.traffic.arrivals[replicas.first[vnf] + i] = passage.arrival
+        part.alive = 1.0
+    for position in range(entry.length + 1):
+        legs = traffic.legs[: legs_into_stage(work, replicas, service, position, traffic.legs)]
+        if len(legs):
+            _cross_legs(work, service, weight, legs, slices)
+        if position < entry.length:
+            _pass_replicas(work, service, weight, replicas, position, slices)
 
 
 @inline
-def _gather(work: Workspace, slices: Records, host: int, service: int, weight: float) -> float:
-    """Bring some slices to a node. Returns the share of the service's packets that arrives."""
+def _cross_legs(work: Workspace, service: int, weight: float, legs: Records, slices: Records) -> None:
     totals, rate = work.traffic.services[service], work.chains.services[service].rate
-    arrived, k = 0.0, 0
-    while k < len(slices):
-        origin, start, share, alive = slices[k].node, k, 0.0, 0.0
-        while k < len(slices) and slices[k].node == origin:  # those that come from one node travel together
-            share += weight * slices[k].share
-            alive += weight * slices[k].share * slices[k].alive
-            k += 1
-        passed, lost, wait = _leg(work, service, origin, host, rate * (alive if work.model.thinning else share), share)
+    for part in slices:
+        part.passed = 0.0
+    for leg in legs:
+        own = slices_between(slices, leg.start, leg.end)
+        share, alive = weight * leg.share, weight * leg.portion * _alive(own)
+        load = rate * (alive if work.model.thinning else share)
+        passed, lost, wait = _cross(work, leg.origin, leg.target, load, work.packet_bits[service], share)
         totals.loss += alive * lost
         totals.waited += share * wait
-        arrived += alive * passed
-        for part in slices[start:k]:
-            part.alive *= passed
-            part.node = host
-    return arrived
+        for part in own:
+            part.passed += leg.portion * passed
+    for part in slices:
+        part.alive *= part.passed
 
 
 @inline
-def _leg(work: Workspace, service: int, a: int, b: int, load: float, visits: float) -> tuple[float, float, float]:
-    """`_cross`, where a or b may be _OUTSIDE. The gateways that are nearest to the other then take equal shares."""
-    bits = work.packet_bits[service]
-    if a != _OUTSIDE and b != _OUTSIDE:
-        return _cross(work, a, b, load, bits, visits)
-    end = work.ends[service, 0 if a == _OUTSIDE else 1] if len(work.ends) else NO_END
-    if end == NO_END:
-        return 1.0, 0.0, 0.0
-    gateways = gateways_used(work.gateways, 0, end, max(a, b))
-    passed = lost = wait = 0.0
-    for gateway in gateways:
-        origin, target = (wide(gateway), b) if a == _OUTSIDE else (a, wide(gateway))
-        own = _cross(work, origin, target, load / len(gateways), bits, visits / len(gateways))
-        passed, lost, wait = passed + own[0], lost + own[1], wait + own[2]
-    return passed / len(gateways), lost / len(gateways), wait / len(gateways)
+def _pass_replicas(
+    work: Workspace, service: int, weight: float, replicas: Replicas, position: int, slices: Records
+) -> None:
+    entry, totals = work.chains.services[service], work.traffic.services[service]
+    vnf = entry.first + position
+    hosts = hosts_of(replicas, vnf)
+    for i, host in enumerate(hosts):
+        own = slices_between(slices, i / len(hosts), (i + 1) / len(hosts))
+        share, alive = weight / len(hosts), weight * _alive(own)
+        passage = pass_vnf(work.model, work.chains, service, position, entry.rate, share, alive, work.speeds[host])
+        totals.delay += passage.delay
+        totals.loss += passage.loss
+        for part in own:
+            part.alive *= passage.passed
+        flow = work.traffic.flows[host]
+        flow.used += work.chains.vnfs[vnf].size
+        if position or not work.chains.first_vnf_is_source:
+            flow.log_idle += part_in_power(passage.idle)
+            flow.vnf_visits += share
+            flow.users = 1
+        if len(work.traffic.arrivals):
+            work.traffic.arrivals[replicas.first[vnf] + i] = passage.arrival
+
+
+@inline
+def _alive(slices: Records) -> float:
+    """The share of a copy's packets that lies in some slices, and is not lost so far."""
+    alive = 0.0
+    for part in slices:
+        alive += part.share * part.alive
+    return alive
 
 
 @subroutine

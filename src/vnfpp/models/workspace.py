@@ -6,6 +6,7 @@ import numpy as np
 
 from vnfpp.limits import UTILISATION_TOLERANCE
 from vnfpp.models.catalogue import ACCURATE, Model
+from vnfpp.models.replica import server_speeds
 from vnfpp.models.tails.impairments import IMPAIRMENTS
 from vnfpp.network.forwarding import Forwarding, no_forwarding
 from vnfpp.network.gateways import Gateways
@@ -15,7 +16,7 @@ from vnfpp.problem.packet_sizes import packet_bits
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.chains import Chains, longest_chain
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, record
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 # A class of nodes, or of links that queue or delay. `hop` is 1 for the first and 0 for the second.
 STATION = record(
@@ -70,29 +71,43 @@ FLOW = record(
     vnf_visits=np.float64,
     used=np.int64,
 )
-# The packets whose hashes lie below `end` and in no earlier slice: where they are, and the share that is not lost.
-SLICE = record(end=np.float64, share=np.float64, alive=np.float64, node=np.int64)
+# The way of some packets from a node to the next. See `legs.py`.
+LEG = record(
+    origin=np.int32,
+    target=np.int32,
+    sender=np.int32,  # the places of those two nodes in their stages, or among the gateways
+    receiver=np.int32,
+    start=np.float64,  # the packets' hashes lie between these two,
+    end=np.float64,
+    portion=np.float64,  # and it takes this share of them,
+    share=np.float64,  # which is this share of the service's
+)
+# The packets whose hashes lie below `end` and in no earlier slice.
+SLICE = record(
+    end=np.float64,
+    share=np.float64,
+    alive=np.float64,  # the share of them that is not lost so far
+    passed=np.float64,  # and of those, on the legs into one stage
+    # Only the tails need the rest: its way as the average over the equal-cost paths, and along the slowest.
+    average=IMPAIRMENTS,
+    slowest=IMPAIRMENTS,
+    slowest_leg=IMPAIRMENTS,  # into one stage
+    latency=np.float64,  # the `Gamma` of the slowest way
+    deviation=np.float64,
+    skew=np.float64,
+)
 # Per service: the delay at its VNFs, the wait between them, its loss, and its number of slices.
 OUTCOME = record(delay=np.float64, waited=np.float64, loss=np.float64, slices=np.int64)
 # Per station, while the tails are followed: its `Bursts`, and scratch for one route.
 TALLY = record(
     packets=np.float64,
-    crowd=np.float64,
+    packets_ahead=np.float64,
     largest=np.float64,
     speed=np.float64,
     share=np.float64,  # of the route
     pace=np.float64,  # the time between the packets of a burst that leaves it
     reached=np.bool_,
     slowest=IMPAIRMENTS,  # the path to it, with itself
-)
-# Per slice: its way as the average over the equal-cost paths and along the slowest, and the `Gamma` of the latter.
-WAY = record(
-    average=IMPAIRMENTS,
-    slowest=IMPAIRMENTS,
-    delivered=np.float64,
-    latency=np.float64,
-    deviation=np.float64,
-    skew=np.float64,
 )
 # Per service, with its bursts. `average` is over its slices.
 TAIL_OUTCOME = record(latency=np.float64, latency_p99=np.float64, loss=np.float64, average=IMPAIRMENTS)
@@ -116,6 +131,7 @@ class Traffic(NamedTuple):
     steps: Records
     services: Records
     slices: Records
+    legs: Records
     arrivals: Floats  # per replica, or empty where nobody asks for them
     position: Ints  # per VNF: its place in its chain
     ones: Ints  # per VNF
@@ -128,7 +144,6 @@ class Tails(NamedTuple):
     limit: float  # the stations' max_utilisation
     wanted: Flags  # per service: whether to find its percentile
     stations: Records
-    slices: Records
     services: Records
 
 
@@ -140,6 +155,7 @@ class Workspace(NamedTuple):
     gateways: Gateways
     packet_bits: Floats  # per service, or 0 where no link's rate is in bits
     standby_power: float
+    speeds: Floats  # per server
     stations: Records
     router: Router
     sums: RunningSums
@@ -164,6 +180,7 @@ def make_workspace(
     """`slices` is the most replicas that one service will have, unless all are whole chains."""
     chains, stations = problem.services.chains, make_stations(folded, problem.capacity)
     services, vnfs = len(chains.services), len(chains.vnfs)
+    gateways = problem.ends.gateways(folded)
     sums = RunningSums(
         np.zeros((2, len(stations)), STATION_SUMS),
         np.zeros(2, TOTALS),
@@ -177,6 +194,7 @@ def make_workspace(
         np.zeros(longest_route(folded.graph), STEP),
         np.zeros(services, OUTCOME),
         np.zeros(slices, SLICE),
+        room_for_legs(gateways, slices),
         np.zeros(0),
         np.arange(vnfs) - chains.services["first"][problem.services.owner],
         np.ones(vnfs, np.int64),
@@ -185,28 +203,34 @@ def make_workspace(
         model=model,
         chains=chains,
         ends=problem.ends.of_service[: services if problem.ends.members else 0],
-        gateways=problem.ends.gateways(folded),
+        gateways=gateways,
         packet_bits=packet_bits(problem.services, problem.network),
         standby_power=problem.network.standby_power(),
+        speeds=server_speeds(problem.network),
         stations=stations,
         router=make_router(folded, forwarding, routes),
         sums=sums,
         traffic=traffic,
-        tails=_make_tails(problem, len(stations), slices),
+        tails=_make_tails(problem, len(stations)),
     )
 
 
-def _make_tails(problem: Problem, stations: int, slices: int) -> Tails:
+def _make_tails(problem: Problem, stations: int) -> Tails:
     services, asked = problem.services, problem.services.requirements
     wanted, limit = np.isfinite(asked.max_latency_p99), asked.network_utilisation
-    arrays = np.zeros(stations, TALLY), np.zeros(slices, WAY), np.zeros(len(wanted), TAIL_OUTCOME)
+    arrays = np.zeros(stations, TALLY), np.zeros(len(wanted), TAIL_OUTCOME)
     return Tails(services.needs_tails, services.has_bursts, limit * UTILISATION_TOLERANCE, wanted, *arrays)
+
+
+def room_for_legs(gateways: Gateways, slices: int) -> Records:
+    """For those into any one stage of a chain with up to so many slices."""
+    return np.zeros(slices * np.diff(gateways.start).max(initial=1), LEG)
 
 
 def with_room_for(work: Workspace, replicas: int, slices: int) -> Workspace:
     """One that notes the arrivals of so many replicas, of which a service has up to `slices`."""
-    traffic = work.traffic._replace(slices=np.zeros(slices, SLICE), arrivals=np.zeros(replicas))
-    return work._replace(traffic=traffic, tails=work.tails._replace(slices=np.zeros(slices, WAY)))
+    room = {"slices": np.zeros(slices, SLICE), "legs": room_for_legs(work.gateways, slices)}
+    return work._replace(traffic=work.traffic._replace(**room, arrivals=np.zeros(replicas)))
 
 
 def accurate_workspace(problem: Problem) -> Workspace:

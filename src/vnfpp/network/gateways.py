@@ -9,7 +9,7 @@ from vnfpp.limits import require_memory
 from vnfpp.network.graph import Graph
 from vnfpp.runtime.arrays import Ints, offsets
 from vnfpp.runtime.jit import kernel, view
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 _UNREACHED = 2**30
 _MANY = 16  # gateways, from which their table of hops may not fit in memory

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -54,18 +54,6 @@ class Stated(NamedTuple):
     defaults: tuple[Default, ...] = ()
 
 
-class ExportedPod(NamedTuple):
-    """An unfinished pod of an earlier plan."""
-
-    service: str
-    vnf: tuple[str, int]  # its VNF's name, which may be empty, and which of that name it is in the chain, from 1
-    server: str
-    is_bound: bool  # to its server. Otherwise it still waits for it
-    namespace: str
-    template: str  # a hash of what it was made from
-    requests: Mapping[str, float]  # by attribute, in base units
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """A data centre. `names` holds a file's own node names; built-in topologies use numbers."""
@@ -83,7 +71,7 @@ class Network:
     first_order: Ints | None = None  # if it has been renumbered: its nodes, in the order that they had before
     standby: Floats | None = None  # per node: power that it draws whatever runs, on top of what `nodes` says
     stated: Stated = field(default_factory=Stated)
-    pods: tuple[ExportedPod, ...] | None = None  # None unless a list of pods was read
+    pods: tuple[Any, ...] | None = None  # of an earlier plan, if a list was read. Only `kubernetes/` looks into them
 
     @property
     def servers(self) -> int:

@@ -62,8 +62,8 @@ def _tour(graph: Graph, nearest: Ints, visited: Flags, racks: Regions) -> int:
     while True:
         visited[seed], racks.servers[filled] = True, seed
         filled += 1
-        hub = _hub(graph, seed, visited)
-        for other in graph.target[graph.start[hub] : graph.start[hub + 1]]:
+        rack_switch = _rack_switch(graph, seed, visited)
+        for other in graph.target[graph.start[rack_switch] : graph.start[rack_switch + 1]]:
             if other < graph.servers and not visited[other]:
                 visited[other], racks.servers[filled] = True, other
                 filled += 1
@@ -81,33 +81,33 @@ def _tour(graph: Graph, nearest: Ints, visited: Flags, racks: Regions) -> int:
 
 
 @inline
-def _hub(graph: Graph, server: int, visited: Flags) -> int:
+def _rack_switch(graph: Graph, server: int, visited: Flags) -> int:
     """The server's switch that has the most unvisited servers, or the server itself if none has any."""
-    hub, most = server, 0
+    rack_switch, most = server, 0
     for switch in graph.target[graph.start[server] : graph.start[server + 1]]:
         if switch >= graph.servers:
             waiting = 0
             for other in graph.target[graph.start[switch] : graph.start[switch + 1]]:
                 waiting += other < graph.servers and not visited[other]
             if waiting > most:
-                hub, most = switch, waiting
-    return hub
+                rack_switch, most = switch, waiting
+    return rack_switch
 
 
-def hubs(graph: Graph) -> Ints:
+def rack_switches(graph: Graph) -> Ints:
     """For each server, the switch of its rack: the one with the most servers among its own, or else itself."""
     source, target = (ends[: graph.start[graph.servers]] for ends in (arc_sources(graph), graph.target))
     source, target = source[target >= graph.servers], target[target >= graph.servers]
     best_last = np.lexsort((-target, np.bincount(target, minlength=len(graph.start))[target]))
-    hub = np.arange(graph.servers)
-    hub[source[best_last]] = target[best_last]
-    return hub
+    rack_switch = np.arange(graph.servers)
+    rack_switch[source[best_last]] = target[best_last]
+    return rack_switch
 
 
-def nearest_racks(graph: Graph, hub: Ints, roots: Ints, length: int) -> Ints:
-    """The first racks that a search meets from each root, where rack r hangs on `hub[r]`. Short rows end in -1."""
+def nearest_racks(graph: Graph, rack_switch: Ints, roots: Ints, length: int) -> Ints:
+    """The first racks that a search meets from each root, where rack r has `rack_switch[r]`. Short rows end in -1."""
     rack_at, table = np.full(len(graph.start), -1), np.full((len(roots), length), -1, np.int32)
-    rack_at[hub] = np.arange(len(hub))
+    rack_at[rack_switch] = np.arange(len(rack_switch))
     _meet_racks(graph, rack_at, roots.astype(np.int64), np.full((2, len(rack_at)), -1), table)
     return table
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from vnfpp.network.forwarding import Forwarding, next_ports
 from vnfpp.network.graph import Graph, anchors, arc_sources, reverse_arcs
-from vnfpp.network.racks import hubs
+from vnfpp.network.racks import rack_switches
 from vnfpp.network.symmetry import PLAIN, Folded
 from vnfpp.runtime.arrays import Ints, Records, record, wide
 from vnfpp.runtime.jit import inline, kernel, prefetch, subroutine, view
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 # A route is a list of steps, each after all those that feed it. `share` of the packets reach `node` from `previous`,
 # which is -1 at the start. A link that queues or delays is a step of its own, numbered after the nodes.
@@ -43,7 +43,7 @@ class Router(NamedTuple):
     """One thread's routes. They are kept per pair of anchors, which many pairs of servers share."""
 
     anchor: Ints  # per node
-    hub: Ints  # per server. Between two that share one, the route is that switch alone
+    rack_switch: Ints  # per server. Between two that share one, the route is that switch alone
     access: Ints  # (nodes, 2): the steps of the link up to the anchor and down from it, or PLAIN. Empty like `wires`
     slots: Records
     steps: Records
@@ -81,7 +81,7 @@ def make_router(folded: Folded, forwarding: Forwarding, routes: int | None = Non
         access[hanging] = np.column_stack((wires[up], wires[reverse_arcs(graph)[up]]))
     return Router(
         anchor,
-        np.arange(graph.servers, dtype=np.int32) if len(wires) else _sole_hubs(graph),
+        np.arange(graph.servers, dtype=np.int32) if len(wires) else _sole_rack_switches(graph),
         access,
         np.zeros(2 * routes, _SLOT),
         np.zeros(_STEPS_PER_ROUTE * routes + longest_route(graph), STEP),
@@ -90,15 +90,15 @@ def make_router(folded: Folded, forwarding: Forwarding, routes: int | None = Non
     )
 
 
-def _sole_hubs(graph: Graph) -> Ints:
-    """Each server's hub, or the server itself if it has another way as short to one of the hub's other servers."""
-    hub, nodes = hubs(graph).astype(np.int32), len(graph.start)
+def _sole_rack_switches(graph: Graph) -> Ints:
+    """Each server's rack switch, or itself if it has another way as short to another server of its rack."""
+    rack_switch, nodes = rack_switches(graph).astype(np.int32), len(graph.start)
     source, target = (ends[: graph.start[graph.servers]] for ends in (arc_sources(graph), graph.target))
-    own, beyond = hub[source], np.append(hub, np.full(nodes - len(hub), -1))[target]
+    own, beyond = rack_switch[source], np.append(rack_switch, np.full(nodes - len(rack_switch), -1))[target]
     _, pair, count = np.unique(np.where(target == own, source, own) * np.int64(nodes) + target, False, True, True)
     doubtful = source[(count[pair] > 1) | (beyond == own)]
-    hub[doubtful] = doubtful
-    return hub
+    rack_switch[doubtful] = doubtful
+    return rack_switch
 
 
 def longest_route(graph: Graph) -> int:

@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.tuning import TUNING
 from vnfpp.runtime.progress import Advance
 from vnfpp.runtime.rng import Stream, stream
@@ -13,14 +13,14 @@ PROGRESS_UNITS = 1000  # that the whole budget counts for
 class Size:
     """What kind of problem it is, going by the replicas that it will have."""
 
-    def __init__(self, instance: Instance, replicas: int) -> None:
+    def __init__(self, context: Context, replicas: int) -> None:
         self.replicas = replicas
         self.tiny = replicas <= TUNING.tiny_replicas
         self.large = replicas > TUNING.large_replicas
         # With no traffic between servers and no power that depends on load, only the set of servers matters.
-        servers, chains = instance.network.nodes[: instance.network.servers], instance.problem.services.chains
+        servers, chains = context.network.nodes[: context.network.servers], context.problem.services.chains
         constant_power = bool((servers["busy_power"] == servers["idle_power"]).all())
-        no_traffic = len(chains.vnfs) == len(chains.services) and not len(instance.problem.ends.nodes)
+        no_traffic = len(chains.vnfs) == len(chains.services) and not len(context.problem.ends.nodes)
         self.only_packing = constant_power and no_traffic and not self.tiny
         self.huge = replicas > TUNING.huge_replicas and not self.only_packing
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from vnfpp.errors import NoPlan
+from vnfpp.planning.by_rack.grouping import ways_to_group
 from vnfpp.planning.by_rack.rack_search import Draft, RackSearch
-from vnfpp.planning.by_rack.racks import ways_to_group
 from vnfpp.planning.by_rack.site import make_site
 from vnfpp.planning.construct.first_solution import BY_RACK
 from vnfpp.planning.resilience.failure_repair import Checked, check, repair_until_it_holds
@@ -17,7 +17,7 @@ def plan_from_scratch(search: Search) -> Checked:
     by_rack = _rack_searches(search)
     first = search.first_candidates(by_rack)
     if not first:
-        rules = search.setup.instance.problem.rules_in_use
+        rules = search.inputs.context.problem.rules_in_use
         names = quote_keys(rule for rule in rules if rule.gate)
         raise NoPlan([f"{f'Under {names}, some' if names else 'Some'} replica found no server that it may use."], False)
     found = [check(search, search.best_from(first))]
@@ -38,18 +38,18 @@ def _best_first(found: list[Checked]) -> list[Checked]:
 
 def _rack_searches(search: Search) -> list[RackSearch]:
     """One for each way to group the servers. There are none where racks do not matter, or the site is too large."""
-    setup, selection, budget = search.setup, search.selection, search.budget
-    if len(setup.instance.hub) == 1 or budget.size.only_packing:
+    inputs, selection, budget = search.inputs, search.selection, search.budget
+    if len(inputs.context.rack_switch) == 1 or budget.size.only_packing:
         return []
-    sites = [make_site(setup, selection, racks) for racks in ways_to_group(setup, selection, budget.size)]
-    return [RackSearch(setup, selection, budget, site) for site in sites if site]
+    sites = [make_site(inputs, selection, racks) for racks in ways_to_group(inputs, selection, budget.size)]
+    return [RackSearch(inputs, selection, budget, site) for site in sites if site]
 
 
 def _links_bind(search: Search, first: list[Candidate]) -> bool:
     """Whether the greedy first solutions, which are blind to the links, did much worse than the others."""
     blind = [own.rank.energy for own in first if own.style is not BY_RACK and not own.rank.fault]
     least = min((own.rank.energy for own in first if not own.rank.fault), default=0.0)
-    has_links = search.setup.instance.network.links is not None
+    has_links = search.inputs.context.network.links is not None
     return not blind or (has_links and min(blind) > TUNING.binding_energy_ratio * least)
 
 
@@ -58,14 +58,14 @@ def _leaves_racks(search: Search, checked: Checked) -> bool:
 
     Local search makes things fit by sending replicas to other racks, and cannot bring them all back.
     """
-    instance, state = search.setup.instance, checked.inspection.state
+    context, state = search.inputs.context, checked.inspection.state
     above = state.flows["users"][state.folded.class_of] > 0
-    above[: instance.network.servers] = above[instance.hub] = False
-    if len(instance.problem.ends.nodes) or not above.any():
+    above[: context.network.servers] = above[context.rack_switch] = False
+    if len(context.problem.ends.nodes) or not above.any():
         return False
-    used = checked.inspection.replicas.counts @ instance.problem.services.requirements.sizes.astype(float)
-    room = instance.problem.capacities[instance.usable].sum(axis=0, dtype=float)
-    draws_much = instance.network.nodes["idle_power"][above].sum() > (TUNING.binding_energy_ratio - 1) * checked.energy
+    used = checked.inspection.replicas.counts @ context.problem.sizes.astype(float)
+    room = context.problem.capacities[context.usable].sum(axis=0, dtype=float)
+    draws_much = context.network.nodes["idle_power"][above].sum() > (TUNING.binding_energy_ratio - 1) * checked.energy
     return bool(draws_much or np.any(used > TUNING.nearly_full * room))
 
 
@@ -82,10 +82,10 @@ def _best_by_rack(search: Search, racks: RackSearch) -> list[Checked]:
         found = _best_first(found + _pack_and_check(search, racks, drafts))
     if not found:
         return []
-    best, setup = found[0], search.setup
-    if setup.instance.failures:
-        setup = best.inspection.corrected_setup(best.candidate.selection)
-    longer = Search(setup, search.selection, budget)
+    best, inputs = found[0], search.inputs
+    if inputs.context.failures:
+        inputs = best.inspection.corrected_inputs(best.candidate.selection)
+    longer = search.given(inputs)
     improved = longer.best_from([checked.candidate for checked in found], TUNING.packed_budget_multiple)
     return [best, check(longer, improved)]
 

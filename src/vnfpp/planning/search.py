@@ -1,5 +1,6 @@
 """The search's outer loop: many first solutions, of which ever fewer are improved for ever longer."""
 
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from vnfpp.planning.local_search.annealing import Schedule
 from vnfpp.planning.local_search.parallel_rounds import improve_in_parts
 from vnfpp.planning.local_search.rounds import improve_in_rounds
 from vnfpp.planning.local_search.solution import Found, Rank, Solution, better
-from vnfpp.planning.setup import Setup
+from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.placement import Replicas
 
@@ -39,11 +40,15 @@ def _best(candidates: list[Candidate]) -> Candidate:
     return min(candidates, key=lambda candidate: candidate.rank)
 
 
+@dataclass(frozen=True, eq=False)
 class Search:
-    """`setup` is replaced as checks of failures correct it. `selection` is the first choice of servers."""
+    inputs: SearchInputs
+    selection: Selection  # the first choice of servers
+    budget: Budget
 
-    def __init__(self, setup: Setup, selection: Selection, budget: Budget) -> None:
-        self.setup, self.selection, self.budget = setup, selection, budget
+    def given(self, inputs: SearchInputs) -> "Search":
+        """The same search on other inputs, such as those that a check of failures has corrected."""
+        return replace(self, inputs=inputs)
 
     def first_candidates(self, by_rack: list[RackSearch]) -> list[Candidate]:
         """A few from each source, and then more from the sources of the best two.
@@ -94,7 +99,7 @@ class Search:
         return candidate._replace(found=best)
 
     def solution_of(self, candidate: Candidate) -> Solution:
-        return Solution(self.setup, candidate.selection, candidate.found.replicas)
+        return Solution(self.inputs, candidate.selection, candidate.found.replicas)
 
     def _stages(self) -> tuple[tuple[int, ...], float]:
         """How many solutions each stage takes on, and the first one's share of the budget."""
@@ -113,7 +118,7 @@ class Search:
     def _first_candidate(self, steps: float, source: RackSearch | None, number: int, task: int) -> Candidate | None:
         budget = self.budget
         if source is _GREEDY:
-            style, solution = first_solution(self.setup, self.selection, budget, number, task)
+            style, solution = first_solution(self.inputs, self.selection, budget, number, task)
         else:
             draft = source.first_draft(TUNING.layout_steps_multiple * steps, number, task)
             style, solution, steps = BY_RACK, source.solution_of(draft, 0, task), TUNING.packed_layout_share * steps

@@ -214,12 +214,12 @@ class Tuning:
     most_refused_reliefs: int = 8  # moves that cost too much, before the weights are raised instead
 
     # --- The coarse search: what it takes a rack and a copy to be.
-    rungs: int = 24  # sizes of a copy, at most
-    rung_queueing_share: Share = 0.9  # each leaves at most this much of the queueing of the one before
-    dearest_rung: float = 2.5  # times the cheapest: a service that needs more is better moved
+    size_options: int = 24  # sizes of a copy, at most
+    size_option_queueing_share: Share = 0.9  # each leaves at most this much of the queueing of the one before
+    dearest_size_option: float = 2.5  # times the cheapest: a service that needs more is better moved
     scarce_pool_margin: float = 0.1  # a pool with less room than this share is taken to be scarce
     scarce_pool_price: int = 10  # on its VNFs, so that the others grow in their place
-    door_utilisation: Share = 0.3  # of a server's virtual switch and links: about that of a full server
+    representative_utilisation: Share = 0.3  # of a server's virtual switch and links: about that of a full server
     least_noticed_utilisation: Share = 0.1  # below it a queue's wait is within a ninth of that with no load
     easy_utilisation: Share = 0.25  # a copy that loads a queue by less is not worth splitting
     unusable_room: Share = 0.03  # that packing leaves on a rack's servers
@@ -324,9 +324,9 @@ class Tuning:
     bound_replicas_per_server: int = 10  # and so do those of which this many keep a server busy
     bound_tenants: int = 8  # each has unknowns of its own
     bound_layers: int = 32  # from the ends, as each takes a pass over the graph
-    bound_whole_unknowns: int = 64  # lots or barriers: with more, a few nodes prove little
+    bound_whole_unknowns: int = 64  # server classes or barriers: with more, a few nodes prove little
     bound_nodes: int = 24  # of branch and bound, a few milliseconds each. They settle the totals, and more add little
-    branch_on_switches: int = 100  # the weight of a total of switches, which decides most, against 1 for a lot
+    branch_on_switches: int = 100  # the weight of a total of switches, which decides most, against 1 for a server class
     branch_on_servers: int = 10  # and of a tenant's servers, which come next
     bound_tolls: tuple[int, ...] = (1, 3)  # times the least share of a switch: few racks can share it that well
     bound_toll_on_one_kind: int = 10  # likewise, as the best rack may have few of a kind

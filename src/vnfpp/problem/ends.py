@@ -13,7 +13,7 @@ from vnfpp.network.gateways import Gateways, make_gateways, nearest_members
 from vnfpp.network.graph import Network
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.network.symmetry import Folded
-from vnfpp.problem.services.chains import Services
+from vnfpp.problem.services.services import Services
 from vnfpp.runtime.arrays import Flags, Ints, offsets
 
 NO_END = -1

@@ -10,9 +10,10 @@ from vnfpp.errors import InputError
 from vnfpp.network.graph import Network, to_units
 from vnfpp.problem.normalisation import PAPER, like_the_paper
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services.chains import VNF, Services, instance_sizes, make_chains
+from vnfpp.problem.services.chains import VNF, instance_sizes, make_chains
 from vnfpp.problem.services.requirements import Requirements
 from vnfpp.problem.services.schema import Generated
+from vnfpp.problem.services.services import Services
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.rng import generator
 from vnfpp.settings import DEFAULTS, Normal, Workload

@@ -13,7 +13,7 @@ from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.chains import Chains, longest_chain
 from vnfpp.runtime.arrays import Ints, Records, record, wide
 from vnfpp.runtime.jit import copy, inline, kernel, prefetch, subroutine, view
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 UNPLACED = -1
 # How many instances ahead a loop fetches from memory. What is needed to find an address comes first.

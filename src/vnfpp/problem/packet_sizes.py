@@ -7,7 +7,7 @@ import numpy as np
 from vnfpp.errors import InputError, listed
 from vnfpp.limits import MAX_QUEUE
 from vnfpp.network.graph import LINK, Default, Network
-from vnfpp.problem.services.chains import Services
+from vnfpp.problem.services.services import Services
 from vnfpp.runtime.arrays import Floats
 from vnfpp.runtime.progress import log
 

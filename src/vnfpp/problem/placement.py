@@ -1,6 +1,6 @@
 """Placements: which servers run the replicas of each VNF."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -51,7 +51,7 @@ def replicas_of(chains: Chains, instances: Instances) -> Replicas:
 
 def usage(problem: Problem, replicas: Replicas) -> Floats:
     """(servers, resources), in millionths."""
-    sizes = problem.services.requirements.sizes[vnf_of_each(replicas)]
+    sizes = problem.sizes[vnf_of_each(replicas)]
     return np.column_stack([np.bincount(replicas.server, size, problem.network.servers) for size in sizes.T])
 
 
@@ -97,7 +97,7 @@ def checked_instances(problem: Problem, service: Any, hosts: Any, source: str) -
         raise InputError(f"{source}: instance {i}, VNF {j}: there is no server {hosts[i, j]}. Use 0 to {servers - 1}.")
     instances.hosts[cells] = hosts[cells]
     vnf = (chains.services["first"][instances.service, None] + np.arange(cells.shape[1]))[cells]
-    for sizes, room in zip(problem.services.requirements.sizes.T, problem.capacities.T, strict=True):
+    for sizes, room in zip(problem.sizes.T, problem.capacities.T, strict=True):
         if (np.bincount(instances.hosts[cells], sizes[vnf], servers) > room).any():
             raise InputError(f"{source}: {(overfill(problem, replicas_of(chains, instances)) or (0, ''))[1]}")
     return instances
@@ -217,9 +217,6 @@ class Placement:
     def hosts(self) -> Ints:
         """Of whole chains: (instances, longest chain) server numbers, with -1 after the end of a chain."""
         return self._whole_chains().hosts
-
-    def __iter__(self) -> Iterator[Ints]:
-        return iter(self._whole_chains())
 
     def __repr__(self) -> str:
         server = self._replicas.server

@@ -7,23 +7,12 @@ import numpy as np
 from vnfpp.errors import listed
 from vnfpp.limits import UNITS
 from vnfpp.network.attributes.amounts import amounts
-from vnfpp.network.attributes.cluster import POD_SLOTS, is_cluster, resource_names
+from vnfpp.network.attributes.labels import POD_SLOTS, is_cluster
 from vnfpp.network.graph import Network
-from vnfpp.problem.services.chains import Services
+from vnfpp.problem.services.services import Services
 from vnfpp.runtime.arrays import Ints
 from vnfpp.runtime.progress import log
 from vnfpp.units.quantities import BARE
-
-
-def warn_about_spellings(services: Services, network: Network) -> None:
-    """A plan ignores the case and the punctuation of a resource's name, and the scheduler does not."""
-    if any("deployment" in own for own in services.pods.values()):
-        for key, name in resource_names(network).items():
-            if services.spellings.get(key, name) != name:
-                spelling = services.spellings[key]
-                log.warning(
-                    "%s: the nodes have %s, so a pod that asks for %s fits none", services.source, name, spelling
-                )
 
 
 def with_pod_slots(services: Services, network: Network, capacities: Ints) -> Services:

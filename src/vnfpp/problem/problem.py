@@ -12,19 +12,19 @@ from vnfpp.errors import Faults, InputError, NoRoom, suggest
 from vnfpp.limits import MAX_FAILURE_KINDS
 from vnfpp.network.attributes.always_on import ALWAYS_ON
 from vnfpp.network.attributes.amounts import amounts
-from vnfpp.network.attributes.cluster import resource_names
-from vnfpp.network.attributes.costs import COST
 from vnfpp.network.attributes.domains import failure_kinds, warn_about_domains
+from vnfpp.network.attributes.labels import resource_names
 from vnfpp.network.attributes.unused import report_unused
-from vnfpp.network.attributes.values import CORDON, RACK, flagged
+from vnfpp.network.attributes.values import CORDON, COST, RACK, flagged
 from vnfpp.network.canonical import canonical_order, renumbered
 from vnfpp.network.graph import Network
 from vnfpp.problem.ends import Ends
 from vnfpp.problem.normalisation import PAPER, Normalisation, like_the_paper
 from vnfpp.problem.packet_sizes import fit_links_to
-from vnfpp.problem.pod_slots import warn_about_spellings, with_pod_slots
+from vnfpp.problem.pod_slots import with_pod_slots
 from vnfpp.problem.rules.rule import ReplicaLimits, Rule, Zones
-from vnfpp.problem.services.chains import Services, instance_loads, instance_sizes
+from vnfpp.problem.services.chains import instance_loads, instance_sizes
+from vnfpp.problem.services.services import Services
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 from vnfpp.runtime.progress import log
 from vnfpp.settings import DEFAULTS, InitialShare, Settings, Workload
@@ -55,7 +55,6 @@ class Problem:
                 with faults.noted():
                     rule.check_names(self)
         self._count_pod_slots()
-        warn_about_spellings(self.services, self.network)
         asked = self.services.requirements
         read_by_rules = {name for rule in asked.rules_in_use for name in rule.attributes()}
         used = {*asked.resources, *self.survived, *read_by_rules, *self.names_in_cluster}
@@ -122,6 +121,16 @@ class Problem:
     def capacities(self) -> Ints:
         """(servers, resources), in millionths."""
         return np.column_stack([have for have, _ in self._resources])
+
+    @property
+    def sizes(self) -> Ints:
+        """(VNFs, resources), in millionths."""
+        return self.services.requirements.sizes
+
+    @cached_property
+    def cordoned(self) -> Flags:
+        """The servers that get no new replica."""
+        return flagged(self.network, CORDON)[: self.network.servers]
 
     @property
     def resource_units(self) -> list[str]:
@@ -201,7 +210,8 @@ class Problem:
         weights = np.bincount(uses + 1, np.sqrt(2 + np.arange(len(uses))))[1:]
         for members, weight in zip(self.ends.members, weights, strict=True):
             marks[members, 1] += weight
-        marks[:, 0] = 2 * flagged(self.network, CORDON) + (0 if gone is None else gone)
+        marks[:, 0] = 0 if gone is None else gone
+        marks[:servers, 0] += 2 * self.cordoned
         order = canonical_order(self.network, marks.round(6))
         twin = copy.copy(self)  # all is checked already
 
@@ -212,6 +222,7 @@ class Problem:
         vars(twin).update(
             network=renumbered(self.network, order),
             capacities=self.capacities[order[:servers]],
+            cordoned=self.cordoned[order[:servers]],
             ends=self.ends.renumbered(np.argsort(order)),
             zones=reordered(self.zones),
             zones_by_rule={rule: reordered(zones) for rule, zones in self.zones_by_rule.items()},

@@ -4,7 +4,7 @@ import numpy as np
 
 from vnfpp.network.graph import Network
 from vnfpp.network.power import power_drawn
-from vnfpp.network.racks import hubs
+from vnfpp.network.racks import rack_switches
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats, Ints
 
@@ -16,20 +16,20 @@ def nominal_power(servers: np.ndarray) -> Floats:
     return power_drawn(servers["busy_power"], servers["idle_power"], _IDLE_WHEN_FULL)
 
 
-def switch_power(network: Network, hub: Ints) -> Floats:
+def switch_power(network: Network, rack_switch: Ints) -> Floats:
     """What it takes to switch each rack on. One that is a lone server has no switch."""
-    return np.where(hub >= network.servers, network.nodes["idle_power"][hub], 0.0)
+    return np.where(rack_switch >= network.servers, network.nodes["idle_power"][rack_switch], 0.0)
 
 
 def server_costs(problem: Problem) -> Floats:
     """`cost_of_room` for whole chains, which have one resource."""
     network = problem.network
-    hub, rack = np.unique(hubs(network.graph), return_inverse=True)
+    rack_switch, rack = np.unique(rack_switches(network.graph), return_inverse=True)
     return cost_of_room(
         nominal_power(network.nodes[: network.servers]),
         problem.capacity / problem.capacity.max(),
         rack,
-        switch_power(network, hub),
+        switch_power(network, rack_switch),
     )
 
 

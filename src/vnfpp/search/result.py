@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vnfpp.errors import InputError, many
-from vnfpp.models.assessment import SteadyState, assess
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.evaluation import queue_columns
+from vnfpp.models.steady_state import SteadyState, steady_state
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import nearest_servers
 from vnfpp.problem.mapping import Instances, make_mapper, map_genotype
@@ -133,7 +133,7 @@ class Result:
         return "\n".join(lines)
 
     def _state(self, solution: int) -> SteadyState:
-        return assess(self.problem, self.problem.network, self.placement(solution)._replicas)
+        return steady_state(self.problem, self.problem.network, self.placement(solution)._replicas)
 
     def _worst(self, solution: int) -> str:
         state, names = self._state(solution), self.problem.services.names

@@ -13,7 +13,7 @@ import numpy as np
 from vnfpp.errors import InputError, many, require_choice
 from vnfpp.limits import require_memory
 from vnfpp.models.catalogue import MODELS, require_counted
-from vnfpp.network.attributes.values import CORDON, flagged
+from vnfpp.network.attributes.values import CORDON
 from vnfpp.network.builders import build_network
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.symmetry import fold
@@ -86,7 +86,7 @@ def check_request(
             f"{problem.network.name}: solve places whole chains, and cannot keep them off the nodes that have taints. "
             "Use vnfpp plan, or leave those nodes out."
         )
-    if cordoned := np.count_nonzero(flagged(problem.network, CORDON)[: problem.network.servers]):
+    if cordoned := np.count_nonzero(problem.cordoned):
         log.warning(
             "%s: solve may use the %d servers that are %s. Only plan heeds that.",
             problem.network.name,

@@ -7,14 +7,14 @@ from pydantic import BaseModel
 
 from vnfpp.errors import InputError
 from vnfpp.figures.plan_page.page import plan_page
-from vnfpp.figures.racks import RackInUse, racks_in_use
+from vnfpp.figures.rack_usage import RackInUse, racks_in_use
 from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_csv
 from vnfpp.io.documents import read_document
 from vnfpp.io.folders import atomic_folder
-from vnfpp.io.kubernetes.exports.files import write_manifests
-from vnfpp.io.kubernetes.exports.rollout import Rollout, rollout_of
 from vnfpp.io.placements import save_placement
+from vnfpp.kubernetes.exports.files import write_manifests
+from vnfpp.kubernetes.exports.rollout import Rollout, rollout_of
 from vnfpp.planning.replan.steps import Step
 from vnfpp.planning.result import Plan
 from vnfpp.problem.placement_format import Listing, read_listing

@@ -12,8 +12,8 @@ from vnfpp.io.delimited import write_csv
 from vnfpp.io.documents import read_document
 from vnfpp.io.folders import atomic_folder
 from vnfpp.io.services import load_services
-from vnfpp.models.assessment import assess
 from vnfpp.models.catalogue import OBJECTIVES
+from vnfpp.models.steady_state import steady_state
 from vnfpp.problem.mapping import UNPLACED, Instances, service_of
 from vnfpp.problem.normalisation import PAPER, Normalisation
 from vnfpp.problem.placement import Placement, overfill
@@ -177,7 +177,7 @@ def verified_placement(result: Result, solution: int) -> Placement:
     problem, placement = result.problem, result.placement(solution)
     stored = (*result.objectives[solution], 0)
     if overfill(problem, placement._replicas) or not np.allclose(
-        assess(problem, problem.network, placement._replicas).score, stored, rtol=1e-7, atol=(0, 1e-12, 0, 0)
+        steady_state(problem, problem.network, placement._replicas).score, stored, rtol=1e-7, atol=(0, 1e-12, 0, 0)
     ):
         raise InputError(f"solution {solution} does not score what was stored, so a file has been changed. {_CURE}")
     return placement

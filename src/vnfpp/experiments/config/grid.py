@@ -161,9 +161,9 @@ class Grid:
 
     def series(self, question: str, site: Site) -> list[Series]:
         """The runs to make for a question on a network."""
-        return [each for each in self.all_series(question, site) if not self.is_borrowed(each)]
+        return [each for each in self.all_series(question, site) if not self.is_published(each)]
 
-    def is_borrowed(self, series: Series) -> bool:
+    def is_published(self, series: Series) -> bool:
         """Whether its results come from the published snapshot."""
         return bool(self.config.compare_with) and series.label not in self.config.algorithms
 

@@ -11,15 +11,15 @@ import pandas as pd
 from vnfpp.analysis.greedy_plan import whole_chains
 from vnfpp.errors import NoPlan
 from vnfpp.experiments.config.schema import Rq7
-from vnfpp.models.assessment import SteadyState, assess
+from vnfpp.io.plan_request import plan
+from vnfpp.models.steady_state import SteadyState, steady_state
 from vnfpp.network.graph import Network
-from vnfpp.planning.plan import plan
 from vnfpp.planning.replan.running import multiset
 from vnfpp.planning.result import Plan
 from vnfpp.problem.generator import generate_problem
 from vnfpp.problem.placement import Placement
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services.chains import Services
+from vnfpp.problem.services.services import Services
 from vnfpp.runtime.arrays import Floats
 from vnfpp.runtime.rng import generator
 from vnfpp.search.solve import solve
@@ -65,7 +65,7 @@ def limited(problem: Problem, slack: float, demand: Floats | float = 1.0, **rule
 
 
 def _state(problem: Problem, placement: Placement) -> SteadyState:
-    return assess(problem, problem.network, placement._replicas)
+    return steady_state(problem, problem.network, placement._replicas)
 
 
 def _attempt(search: Callable[..., Any], problem: Problem, **options: Any) -> Any:

@@ -72,7 +72,7 @@ def _replay_samples(parts: list[Part], grid: Grid) -> dict[Part, Measured]:
     else:  # in processes, as the serial algorithms spend much of their time in Python
         with ProcessPoolExecutor(min(available_threads(), len(tasks)), multiprocessing.get_context("spawn")) as pool:
             results = list(pool.map(replay, tasks.values()))
-    replays = {}
+    replays: dict[Part, Measured] = {}
     for (_, scale), by_question in zip(tasks, results, strict=True):
         replays |= {Part(question, scale): measured for question, measured in by_question.items()}
     return {part: replays[part] for part in parts}

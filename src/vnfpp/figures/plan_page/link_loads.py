@@ -2,24 +2,22 @@
 
 import numpy as np
 
-from vnfpp.models.assessment import Assessor, SteadyState
-from vnfpp.models.hash_slices import is_before, replica_at, share_between, slice_end
+from vnfpp.models.legs import legs_into_stage
+from vnfpp.models.steady_state import SteadyState, SteadyStateSolver
 from vnfpp.models.workspace import Workspace
-from vnfpp.network.gateways import gateways_used
 from vnfpp.network.graph import arc_sources
 from vnfpp.network.routes import whole_route
-from vnfpp.problem.ends import NO_END
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.problem import Problem
-from vnfpp.runtime.arrays import Floats, wide
-from vnfpp.runtime.jit import inline, kernel, subroutine
+from vnfpp.runtime.arrays import Floats
+from vnfpp.runtime.jit import kernel, subroutine
 
 
 class LinkLoads:
     """Like links carry equal loads, so they are counted together, as one *bundle*. No packet is taken to be lost."""
 
     def __init__(self, problem: Problem, state: SteadyState) -> None:
-        self._work, self._replicas = Assessor(problem, state.network, state.replicas).work, state.replicas
+        self._work, self._replicas = SteadyStateSolver(problem, state.network, state.replicas).work, state.replicas
         folded, graph = state.folded, state.network.graph
         classes, class_of = len(folded.nodes), folded.class_of.astype(np.int64)
         keys = arc_sources(folded.graph) * classes + folded.graph.target
@@ -37,28 +35,12 @@ class LinkLoads:
 
 @kernel
 def _add_services(work: Workspace, replicas: Replicas, first: int, stop: int, loads: Floats) -> None:
+    legs = work.traffic.legs
     for service in range(first, stop):
         entry = work.chains.services[service]
-        for vnf in range(entry.first + 1, entry.first + entry.length):
-            _add_stage(work, replicas, vnf, entry.rate, loads)
-        for side, vnf in enumerate((wide(entry.first), wide(entry.first + entry.length - 1))):
-            if len(work.ends) and work.ends[service, side] != NO_END:
-                for host in replicas.server[replicas.first[vnf] :][: replicas.counts[vnf]]:
-                    gateways = gateways_used(work.gateways, 0, work.ends[service, side], host)
-                    for gateway in gateways:
-                        a, b = (wide(host), wide(gateway)) if side else (wide(gateway), wide(host))
-                        _add_leg(work, a, b, entry.rate / replicas.counts[vnf] / len(gateways), loads)
-
-
-@inline
-def _add_stage(work: Workspace, replicas: Replicas, vnf: int, rate: float, loads: Floats) -> None:
-    senders, receivers, start = wide(replicas.counts[vnf - 1]), wide(replicas.counts[vnf]), (wide(0), wide(1))
-    while is_before(start, (1, 1)):
-        end = slice_end((senders, receivers), start)
-        a = replicas.server[replicas.first[vnf - 1] + replica_at(senders, start)]
-        b = replicas.server[replicas.first[vnf] + replica_at(receivers, start)]
-        _add_leg(work, a, b, rate * share_between(start, end), loads)
-        start = end
+        for position in range(entry.length + 1):
+            for leg in legs[: legs_into_stage(work, replicas, service, position, legs)]:
+                _add_leg(work, leg.origin, leg.target, entry.rate * leg.share, loads)
 
 
 @subroutine

@@ -9,7 +9,7 @@ import numpy as np
 
 from vnfpp.figures.pages import render
 from vnfpp.figures.plan_page.site_map import SiteMap
-from vnfpp.figures.racks import group_servers, tenants
+from vnfpp.figures.rack_usage import group_servers, tenants
 from vnfpp.models.evaluation import queue_columns
 from vnfpp.planning.headroom import MOST_GROWTH
 from vnfpp.planning.replan.steps import Step

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.figures.plan_page.layout import lay_out, tiers
 from vnfpp.figures.plan_page.link_loads import LinkLoads
-from vnfpp.models.assessment import SteadyState
+from vnfpp.figures.plan_page.positions import lay_out, tiers
+from vnfpp.models.steady_state import SteadyState
 from vnfpp.network.attributes.values import RACK, attribute
 from vnfpp.network.graph import arc_sources
 from vnfpp.network.symmetry import PLAIN

@@ -16,12 +16,12 @@ from vnfpp.io.graphs.node_link import read_node_link
 from vnfpp.io.graphs.raw_graph import RawGraph, on_one_switch
 from vnfpp.io.graphs.sndlib import read_sndlib, read_sndlib_xml
 from vnfpp.io.graphs.xml_tree import parse_xml
-from vnfpp.io.kubernetes.nodes import read_node_list
-from vnfpp.io.kubernetes.objects import begins_as_kubectl_json, is_from_kubernetes, objects_in, read_objects
 from vnfpp.io.tables.node_rows import NodeTable, lists_nodes, node_table, read_node_rows
 from vnfpp.io.tables.overlay import lay_over
 from vnfpp.io.tables.table import is_total, is_workbook, read_table
 from vnfpp.io.text import read_text
+from vnfpp.kubernetes.nodes import read_node_list
+from vnfpp.kubernetes.objects import begins_as_kubectl_json, is_from_kubernetes, objects_in, read_objects
 from vnfpp.runtime.progress import log
 
 _CURE = "Use GraphML, GML, GEXF, DOT, node-link JSON, containerlab, SNDlib or an edge list."

@@ -7,12 +7,12 @@ from typing import Any
 
 from vnfpp.errors import Faults, PartlySound, suggest
 from vnfpp.io.delimited import Row
-from vnfpp.io.kubernetes.workloads import WORKLOAD, expand_workloads
 from vnfpp.io.tables.table import HEADER_WITHIN, file_of, is_total, read_table
+from vnfpp.kubernetes.workloads import WORKLOAD, expand_workloads
 from vnfpp.problem.ends import SIDES
 from vnfpp.problem.rules.registry import RULES, keys_of
 from vnfpp.problem.rules.rule import same_cell
-from vnfpp.problem.services.chains import Services
+from vnfpp.problem.services.services import Services
 from vnfpp.runtime.progress import log
 from vnfpp.units.quantities import is_unit, split_unit
 from vnfpp.validation import MISSING, Fault, attribute_name, plain_key

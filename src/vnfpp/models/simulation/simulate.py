@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field
 
 from vnfpp.limits import MAX_QUEUE, PACKETS, require_memory
-from vnfpp.models.assessment import SteadyState, assess
 from vnfpp.models.evaluation import Without
 from vnfpp.models.simulation.events import (
     BATCHES,
@@ -25,6 +24,7 @@ from vnfpp.models.simulation.events import (
     Trial,
     handle_events,
 )
+from vnfpp.models.steady_state import SteadyState, steady_state
 from vnfpp.network.attributes.domains import remove
 from vnfpp.network.forwarding import build_forwarding, estimate_bytes
 from vnfpp.problem.placement import Placement, resolve, vnf_of_each
@@ -89,7 +89,9 @@ def simulate(
 
     request = validate(_Request, {"packets": packets, "seed": seed}, "")
     problem = problem.with_limits_of(problem.services.scaled(scale))
-    state = assess(problem, remove(problem.network, without), resolve(placement, problem)._replicas, percentiles=True)
+    state = steady_state(
+        problem, remove(problem.network, without), resolve(placement, problem)._replicas, percentiles=True
+    )
     plant, services = _plant(problem, state), len(problem.services)
     trial = Trial(
         request.packets,
@@ -124,11 +126,7 @@ def _plant(problem: Problem, state: SteadyState) -> Plant:
     network, chains = state.network, problem.services.chains
     graph = network.graph._replace(servers=len(network.nodes))  # any node can be an egress
     require_memory(2 * estimate_bytes(graph), f"simulating {network.name}", "Use a smaller network.")
-    kinds = [
-        network.nodes,
-        *(() if network.links is None else [network.links]),
-        chains.vnfs[vnf_of_each(state.replicas)],
-    ]
+    kinds = [network.nodes, *(() if network.links is None else [network.links]), state.queues]
     queues = np.zeros(sum(map(len, kinds)), QUEUE)
     queues["mean"] = 1 / np.concatenate([kind["rate"] for kind in kinds])
     queues["room"] = np.concatenate([kind["queue"] for kind in kinds])
@@ -210,7 +208,7 @@ def _settling_times(problem: Problem, state: SteadyState) -> Floats:
         return 1 / ((np.sqrt(rate) - np.sqrt(arrival)) ** 2 + 4 * np.sqrt(arrival * rate) * np.sin(angle / 2) ** 2)
 
     services, vnf = problem.services, vnf_of_each(state.replicas)
-    times = relaxation(state.arrivals, services.chains.vnfs[vnf])
+    times = relaxation(state.arrivals, state.queues)
     if services.chains.first_vnf_is_source:
         times[np.isin(vnf, services.chains.services["first"])] = 0
     used = (state.flows["load"] > 0) & np.isfinite(state.stations["rate"])

@@ -8,7 +8,9 @@ import numpy as np
 
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.chain import pass_vnf, with_vnf
-from vnfpp.models.hash_slices import cut_slices
+from vnfpp.models.hash_slices import cut_slices, slices_between
+from vnfpp.models.legs import hosts_of, legs_into_stage
+from vnfpp.models.replica import replica_rate
 from vnfpp.models.tails.bursts import Bursts, station_impairments
 from vnfpp.models.tails.impairments import (
     TAIL,
@@ -23,14 +25,11 @@ from vnfpp.models.tails.impairments import (
     store,
 )
 from vnfpp.models.workspace import Workspace
-from vnfpp.network.gateways import gateways_used
 from vnfpp.network.routes import whole_route
-from vnfpp.problem.ends import NO_END
 from vnfpp.problem.placement import Replicas
-from vnfpp.runtime.arrays import Records, wide
+from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.jit import inline, subroutine, zero
 
-_OUTSIDE = -1  # in the place of a node: before the ingress, or beyond the egress
 _PRECISION = 1e-7  # of a percentile, relative
 _DEVIATIONS = 3  # that a percentile lies above the mean, roughly. It only ranks paths
 
@@ -50,82 +49,68 @@ def follow_tails(work: Workspace, replicas: Replicas) -> None:
                     _sum_up(work, service, slices)
         if not scores:
             for station in tails.stations:
-                if station.crowd > 0:
-                    station.largest, station.speed = station.largest / station.crowd, station.speed / station.crowd
-                    station.crowd /= station.packets
+                if station.packets_ahead > 0:
+                    station.largest, station.speed = (
+                        station.largest / station.packets_ahead,
+                        station.speed / station.packets_ahead,
+                    )
+                    station.packets_ahead /= station.packets
 
 
 @inline
 def _follow_slices(work: Workspace, replicas: Replicas, service: int, scores: bool) -> int:
     """Take each slice along its way, and return their number. Unless it `scores`, it only tallies the bursts."""
-    entry, ways = work.chains.services[service], work.tails.slices
-    counts = replicas.counts[entry.first : entry.first + entry.length]
-    slices = work.traffic.slices[: cut_slices(counts, work.traffic.slices)]
-    zero(ways[: len(slices)])
+    entry, traffic = work.chains.services[service], work.traffic
+    slices = traffic.slices[: cut_slices(replicas.counts[entry.first : entry.first + entry.length], traffic.slices)]
     for part in slices:
-        part.alive, part.node = 1.0, _OUTSIDE
+        part.alive = 1.0
+        store(part.average, UNIMPAIRED)
+        store(part.slowest, UNIMPAIRED)
     pace = 0.0  # the time between the packets of a burst, which the slowest VNF so far has set
-    for j in range(entry.length + 1):  # the egress is a last stage with one replica and no queue
-        vnf, stop = entry.first + j, 0
-        count = counts[j] if j < entry.length else 1
-        for i in range(count):
-            host = replicas.server[replicas.first[vnf] + i] if j < entry.length else _OUTSIDE
-            start, stop = stop, stop + 1
-            while stop < len(slices) and slices[stop].end <= (i + 1) / count:
-                stop += 1
-            _gather(work, service, slices[start:stop], ways[start:stop], host, pace, scores)
-            if scores and j < entry.length:
-                arrival = work.traffic.arrivals[replicas.first[vnf] + i]
-                passage = pass_vnf(ACCURATE, work.chains, service, j, arrival, 1.0, 1.0, 1)
-                at_vnf = with_vnf(UNIMPAIRED, work.chains, vnf, passage)
-                for k in range(start, stop):
-                    _extend(slices[k], ways[k], at_vnf, at_vnf)
-        if j < entry.length and (j or not work.chains.first_vnf_is_source):
-            pace = max(pace, 1 / work.chains.vnfs[vnf].rate)
+    for position in range(entry.length + 1):
+        legs = traffic.legs[: legs_into_stage(work, replicas, service, position, traffic.legs)]
+        _cross_legs(work, service, legs, slices, pace, scores)
+        if position < entry.length:
+            pace = max(pace, _pass_replicas(work, service, replicas, position, slices))
     return len(slices)
 
 
 @inline
-def _extend(part: np.record, way: np.record, mean: Impairments, slowest: Impairments) -> None:
-    store(way.average, joined(way.average, mean, 1.0))
-    store(way.slowest, joined(way.slowest, slowest, 1.0))
-    part.alive *= max(1 - mean.loss, 0.0)
+def _cross_legs(work: Workspace, service: int, legs: Records, slices: Records, pace: float, scores: bool) -> None:
+    for part in slices:
+        part.passed = 1.0
+        store(part.slowest_leg, UNIMPAIRED)
+    for leg in legs:
+        mean, slowest = _cross(
+            work, service, leg.origin, leg.target, leg.share / leg.portion, leg.portion, pace, scores
+        )
+        for part in slices_between(slices, leg.start, leg.end):
+            store(part.average, joined(part.average, mean, leg.portion))
+            part.passed -= leg.portion * mean.loss
+            if _slowness(slowest) > _slowness(part.slowest_leg):
+                store(part.slowest_leg, slowest)
+    for part in slices:
+        store(part.slowest, joined(part.slowest, part.slowest_leg, 1.0))
+        part.alive *= max(part.passed, 0.0)
 
 
 @inline
-def _gather(
-    work: Workspace, service: int, slices: Records, ways: Records, host: int, pace: float, scores: bool
-) -> None:
-    """Bring some slices to a node. Those that come from one node travel together."""
-    k = 0
-    while k < len(slices):
-        origin, start, share = slices[k].node, k, 0.0
-        while k < len(slices) and slices[k].node == origin:
-            share += slices[k].share
-            k += 1
-        mean, slowest = _leg(work, service, origin, host, share, pace, scores)
-        for own in range(start, k):
-            _extend(slices[own], ways[own], mean, slowest)
-            slices[own].node = host
-
-
-@inline
-def _leg(
-    work: Workspace, service: int, a: int, b: int, share: float, pace: float, scores: bool
-) -> tuple[Impairments, Impairments]:
-    """`_cross`, where a or b may be _OUTSIDE."""
-    if a != _OUTSIDE and b != _OUTSIDE:
-        return _cross(work, service, a, b, share, 1.0, pace, scores)
-    mean = slowest = UNIMPAIRED
-    end = work.ends[service, 0 if a == _OUTSIDE else 1] if len(work.ends) else NO_END
-    if end != NO_END:
-        gateways = gateways_used(work.gateways, 0, end, max(a, b))
-        for gateway in gateways:
-            origin, target = (wide(gateway), wide(b)) if a == _OUTSIDE else (wide(a), wide(gateway))
-            own_mean, own_slowest = _cross(work, service, origin, target, share, 1 / len(gateways), pace, scores)
-            mean = joined(mean, own_mean, 1 / len(gateways))
-            slowest = own_slowest if _slowness(own_slowest) > _slowness(slowest) else slowest
-    return mean, slowest
+def _pass_replicas(work: Workspace, service: int, replicas: Replicas, position: int, slices: Records) -> float:
+    """Returns the time that the slowest of them takes for a packet."""
+    chains, pace = work.chains, 0.0
+    vnf = chains.services[service].first + position
+    hosts = hosts_of(replicas, vnf)
+    for i, host in enumerate(hosts):
+        arrival = work.traffic.arrivals[replicas.first[vnf] + i]
+        passage = pass_vnf(ACCURATE, chains, service, position, arrival, 1.0, 1.0, work.speeds[host])
+        at_vnf = with_vnf(UNIMPAIRED, chains, vnf, passage)
+        for part in slices_between(slices, i / len(hosts), (i + 1) / len(hosts)):
+            store(part.average, joined(part.average, at_vnf, 1.0))
+            store(part.slowest, joined(part.slowest, at_vnf, 1.0))
+            part.alive *= max(1 - at_vnf.loss, 0.0)
+        if position or not chains.first_vnf_is_source:
+            pace = max(pace, 1 / replica_rate(chains.vnfs[vnf], work.speeds[host]))
+    return pace
 
 
 @subroutine
@@ -145,11 +130,11 @@ def _cross(
         before = tallies[max(step.previous, 0)]
         taken = tally.share / station.members  # of a burst, by one member
         own_pace, arriving_pace = taken * flow.bits / station.rate, before.pace if step.previous >= 0 else pace
-        crowd = taken * (burst - 1)
-        own = Bursts(crowd, crowd, own_pace / arriving_pace if own_pace < arriving_pace else 1.0)
+        packets_ahead = taken * (burst - 1)
+        own = Bursts(packets_ahead, packets_ahead, own_pace / arriving_pace if own_pace < arriving_pace else 1.0)
         tally.pace = max(own_pace, arriving_pace)
         if scores:
-            everyone = Bursts(tally.crowd, tally.largest, tally.speed)
+            everyone = Bursts(tally.packets_ahead, tally.largest, tally.speed)
             own_share = min(rate * tally.share / tally.packets, 1.0) if tally.packets > 0 else 1.0
             visit = station_impairments(station, flow.load, flow.bits, everyone, own, own_share, work.tails.limit)
             mean = joined(mean, visit, step.share)
@@ -161,9 +146,9 @@ def _cross(
         else:
             packets = rate * portion * step.share
             tally.packets += packets
-            tally.crowd += packets * own.crowd
-            tally.largest += packets * own.crowd**2
-            tally.speed += packets * own.crowd * own.speed
+            tally.packets_ahead += packets * own.packets_ahead
+            tally.largest += packets * own.packets_ahead**2
+            tally.speed += packets * own.packets_ahead * own.speed
     return mean, joined(UNIMPAIRED, tallies[b].slowest, 1.0)
 
 
@@ -175,26 +160,26 @@ def _slowness(path: Impairments) -> float:
 @inline
 def _sum_up(work: Workspace, service: int, count: int) -> None:
     own, settled = work.tails.services[service], work.traffic.services[service]
-    slices, ways = work.traffic.slices[:count], work.tails.slices
-    for k, part in enumerate(slices):
-        store(own.average, joined(own.average, ways[k].average, part.share))
-        own.latency += part.share * mean_latency(ways[k].average)
-        ways[k].delivered = part.share * part.alive
+    slices = work.traffic.slices[:count]
+    for part in slices:
+        store(own.average, joined(own.average, part.average, part.share))
+        own.latency += part.share * mean_latency(part.average)
     own.loss = min(own.loss + settled.loss, 1.0)
-    own.latency_p99 = _percentile_of_mixture(ways[:count]) if work.tails.wanted[service] else np.nan
+    own.latency_p99 = _percentile_of_mixture(slices) if work.tails.wanted[service] else np.nan
 
 
 @inline
-def _percentile_of_mixture(ways: Records) -> float:
+def _percentile_of_mixture(slices: Records) -> float:
     """It lies between those of the quickest and the slowest slice."""
     low, high, delivered = np.inf, 0.0, 0.0
-    for way in ways:
-        own = distribution(way.slowest)
-        way.latency, way.deviation, way.skew = own
-        low, high, delivered = min(low, percentile(own)), max(high, percentile(own)), delivered + way.delivered
+    for part in slices:
+        own = distribution(part.slowest)
+        part.latency, part.deviation, part.skew = own
+        low, high = min(low, percentile(own)), max(high, percentile(own))
+        delivered += part.share * part.alive
     while high - low > _PRECISION * high and delivered > 0:
         middle, above = (low + high) / 2, 0.0
-        for way in ways:
-            above += way.delivered * share_above(Gamma(way.latency, way.deviation, way.skew), middle)
+        for part in slices:
+            above += part.share * part.alive * share_above(Gamma(part.latency, part.deviation, part.skew), middle)
         low, high = (middle, high) if above > TAIL * delivered else (low, middle)
     return high

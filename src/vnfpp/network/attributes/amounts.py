@@ -6,7 +6,7 @@ import numpy as np
 
 from vnfpp.errors import Faults, InputError, suggest
 from vnfpp.limits import UNITS
-from vnfpp.network.attributes.cluster import resource_names
+from vnfpp.network.attributes.labels import resource_names
 from vnfpp.network.attributes.values import attribute, attribute_names, place_of_value
 from vnfpp.network.graph import Network, to_units
 from vnfpp.runtime.arrays import Floats, Ints

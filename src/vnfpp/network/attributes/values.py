@@ -13,6 +13,7 @@ from vnfpp.validation import as_word
 
 RACK = "rack"
 CORDON = "unschedulable"  # such a server keeps the replicas that it runs, and gets no others
+COST = "cost"
 YES, NO = ("true", "yes", "y", "on", "1"), ("false", "no", "n", "off", "0")
 
 

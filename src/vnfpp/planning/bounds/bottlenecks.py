@@ -11,7 +11,7 @@ from vnfpp.errors import listed
 from vnfpp.models.failures import Failure, askers, keeps_ends
 from vnfpp.network.graph import arc_sources, reverse_arcs
 from vnfpp.planning.bounds.minimum_requirements import Minimum
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.ends import NO_END
 from vnfpp.runtime.arrays import Flags, Floats, Ints
@@ -31,11 +31,11 @@ class _Cut(NamedTuple):
 class _Pipes:
     """A network's nodes and then its arcs, as pipes from the ends to some servers. Outgoing traffic runs backwards."""
 
-    def __init__(self, instance: Instance, in_bits: bool, servers: Flags, leaving: bool) -> None:
-        network, (of_nodes, links, _) = instance.network, instance.throughput(in_bits)
-        self.network, self.ends, self.servers = network, instance.problem.ends, np.flatnonzero(servers)
-        self.leaving, self.shown = leaving, bit_rate if in_bits else instance.problem.display.rate
-        self.capped = instance.problem.services.requirements.network_utilisation < 1
+    def __init__(self, context: Context, in_bits: bool, servers: Flags, leaving: bool) -> None:
+        network, (of_nodes, links, _) = context.network, context.throughput(in_bits)
+        self.network, self.ends, self.servers = network, context.problem.ends, np.flatnonzero(servers)
+        self.leaving, self.shown = leaving, bit_rate if in_bits else context.problem.display.rate
+        self.capped = context.problem.services.requirements.network_utilisation < 1
         self.rates = np.append(of_nodes, links[reverse_arcs(network.graph)] if leaving else links)
         # Node u is entered at u and left at nodes + u. Each end then has a vertex that feeds its gateways.
         self.nodes = nodes = len(network.nodes)
@@ -89,27 +89,27 @@ class _Pipes:
         return f"the link {b} -> {a}" if self.leaving else f"the link {a} -> {b}"
 
 
-def slow_links(instance: Instance, minimum: Minimum) -> Iterator[str]:
+def slow_links(context: Context, minimum: Minimum) -> Iterator[str]:
     """No queue passes more than its rate, so enough must flow between the ends and their services' servers."""
-    proofs = list(_slow_pipes(instance, minimum, in_bits=True)) if instance.network.counts_bits else []
-    yield from proofs or _slow_pipes(instance, minimum, in_bits=False)
+    proofs = list(_slow_pipes(context, minimum, in_bits=True)) if context.network.counts_bits else []
+    yield from proofs or _slow_pipes(context, minimum, in_bits=False)
 
 
-def _slow_pipes(instance: Instance, minimum: Minimum, in_bits: bool) -> Iterator[str]:
-    problem, entries = instance.problem, instance.problem.services.chains.services
-    delivered = instance.throughput(in_bits).services * (1 - minimum.max_loss)
+def _slow_pipes(context: Context, minimum: Minimum, in_bits: bool) -> Iterator[str]:
+    problem, entries = context.problem, context.problem.services.chains.services
+    delivered = context.throughput(in_bits).services * (1 - minimum.max_loss)
     first_vnfs, last_vnfs = entries["first"], entries["first"] + entries["length"] - 1
     for leaving, ends, vnfs in zip((False, True), problem.ends.of_service.T, (first_vnfs, last_vnfs), strict=True):
-        rates, zone = np.where(ends != NO_END, delivered, 0), instance.zones.of_vnf[vnfs]
+        rates, zone = np.where(ends != NO_END, delivered, 0), context.zones.of_vnf[vnfs]
         by_zone = np.bincount(zone, rates)
         busiest = np.argsort(-by_zone, kind="stable")[: np.count_nonzero(by_zone)]
         # All zones together, and then the busiest one by one.
         groups = [busiest, *busiest[: TUNING.most_zones_with_flows, None]] if len(busiest) > 1 else busiest[:, None]
         told: set[tuple[int, ...]] = set()
         for group in groups:
-            pipes = _Pipes(instance, in_bits, instance.zones.allowed[group].any(axis=0), leaving)
+            pipes = _Pipes(context, in_bits, context.zones.allowed[group].any(axis=0), leaving)
             proofs: dict[tuple[bytes, float, float], tuple[_Cut, list[Failure]]] = {}
-            for failure, cut in _cuts_in_each_state(instance, pipes, ends, rates * np.isin(zone, group)):
+            for failure, cut in _cuts_in_each_state(context, pipes, ends, rates * np.isin(zone, group)):
                 if cut.pipes not in told:
                     told.add(cut.pipes)
                     if failure is None:
@@ -120,22 +120,22 @@ def _slow_pipes(instance: Instance, minimum: Minimum, in_bits: bool) -> Iterator
 
 
 def _cuts_in_each_state(
-    instance: Instance, pipes: _Pipes, ends: Ints, rates: Floats
+    context: Context, pipes: _Pipes, ends: Ints, rates: Floats
 ) -> Iterator[tuple[Failure | None, _Cut]]:
     """After a failure, only the services that must survive it count."""
 
     def traffic_of(services: Flags) -> Floats:
-        return np.bincount(ends.clip(min=0), rates * services, len(instance.problem.ends.members)).astype(float)
+        return np.bincount(ends.clip(min=0), rates * services, len(context.problem.ends.members)).astype(float)
 
     if pipes.rates.min() >= rates.sum():
         return
     yield from ((None, cut) for cut in pipes.cuts(traffic_of(rates > 0), np.zeros(0, np.int64)))
-    for kind, asks in askers(instance.problem).items():
+    for kind, asks in askers(context.problem).items():
         if not rates[asks].any():
             continue
-        failures = [failure for failure in instance.failures if failure.kind == kind]
+        failures = [failure for failure in context.failures if failure.kind == kind]
         for failure in pipes.suspects(traffic_of(asks), failures):
-            traffic = traffic_of(asks & keeps_ends(instance.problem, failure))
+            traffic = traffic_of(asks & keeps_ends(context.problem, failure))
             if traffic.any():
                 yield from ((failure, cut) for cut in pipes.cuts(traffic, failure.nodes))
 

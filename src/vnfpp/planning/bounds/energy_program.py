@@ -1,4 +1,4 @@
-"""The program behind the bound: which servers and switches are on, and how replicas are shared among the lots.
+"""The program behind the bound: which servers and switches are on, and which server classes get the replicas.
 
 Power is in units of the largest server's, which suits the solver's tolerances.
 """
@@ -9,10 +9,10 @@ import numpy as np
 
 from vnfpp.models.failures import askers
 from vnfpp.planning.bounds.linear_program import Program
-from vnfpp.planning.bounds.lots import Lots, Vnfs
 from vnfpp.planning.bounds.minimum_requirements import Minimum
+from vnfpp.planning.bounds.server_classes import ServerClasses, Vnfs
 from vnfpp.planning.bounds.woken_switches import Switches
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.tuning import ROUNDING, TUNING
 from vnfpp.problem.ends import NO_END
 from vnfpp.problem.power_relaxation import Kinds, group_rows
@@ -26,14 +26,14 @@ class Groups(NamedTuple):
     starved: Floats  # how many of them could get no packet at all, within the limits on loss
     sizes: Floats  # (groups, resources)
     busy: Floats
-    hosts: Flags  # (groups, lots): whether any of them may use the lot, and fits
+    hosts: Flags  # (groups, server classes): whether any of them may use the server class, and fits
 
 
-def group_replicas(lots: Lots, vnfs: Vnfs) -> tuple[Groups, Groups]:
+def group_replicas(classes: ServerClasses, vnfs: Vnfs) -> tuple[Groups, Groups]:
     """With each group as its mean member, which gives good prices, and as its least, which gives a true bound."""
     saturated = 1 - (1 - vnfs.busy) ** TUNING.bound_replicas_per_server  # the busy ones all keep a server busy
-    hosts = lots.hosts[vnfs.audience]
-    by_kind = np.column_stack([hosts[:, lots.kind == kind].any(axis=1) for kind in np.unique(lots.kind)])
+    hosts = classes.hosts[vnfs.audience]
+    by_kind = np.column_stack([hosts[:, classes.kind == kind].any(axis=1) for kind in np.unique(classes.kind)])
     alike = group_rows(
         np.column_stack((vnfs.sizes, TUNING.bound_least_busy + saturated, 1.0 + by_kind)), TUNING.bound_groups
     )
@@ -44,19 +44,19 @@ def group_replicas(lots: Lots, vnfs: Vnfs) -> tuple[Groups, Groups]:
     replicas, features = np.bincount(group, vnfs.fewest).astype(float), np.column_stack((vnfs.sizes, vnfs.busy))
     mean = np.add.reduceat((features * vnfs.fewest[:, None])[order], first) / replicas[:, None]
     least = np.minimum.reduceat(features[order], first)
-    hosts = np.logical_or.reduceat(hosts[order], first) & (least[:, None, :-1] <= lots.capacity).all(axis=2)
+    hosts = np.logical_or.reduceat(hosts[order], first) & (least[:, None, :-1] <= classes.capacity).all(axis=2)
     starved = np.bincount(group, vnfs.fewest * vnfs.max_loss).astype(float)
     by_mean, by_least = (Groups(replicas, starved, own[:, :-1], own[:, -1], hosts) for own in (mean, least))
     return by_mean, by_least
 
 
 class EnergyProgram(Program):
-    def __init__(self, kinds: Kinds, lots: Lots, switches: Switches, groups: Groups) -> None:
+    def __init__(self, kinds: Kinds, classes: ServerClasses, switches: Switches, groups: Groups) -> None:
         super().__init__()
-        self.kinds, self.lots, self.switches = kinds, lots, switches
-        self.unit = float((lots.idle + lots.extra).max()) or 1.0
-        self.on = self.unknowns(lots.idle / self.unit, kinds.servers[lots.kind], weight=1)
-        self.busy = self.unknowns(lots.extra / self.unit)  # the sum of the servers' busy shares
+        self.kinds, self.classes, self.switches = kinds, classes, switches
+        self.unit = float((classes.idle + classes.extra).max()) or 1.0
+        self.on = self.unknowns(classes.idle / self.unit, kinds.servers[classes.kind], weight=1)
+        self.busy = self.unknowns(classes.extra / self.unit)  # the sum of the servers' busy shares
         weight = TUNING.branch_on_servers * switches.power / self.unit
         self.awake = self.unknowns(np.zeros(len(switches.power)), 1, weight)  # per barrier
         self.leaves_rack = self.unknowns(np.zeros(1), 1, weight=TUNING.branch_on_switches)  # whether any slice does
@@ -66,29 +66,31 @@ class EnergyProgram(Program):
         self._count_switches()
         alike = np.unique(np.column_stack((switches.parent, switches.power))[1:], axis=0, return_inverse=True)[1]
         self._add_totals(self.awake[1:], alike.ravel(), TUNING.branch_on_switches)
-        self._add_totals(self.on, lots.tenant, TUNING.branch_on_servers)
+        self._add_totals(self.on, classes.tenant, TUNING.branch_on_servers)
 
     def _share_out(self, groups: Groups) -> tuple[Ints, Ints]:
-        """Each group's replicas go to lots, which must have room for them and are kept busy by them."""
-        group, lot = np.nonzero(groups.hosts)
+        """Each group's replicas go to server classes, which must have room for them and are kept busy by them."""
+        group, server_class = np.nonzero(groups.hosts)
         placed = self.unknowns(np.zeros(len(group)))
         self.at_most(-groups.replicas, (group, placed, -1))
-        share = (groups.sizes[group] / self.lots.capacity[lot].clip(min=ROUNDING)).clip(max=1)
+        share = (groups.sizes[group] / self.classes.capacity[server_class].clip(min=ROUNDING)).clip(max=1)
         busy_share = share * (1 - (1 - groups.busy[group, None]).clip(min=0) ** (1 / share.clip(min=ROUNDING)))
-        row = np.arange(self.lots.capacity.size).reshape(self.lots.capacity.shape)
-        room = self.at_most(np.zeros(row.size), (row[lot], placed[:, None], share), (row, self.on[:, None], -1))
-        # All the packets that may be lost could be those of one lot.
-        spared = np.bincount(row[lot].ravel(), (groups.starved[group, None] * busy_share).ravel(), row.size)
-        busy = self.at_most(spared, (row[lot], placed[:, None], busy_share), (row, self.busy[:, None], -1))
+        row = np.arange(self.classes.capacity.size).reshape(self.classes.capacity.shape)
+        room = self.at_most(
+            np.zeros(row.size), (row[server_class], placed[:, None], share), (row, self.on[:, None], -1)
+        )
+        # All the packets that may be lost could be those of one server class.
+        spared = np.bincount(row[server_class].ravel(), (groups.starved[group, None] * busy_share).ravel(), row.size)
+        busy = self.at_most(spared, (row[server_class], placed[:, None], busy_share), (row, self.busy[:, None], -1))
         return room.reshape(row.shape), busy.reshape(row.shape)
 
     def _count_servers(self) -> None:
         """No more are on than there are, and no more are linked up than lie behind barriers that are awake."""
-        lots, kinds = self.lots, self.kinds
-        self.at_most(kinds.servers, (lots.kind, self.on, 1))
+        classes, kinds = self.classes, self.kinds
+        self.at_most(kinds.servers, (classes.kind, self.on, 1))
         usable = kinds.of_server >= 0
         behind = (kinds.of_server[usable], self.awake[self.switches.last[usable]], -1)
-        self.at_most(np.zeros(len(kinds.servers)), (lots.kind[lots.linked], self.on[lots.linked], 1), behind)
+        self.at_most(np.zeros(len(kinds.servers)), (classes.kind[classes.linked], self.on[classes.linked], 1), behind)
 
     def _count_switches(self) -> None:
         switches, barrier = self.switches, np.arange(len(self.awake))
@@ -98,33 +100,33 @@ class EnergyProgram(Program):
         self.at_most(-switches.between_ends / self.unit, (0, self.switch_power, -1))
 
     def _add_totals(self, parts: Ints, total_of: Ints, weight: float) -> None:
-        """Like racks and like lots can stand in for each other, so it proves more to branch on how many are on."""
+        """Like racks and classes can stand in for each other, so it proves more to branch on how many are on."""
         totals = self.unknowns(np.zeros(total_of.max(initial=-1) + 1), weight=weight)
         for sign in (1, -1):
             self.at_most(np.zeros(len(totals)), (total_of, parts, sign), (np.arange(len(totals)), totals, -sign))
 
-    def require_bandwidth(self, instance: Instance, minimum: Minimum) -> None:
+    def require_bandwidth(self, context: Context, minimum: Minimum) -> None:
         """What enters at the ends must pass the last barriers before the first VNFs."""
-        problem, last = instance.problem, np.unique(self.switches.last[instance.usable])
-        delivered = instance.throughput(instance.network.counts_bits).services * (1 - minimum.max_loss)
+        problem, last = context.problem, np.unique(self.switches.last[context.usable])
+        delivered = context.throughput(context.network.counts_bits).services * (1 - minimum.max_loss)
         entering = delivered[problem.ends.of_service[:, 0] != NO_END].sum()
         if entering > 0:
             self.at_most(-1, (0, self.awake[last], -(self.switches.inflow[last] / entering).clip(max=1)))
 
-    def require_spread(self, instance: Instance, minimum: Minimum, vnfs: Vnfs) -> None:
+    def require_spread(self, context: Context, minimum: Minimum, vnfs: Vnfs) -> None:
         """A tenant that must survive has two servers, and a failure must leave room behind barriers that are awake."""
         spread = np.unique(vnfs.tenant[(minimum.domains > 0) & vnfs.sizes.any(axis=1)])
-        row, lot = np.nonzero(spread[:, None] == self.lots.tenant)
-        self.at_most(np.full(len(spread), -2), (row, self.on[lot], -1))
+        row, server_class = np.nonzero(spread[:, None] == self.classes.tenant)
+        self.at_most(np.full(len(spread), -2), (row, self.on[server_class], -1))
 
-        problem, last, servers = instance.problem, self.switches.last, instance.network.servers
-        room, owner = problem.capacities * instance.usable[:, None].astype(float), problem.services.owner
+        problem, last, servers = context.problem, self.switches.last, context.network.servers
+        room, owner = problem.capacities * context.usable[:, None].astype(float), problem.services.owner
         needs = {
             kind: (vnfs.working * (asks[owner] & vnfs.has_end)) @ vnfs.sizes for kind, asks in askers(problem).items()
         }
-        for failure in instance.failures:
+        for failure in context.failures:
             need = needs[failure.kind]
-            if len(failure.stranded) > 1 and need.any() and not instance.is_end[failure.stranded].any():
+            if len(failure.stranded) > 1 and need.any() and not context.is_end[failure.stranded].any():
                 left = room.copy()
                 left[failure.stranded[failure.stranded < servers]] = 0
                 for r in np.flatnonzero(need).tolist():
@@ -136,10 +138,10 @@ class EnergyProgram(Program):
 
     def require_payment(self, rent: Floats, paid: Floats, paid_in_racks: Floats) -> None:
         """A tenant's busy power and the rent of its servers cover what it must pay. The last two are per tenant."""
-        lots, tenant = self.lots, np.arange(len(paid))
+        classes, tenant = self.classes, np.arange(len(paid))
         self.at_most(
             -paid_in_racks / self.unit,
-            (lots.tenant, self.busy, -lots.extra / self.unit),
-            (lots.tenant, self.on, -rent / self.unit),
+            (classes.tenant, self.busy, -classes.extra / self.unit),
+            (classes.tenant, self.on, -rent / self.unit),
             (tenant, self.leaves_rack, (paid - paid_in_racks) / self.unit),
         )

@@ -11,7 +11,7 @@ from vnfpp.models.failures import Failure, askers, keeps_ends
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.planning.bounds.bottlenecks import slow_links
 from vnfpp.planning.bounds.minimum_requirements import Minimum, find_minimum
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.rules.rule import Needs, quote_keys
@@ -21,10 +21,10 @@ from vnfpp.units.display import amount, amount_of
 _LIMIT_DIGITS = 6
 
 
-def require_possible(instance: Instance) -> Minimum:
+def require_possible(context: Context) -> Minimum:
     """Raise NoPlan with every cause that is proved."""
-    owner, minimum = instance.problem.services.owner, find_minimum(instance)
-    homeless = list(_nowhere_to_run(instance))
+    owner, minimum = context.problem.services.owner, find_minimum(context)
+    homeless = list(_nowhere_to_run(context))
     # What these services need is not known until they are mended, so the other proofs leave them out.
     unplaced = np.isin(np.arange(len(minimum.max_loss)), [service for service, _ in homeless])
     unsized = unplaced[owner] | (minimum.replicas > MAX_REPLICAS)
@@ -35,13 +35,13 @@ def require_possible(instance: Instance) -> Minimum:
         replicas=np.where(unsized, 0, minimum.replicas),
     )
     reasons = [reason for _, reason in homeless]
-    reasons += _unavoidable_failures(instance, unplaced)
-    reasons += _too_many_replicas(instance, unsized & ~unplaced[owner])
+    reasons += _unavoidable_failures(context, unplaced)
+    reasons += _too_many_replicas(context, unsized & ~unplaced[owner])
     checks = _latency, _overflowing_bursts, _rules, _room, _room_after_failures, slow_links
-    for check in checks if instance.usable.any() else ():
-        reasons += check(instance, known)
+    for check in checks if context.usable.any() else ():
+        reasons += check(context, known)
     if reasons:
-        raise NoPlan(reasons, proved=not instance.has_choice_of_home)
+        raise NoPlan(reasons, proved=not context.has_choice_of_home)
     return minimum
 
 
@@ -55,11 +55,11 @@ def _confining(problem: Problem, vnf: int | None = None) -> str:
     return quote_keys(rule for rule in problem.zones_by_rule if vnf is None or rule.confinement(vnf))
 
 
-def _nowhere_to_run(instance: Instance) -> Iterator[tuple[int, str]]:
+def _nowhere_to_run(context: Context) -> Iterator[tuple[int, str]]:
     """Each reason comes with its service."""
-    problem, services, zones = instance.problem, instance.problem.services, instance.zones
+    problem, services, zones = context.problem, context.problem.services, context.zones
     sizes = services.requirements.sizes
-    cut_off = problem.ends.homes(instance.parts) == GONE
+    cut_off = problem.ends.homes(context.parts) == GONE
     for s in np.flatnonzero(cut_off).tolist():
         yield s, f"{services.names[s]} has lost an end, or the way between its ends. Leave out fewer nodes."
     cases, case = np.unique(np.column_stack((zones.of_vnf, sizes)), axis=0, return_inverse=True)
@@ -78,13 +78,13 @@ def _nowhere_to_run(instance: Instance) -> Iterator[tuple[int, str]]:
             yield s, f"{name} can run nowhere: no server is within reach."
 
 
-def _unavoidable_failures(instance: Instance, left_out: Flags) -> Iterator[str]:
+def _unavoidable_failures(context: Context, left_out: Flags) -> Iterator[str]:
     """Failures that take a service down wherever it is placed. Each service is told of its first."""
-    problem, owner, zones = instance.problem, instance.problem.services.owner, instance.zones
-    must_survive, nodes = askers(problem), len(instance.network.nodes)
-    is_end, told = instance.is_end, left_out.copy()
-    smallest_zone = zones.allowed.sum(axis=1)[zones.of_vnf[instance.failure_kinds[owner] > 0]].min(initial=nodes)
-    for failure in instance.failures:
+    problem, owner, zones = context.problem, context.problem.services.owner, context.zones
+    must_survive, nodes = askers(problem), len(context.network.nodes)
+    is_end, told = context.is_end, left_out.copy()
+    smallest_zone = zones.allowed.sum(axis=1)[zones.of_vnf[context.failure_kinds[owner] > 0]].min(initial=nodes)
+    for failure in context.failures:
         if len(failure.stranded) < smallest_zone and not is_end[failure.stranded].any():
             continue
         parts = failure.all_parts(nodes)
@@ -92,16 +92,16 @@ def _unavoidable_failures(instance: Instance, left_out: Flags) -> Iterator[str]:
         for services, choices in problem.ends.choices_of_home(parts):
             applies[services] &= len(choices) <= 1  # it may go on in any of them
         for part in np.unique(home[applies]):
-            zone_is_left = (zones.allowed & (parts[: instance.network.servers] == part)).any(axis=1) & (part != GONE)
+            zone_is_left = (zones.allowed & (parts[: context.network.servers] == part)).any(axis=1) & (part != GONE)
             for v in np.flatnonzero(~zone_is_left[zones.of_vnf] & (applies & (home == part))[owner]).tolist():
                 if not told[owner[v]]:
                     told[owner[v]] = True
-                    cause = _why_fatal(instance, failure, v, part)
+                    cause = _why_fatal(context, failure, v, part)
                     yield f"{problem.services.names[owner[v]]} cannot survive the failure of {failure}: {cause}"
 
 
-def _why_fatal(instance: Instance, failure: Failure, vnf: int, home: int) -> str:
-    problem, zones, name = instance.problem, instance.zones, instance.problem.services.vnf_label(vnf)
+def _why_fatal(context: Context, failure: Failure, vnf: int, home: int) -> str:
+    problem, zones, name = context.problem, context.zones, context.problem.services.vnf_label(vnf)
     if home == GONE:
         return "it is on every path from its ingress to its egress. Add a way round it."
     if np.isin(np.flatnonzero(zones.allowed[zones.of_vnf[vnf]]), failure.nodes).all():
@@ -114,8 +114,8 @@ def _why_fatal(instance: Instance, failure: Failure, vnf: int, home: int) -> str
     )
 
 
-def _latency(instance: Instance, minimum: Minimum) -> Iterator[str]:
-    services, time = instance.problem.services, instance.problem.display.time
+def _latency(context: Context, minimum: Minimum) -> Iterator[str]:
+    services, time = context.problem.services, context.problem.display.time
     for name, where in (("latency", ""), ("latency_p99", " at its 99th percentile")):
         at_vnfs, limits = minimum.unloaded[name], getattr(services.requirements, f"max_{name}")
         for s in np.flatnonzero(at_vnfs + minimum.in_network > limits).tolist():
@@ -132,9 +132,9 @@ def _latency(instance: Instance, minimum: Minimum) -> Iterator[str]:
                 )
 
 
-def _overflowing_bursts(instance: Instance, minimum: Minimum) -> Iterator[str]:
+def _overflowing_bursts(context: Context, minimum: Minimum) -> Iterator[str]:
     """A burst has one hash, so more replicas do not help."""
-    services, share = instance.problem.services, instance.problem.display.share
+    services, share = context.problem.services, context.problem.display.share
     for s in np.flatnonzero(minimum.unloaded["loss"] > minimum.max_loss).tolist():
         _, first, length = services.chains.services[s]
         vnfs = np.arange(first + services.chains.first_vnf_is_source, first + length)
@@ -148,9 +148,9 @@ def _overflowing_bursts(instance: Instance, minimum: Minimum) -> Iterator[str]:
         )
 
 
-def short_queues(instance: Instance) -> Iterator[str]:
+def short_queues(context: Context) -> Iterator[str]:
     """No proof, as a VNF may smooth the bursts first. It is for when the search gives up."""
-    services, network = instance.problem.services, instance.network
+    services, network = context.problem.services, context.network
     bursts, max_loss = services.chains.bursts, services.requirements.max_loss
     for what, queues in (("switches or virtual switches", network.nodes), ("links", network.links)):
         rooms = [] if queues is None else queues["queue"][np.isfinite(queues["rate"])].tolist()
@@ -162,28 +162,28 @@ def short_queues(instance: Instance) -> Iterator[str]:
             )
 
 
-def _too_many_replicas(instance: Instance, vnfs: Flags) -> Iterator[str]:
+def _too_many_replicas(context: Context, vnfs: Flags) -> Iterator[str]:
     for v in np.flatnonzero(vnfs).tolist():
-        name = instance.problem.services.full_name(v)
+        name = context.problem.services.full_name(v)
         yield f"{name} needs over {MAX_REPLICAS:,} replicas. Check the units of the rates."
 
 
-def _rules(instance: Instance, minimum: Minimum) -> Iterator[str]:
-    needs = Needs(minimum.replicas, minimum.working, minimum.domains > 0, instance.zones)
-    for rule in instance.problem.rules_in_use:
-        yield from rule.refusals(instance.problem, needs)
+def _rules(context: Context, minimum: Minimum) -> Iterator[str]:
+    needs = Needs(minimum.replicas, minimum.working, minimum.domains > 0, context.zones)
+    for rule in context.problem.rules_in_use:
+        yield from rule.refusals(context.problem, needs)
 
 
-def _room(instance: Instance, minimum: Minimum) -> Iterator[str]:
+def _room(context: Context, minimum: Minimum) -> Iterator[str]:
     """In all usable servers, and in each zone together with the zones inside it."""
-    problem, asked, (of_vnf, allowed) = instance.problem, instance.problem.services.requirements, instance.zones
+    problem, asked, (of_vnf, allowed) = context.problem, context.problem.services.requirements, context.zones
     sizes = asked.sizes.T.astype(float) * minimum.replicas
     by_zone = np.column_stack([np.bincount(of_vnf, size, len(allowed)) for size in sizes])
     few_zones = len(allowed) <= TUNING.most_zones_checked
-    for area in np.unique(np.vstack((instance.usable, allowed)), axis=0) if few_zones else [instance.usable]:
+    for area in np.unique(np.vstack((context.usable, allowed)), axis=0) if few_zones else [context.usable]:
         inside = ~(allowed & ~area).any(axis=1)
         needed, room = by_zone[inside].sum(axis=0), problem.capacities[area].sum(axis=0, dtype=float)
-        if area.sum() == instance.network.present[: len(area)].sum():
+        if area.sum() == context.network.present[: len(area)].sum():
             which, cure = "", "Add servers"
         else:
             which = f" that {rules} allows" if (rules := _confining(problem)) else " within reach"
@@ -195,14 +195,14 @@ def _room(instance: Instance, minimum: Minimum) -> Iterator[str]:
             )
 
 
-def _room_after_failures(instance: Instance, minimum: Minimum) -> Iterator[str]:
+def _room_after_failures(context: Context, minimum: Minimum) -> Iterator[str]:
     """For each kind of failure and each resource, the failure that leaves the least."""
-    problem, asked, servers = instance.problem, instance.problem.services.requirements, instance.network.servers
-    room = problem.capacities * instance.usable[:, None].astype(float)
-    total, is_end = room.sum(axis=0), instance.is_end
+    problem, asked, servers = context.problem, context.problem.services.requirements, context.network.servers
+    room = problem.capacities * context.usable[:, None].astype(float)
+    total, is_end = room.sum(axis=0), context.is_end
     for kind, asks in askers(problem).items():
         needed = (minimum.working * asks[problem.services.owner]) @ asked.sizes.astype(float)
-        failures = [own for own in instance.failures if own.kind == kind and not is_end[own.stranded].any()]
+        failures = [own for own in context.failures if own.kind == kind and not is_end[own.stranded].any()]
         left = np.array([total - room[own.stranded[own.stranded < servers]].sum(axis=0) for own in failures])
         for r, own in enumerate(left.T):
             if 0 < own.min() < needed[r] <= total[r]:  # the other cases have their own reasons

@@ -7,7 +7,7 @@ import numpy as np
 from vnfpp.models.failures import Failure
 from vnfpp.network.parts import GONE
 from vnfpp.planning.bounds.queue_floors import fewest_working, with_no_load
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.violation import limits_of
 from vnfpp.problem.ends import NO_END
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
@@ -27,9 +27,9 @@ class Minimum(NamedTuple):
     loses_rack: Flags  # per VNF: whether its service must survive the loss of whichever rack it uses
 
 
-def find_minimum(instance: Instance) -> Minimum:
-    chains, limits = instance.problem.services.chains, instance.problem.services.requirements
-    (unloaded, weights), in_network = with_no_load(chains), _least_network_time(instance)
+def find_minimum(context: Context) -> Minimum:
+    chains, limits = context.problem.services.chains, context.problem.services.requirements
+    (unloaded, weights), in_network = with_no_load(chains), _least_network_time(context)
     slack, max_loss = limits_of(limits), limits.max_loss.clip(max=1)
     for name in ("latency", "latency_p99"):
         slack[name] -= np.where(np.isinf(in_network), 0, in_network) + unloaded[name]
@@ -39,10 +39,10 @@ def find_minimum(instance: Instance) -> Minimum:
     left["latency"][slack["latency"] < 0] = np.inf
     left["latency_p99"] = np.where(slack["latency_p99"] < 0, np.inf, slack["latency_p99"] + unloaded["latency_p99"])
     left["loss"] = np.where(unloaded["loss"] > max_loss, 1, max_loss)
-    fewest_working(chains, left, weights, instance.problem.ends.of_service, working)
-    domains, loses_rack = _count_domains(instance)
+    fewest_working(chains, left, weights, context.problem.ends.of_service, working)
+    domains, loses_rack = _count_domains(context)
     with_spares = working + np.where(domains > 0, spares(working, domains), 0)
-    replicas = np.maximum(with_spares, instance.fewest_replicas)
+    replicas = np.maximum(with_spares, context.fewest_replicas)
     return Minimum(unloaded, in_network, slack, max_loss, weights, working, replicas, domains, loses_rack)
 
 
@@ -52,14 +52,14 @@ def spares(working: Ints, domains: Ints) -> Ints:
     return (working + surviving - 1) // surviving
 
 
-def _least_network_time(instance: Instance) -> Floats:
+def _least_network_time(context: Context) -> Floats:
     """A virtual switch between each two VNFs, and the quickest ways from the ingress and to the egress."""
-    problem, network, zones = instance.problem, instance.network, instance.zones
+    problem, network, zones = context.problem, context.network, context.zones
     entries, times = problem.services.chains.services, 1 / network.nodes["rate"]
     between_vnfs = (entries["length"] - 1) * times[: network.servers].min()
-    if instance.end_times is None:
+    if context.end_times is None:
         return between_vnfs
-    ends, (from_end, to_end) = problem.ends, instance.end_times
+    ends, (from_end, to_end) = problem.ends, context.end_times
     outer_zones = zones.of_vnf[np.column_stack((entries["first"], entries["first"] + entries["length"] - 1))]
     cases, case = np.unique(np.column_stack((ends.of_service, outer_zones)), axis=0, return_inverse=True)
     at_ends, direct = np.zeros(len(cases)), np.zeros(len(cases))
@@ -73,30 +73,28 @@ def _least_network_time(instance: Instance) -> Floats:
     return np.maximum(between_vnfs + at_ends[case.ravel()], direct[case.ravel()])
 
 
-def _count_domains(instance: Instance) -> tuple[Ints, Flags]:
+def _count_domains(context: Context) -> tuple[Ints, Flags]:
     """Per VNF: the fewest failures of one kind, of those that count, that between them take all of its zone.
 
     It is 0 where no kind does. Also returns whether the failures of some kind that does take whole racks.
     """
-    problem, (of_vnf, allowed), owner = instance.problem, instance.zones, instance.problem.services.owner
+    problem, (of_vnf, allowed), owner = context.problem, context.zones, context.problem.services.owner
     fewest, loses_rack = np.zeros(len(owner), np.int64), np.zeros(len(owner), bool)
-    gateways = [members[instance.network.present[members]] for members in problem.ends.members]
+    gateways = [members[context.network.present[members]] for members in problem.ends.members]
     for bit, kind in enumerate(problem.survived):
-        losses = _Losses.of(
-            instance.network.present, [failure for failure in instance.failures if failure.kind == kind]
-        )
-        vnfs = np.flatnonzero(instance.failure_kinds[owner] >> bit & 1)
+        losses = _Losses.of(context.network.present, [failure for failure in context.failures if failure.kind == kind])
+        vnfs = np.flatnonzero(context.failure_kinds[owner] >> bit & 1)
         ends_of_vnf = problem.ends.of_service[owner[vnfs]]
         cases, case = np.unique(np.column_stack((of_vnf[vnfs], ends_of_vnf)), axis=0, return_inverse=True)
         counts, whole = np.zeros(len(cases), np.int64), np.zeros(len(cases), bool)
         for k, (zone, *ends) in enumerate(cases.tolist()):
-            domain = losses.domains([gateways[end] for end in ends if end != NO_END], instance.network.servers)
+            domain = losses.domains([gateways[end] for end in ends if end != NO_END], context.network.servers)
             if allowed[zone].any() and _NO_DOMAIN not in domain[allowed[zone]]:
                 counts[k] = len(np.unique(domain[allowed[zone]]))
                 # The rest of its chain may be on any other server of the rack.
-                in_racks = np.isin(instance.rack, instance.rack[allowed[zone]]) & instance.usable
-                pairs = np.unique(domain[in_racks] * len(instance.hub) + instance.rack[in_racks])
-                whole[k] = len(pairs) == len(np.unique(instance.rack[in_racks]))
+                in_racks = np.isin(context.rack, context.rack[allowed[zone]]) & context.usable
+                pairs = np.unique(domain[in_racks] * len(context.rack_switch) + context.rack[in_racks])
+                whole[k] = len(pairs) == len(np.unique(context.rack[in_racks]))
         found, known = counts[case.ravel()], fewest[vnfs]
         fewest[vnfs] = np.where((known == 0) | ((found > 0) & (found < known)), found, known)
         loses_rack[vnfs] |= whole[case.ravel()]

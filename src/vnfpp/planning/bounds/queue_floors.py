@@ -13,6 +13,7 @@ import numpy as np
 from vnfpp.limits import MAX_REPLICAS, UTILISATION_TOLERANCE
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.chain import Passage, pass_vnf, with_vnf
+from vnfpp.models.replica import USUAL_SPEED
 from vnfpp.models.tails.impairments import (
     TAIL,
     UNIMPAIRED,
@@ -45,7 +46,7 @@ def with_no_load(chains: Chains) -> tuple[Records, Floats]:
 
 @subroutine
 def _at(chains: Chains, service: int, position: int, arrival: float) -> Passage:
-    return pass_vnf(ACCURATE, chains, service, position, arrival, 1.0, 1.0, 1)
+    return pass_vnf(ACCURATE, chains, service, position, arrival, 1.0, 1.0, USUAL_SPEED)
 
 
 @subroutine

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.planning.bounds.lots import Lots, Vnfs
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.bounds.queue_floors import Stage, least_queueing
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.bounds.server_classes import ServerClasses, Vnfs
+from vnfpp.planning.context import Context
 from vnfpp.planning.tuning import ROUNDING, TUNING
 from vnfpp.problem.power_relaxation import busy_share
 from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Floats, Records, record
 from vnfpp.runtime.jit import inline, kernel, subroutine
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 _SERVICE = record(
     slack=np.float64,  # for queueing at its VNFs
@@ -31,14 +31,14 @@ _SERVICE = record(
 
 
 class Prices(NamedTuple):
-    rent: Floats  # (lots, resources): the price of all that one server has
-    weights: Floats  # (lots, resources), each row adding up to 1 at most: which resource measures a replica's share
+    rent: Floats  # (server classes, resources): the price of all that one server has
+    weights: Floats  # (classes, resources), each row adding up to 1 at most: which resource measures a replica's share
 
 
 @by_reference
 class _Market(NamedTuple):
     chains: Chains
-    lots: Lots
+    classes: ServerClasses
     vnfs: Vnfs
     prices: Prices
     burst_weights: Floats
@@ -52,15 +52,17 @@ class _Shape(NamedTuple):
     linked: bool  # whether it needs servers that are linked up
 
 
-def least_paid(instance: Instance, minimum: Minimum, lots: Lots, vnfs: Vnfs, prices: Prices) -> tuple[Floats, Floats]:
+def least_paid(
+    context: Context, minimum: Minimum, classes: ServerClasses, vnfs: Vnfs, prices: Prices
+) -> tuple[Floats, Floats]:
     """Per service: in any plan, and in one in which no slice leaves its rack."""
-    problem, chains = instance.problem, instance.problem.services.chains
+    problem, chains = context.problem, context.problem.services.chains
     services, first = np.zeros(len(problem.services), _SERVICE), chains.services["first"]
     services["slack"] = minimum.slack["latency"]
     services["max_loss"] = minimum.max_loss
     services["loses_server"], services["loses_rack"] = minimum.domains[first] > 0, minimum.loses_rack[first]
     scratch = np.zeros((2, TUNING.bound_slack_parts + 1))
-    _price_all(_Market(chains, lots, vnfs, prices, minimum.burst_weights, services, scratch), not vnfs.has_end.any())
+    _price_all(_Market(chains, classes, vnfs, prices, minimum.burst_weights, services, scratch), not vnfs.has_end.any())
     return services["paid"], services["paid_in_racks"]
 
 
@@ -96,23 +98,23 @@ def _price_in_copies(market: _Market, service: int, spare: int, linked: bool, le
 @inline
 def _price_on_one_server(market: _Market, service: int, shape: _Shape) -> float:
     """A copy is then like one large replica, whose quiet VNFs cannot get away from its busy ones."""
-    entry, lots, prices = market.chains.services[service], market.lots, market.prices
+    entry, classes, prices = market.chains.services[service], market.classes, market.prices
     idle = 1.0
     for j in range(entry.length):
         offered = _offered(market, service, j) / shape.copies
         idle *= math.exp(-min(offered, _fewest_in_copy(market, entry.first + j, shape)))  # with any more replicas too
     least = np.inf
-    for p in range(len(lots.kind)):
+    for p in range(len(classes.kind)):
         paid = 0.0
-        for r, room in enumerate(lots.capacity[p]):
+        for r, room in enumerate(classes.capacity[p]):
             size = 0.0
             for vnf in range(entry.first, entry.first + entry.length):
-                allowed = lots.hosts[market.vnfs.audience[vnf], p]
+                allowed = classes.hosts[market.vnfs.audience[vnf], p]
                 size += _fewest_in_copy(market, vnf, shape) * market.vnfs.sizes[vnf, r] if allowed else np.inf
             if size > room:
                 paid = np.inf
             elif size > 0:
-                paid += prices.rent[p, r] * size / room + lots.extra[p] * prices.weights[p, r] * busy_share(
+                paid += prices.rent[p, r] * size / room + classes.extra[p] * prices.weights[p, r] * busy_share(
                     size / room, idle
                 )
         least = min(least, paid)
@@ -159,23 +161,23 @@ def _offered(market: _Market, service: int, position: int) -> float:
 
 @subroutine
 def _price_of_replicas(market: _Market, service: int, position: int, count: int, linked: bool) -> float:
-    """In the lot where they cost least. It grows with their number."""
-    lots, prices, vnf = market.lots, market.prices, market.chains.services[service].first + position
+    """In the server class where they cost least. It grows with their number."""
+    classes, prices, vnf = market.classes, market.prices, market.chains.services[service].first + position
     idle = max(1 - _offered(market, service, position) / count, 0.0)
     if_idle = if_busy = np.inf
-    for p in range(len(lots.kind)):
-        if not lots.hosts[market.vnfs.audience[vnf], p]:
+    for p in range(len(classes.kind)):
+        if not classes.hosts[market.vnfs.audience[vnf], p]:
             continue
         rent = power = 0.0
         for r, size in enumerate(market.vnfs.sizes[vnf]):
-            if size > lots.capacity[p, r]:
+            if size > classes.capacity[p, r]:
                 rent = np.inf
             elif size > 0:
-                share = size / lots.capacity[p, r]
+                share = size / classes.capacity[p, r]
                 rent += prices.rent[p, r] * share
-                power += lots.extra[p] * prices.weights[p, r] * busy_share(share, idle)
+                power += classes.extra[p] * prices.weights[p, r] * busy_share(share, idle)
         if_idle = min(if_idle, rent)
-        if lots.linked[p] or not linked:
+        if classes.linked[p] or not linked:
             if_busy = min(if_busy, rent + power)
     # The price is concave in the load, so it is least if whole replicas get none of the packets that may be lost.
     return count * (if_busy - market.services[service].max_loss * (if_busy - if_idle))

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from vnfpp.network.graph import arc_sources
-from vnfpp.planning.instance import MOST_CELLS, Instance
+from vnfpp.planning.context import MOST_CELLS, Context
 from vnfpp.planning.tuning import TINY, TUNING
 from vnfpp.problem.ends import NO_END
 from vnfpp.runtime.arrays import Floats, Ints
@@ -34,10 +34,10 @@ class Switches(NamedTuple):
     between_racks: float  # the least that a leg from one rack to another wakes
 
 
-def woken_switches(instance: Instance) -> Switches:
-    folded, ends = instance.folded, instance.folded.class_of[instance.problem.ends.nodes]
-    power = folded.members * folded.nodes["idle_power"] * (np.arange(len(folded.nodes)) >= instance.network.servers)
-    at_ends = _power_at_ends(instance, power)
+def woken_switches(context: Context) -> Switches:
+    folded, ends = context.folded, context.folded.class_of[context.problem.ends.nodes]
+    power = folded.members * folded.nodes["idle_power"] * (np.arange(len(folded.nodes)) >= context.network.servers)
+    at_ends = _power_at_ends(context, power)
     power[ends] = 0
     # An arc costs the power of the class that it enters. Links of several kinds between two classes are one arc.
     joined = sparse.csr_array(
@@ -46,30 +46,28 @@ def woken_switches(instance: Instance) -> Switches:
     joined.sum_duplicates()
     graph = sparse.csr_array((power[joined.indices] + TINY, joined.indices, joined.indptr), joined.shape)
     if len(ends):
-        return Switches(*_barriers_from_ends(instance, graph, power), at_ends, _between_ends(instance, graph), 0.0)
-    return Switches(*_only_neighbours(instance, graph, power), at_ends, 0.0, _between_racks(instance, graph))
+        return Switches(*_barriers_from_ends(context, graph, power), at_ends, _between_ends(context, graph), 0.0)
+    return Switches(*_only_neighbours(context, graph, power), at_ends, 0.0, _between_racks(context, graph))
 
 
-def _power_at_ends(instance: Instance, power: Floats) -> float:
+def _power_at_ends(context: Context, power: Floats) -> float:
     """Of several gateways, those are surely awake that are among the nearest to every usable server, or else one."""
-    ends, sure = instance.problem.ends.stations(instance.folded), np.zeros(len(power), bool)
-    for stations, is_nearest in itertools.zip_longest(ends, instance.problem.ends.nearest(instance.folded)):
-        sure[stations if is_nearest is None else stations[is_nearest[:, instance.usable].all(axis=1)]] = True
+    ends, sure = context.problem.ends.stations(context.folded), np.zeros(len(power), bool)
+    for stations, is_nearest in itertools.zip_longest(ends, context.problem.ends.nearest(context.folded)):
+        sure[stations if is_nearest is None else stations[is_nearest[:, context.usable].all(axis=1)]] = True
     one_more = max((power[stations].min() for stations in ends if not sure[stations].any()), default=0.0)
     return float(power[sure].sum() + one_more)
 
 
-def _barriers_from_ends(
-    instance: Instance, graph: sparse.csr_array, power: Floats
-) -> tuple[Ints, Ints, Floats, Floats]:
+def _barriers_from_ends(context: Context, graph: sparse.csr_array, power: Floats) -> tuple[Ints, Ints, Floats, Floats]:
     """A layering partition: classes that are equally many hops from the ends, and joined by ways that come no nearer.
 
     Every way from an end to one of them, or to what lies behind them, enters one of them from the layer before.
     """
-    ends = instance.folded.class_of[instance.problem.ends.nodes]
+    ends = context.folded.class_of[context.problem.ends.nodes]
     hops, before, _ = csgraph.dijkstra(graph, indices=ends, unweighted=True, min_only=True, return_predecessors=True)
     depth = int(hops[np.isfinite(hops)].max())
-    inflow_of_class = _inflow(instance, hops)
+    inflow_of_class = _inflow(context, hops)
     last, parents, powers, inflows = np.full(len(power), ROOT), [ROOT], [0.0], [np.inf]
     for layer in range(1, depth + 1):
         members = np.flatnonzero(hops == layer)
@@ -87,22 +85,22 @@ def _barriers_from_ends(
         powers += cheapest[costs].tolist()
         inflows += np.bincount(group, inflow_of_class[members])[costs].tolist()
         last[members] = np.where(costs[group], number[group], last[members])
-    return last[: instance.network.servers], np.array(parents), np.array(powers), np.array(inflows)
+    return last[: context.network.servers], np.array(parents), np.array(powers), np.array(inflows)
 
 
-def _inflow(instance: Instance, hops: Floats) -> Floats:
+def _inflow(context: Context, hops: Floats) -> Floats:
     """Per class: the most that its members can pass, of what comes from the layer before."""
-    network, class_of = instance.network, instance.folded.class_of
+    network, class_of = context.network, context.folded.class_of
     source, target = arc_sources(network.graph), network.graph.target
-    of_nodes, rates, _ = instance.throughput(network.counts_bits)
+    of_nodes, rates, _ = context.throughput(network.counts_bits)
     onward = hops[class_of[source]] < hops[class_of[target]]
     arriving = np.bincount(target[onward], rates[onward], len(class_of))
     return np.bincount(class_of, np.minimum(arriving, of_nodes)).astype(float)
 
 
-def _only_neighbours(instance: Instance, graph: sparse.csr_array, power: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+def _only_neighbours(context: Context, graph: sparse.csr_array, power: Floats) -> tuple[Ints, Ints, Floats, Floats]:
     """With no ends, a server's one neighbour is its barrier."""
-    servers = instance.network.servers
+    servers = context.network.servers
     has_one = np.diff(graph.indptr)[:servers] == 1
     neighbours, number = np.unique(graph.indices[graph.indptr[:servers][has_one]], return_inverse=True)
     last = np.full(servers, ROOT)
@@ -111,21 +109,21 @@ def _only_neighbours(instance: Instance, graph: sparse.csr_array, power: Floats)
     return last, np.full(len(powers), ROOT), powers, np.full(len(powers), np.inf)
 
 
-def _between_ends(instance: Instance, graph: sparse.csr_array) -> float:
+def _between_ends(context: Context, graph: sparse.csr_array) -> float:
     """Of the pairs in which each end is one node."""
-    ends = instance.problem.ends
-    station = ends.reduced(np.minimum, instance.folded.class_of, NO_END)
+    ends = context.problem.ends
+    station = ends.reduced(np.minimum, context.folded.class_of, NO_END)
     pairs = np.unique(station[ends.of_service[(ends.of_service >= ends.with_several).all(axis=1)]], axis=0)
     pairs = pairs[: MOST_CELLS // graph.shape[0]]
     origins, row = np.unique(pairs[:, 0], return_inverse=True)
     return float(csgraph.dijkstra(graph, indices=origins)[row, pairs[:, 1]].max()) if len(pairs) else 0.0
 
 
-def _between_racks(instance: Instance, graph: sparse.csr_array) -> float:
+def _between_racks(context: Context, graph: sparse.csr_array) -> float:
     """Each class goes with its nearest server. The cheapest way has an arc whose classes go with two racks."""
-    servers = np.flatnonzero(instance.usable)
+    servers = np.flatnonzero(context.usable)
     cost, _, nearest = csgraph.dijkstra(graph, indices=servers, min_only=True, return_predecessors=True)
     a, b = graph.nonzero()
     a, b = a[np.isfinite(cost[a])], b[np.isfinite(cost[a])]
-    ways = (cost[a] + cost[b])[instance.rack[nearest[a]] != instance.rack[nearest[b]]]
+    ways = (cost[a] + cost[b])[context.rack[nearest[a]] != context.rack[nearest[b]]]
     return float(ways.min()) if len(ways) else 0.0

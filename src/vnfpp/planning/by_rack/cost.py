@@ -4,13 +4,11 @@ Each service takes the cheapest size that makes up for its waits in the network.
 for the replicas that they then need.
 """
 
-import math
-
 import numpy as np
 
 from vnfpp.models.incremental import COMMITTED, NOW
+from vnfpp.models.replica import server_power
 from vnfpp.models.tails.impairments import joined
-from vnfpp.network.power import node_power
 from vnfpp.planning.by_rack.layout import Layout
 from vnfpp.planning.by_rack.site import Site
 from vnfpp.planning.by_rack.traffic import Worst, apply_traffic, peak_load, worst_waits
@@ -114,15 +112,15 @@ def _congestion(site: Site, utilisation: float) -> float:
 
 @inline
 def _choose_size(site: Site, layout: Layout, service: int) -> None:
-    """The first rung that keeps a service inside its limits, or else the one that costs least with its violation."""
+    """The first size that keeps a service inside its limits, or else the one that costs least with its violation."""
     own, sizings, waits = layout.services[NOW, service], site.sizings, worst_waits(site, layout, service)
     ladder = sizings.first_ladder[service, 1 if waits.working < own.copies else 0] + waits.working - 1
     least = np.inf
     for k in range(sizings.start[ladder], sizings.start[ladder + 1]):
-        missed = _violation(site.services[service], sizings.rungs[k], waits)
-        price = own.copies * sizings.rungs[k].value + TUNING.violation_price * site.unit * missed
+        missed = _violation(site.services[service], sizings.size_options[k], waits)
+        price = own.copies * sizings.size_options[k].value + TUNING.violation_price * site.unit * missed
         if price < least or missed == 0:
-            own.rung, own.violation, least = k, missed, price
+            own.size_option, own.violation, least = k, missed, price
         if missed == 0:
             break
     own.violation += TUNING.copies_down_violation * waits.down
@@ -130,8 +128,11 @@ def _choose_size(site: Site, layout: Layout, service: int) -> None:
 
 
 @inline
-def _violation(service: np.record, rung: np.record, waits: Worst) -> float:
-    degraded, whole = joined(rung.degraded, waits.degraded.sums, 1.0), joined(rung.whole, waits.whole.sums, 1.0)
+def _violation(service: np.record, size_option: np.record, waits: Worst) -> float:
+    degraded, whole = (
+        joined(size_option.degraded, waits.degraded.sums, 1.0),
+        joined(size_option.whole, waits.whole.sums, 1.0),
+    )
     total = violation(measure(degraded, service.limits, waits.degraded.spread), degraded.overload, service.limits)
     total += violation(measure(whole, service.limits, waits.whole.spread), whole.overload, service.limits)
     return total + TUNING.least_violation if total > 0 else 0.0
@@ -141,11 +142,11 @@ def _violation(service: np.record, rung: np.record, waits: Worst) -> float:
 def _apply_replicas(site: Site, layout: Layout, service: int, sign: int) -> None:
     """Add a service's replicas to their racks and pools, and its violation to the fault, or take them out."""
     entry, own, totals = site.services[service], layout.services[NOW, service], layout.totals[0]
-    rung = site.sizings.rungs[own.rung]
+    size_option = site.sizings.size_options[own.size_option]
     totals.fault += sign * own.violation
-    totals.energy += sign * TUNING.resource_price_share * own.copies * rung.value
+    totals.energy += sign * TUNING.resource_price_share * own.copies * size_option.value
     for j in range(entry.length):
-        vnf, count = entry.first + j, site.sizings.counts[rung.first + j]
+        vnf, count = entry.first + j, site.sizings.counts[size_option.first + j]
         totals.fault += sign * max(count * own.copies - site.vnfs[vnf].most, 0)
         pool = site.vnfs[vnf].pool
         if pool != NO_POOL:
@@ -158,7 +159,7 @@ def _apply_replicas(site: Site, layout: Layout, service: int, sign: int) -> None
             if vnf == site.vnfs[vnf].section_first:
                 layout.racks[rack].sections += sign
                 layout.racks[rack].alone += sign * entry.alone
-            layout.racks[rack].log_idle += sign * site.sizings.log_idle[rung.first + j]
+            layout.racks[rack].log_idle += sign * site.sizings.log_idle[size_option.first + j]
             if not layout.racks[rack].touched:
                 layout.racks[rack].touched = True
                 layout.touched_racks[totals.racks] = rack
@@ -191,19 +192,20 @@ def _power_of_servers(site: Site, layout: Layout, rack: int) -> float:
             rest[r] += TUNING.unusable_room * rest[r] + TUNING.room_left_alone * layout.racks[rack].alone
     if _excess(rest, None) <= ROUNDING:
         return 0.0
-    if_idle, if_busy, idle, least = 0.0, 0.0, 0.0, np.inf
+    if_idle, if_busy, log_idle, least = 0.0, 0.0, 0.0, np.inf
     for server in range(first, stop):
-        idle = math.exp(layout.racks[rack].log_idle / (server - first + 1))  # as if they shared the work equally
+        log_idle = layout.racks[rack].log_idle / (server - first + 1)  # as if they shared the work equally
         for last in range(server, min(server + TUNING.last_servers_tried, stop)):
             if _excess(rest, site.capacities[last]) <= ROUNDING:
-                least = min(least, node_power(if_busy + site.powers[last, 1], if_idle + site.powers[last, 0], idle))
+                power = server_power(if_busy + site.powers[last, 1], if_idle + site.powers[last, 0], 1.0, log_idle)
+                least = min(least, power)
         if_idle, if_busy = if_idle + site.powers[server, 0], if_busy + site.powers[server, 1]
         for r in range(len(rest)):
             rest[r] -= site.capacities[server, r]
         if _excess(rest, None) <= ROUNDING:
             return least
     # A rack that is nearly full is hard to pack. The square shares what room there is among such racks.
-    return node_power(if_busy, if_idle, idle) + TUNING.crowding_price * site.unit * _excess(rest, None) ** 2
+    return server_power(if_busy, if_idle, 1.0, log_idle) + TUNING.crowding_price * site.unit * _excess(rest, None) ** 2
 
 
 @inline

@@ -17,8 +17,8 @@ def first_layout(site: Site, breadth: float, spread: bool, rng: np.random.Genera
     With `spread`, a service that must survive has as many copies as make its spare one cheapest.
     """
     sizings, owner = site.sizings, np.repeat(np.arange(len(site.services)), site.services["length"])
-    first_rung = sizings.rungs[sizings.start[sizings.first_ladder[:, 0]]]
-    counts = sizings.counts[first_rung["first"][owner] + np.arange(len(owner)) - site.services["first"][owner]]
+    first_size_option = sizings.size_options[sizings.start[sizings.first_ladder[:, 0]]]
+    counts = sizings.counts[first_size_option["first"][owner] + np.arange(len(owner)) - site.services["first"][owner]]
     needs = counts[:, None] * site.sizes  # per VNF, with one copy
     chosen = _choose_racks(site, (1 + site.services["survives"][owner]) @ needs, breadth, rng)
     # Where any rack will do for any service, the traffic can be shared out first and the room be found afterwards.
@@ -61,7 +61,7 @@ def _count_copies(site: Site, service: np.void, need: Floats, chosen: Flags) -> 
 
 def _cheapest_copies(site: Site, service: int, racks: int) -> int:
     sizings, copies = site.sizings, np.arange(2, min(site.services[service]["most_copies"], max(racks, 2)) + 1)
-    values = sizings.rungs["value"][sizings.start[sizings.first_ladder[service, 1] + copies - 2]]
+    values = sizings.size_options["value"][sizings.start[sizings.first_ladder[service, 1] + copies - 2]]
     return int(copies[(copies * values).argmin()])
 
 

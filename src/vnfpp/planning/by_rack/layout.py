@@ -4,17 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vnfpp.models.workspace import room_for_legs
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.routes import STEP, Router, longest_route, make_router
 from vnfpp.network.symmetry import Folded
 from vnfpp.planning.by_rack.site import Site
 from vnfpp.planning.tuning import TUNING
 from vnfpp.runtime.arrays import Floats, Ints, Records, record
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 SERVICE = record(
     copies=np.int64,
-    rung=np.int64,  # its size
+    size_option=np.int64,  # its size
     violation=np.float64,
     listed=np.bool_,  # whether it is in `listed`, as this trial moves it or changes its queues
     moved=np.bool_,
@@ -23,8 +24,8 @@ STATION = record(
     load=np.float64,  # with nothing failed
     peak=np.float64,  # the load that would make it as busy as it is in its worst scenario
     busiest_in=np.int64,  # that scenario
-    crowd=np.float64,  # the sum of each service's load times its crowd
-    largest=np.float64,  # and of that times its crowd again, and times the speed of its bursts, as in `Bursts`
+    packets_ahead=np.float64,  # the sum of each service's load times its packets ahead
+    largest=np.float64,  # and of that times its packets ahead again, and times the speed of its bursts, as in `Bursts`
     speed=np.float64,
     users=np.int64,
     touched=np.bool_,
@@ -73,7 +74,7 @@ class Layout(NamedTuple):
     rack: Ints  # (2, VNFs, copies) likewise
     stations: Records
     shift: Floats  # (stations, scenarios): what a scenario adds to the load
-    crowd_shift: Floats  # and to the crowd. It has no rows where there are no bursts
+    packets_ahead_shift: Floats  # and to the packets ahead. It has no rows where there are no bursts
     passes: Ints  # (stations, services): in how many scenarios a service passes there
     racks: Records
     demand: Floats  # (racks, resources)
@@ -85,6 +86,7 @@ class Layout(NamedTuple):
     # The rest is scratch.
     router: Router
     steps: Records
+    legs: Records
     intact: Route
     detour: Route
     stops: Ints  # (2, copies): the stations of two neighbouring stages
@@ -109,7 +111,7 @@ def empty_layout(site: Site, folded: Folded, first: Assignment) -> Layout:
         rack=np.stack((first.rack, first.rack)),
         stations=np.zeros(stations, STATION),
         shift=np.zeros((stations, scenarios)),
-        crowd_shift=np.zeros((stations * site.has_bursts, scenarios)),
+        packets_ahead_shift=np.zeros((stations * site.has_bursts, scenarios)),
         passes=np.zeros((stations, services), np.int16),
         racks=np.zeros(racks, RACK),
         demand=np.zeros((racks, resources)),
@@ -120,9 +122,10 @@ def empty_layout(site: Site, folded: Folded, first: Assignment) -> Layout:
         touched_racks=np.zeros(racks, np.int64),
         router=make_router(folded, no_forwarding(), TUNING.remembered_detours),
         steps=np.zeros(longest_route(folded.graph), STEP),
+        legs=room_for_legs(site.scenarios.gateways, first.rack.shape[1]),
         intact=route(),
         detour=route(),
-        stops=np.zeros((2, first.rack.shape[1]), np.int64),
+        stops=np.zeros((2, first.rack.shape[1]), np.int32),
         latest=np.zeros((2, first.rack.shape[1])),
         reached_at=np.zeros(stations),
         met=np.zeros(scenarios, np.int64),

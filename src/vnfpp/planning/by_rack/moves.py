@@ -77,7 +77,7 @@ def _choose_rack(site: Site, layout: Layout, service: int, vnf: int, number: int
             row = ends_row + below(rng, 2) if ends_row != _NONE and coin(rng) else own
             rack = wide(site.near[row, below(rng, site.near.shape[1])])
         else:
-            rack = below(rng, len(site.doors))
+            rack = below(rng, len(site.representatives))
         if rack not in (_NONE, own) and will_do[vnf, rack]:
             return rack
     return _NONE
@@ -124,7 +124,7 @@ def _redeal(site: Site, layout: Layout, service: int, rng: Stream) -> None:
     lift(site, layout, service)
     before, spare = own.copies, wide(entry.survives)
     own.copies = spare + 1 + below(rng, min(entry.most_copies, 2 * before) - spare)
-    own.rung = site.sizings.start[site.sizings.first_ladder[service, spare] + own.copies - spare - 1]
+    own.size_option = site.sizings.start[site.sizings.first_ladder[service, spare] + own.copies - spare - 1]
     for vnf in range(entry.first, entry.first + entry.length):
         if vnf == site.vnfs[vnf].section_first:
             for number in range(own.copies):
@@ -148,7 +148,7 @@ def _best_of_few_racks(site: Site, layout: Layout, service: int, vnf: int, numbe
 @inline
 def _misfit(site: Site, layout: Layout, service: int, vnf: int, number: int, rack: int) -> float:
     """A guess at what a copy costs there, in typical servers: for overfill, waking the rack, and its siblings."""
-    first = site.sizings.rungs[layout.services[NOW, service].rung].first - site.services[service].first
+    first = site.sizings.size_options[layout.services[NOW, service].size_option].first - site.services[service].first
     siblings, overfill = 0, 0.0
     for other in layout.rack[NOW, vnf, :number]:
         siblings += other == rack

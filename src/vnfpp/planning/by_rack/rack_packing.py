@@ -15,7 +15,7 @@ from vnfpp.planning.local_search.delta_cost import commit, place
 from vnfpp.planning.local_search.rounds import LAST_ROUND, run_round
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.local_search.state import NONE, SearchState
-from vnfpp.planning.setup import Setup
+from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import make_replicas, vnf_of_each
 from vnfpp.runtime.arrays import Ints, runs
@@ -23,31 +23,33 @@ from vnfpp.runtime.jit import inline, kernel
 from vnfpp.runtime.rng import Stream
 
 
-def pack_racks(setup: Setup, selection: Selection, site: Site, assignment: Assignment) -> Solution | None:
+def pack_racks(inputs: SearchInputs, selection: Selection, site: Site, assignment: Assignment) -> Solution | None:
     """By first fit. None if the gate admits some replica nowhere."""
-    instance, owner = setup.instance, setup.instance.problem.services.owner
+    context, owner = inputs.context, inputs.context.problem.services.owner
     position = np.arange(len(owner)) - site.services["first"][owner]
-    per_copy = site.sizings.counts[site.sizings.rungs["first"][assignment.services["rung"]][owner] + position]
+    per_copy = site.sizings.counts[
+        site.sizings.size_options["first"][assignment.services["size_option"]][owner] + position
+    ]
     counts = per_copy * assignment.services["copies"][owner]
-    if (counts > instance.most_replicas).any():
+    if (counts > context.most_replicas).any():
         return None
     replicas = make_replicas(counts, np.full(counts.sum(), UNPLACED))
     vnf = vnf_of_each(replicas)
     rack = assignment.rack[vnf, (np.arange(len(vnf)) - replicas.first[vnf]) // per_copy[vnf]]
 
-    solution = Solution(setup, selection._replace(selected=np.zeros_like(selection.selected)), replicas)
-    choice = instance.zones.allowed.sum(axis=1)[instance.zones.of_vnf]
+    solution = Solution(inputs, selection._replace(selected=np.zeros_like(selection.selected)), replicas)
+    choice = context.zones.allowed.sum(axis=1)[context.zones.of_vnf]
     order = np.lexsort((owner[vnf], choice[vnf]))  # those with the fewest servers to choose from go first
     _pack(solution.work, solution.state, site, runs(solution.state.replicas.first, counts)[order], rack[order])
-    return solution if fill_gaps(solution, quotas_of(instance, solution.replicas)) else None
+    return solution if fill_gaps(solution, quotas_of(context, solution.replicas)) else None
 
 
 def improve_each_rack(solution: Solution, size: Size, steps: float, rng: Stream) -> None:
     """No replica leaves its rack, so the network's loads hardly change."""
-    instance = solution.setup.instance
-    held = np.bincount(instance.rack, solution.state.servers["held"])
+    context = solution.inputs.context
+    held = np.bincount(context.rack, solution.state.servers["held"])
     for rack in np.flatnonzero(held).tolist():
-        solution.confine_to(instance.usable & (instance.rack == rack))
+        solution.confine_to(context.usable & (context.rack == rack))
         for progress in (0.0, LAST_ROUND):
             run_round(solution, size, USUAL_STYLE, steps * held[rack] / held.sum() / 2, progress, rng)
 

@@ -12,7 +12,7 @@ from vnfpp.planning.by_rack.rack_packing import improve_each_rack, pack_racks
 from vnfpp.planning.by_rack.site import Site
 from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.local_search.solution import Solution
-from vnfpp.planning.setup import Setup
+from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import TUNING
 from vnfpp.planning.violation import Measures, limits_of
 from vnfpp.runtime.arrays import Records
@@ -28,11 +28,11 @@ class Draft(NamedTuple):
 
 
 class RackSearch:
-    def __init__(self, setup: Setup, selection: Selection, budget: Budget, site: Site) -> None:
-        self.setup, self.selection, self.budget, self.site = setup, selection, budget, site
+    def __init__(self, inputs: SearchInputs, selection: Selection, budget: Budget, site: Site) -> None:
+        self.inputs, self.selection, self.budget, self.site = inputs, selection, budget, site
 
     def first_draft(self, steps: float, number: int, task: int) -> Draft:
-        has_ends = len(self.setup.instance.problem.ends.nodes) > 0  # without, more racks only wake more switches
+        has_ends = len(self.inputs.context.problem.ends.nodes) > 0  # without, more racks only wake more switches
         breadth = TUNING.breadths[number % len(TUNING.breadths)] if has_ends else 0.0
         spread = number // 2 % 2 == 1  # two by two, so that it meets both narrow and broad layouts
         first = first_layout(self.site, breadth, spread, generator(self.budget.seed, "first layout", task))
@@ -57,20 +57,20 @@ class RackSearch:
 
     def tighten(self, worst: Records) -> None:
         """Leave more room for the services that missed a limit, where these were their worst figures."""
-        services, limits = self.site.services.copy(), limits_of(self.setup.instance.problem.services.requirements)
+        services, limits = self.site.services.copy(), limits_of(self.inputs.context.problem.services.requirements)
         for name in Measures._fields:
             services["limits"][name] /= (worst[name] / limits[name]).clip(1, 2) ** TUNING.correction_margin
         self.site = self.site._replace(services=services)
 
     def solution_of(self, draft: Draft, steps: float, task: int) -> Solution | None:
         """With some steps for the packing inside its racks. None if the gate admits some replica nowhere."""
-        solution = pack_racks(self.setup, self.selection, self.site, draft.assignment)
+        solution = pack_racks(self.inputs, self.selection, self.site, draft.assignment)
         if solution and steps:
             improve_each_rack(solution, self.budget.size, steps, stream(self.budget.seed, "racks", task))
         return solution
 
     def _annealed(self, start: Assignment, steps: float, hot: float, task: int) -> Draft:
-        layout = empty_layout(self.site, self.setup.instance.folded, start)
+        layout = empty_layout(self.site, self.inputs.context.folded, start)
         best, rank = Assignment(start.services.copy(), start.rack.copy()), np.full(2, np.inf)
         anneal(self.site, layout, int(steps), hot, best, rank, stream(self.budget.seed, "layout", task))
         return Draft(float(rank[0]), float(rank[1]), best)

@@ -13,10 +13,10 @@ from vnfpp.network.gateways import Gateways, make_gateways, nearest_members
 from vnfpp.network.graph import arc_sources
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.network.symmetry import PLAIN, Folded
-from vnfpp.planning.by_rack.racks import Racks
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.by_rack.grouping import Grouping
+from vnfpp.planning.context import Context
 from vnfpp.runtime.arrays import Flags, Floats, Ints, offsets
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 INTACT = 0  # the scenario in which nothing has failed
 
@@ -43,49 +43,51 @@ class Effect(NamedTuple):
     switches: Ints  # that are removed, and that routes between other racks may pass
 
 
-def distinct_effects(instance: Instance, racks: Racks) -> list[Effect]:
-    network, folded, ends = instance.network, instance.folded, instance.problem.ends.nodes
-    usable = np.append(instance.usable, np.zeros(len(network.nodes) - network.servers, bool))
-    servers_in_rack = np.bincount(racks.of_server, instance.usable)
+def distinct_effects(context: Context, racks: Grouping) -> list[Effect]:
+    network, folded, ends = context.network, context.folded, context.problem.ends.nodes
+    usable = np.append(context.usable, np.zeros(len(network.nodes) - network.servers, bool))
+    servers_in_rack = np.bincount(racks.of_server, context.usable)
     forwards = np.arange(len(usable)) >= network.servers
-    forwards[instance.hub] = True
+    forwards[context.rack_switch] = True
     source, target = arc_sources(folded.graph), folded.graph.target
-    dead_end = np.bincount(source, target >= network.servers, len(folded.nodes))[folded.class_of[racks.hub]] <= 1
-    dead_end &= racks.hub >= network.servers
+    dead_end = (
+        np.bincount(source, target >= network.servers, len(folded.nodes))[folded.class_of[racks.rack_switch]] <= 1
+    )
+    dead_end &= racks.rack_switch >= network.servers
 
     effects: dict[tuple[bytes, ...], Effect] = {}
-    for failure in instance.failures:
-        parts, part = failure.all_parts(len(usable)), np.full(len(racks.hub), MAIN, np.int32)
+    for failure in context.failures:
+        parts, part = failure.all_parts(len(usable)), np.full(len(racks.rack_switch), MAIN, np.int32)
         stranded = failure.stranded[usable[failure.stranded]]
         rack = racks.of_server[stranded]
         part[rack] = parts[stranded]
         together = np.bincount(rack, parts[stranded] == part[rack], len(part)) == servers_in_rack
         part[rack[~together[rack]]] = GONE
-        switches = np.setdiff1d(failure.nodes[forwards[failure.nodes]], racks.hub[dead_end & (part == GONE)])
+        switches = np.setdiff1d(failure.nodes[forwards[failure.nodes]], racks.rack_switch[dead_end & (part == GONE)])
         key = part.tobytes(), np.sort(folded.class_of[switches]).tobytes(), parts[ends].tobytes()
-        kinds = 1 << instance.problem.survived.index(failure.kind) | (effects[key].kinds if key in effects else 0)
+        kinds = 1 << context.problem.survived.index(failure.kind) | (effects[key].kinds if key in effects else 0)
         effects[key] = Effect(failure, kinds, part, switches)
     return list(effects.values())
 
 
-def make_scenarios(instance: Instance, effects: list[Effect], doors: Ints) -> Scenarios:
-    problem, folded = instance.problem, instance.folded
+def make_scenarios(context: Context, effects: list[Effect], representatives: Ints) -> Scenarios:
+    problem, folded = context.problem, context.folded
     stations, count = len(folded.nodes) + len(folded.wires.links), 1 + len(effects)
-    part = np.full((count, len(doors)), MAIN, np.int32)
-    home = np.tile(problem.ends.homes(instance.parts), (count, 1)).astype(np.int32)
-    part[INTACT] = instance.parts[doors[:, 0]]
+    part = np.full((count, len(representatives)), MAIN, np.int32)
+    home = np.tile(problem.ends.homes(context.parts), (count, 1)).astype(np.int32)
+    part[INTACT] = context.parts[representatives[:, 0]]
     counts, left = np.ones(home.shape, bool), np.ones((stations, count))
     nothing = np.zeros(0, np.int64)
     blocked, changed = [nothing], [nothing]
     for k, effect in enumerate(effects, start=1):
-        parts = effect.failure.all_parts(len(instance.network.nodes))
+        parts = effect.failure.all_parts(len(context.network.nodes))
         part[k], home[k] = effect.part, problem.ends.homes(parts)
-        counts[k] = (instance.failure_kinds & effect.kinds > 0) & keeps_ends(problem, effect.failure)
+        counts[k] = (context.failure_kinds & effect.kinds > 0) & keeps_ends(problem, effect.failure)
         working = 1 - np.bincount(folded.class_of[effect.switches], minlength=len(folded.nodes)) / folded.members
         blocked.append(np.flatnonzero(working == 0))
         left[:, k] = _with_links(folded, np.where(working > 0, working, 1))
         cut_off = folded.class_of[problem.ends.nodes[parts[problem.ends.nodes] != MAIN]]
-        changed.append(np.unique(np.concatenate((blocked[-1], cut_off, doors[effect.part != MAIN].ravel()))))
+        changed.append(np.unique(np.concatenate((blocked[-1], cut_off, representatives[effect.part != MAIN].ravel()))))
     station, scenario = np.concatenate(changed), np.repeat(np.arange(count), [len(own) for own in changed])
     return Scenarios(
         part,
@@ -96,17 +98,17 @@ def make_scenarios(instance: Instance, effects: list[Effect], doors: Ints) -> Sc
         np.concatenate(blocked),
         offsets(np.bincount(station, minlength=stations)),
         scenario[np.argsort(station, kind="stable")],
-        _gateways(instance, effects, doors[:, 0]),
+        _gateways(context, effects, representatives[:, 0]),
     )
 
 
-def _gateways(instance: Instance, effects: list[Effect], doors: Ints) -> Gateways:
-    ends, network = instance.problem.ends, instance.network
+def _gateways(context: Context, effects: list[Effect], representatives: Ints) -> Gateways:
+    ends, network = context.problem.ends, context.network
     several, nearest = ends.members[: ends.with_several], []
     for removed in (np.zeros(0, np.int64), *(effect.failure.nodes for effect in effects)):
         graph = network.without(removed).graph if several else network.graph
-        nearest.append([nearest_members(graph, members)[:, doors] for members in several])
-    return make_gateways(ends.stations(instance.folded), nearest, len(doors))
+        nearest.append([nearest_members(graph, members)[:, representatives] for members in several])
+    return make_gateways(ends.stations(context.folded), nearest, len(representatives))
 
 
 def _with_links(folded: Folded, working: Floats) -> Floats:

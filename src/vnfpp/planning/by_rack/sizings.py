@@ -8,17 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.chain import follow_replicas
+from vnfpp.models.replica import USUAL_SPEED, part_in_power, replica_rate
 from vnfpp.models.tails.impairments import IMPAIRMENTS, store
 from vnfpp.planning.construct.chain_sizing import Demand, size_chains
-from vnfpp.planning.setup import Setup
+from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import ROUNDING, TUNING
 from vnfpp.planning.violation import limits_of
 from vnfpp.problem.services.chains import Chains, select_chains
 from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record, runs
 from vnfpp.runtime.jit import kernel
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
-RUNG = record(
+SIZE_OPTION = record(
     first=np.int64,  # in `counts`
     value=np.float64,  # of one copy's resources
     degraded=IMPAIRMENTS,  # at the VNFs, while the spare copy is lost
@@ -31,9 +32,9 @@ class Sizings(NamedTuple):
     """A service with n working copies has ladder `first_ladder[service, spare] + n - 1`, where `spare` is 0 or 1."""
 
     first_ladder: Ints
-    start: Ints  # ladder k is `rungs[start[k]:start[k + 1]]`
-    rungs: Records
-    counts: Ints  # per rung and VNF: the replicas in one copy
+    start: Ints  # ladder k is `size_options[start[k]:start[k + 1]]`
+    size_options: Records
+    counts: Ints  # per size option and VNF: the replicas in one copy
     log_idle: Floats  # likewise: of the share of the time for which they are all idle
 
 
@@ -43,10 +44,10 @@ class _Ladders(NamedTuple):
     copies: Ints
 
 
-def make_sizings(setup: Setup, cost: Floats, value: Floats, most_copies: Ints) -> Sizings:
+def make_sizings(inputs: SearchInputs, cost: Floats, value: Floats, most_copies: Ints) -> Sizings:
     """`cost` steers the choice among a chain's VNFs, and `value` is what a replica's resources are worth."""
-    instance, minimum, services = setup.instance, setup.minimum, setup.instance.problem.services
-    per_service = np.column_stack((most_copies, np.where(instance.failure_kinds > 0, most_copies - 1, 0)))
+    context, minimum, services = inputs.context, inputs.minimum, inputs.context.problem.services
+    per_service = np.column_stack((most_copies, np.where(context.failure_kinds > 0, most_copies - 1, 0)))
     first_ladder = offsets(per_service.ravel())[:-1]
     group = np.repeat(np.arange(per_service.size), per_service.ravel())
     working = np.arange(len(group)) - first_ladder[group] + 1
@@ -56,46 +57,63 @@ def make_sizings(setup: Setup, cost: Floats, value: Floats, most_copies: Ints) -
     entries = services.chains.services[ladders.service]
     vnf, owner = runs(entries["first"], entries["length"]), np.repeat(np.arange(len(entries)), entries["length"])
     chains = select_chains(services.chains, ladders.service, entries["rate"] / working)
-    fewest = -(-instance.fewest_replicas[vnf] // ladders.copies[owner])
-    most = np.maximum(instance.most_replicas[vnf] // ladders.copies[owner], fewest)
+    fewest = -(-context.fewest_replicas[vnf] // ladders.copies[owner])
+    most = np.maximum(context.most_replicas[vnf] // ladders.copies[owner], fewest)
     limits = limits_of(services.requirements)
     limits["latency"] -= minimum.in_network
     limits["latency_p99"] -= minimum.in_network
     limits["loss"] *= TUNING.loss_share_for_vnfs
     demand = Demand(fewest, most, cost[vnf], limits[ladders.service])
 
-    counts, rungs, is_new = _climb(chains, demand, minimum.unloaded["latency"][ladders.service], ladders, value[vnf])
-    busy = (chains.services["rate"] * working / ladders.copies)[owner] / chains.vnfs["rate"] / counts.clip(min=1)
-    log_idle = counts * np.log((1 - busy).clip(min=ROUNDING))
+    counts, size_options, is_new = _climb(
+        chains, demand, minimum.unloaded["latency"][ladders.service], ladders, value[vnf]
+    )
+    log_idle = np.zeros(counts.shape)
+    _add_up_power(chains, counts, working / ladders.copies, log_idle)
     start = offsets(is_new.sum(axis=0))
-    return Sizings(first_ladder.reshape(-1, 2), start, rungs.T[is_new.T], counts.ravel(), log_idle.ravel())
+    return Sizings(first_ladder.reshape(-1, 2), start, size_options.T[is_new.T], counts.ravel(), log_idle.ravel())
 
 
 def _climb(
     chains: Chains, demand: Demand, floor: Floats, ladders: _Ladders, value: Floats
 ) -> tuple[Ints, Records, Ints]:
-    """A row for each rung. A ladder ends where its chain can be no quicker, or costs too much more than at first."""
+    """A row for each size. A ladder ends where its chain can be no quicker, or costs too much more than at first."""
     first = chains.services["first"]
-    counts = np.zeros((TUNING.rungs, len(value)), np.int64)
-    rungs, is_new = np.zeros((TUNING.rungs, len(first)), RUNG), np.zeros((TUNING.rungs, len(first)), bool)
+    counts = np.zeros((TUNING.size_options, len(value)), np.int64)
+    size_options, is_new = (
+        np.zeros((TUNING.size_options, len(first)), SIZE_OPTION),
+        np.zeros((TUNING.size_options, len(first)), bool),
+    )
     going_on = np.ones(len(first), bool)
-    for k in range(TUNING.rungs):
+    for k in range(TUNING.size_options):
         counts[k], met = size_chains(chains, demand)
-        _score(chains, counts[k], ladders.working / ladders.copies, rungs[k])
-        rungs[k]["first"], rungs[k]["value"] = k * len(value) + first, np.add.reduceat(counts[k] * value, first)
+        _score(chains, counts[k], ladders.working / ladders.copies, size_options[k])
+        size_options[k]["first"], size_options[k]["value"] = (
+            k * len(value) + first,
+            np.add.reduceat(counts[k] * value, first),
+        )
         is_new[k] = going_on & met if k else True
-        going_on &= met & (rungs[k]["value"] < TUNING.dearest_rung * rungs[0]["value"])
+        going_on &= met & (size_options[k]["value"] < TUNING.dearest_size_option * size_options[0]["value"])
         if not going_on.any():
             break
-        latency = rungs[k]["degraded"]["wait"] + np.sqrt(rungs[k]["degraded"]["bursts"])
-        demand.limits["latency"] = floor + TUNING.rung_queueing_share * (latency - floor)
+        latency = size_options[k]["degraded"]["wait"] + np.sqrt(size_options[k]["degraded"]["bursts"])
+        demand.limits["latency"] = floor + TUNING.size_option_queueing_share * (latency - floor)
         demand.limits[~going_on] = np.inf  # so that a ladder which has ended takes no more time
-    return counts, rungs, is_new
+    return counts, size_options, is_new
 
 
 @kernel
-def _score(chains: Chains, counts: Ints, share_if_whole: Floats, rungs: Records) -> None:
+def _score(chains: Chains, counts: Ints, share_if_whole: Floats, size_options: Records) -> None:
     for ladder, entry in enumerate(chains.services):
-        rung, own = rungs[ladder], counts[entry.first :]
-        store(rung.degraded, follow_replicas(chains, ladder, own, entry.rate))
-        store(rung.whole, follow_replicas(chains, ladder, own, entry.rate * share_if_whole[ladder]))
+        size_option, own = size_options[ladder], counts[entry.first :]
+        store(size_option.degraded, follow_replicas(chains, ladder, own, entry.rate))
+        store(size_option.whole, follow_replicas(chains, ladder, own, entry.rate * share_if_whole[ladder]))
+
+
+@kernel
+def _add_up_power(chains: Chains, counts: Ints, share_if_whole: Floats, log_idle: Floats) -> None:
+    for ladder, entry in enumerate(chains.services):
+        for vnf in range(entry.first, entry.first + entry.length):
+            work = entry.rate * share_if_whole[ladder] / replica_rate(chains.vnfs[vnf], USUAL_SPEED)
+            for size_option, count in enumerate(counts[:, vnf]):
+                log_idle[size_option, vnf] = count * part_in_power(max(1 - work / max(count, 1), ROUNDING))

@@ -5,9 +5,11 @@ No packet is taken to be lost on its way, which errs on the safe side.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from vnfpp.models.catalogue import ACCURATE
-from vnfpp.models.hash_slices import is_before, replica_at, share_between, slice_end
 from vnfpp.models.incremental import NOW
+from vnfpp.models.legs import IN, OUT, list_legs
 from vnfpp.models.objectives import station_queue
 from vnfpp.models.tails.bursts import NO_BURSTS, Bursts, station_impairments
 from vnfpp.models.tails.impairments import UNIMPAIRED, Impairments, joined
@@ -24,12 +26,6 @@ from vnfpp.runtime.arrays import Ints, wide
 from vnfpp.runtime.jit import inline, subroutine, view, zero
 
 _WORST = -1  # in the place of a scenario: each station as in its own worst one
-
-
-class _Stage(NamedTuple):
-    service: int
-    scenario: int
-    row: int  # of `stops` and `latest`
 
 
 class Waits(NamedTuple):
@@ -60,9 +56,9 @@ def apply_traffic(site: Site, layout: Layout, service: int, sign: int) -> None:
             load = rate * _weight(site, service, station) * intact.visits[station]
             own.load += load
             if site.has_bursts:
-                own.crowd += load * site.services[service].crowd
-                own.largest += load * site.services[service].crowd ** 2
-                own.speed += load * site.services[service].crowd * _speed(site, service, intact, station)
+                own.packets_ahead += load * site.services[service].packets_ahead
+                own.largest += load * site.services[service].packets_ahead ** 2
+                own.speed += load * site.services[service].packets_ahead * _speed(site, service, intact, station)
             _note_passage(layout, station, service, sign)
     if not site.any_can_fill:
         return
@@ -74,7 +70,7 @@ def apply_traffic(site: Site, layout: Layout, service: int, sign: int) -> None:
                     load = direction * (rate * _weight(site, service, station)) * route.visits[station]
                     layout.shift[station, scenario] += load
                     if site.has_bursts:
-                        layout.crowd_shift[station, scenario] += load * site.services[service].crowd
+                        layout.packets_ahead_shift[station, scenario] += load * site.services[service].packets_ahead
                     _note_passage(layout, station, service, sign if direction > 0 else 0)
 
 
@@ -174,11 +170,13 @@ def _bursts(site: Site, layout: Layout, service: int, station: int, scenario: in
     if not site.has_bursts:
         return NO_BURSTS, NO_BURSTS
     own, members = layout.stations[station], site.stations[station].members * site.scenarios.left[station, scenario]
-    crowd = (own.crowd + layout.crowd_shift[station, scenario]) / max(own.load + layout.shift[station, scenario], TINY)
-    largest, speed, its = crowd, 1.0, site.services[service].crowd / members
-    if own.crowd > ROUNDING * site.services[service].rate:  # what is less may be a residue of the running sums
-        largest, speed = own.largest / own.crowd, min(own.speed / own.crowd, 1.0)
-    return Bursts(crowd / members, largest / members, speed), Bursts(its, its, speed)
+    packets_ahead = (own.packets_ahead + layout.packets_ahead_shift[station, scenario]) / max(
+        own.load + layout.shift[station, scenario], TINY
+    )
+    largest, speed, its = packets_ahead, 1.0, site.services[service].packets_ahead / members
+    if own.packets_ahead > ROUNDING * site.services[service].rate:  # what is less may be a residue of the running sums
+        largest, speed = own.largest / own.packets_ahead, min(own.speed / own.packets_ahead, 1.0)
+    return Bursts(packets_ahead / members, largest / members, speed), Bursts(its, its, speed)
 
 
 @view
@@ -206,24 +204,45 @@ def _trace(site: Site, layout: Layout, service: int, scenario: int, route: Route
     entry, fewest, previous = site.services[service], layout.services[NOW, service].copies, 0
     if site.scenarios.home[scenario, service] == GONE:
         return 0
-    for stage in range(entry.length):
-        count = _doors_left(site, layout, service, stage, scenario, layout.stops[stage & 1])
-        fewest = min(fewest, count)
+    for position in range(entry.length):
+        row = position & 1  # two neighbouring stages take turns in `stops` and `latest`
+        representatives = layout.stops[
+            row, : _representatives_left(site, layout, service, position, scenario, layout.stops[row])
+        ]
+        fewest = min(fewest, len(representatives))
         if fewest == 0:
             _clear(route)
             return 0
-        zero(layout.latest[stage & 1])
-        if stage:
-            _add_legs(site, layout, _Stage(service, scenario, stage & 1), previous, count, route)
-        elif entry.ingress != NO_END:
-            _add_outer_legs(site, layout, _Stage(service, scenario, 0), count, route, False)
-        previous = count
-    last = (entry.length - 1) & 1
-    if entry.egress != NO_END:
-        _add_outer_legs(site, layout, _Stage(service, scenario, last), previous, route, True)
-    for delay in layout.latest[last, :previous]:
-        route.delays[1] = max(route.delays[1], delay)
+        zero(layout.latest[row])
+        for own, representative in enumerate(representatives):
+            senders = (
+                layout.stops[1 - row, :previous]
+                if position
+                else _gateways(site, entry.ingress, scenario, representative)
+            )
+            for leg in layout.legs[: list_legs(representatives, own, IN, senders, position > 0, layout.legs)]:
+                before = layout.latest[1 - row, leg.sender] if position else 0.0
+                delay = _add_leg(site, layout, service, scenario, leg, route)
+                layout.latest[row, own] = max(layout.latest[row, own], before + delay)
+        if position == 0 and site.has_bursts:
+            for station in _stations_of(route):
+                route.entering[station] = route.visits[station]
+        previous = len(representatives)
+    row = (entry.length - 1) & 1
+    representatives = layout.stops[row, :previous]
+    for own, representative in enumerate(representatives):
+        gateways, delay = _gateways(site, entry.egress, scenario, representative), 0.0
+        for leg in layout.legs[: list_legs(representatives, own, OUT, gateways, False, layout.legs)]:
+            delay = max(delay, _add_leg(site, layout, service, scenario, leg, route))
+        route.delays[1] = max(route.delays[1], layout.latest[row, own] + delay)
     return fewest
+
+
+@view
+def _gateways(site: Site, end: int, scenario: int, representative: int) -> Ints:
+    if end == NO_END:
+        return site.scenarios.gateways.stations[:0]
+    return gateways_used(site.scenarios.gateways, scenario, end, site.rack_of[representative])
 
 
 @inline
@@ -235,57 +254,29 @@ def _clear(route: Route) -> None:
 
 
 @inline
-def _doors_left(site: Site, layout: Layout, service: int, position: int, scenario: int, stops: Ints) -> int:
+def _representatives_left(site: Site, layout: Layout, service: int, position: int, scenario: int, stops: Ints) -> int:
     vnf, count = site.services[service].first + position, 0
     for rack in layout.rack[NOW, vnf, : layout.services[NOW, service].copies]:
         if site.scenarios.part[scenario, rack] == site.scenarios.home[scenario, service]:
-            stops[count] = site.doors[rack, position & 1]
+            stops[count] = site.representatives[rack, position & 1]
             count += 1
     return count
 
 
-@inline
-def _add_legs(site: Site, layout: Layout, stage: _Stage, senders: int, receivers: int, route: Route) -> None:
-    """Into a stage, from the one before."""
-    here, before, latest = stage.row, 1 - stage.row, layout.latest
-    start = (wide(0), wide(1))
-    while is_before(start, (1, 1)):
-        end, i, k = slice_end((senders, receivers), start), replica_at(senders, start), replica_at(receivers, start)
-        a, b = layout.stops[before, i], layout.stops[here, k]
-        slowest = _add_leg(site, layout, stage, a, b, share_between(start, end), route)
-        latest[here, k] = max(latest[here, k], latest[before, i] + slowest)
-        start = end
-
-
-@inline
-def _add_outer_legs(site: Site, layout: Layout, stage: _Stage, doors: int, route: Route, out: bool) -> None:
-    """Between a stage's doors and the gateways that each of them uses."""
-    end = site.services[stage.service].egress if out else site.services[stage.service].ingress
-    for k, door in enumerate(layout.stops[stage.row, :doors]):
-        gateways, slowest = gateways_used(site.scenarios.gateways, stage.scenario, end, site.rack_of[door]), 0.0
-        for gateway in gateways:
-            a, b = (door, wide(gateway)) if out else (wide(gateway), door)
-            slowest = max(slowest, _add_leg(site, layout, stage, a, b, 1 / (doors * len(gateways)), route))
-        layout.latest[stage.row, k] += slowest
-    if site.has_bursts and not out:  # these are the route's first legs
-        for station in _stations_of(route):
-            route.entering[station] = route.visits[station]
-
-
 @subroutine
-def _add_leg(site: Site, layout: Layout, stage: _Stage, a: int, b: int, share: float, route: Route) -> float:
+def _add_leg(site: Site, layout: Layout, service: int, scenario: int, leg: np.record, route: Route) -> float:
     """Returns the links' delay on its slowest path, if the service `has_spread`."""
-    first, stop = site.scenarios.blocked_start[stage.scenario], site.scenarios.blocked_start[stage.scenario + 1]
-    detour = Detour(stage.scenario if stop > first else INTACT, site.scenarios.blocked[first:stop])
-    steps = layout.steps[: route_around(layout.router, a, b, detour, layout.steps)]
+    first, stop = site.scenarios.blocked_start[scenario], site.scenarios.blocked_start[scenario + 1]
+    detour = Detour(scenario if stop > first else INTACT, site.scenarios.blocked[first:stop])
+    steps = layout.steps[: route_around(layout.router, leg.origin, leg.target, detour, layout.steps)]
     for step in steps:
         if route.visits[step.node] == 0:
             route.stations[route.length[0]] = step.node
             route.length[0] += 1
-        route.visits[step.node] += max(share * step.share, TINY)
+        route.visits[step.node] += max(leg.share * step.share, TINY)
     layout.totals[0].steps += 1 + len(steps) // TUNING.stations_per_step
-    if not site.services[stage.service].has_spread:
+    if not site.services[service].has_spread:
         return 0.0
     mean, slowest = delays_along(steps, site.stations, layout.reached_at)
-    route.delays[0] += share * mean
+    route.delays[0] += leg.share * mean
     return slowest

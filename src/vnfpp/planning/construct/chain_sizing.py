@@ -12,7 +12,7 @@ from vnfpp.problem.rules.rule import NO_POOL
 from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
 from vnfpp.runtime.jit import inline, kernel, subroutine
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 _NONE = -1
 

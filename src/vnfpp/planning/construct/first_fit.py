@@ -6,17 +6,18 @@ import numpy as np
 
 from vnfpp.models.hash_slices import replica_at
 from vnfpp.models.incremental import NOW
+from vnfpp.models.legs import hosts_of
 from vnfpp.models.workspace import Workspace
 from vnfpp.planning.local_search.admission_gate import admits, fits, in_zone, verdict
 from vnfpp.planning.local_search.delta_cost import place
-from vnfpp.planning.local_search.state import NONE, SearchState, is_start, rack_servers, servers_of_vnf
+from vnfpp.planning.local_search.state import NONE, SearchState, is_start, rack_servers
 from vnfpp.planning.resilience.failure_estimate import count_taken, start_tally
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.rules.rule import RESERVED
 from vnfpp.runtime.arrays import Ints
 from vnfpp.runtime.jit import inline, subroutine
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 
 @by_reference
@@ -80,7 +81,7 @@ def _slots_of_turn(state: SearchState, vnf: int, turn: int, turns: int) -> tuple
 @inline
 def _tally_placed(state: SearchState, vnf: int, kinds: int) -> None:
     start_tally(state, state.vnfs[vnf].service)
-    for server in servers_of_vnf(state, vnf):
+    for server in hosts_of(state.replicas, vnf):
         if server != UNPLACED:
             count_taken(state, kinds, server, 1)
 

@@ -9,7 +9,7 @@ from vnfpp.planning.construct.packing import OrderNoise, fill_gaps
 from vnfpp.planning.construct.replica_counts import first_counts
 from vnfpp.planning.construct.server_selection import Selection, select_servers
 from vnfpp.planning.local_search.solution import Solution
-from vnfpp.planning.setup import Setup
+from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import make_replicas
@@ -29,23 +29,23 @@ BY_RACK = Style(confined=True, spare_room=0.0, spread=0.0)  # of the solutions t
 
 
 def first_solution(
-    setup: Setup, usual: Selection, budget: Budget, number: int, task: int
+    inputs: SearchInputs, usual: Selection, budget: Budget, number: int, task: int
 ) -> tuple[Style, Solution | None]:
     """The solution is None if the gate admits some replica nowhere."""
-    instance, rng = setup.instance, generator(budget.seed, "draft", task)  # another label gives other plans
+    context, rng = inputs.context, generator(budget.seed, "draft", task)  # another label gives other plans
     style = _style(number, budget.size.tiny, rng)
 
     def noise(count: int) -> Floats:
         return np.exp(style.noise * rng.normal(size=count))
 
-    counts, quotas = first_counts(setup, usual, style.spread, noise(len(instance.most_replicas)))
-    selection = select_servers(instance, counts, style.spare_room, noise(len(instance.hub)))
-    services = len(instance.problem.services)
+    counts, quotas = first_counts(inputs, usual, style.spread, noise(len(context.most_replicas)))
+    selection = select_servers(context, counts, style.spare_room, noise(len(context.rack_switch)))
+    services = len(context.problem.services)
     by_choice = noise(services) ** TUNING.order_noise_exponent
     by_size = noise(services) ** TUNING.order_noise_exponent
     # Only a tiny problem can risk placing a service with few servers to choose from late.
     order = OrderNoise(choice=by_choice if budget.size.tiny else 1.0, size=by_size)
-    solution = Solution(setup, selection, make_replicas(counts, np.full(counts.sum(), UNPLACED)))
+    solution = Solution(inputs, selection, make_replicas(counts, np.full(counts.sum(), UNPLACED)))
     return style, solution if fill_gaps(solution, quotas, style.confined, order) else None
 
 

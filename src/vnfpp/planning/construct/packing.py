@@ -5,17 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.incremental import COMMITTED, NOW
+from vnfpp.models.legs import hosts_of
 from vnfpp.models.workspace import Workspace
 from vnfpp.planning.construct.first_fit import Scan, fill_anywhere, fill_rack
 from vnfpp.planning.local_search.admission_gate import in_zone
 from vnfpp.planning.local_search.delta_cost import commit, cost, revert
 from vnfpp.planning.local_search.solution import Solution
-from vnfpp.planning.local_search.state import NONE, SearchState, rack_servers, servers_of_vnf
+from vnfpp.planning.local_search.state import NONE, SearchState, rack_servers
 from vnfpp.planning.tuning import ROUNDING, TUNING
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.runtime.arrays import Floats, Ints, wide
 from vnfpp.runtime.jit import inline, kernel, subroutine
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 _ANYWHERE = -2  # in the place of a rack
 # Where a service is tried, in turn: a rack's selected servers, all of a rack's servers if the style is confined, first
@@ -47,7 +48,7 @@ _NO_NOISE = OrderNoise()
 
 def fill_gaps(solution: Solution, quotas: Ints, confined: bool = False, noise: OrderNoise = _NO_NOISE) -> bool:
     """Returns whether every replica found a server that admits it. `quotas` are how many one failure may take."""
-    state, preferred, zones = solution.state, solution.setup.preferred, solution.setup.instance.zones
+    state, preferred, zones = solution.state, solution.inputs.preferred, solution.inputs.context.zones
     order = _order(solution, confined, noise)
     state.vnfs["quota"] = np.maximum(quotas, 1)
     state.vnfs["zone"] = preferred.of_vnf
@@ -64,17 +65,17 @@ def fill_gaps(solution: Solution, quotas: Ints, confined: bool = False, noise: O
 
 def _order(solution: Solution, confined: bool, noise: OrderNoise) -> _Order:
     """First the services with the fewest servers to choose from, then those that must survive, then the largest."""
-    instance, state, preferred = solution.setup.instance, solution.state, solution.setup.preferred
-    first = instance.problem.services.chains.services["first"]
+    context, state, preferred = solution.inputs.context, solution.state, solution.inputs.preferred
+    first = context.problem.services.chains.services["first"]
     choice = np.minimum.reduceat(preferred.allowed.sum(axis=1)[preferred.of_vnf], first)
     size = np.add.reduceat(state.vnfs["value"] * state.replicas.counts, first)
-    services = np.lexsort((-size * noise.size, instance.failure_kinds == 0, choice * noise.choice))
+    services = np.lexsort((-size * noise.size, context.failure_kinds == 0, choice * noise.choice))
 
     servers = solution.selection.order
     on = state.servers["held"][servers] > 0
     scan = Scan(np.concatenate((servers[on], servers[~on])), np.zeros(len(preferred.allowed), np.int64))
-    racks = solution.selection.racks_in_order(instance.rack)
-    return _Order(services, scan, racks, confined, np.full((2, len(instance.hub)), np.inf))
+    racks = solution.selection.racks_in_order(context.rack)
+    return _Order(services, scan, racks, confined, np.full((2, len(context.rack_switch)), np.inf))
 
 
 @kernel
@@ -98,7 +99,7 @@ def _still_to_place(work: Workspace, state: SearchState, service: int) -> tuple[
     """The value of a service's gaps, and how many of its replicas are placed."""
     entry, value, placed = work.chains.services[service], 0.0, 0
     for vnf in range(entry.first, entry.first + entry.length):
-        for server in servers_of_vnf(state, vnf):
+        for server in hosts_of(state.replicas, vnf):
             if server == UNPLACED:
                 value += state.vnfs[vnf].value
             else:

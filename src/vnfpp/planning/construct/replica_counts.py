@@ -10,10 +10,10 @@ from vnfpp.planning.bounds.minimum_requirements import spares
 from vnfpp.planning.construct.chain_sizing import Demand, size_within_pools
 from vnfpp.planning.construct.packing import fill_gaps
 from vnfpp.planning.construct.server_selection import Selection
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.resilience.exposure import most_taken
-from vnfpp.planning.setup import Setup
+from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import ROUNDING, TUNING
 from vnfpp.planning.violation import limits_of
 from vnfpp.problem.mapping import UNPLACED
@@ -45,54 +45,56 @@ class _Waits(NamedTuple):
         return cls(margin * solution.services["network"]["wait"], margin * solution.services["network_tail"])
 
 
-def first_counts(setup: Setup, selection: Selection, spread: float = 1.0, noise: Floats | float = 1.0) -> Counts:
+def first_counts(
+    inputs: SearchInputs, selection: Selection, spread: float = 1.0, noise: Floats | float = 1.0
+) -> Counts:
     """`spread` multiplies the domains over which to spread what must survive, and `noise` each VNF's cost."""
-    instance, minimum, services = setup.instance, setup.minimum, setup.instance.problem.services
+    context, minimum, services = inputs.context, inputs.minimum, inputs.context.problem.services
     cost = (services.requirements.sizes @ selection.prices + TUNING.least_replica_cost * selection.unit) * noise
-    survives = instance.failure_kinds[services.owner] > 0
-    working = minimum.working.clip(max=instance.most_replicas)
+    survives = context.failure_kinds[services.owner] > 0
+    working = minimum.working.clip(max=context.most_replicas)
 
     # Spares cost less the more domains share the replicas, and each further domain costs a part of a server.
     cheapest = 1 + math.sqrt(cost[survives] @ working[survives] / (TUNING.domain_cost * selection.unit))
-    racks_selected = len(np.unique(instance.rack[selection.selected]))
+    racks_selected = len(np.unique(context.rack[selection.selected]))
     available = np.where(minimum.domains > 1, minimum.domains, MAX_REPLICAS)
     domains = np.clip(round(max(cheapest, racks_selected) * spread), 2, available)
 
-    hop = float(np.median(1 / instance.network.nodes["rate"][: instance.network.servers]))
+    hop = float(np.median(1 / context.network.nodes["rate"][: context.network.servers]))
     mean_wait = minimum.in_network + TUNING.first_wait_per_leg * hop * services.chains.services["length"]
     wait = _Waits(mean_wait, mean_wait)
     reserved = survives * spares(working, domains)
-    fewest = np.where(survives, 1, instance.fewest_replicas)
-    counts = _sized(setup, _Range(fewest, np.maximum(instance.most_replicas - reserved, 1), reserved), cost, wait)
-    total = np.clip(counts + survives * spares(counts, domains), instance.fewest_replicas, instance.most_replicas)
+    fewest = np.where(survives, 1, context.fewest_replicas)
+    counts = _sized(inputs, _Range(fewest, np.maximum(context.most_replicas - reserved, 1), reserved), cost, wait)
+    total = np.clip(counts + survives * spares(counts, domains), context.fewest_replicas, context.most_replicas)
     return Counts(total, survives * np.maximum(total - counts, 1))
 
 
 def fewest_that_would_do(solution: Solution) -> Counts:
     """Of the replicas that a solution has."""
-    instance, now = solution.setup.instance, solution.replicas
-    quotas = quotas_of(instance, now)
+    context, now = solution.inputs.context, solution.replicas
+    quotas = quotas_of(context, now)
     most = np.maximum(now.counts - quotas, 1)
-    fewest = (instance.fewest_replicas - quotas).clip(1, most)
+    fewest = (context.fewest_replicas - quotas).clip(1, most)
     cost, wait = solution.state.vnfs["value"], _Waits.of(solution, TUNING.shrink_wait_margin)
-    counts = _sized(solution.setup, _Range(fewest, most, quotas), cost, wait, if_none_do=most)
+    counts = _sized(solution.inputs, _Range(fewest, most, quotas), cost, wait, if_none_do=most)
     return Counts(np.minimum(counts + quotas, now.counts), quotas)
 
 
 def with_missing_replicas(solution: Solution) -> Solution:
     """Give the services that miss a limit the fewest further replicas that would do. The old solution is used up."""
-    setup, instance, now = solution.setup, solution.setup.instance, solution.replicas
-    violated = (solution.services["violation"] > 0)[instance.problem.services.owner]
-    quotas = quotas_of(instance, now)
+    inputs, context, now = solution.inputs, solution.inputs.context, solution.replicas
+    violated = (solution.services["violation"] > 0)[context.problem.services.owner]
+    quotas = quotas_of(context, now)
     fewest = np.maximum(now.counts - quotas, 1)
-    most = np.where(violated, np.maximum(instance.most_replicas - quotas, fewest), fewest)
+    most = np.where(violated, np.maximum(context.most_replicas - quotas, fewest), fewest)
     cost = solution.state.vnfs["value"]
-    if setup.running:
+    if inputs.running:
         cost = cost + TUNING.start_cost_in_sizing * solution.selection.unit
     wait = _Waits.of(solution, TUNING.grow_wait_margin)
-    counts = _sized(setup, _Range(fewest, most, quotas), cost, wait) + quotas
-    counts = np.where(violated, counts.clip(now.counts, np.maximum(instance.most_replicas, now.counts)), now.counts)
-    counts = np.where(instance.in_overdrawn_pool(counts), now.counts, counts)
+    counts = _sized(inputs, _Range(fewest, most, quotas), cost, wait) + quotas
+    counts = np.where(violated, counts.clip(now.counts, np.maximum(context.most_replicas, now.counts)), now.counts)
+    counts = np.where(context.in_overdrawn_pool(counts), now.counts, counts)
 
     grown = solution.replaced_by(_with_gaps(now, counts))
     if not fill_gaps(grown, quotas):
@@ -101,9 +103,9 @@ def with_missing_replicas(solution: Solution) -> Solution:
     return grown
 
 
-def quotas_of(instance: Instance, replicas: Replicas) -> Ints:
+def quotas_of(context: Context, replicas: Replicas) -> Ints:
     """Per VNF: the most of these replicas that one failure takes, of those that its service must survive."""
-    return most_taken(instance.exposure, replicas, instance.failure_kinds[instance.problem.services.owner])
+    return most_taken(context.exposure, replicas, context.failure_kinds[context.problem.services.owner])
 
 
 def _with_gaps(replicas: Replicas, counts: Ints) -> Replicas:
@@ -114,25 +116,25 @@ def _with_gaps(replicas: Replicas, counts: Ints) -> Replicas:
     return grown
 
 
-def _sized(setup: Setup, allowed: _Range, cost: Floats, wait: _Waits, if_none_do: Ints | None = None) -> Ints:
+def _sized(inputs: SearchInputs, allowed: _Range, cost: Floats, wait: _Waits, if_none_do: Ints | None = None) -> Ints:
     """Working replicas that leave a margin for each service's `wait` in the network, or else no margin.
 
     A service that no counts satisfy gets `if_none_do`, or else what each of its VNFs needs by itself.
     """
-    instance, minimum, services = setup.instance, setup.minimum, setup.instance.problem.services
+    context, minimum, services = inputs.context, inputs.minimum, inputs.context.problem.services
     limits, no_margin = limits_of(services.requirements), limits_of(services.requirements, 1 - ROUNDING)
     for name, in_network in wait._asdict().items():
         for_vnfs, most_margin = limits[name] - minimum.in_network, TUNING.most_network_share * minimum.slack[name]
-        margin = (in_network + setup.allowances[name] - minimum.in_network).clip(0, most_margin)
+        margin = (in_network + inputs.allowances[name] - minimum.in_network).clip(0, most_margin)
         limits[name], no_margin[name] = (for_vnfs - margin) * (1 - ROUNDING), for_vnfs * (1 - ROUNDING)
     limits["loss"] = np.maximum(
-        TUNING.loss_share_for_vnfs * limits["loss"] - setup.allowances["loss"],
+        TUNING.loss_share_for_vnfs * limits["loss"] - inputs.allowances["loss"],
         TUNING.least_loss_share_for_vnfs * limits["loss"],
     )
     for _ in range(2):  # with the margins, and then without them where they are too much to ask
         demand = Demand(allowed.fewest, allowed.most, np.ascontiguousarray(cost), limits)
-        counts, met = size_within_pools(services.chains, demand, instance.pool, instance.room_in_pools(allowed.spares))
-        overdrawn = np.bincount(services.owner, instance.in_overdrawn_pool(counts + allowed.spares)) > 0
+        counts, met = size_within_pools(services.chains, demand, context.pool, context.room_in_pools(allowed.spares))
+        overdrawn = np.bincount(services.owner, context.in_overdrawn_pool(counts + allowed.spares)) > 0
         short = ~met | overdrawn
         if not short.any():
             break

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from vnfpp.network.racks import nearest_racks
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.tuning import ROUNDING, TINY, TUNING
 from vnfpp.problem.ends import NO_END
 from vnfpp.problem.server_efficiency import cost_of_room, nominal_power, switch_power
@@ -27,24 +27,24 @@ class Selection(NamedTuple):
         return met[np.sort(np.unique(met, return_index=True)[1])]
 
 
-def select_servers(instance: Instance, counts: Ints, spare_room: float = 0.0, noise: Floats | None = None) -> Selection:
+def select_servers(context: Context, counts: Ints, spare_room: float = 0.0, noise: Floats | None = None) -> Selection:
     """`spare_room` is a share of what the replicas need, and `noise` multiplies each rack's power."""
-    network, capacities, rack = instance.network, instance.problem.capacities, instance.rack
-    nominal = nominal_power(network.nodes[: network.servers]) + instance.price
+    network, capacities, rack = context.network, context.problem.capacities, context.rack
+    nominal = nominal_power(network.nodes[: network.servers]) + context.price
     mean_power = float(nominal.mean()) or 1.0
-    noise = np.ones(len(instance.hub)) if noise is None else noise
+    noise = np.ones(len(context.rack_switch)) if noise is None else noise
     power = (nominal + TUNING.least_server_power * mean_power) * noise[rack]
-    rack_power = switch_power(network, instance.hub) * noise
-    rack_power[np.isin(instance.hub, instance.problem.ends.nodes)] = 0  # it is on anyway
+    rack_power = switch_power(network, context.rack_switch) * noise
+    rack_power[np.isin(context.rack_switch, context.problem.ends.nodes)] = 0  # it is on anyway
 
     def server_values(prices: Floats) -> Floats:
-        return capacities @ (prices * instance.scale) * instance.usable
+        return capacities @ (prices * context.scale) * context.usable
 
-    sizes = instance.problem.services.requirements.sizes * counts[:, None].astype(float) * (1 + spare_room)
-    by_demand = server_values(sizes.sum(axis=0) * instance.scale)  # until there are prices
-    distance = _distance_from_centre(instance, cost_of_room(power, by_demand, rack, rack_power))[rack]
+    sizes = context.problem.sizes * counts[:, None].astype(float) * (1 + spare_room)
+    by_demand = server_values(sizes.sum(axis=0) * context.scale)  # until there are prices
+    distance = _distance_from_centre(context, cost_of_room(power, by_demand, rack, rack_power))[rack]
     tie_broken = power / mean_power * (1 + TUNING.nearness_weight * distance)
-    prices, selected = _cheapest_cover(instance, sizes, tie_broken, rack_power / mean_power)
+    prices, selected = _cheapest_cover(context, sizes, tie_broken, rack_power / mean_power)
     prices = np.maximum(prices, TUNING.least_resource_price * (prices.max() or 1.0))
     value = server_values(prices)
     rack_power[rack[selected]] = 0
@@ -52,42 +52,42 @@ def select_servers(instance: Instance, counts: Ints, spare_room: float = 0.0, no
 
     selected_in_rack = np.bincount(rack, value * selected).astype(np.float32)  # rounded, so that equal racks tie
     order = np.lexsort((cost, distance, np.where(selected, -selected_in_rack[rack], cost), ~selected))
-    typical = selected if selected.any() else instance.usable
+    typical = selected if selected.any() else context.usable
     unit = float(nominal[typical].mean()) or 1.0
-    if instance.price.any():  # the penalties must outweigh a purchase, even if none is selected yet
-        unit = max(unit, float(instance.price[instance.price > 0].mean()))
-    prices *= instance.scale * unit / max(value[typical].mean(), TINY)
+    if context.price.any():  # the penalties must outweigh a purchase, even if none is selected yet
+        unit = max(unit, float(context.price[context.price > 0].mean()))
+    prices *= context.scale * unit / max(value[typical].mean(), TINY)
     power = nominal + TUNING.least_server_power * unit
-    return Selection(prices, power, cost, selected, order[instance.usable[order]], unit)
+    return Selection(prices, power, cost, selected, order[context.usable[order]], unit)
 
 
-def _distance_from_centre(instance: Instance, cost: Floats) -> Floats:
+def _distance_from_centre(context: Context, cost: Floats) -> Floats:
     """Per rack, from 0 to 1: how late a search meets it that starts at the busiest end, or else at the best rack."""
-    ends, rates = instance.problem.ends.of_service, instance.problem.services.chains.services["rate"]
+    ends, rates = context.problem.ends.of_service, context.problem.services.chains.services["rate"]
     traffic = np.bincount(ends[ends != NO_END], np.column_stack((rates, rates))[ends != NO_END], 1)
-    centre = instance.hub[instance.rack[cost.argmin()]]
+    centre = context.rack_switch[context.rack[cost.argmin()]]
     if traffic.any():
-        gateways = instance.problem.ends.members[traffic.argmax()]
-        centre = gateways[instance.network.present[gateways].argmax()]
-    met = nearest_racks(instance.network.graph, instance.hub, np.array([centre]), len(instance.hub))[0]
-    distance = np.ones(len(instance.hub))
+        gateways = context.problem.ends.members[traffic.argmax()]
+        centre = gateways[context.network.present[gateways].argmax()]
+    met = nearest_racks(context.network.graph, context.rack_switch, np.array([centre]), len(context.rack_switch))[0]
+    distance = np.ones(len(context.rack_switch))
     distance[met[met >= 0]] = np.arange(np.count_nonzero(met >= 0)) / len(met)
     return distance
 
 
-def _cheapest_cover(instance: Instance, sizes: Floats, power: Floats, rack_power: Floats) -> tuple[Floats, Flags]:
+def _cheapest_cover(context: Context, sizes: Floats, power: Floats, rack_power: Floats) -> tuple[Floats, Flags]:
     """A linear program over cells of like servers in one rack. Returns each resource's price, and the servers.
 
     Its unknowns are how many servers of each cell are on, and the share of each rack that is.
     """
-    areas, needs = _needs_by_area(instance, sizes)
-    room = instance.problem.capacities * instance.scale
-    cell, example, members = _cells(instance, areas, np.column_stack((power, room)))
+    areas, needs = _needs_by_area(context, sizes)
+    room = context.problem.capacities * context.scale
+    cell, example, members = _cells(context, areas, np.column_stack((power, room)))
     cells, racks = len(example), len(rack_power)
     mean_room = np.array([np.bincount(cell, own) / members for own in room.T])
     supply = (areas[:, None, example] * mean_room).reshape(-1, cells)
     need = np.minimum(needs.ravel(), supply @ members * (1 - ROUNDING))
-    in_rack = (np.arange(cells), instance.rack[example])
+    in_rack = (np.arange(cells), context.rack[example])
     opened = sparse.csr_array((-members.astype(float), in_rack), shape=(cells, racks))
     solution = optimize.linprog(
         np.append(np.bincount(cell, power) / members, rack_power),
@@ -96,36 +96,36 @@ def _cheapest_cover(instance: Instance, sizes: Floats, power: Floats, rack_power
         bounds=np.column_stack((np.zeros(cells + racks), np.append(members, np.ones(racks)))),
     )
     if not solution.success:
-        instance.warn_once(
+        context.warn_once(
             "the linear program that selects servers failed, so the search starts from all of them. "
             f"The plan is still valid, but may use more energy. The solver said: {solution.message}"
         )
-        return np.ones(len(instance.scale)), instance.usable
+        return np.ones(len(context.scale)), context.usable
     prices = -solution.ineqlin.marginals[: len(need)].reshape(len(areas), -1).sum(axis=0)
     by_cell = np.lexsort((power, cell))
     place_in_cell = np.arange(len(cell)) - np.searchsorted(cell[by_cell], cell[by_cell])
     selected = np.zeros(len(cell), bool)
     selected[by_cell] = place_in_cell < solution.x[cell[by_cell]] - TUNING.least_server_fraction
-    return prices, selected & instance.usable
+    return prices, selected & context.usable
 
 
-def _needs_by_area(instance: Instance, sizes: Floats) -> tuple[Flags, Floats]:
+def _needs_by_area(context: Context, sizes: Floats) -> tuple[Flags, Floats]:
     """All usable servers and the busiest zones, and the resources that must be found inside each."""
-    allowed, of_vnf = instance.zones.allowed, instance.zones.of_vnf
-    demands = np.column_stack([np.bincount(of_vnf, size, len(allowed)) for size in sizes.T]) * instance.scale
+    allowed, of_vnf = context.zones.allowed, context.zones.of_vnf
+    demands = np.column_stack([np.bincount(of_vnf, size, len(allowed)) for size in sizes.T]) * context.scale
     busiest = np.argsort(-demands.sum(axis=1), kind="stable")[: TUNING.most_zones_in_program]
     needs = [demands.sum(axis=0)]
     for area in allowed[busiest]:
         inside = ~(allowed[busiest] & ~area).any(axis=1)
         needs.append(demands[busiest][inside].sum(axis=0))
-    return np.vstack((instance.usable, allowed[busiest])), np.array(needs)
+    return np.vstack((context.usable, allowed[busiest])), np.array(needs)
 
 
-def _cells(instance: Instance, areas: Flags, features: Floats) -> tuple[Ints, Ints, Ints]:
+def _cells(context: Context, areas: Flags, features: Floats) -> tuple[Ints, Ints, Ints]:
     """Each server's cell, and each cell's first server and number of servers."""
     logs, in_areas = np.log(features + ROUNDING), 2 ** np.arange(len(areas)) @ areas
     for width in TUNING.cell_widths:
-        keys = np.column_stack((instance.rack, in_areas, np.round(logs / width)))
+        keys = np.column_stack((context.rack, in_areas, np.round(logs / width)))
         _, example, cell, members = np.unique(keys, axis=0, return_index=True, return_inverse=True, return_counts=True)
         if len(example) <= TUNING.most_cells_in_program:
             break

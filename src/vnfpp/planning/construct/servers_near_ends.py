@@ -4,32 +4,32 @@ import numpy as np
 
 from vnfpp.models.failures import Failure, keeps_ends
 from vnfpp.planning.bounds.minimum_requirements import Minimum
-from vnfpp.planning.instance import MOST_CELLS, EndTimes, Instance
+from vnfpp.planning.context import MOST_CELLS, Context, EndTimes
 from vnfpp.planning.tuning import HUGE
 from vnfpp.problem.ends import NO_END
 from vnfpp.problem.rules.rule import Zones
 from vnfpp.runtime.arrays import Floats
 
 
-def preferred_zones(instance: Instance, minimum: Minimum) -> Zones:
+def preferred_zones(context: Context, minimum: Minimum) -> Zones:
     """Each VNF's zone, less the servers that are too far for its limit or that a failure would cut off from its ends.
 
     A plan may still send a small share of the packets to those, so only first solutions keep to this.
     """
-    problem, zones, services = instance.problem, instance.zones, instance.problem.services
-    if instance.end_times is None:
+    problem, zones, services = context.problem, context.zones, context.problem.services
+    if context.end_times is None:
         return zones
-    at_ends = [failure for failure in instance.failures if instance.is_end[failure.stranded].any()]
+    at_ends = [failure for failure in context.failures if context.is_end[failure.stranded].any()]
     slack = np.minimum(minimum.slack["latency"], minimum.slack["latency_p99"]).clip(max=HUGE) + minimum.in_network
     of_vnf, allowed, numbers = zones.of_vnf.copy(), list(zones.allowed), dict[bytes, int]()
 
     # Services with the same ends and failures have the same times.
     cases, case = np.unique(
-        np.column_stack((problem.ends.of_service, instance.failure_kinds)), axis=0, return_inverse=True
+        np.column_stack((problem.ends.of_service, context.failure_kinds)), axis=0, return_inverse=True
     )
     for k in np.flatnonzero((cases[:, :2] != NO_END).any(axis=1)).tolist():
         alike = np.flatnonzero(case.ravel() == k)
-        time = _time_by_server(instance, instance.end_times, int(alike[0]), at_ends)
+        time = _time_by_server(context, context.end_times, int(alike[0]), at_ends)
         for service in alike[slack[alike] < time.max()].tolist():
             _, first, length = services.chains.services[service]
             for vnf in range(first, first + length):
@@ -41,15 +41,15 @@ def preferred_zones(instance: Instance, minimum: Minimum) -> Zones:
     return Zones(of_vnf, np.array(allowed))
 
 
-def _time_by_server(instance: Instance, tables: EndTimes, service: int, at_ends: list[Failure]) -> Floats:
+def _time_by_server(context: Context, tables: EndTimes, service: int, at_ends: list[Failure]) -> Floats:
     """From a service's ingress to its egress by way of each server. Infinite where a failure would cut that off."""
-    problem, servers = instance.problem, instance.network.servers
+    problem, servers = context.problem, context.network.servers
     time = np.zeros(servers)
     for end, table in zip(problem.ends.of_service[service], tables, strict=True):
         if end != NO_END:
             time += table[end, :servers]
     for failure in at_ends:
         if failure.kind in problem.services.requirements.survive[service] and keeps_ends(problem, failure)[service]:
-            parts = failure.all_parts(len(instance.network.nodes))
+            parts = failure.all_parts(len(context.network.nodes))
             time[parts[:servers] != problem.ends.homes(parts)[service]] = np.inf
     return time

@@ -8,13 +8,12 @@ import numpy as np
 
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.chain import follow_chain
-from vnfpp.models.hash_slices import is_before, replica_at, share_between, slice_end
 from vnfpp.models.incremental import COMMITTED, NOW, apply_vnf, commit_if, update_score, visit_any
+from vnfpp.models.legs import IN, OUT, legs_of_replica
 from vnfpp.models.objectives import mean_bits, station_queue
 from vnfpp.models.tails.bursts import Bursts, station_impairments
 from vnfpp.models.tails.impairments import joined, store
 from vnfpp.models.workspace import Workspace
-from vnfpp.network.gateways import gateways_used
 from vnfpp.network.routes import whole_route
 from vnfpp.planning.local_search.admission_gate import admits
 from vnfpp.planning.local_search.spread import delay_spread
@@ -22,12 +21,9 @@ from vnfpp.planning.local_search.state import SearchState, occupy
 from vnfpp.planning.resilience.failure_estimate import estimate_failures
 from vnfpp.planning.tuning import TUNING
 from vnfpp.planning.violation import measure, violation
-from vnfpp.problem.ends import NO_END
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.runtime.arrays import wide
 from vnfpp.runtime.jit import inline, subroutine, view
-
-_INGRESS, _EGRESS = 0, 1  # the sides of a replica, and the columns of `work.ends`
 
 
 @inline
@@ -66,8 +62,9 @@ def _change(work: Workspace, state: SearchState, slot: int, server: int, sign: i
         own.changed, own.origin = True, state.replicas.server[slot]
         state.lists.changed[totals.changed] = slot
         totals.changed += 1
+    state.replicas.server[slot] = server  # its legs are found from where it is, whether it comes or goes
+    apply_replica(work, state, slot, sign, True)
     occupy(state, slot, server, sign)
-    apply_replica(work, state, slot, server, sign, True)
 
 
 @view
@@ -81,8 +78,8 @@ def _touch_service(state: SearchState, service: int) -> np.record:
 
 
 @inline
-def apply_replica(work: Workspace, state: SearchState, slot: int, host: int, sign: int, onward: bool) -> None:
-    """Add a replica's queue and legs to the running sums, or take them out.
+def apply_replica(work: Workspace, state: SearchState, slot: int, sign: int, onward: bool) -> None:
+    """Add the queue and legs of a replica that is on a server to the running sums, or take them out.
 
     A leg counts while both its ends are placed. Unless `onward`, those to the next VNF are left to its replicas.
     """
@@ -90,29 +87,13 @@ def apply_replica(work: Workspace, state: SearchState, slot: int, host: int, sig
     service = state.vnfs[vnf].service
     entry = work.chains.services[service]
     _touch_service(state, service)
-    position, count = slot - replicas.first[vnf], replicas.counts[vnf]
-    apply_vnf(work, host, vnf - entry.first, 0, state.vnfs[vnf].log_idle, 0.0, sign)
-    for side in range(2):
-        other, sender = (vnf - 1, vnf - 1) if side == _INGRESS else (vnf + 1, vnf)
-        at_end = not entry.first <= other < entry.first + entry.length
-        if at_end and (not len(work.ends) or work.ends[service, side] == NO_END):
-            continue
-        if side == _EGRESS and not at_end and not onward:
-            continue
+    apply_vnf(work, state.replicas.server[slot], vnf - entry.first, 0, state.vnfs[vnf].log_idle, 0.0, sign)
+    legs, is_last = work.traffic.legs, vnf == entry.first + entry.length - 1
+    for side in range(OUT + 1 if onward or is_last else OUT):
+        sender = vnf - 1 if side == IN else vnf
         rate = entry.rate if sender < entry.first else state.vnfs[sender].departure
-        others = 1 if at_end else replicas.counts[other]
-        start = (position, count)
-        while is_before(start, (position + 1, count)):
-            end = slice_end((count, others), start)
-            if at_end:
-                nodes = gateways_used(work.gateways, 0, work.ends[service, side], host)
-            else:
-                nodes = replicas.server[replicas.first[other] + replica_at(others, start) :][:1]
-            for node in nodes:
-                if node != UNPLACED:
-                    a, b = (wide(node), wide(host)) if side == _INGRESS else (wide(host), wide(node))
-                    _apply_leg(work, state, service, a, b, rate, sign * share_between(start, end) / len(nodes), sign)
-            start = end
+        for leg in legs[: legs_of_replica(work, replicas, service, vnf, slot - replicas.first[vnf], side, legs)]:
+            _apply_leg(work, state, service, leg.origin, leg.target, rate, sign * leg.share, sign)
     state.status[0].steps += 1
 
 

@@ -78,14 +78,20 @@ def _correct_by_tails(work: Workspace, state: SearchState, service: int) -> floa
 @inline
 def _note_bursts(work: Workspace, state: SearchState) -> None:
     """A station that is not in use is taken to get the mean bursts of those that are."""
-    crowd = largest = speed = 0.0
+    packets_ahead = largest = speed = 0.0
     used = 0
     for tally in work.tails.stations:
-        crowd, largest, speed = crowd + tally.crowd, largest + tally.largest, speed + tally.speed
+        packets_ahead, largest, speed = (
+            packets_ahead + tally.packets_ahead,
+            largest + tally.largest,
+            speed + tally.speed,
+        )
         used += tally.packets > 0
-    typical = Bursts(crowd / max(used, 1), largest / max(used, 1), speed / max(used, 1))
+    typical = Bursts(packets_ahead / max(used, 1), largest / max(used, 1), speed / max(used, 1))
     for node, tally in enumerate(work.tails.stations):
-        for k, value in enumerate(Bursts(tally.crowd, tally.largest, tally.speed) if tally.packets > 0 else typical):
+        for k, value in enumerate(
+            Bursts(tally.packets_ahead, tally.largest, tally.speed) if tally.packets > 0 else typical
+        ):
             state.bursts[node, k] = value
 
 
@@ -129,7 +135,7 @@ def _rebuild_sums(work: Workspace, state: SearchState) -> None:
     clear(work.sums, True)
     for slot, server in enumerate(state.replicas.server):
         if server != UNPLACED:
-            apply_replica(work, state, slot, server, 1, False)
+            apply_replica(work, state, slot, 1, False)
     copy(state.services[NOW], state.services[COMMITTED])  # the exact waits stand
     totals.touched, totals.penalty, totals.switch_use = 0, 0.0, 0.0
     for own in state.services[NOW]:

@@ -16,8 +16,8 @@ from vnfpp.planning.local_search.state import NONE, SearchState, active_servers,
 from vnfpp.planning.tuning import ROUNDING, TUNING
 from vnfpp.runtime.arrays import Floats, Ints, Records, record, wide
 from vnfpp.runtime.jit import contains, inline, subroutine
-from vnfpp.runtime.references import by_reference
 from vnfpp.runtime.rng import Stream, below
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 _STATUS = record(
     closing=np.int64,  # the first so many of `servers` are being closed,

@@ -38,8 +38,8 @@ class _Changes(NamedTuple):
 
 
 def improve_in_parts(solution: Solution, budget: Budget, style: Style, steps: float) -> Found:
-    instance, rounds, best = solution.setup.instance, TUNING.part_rounds, solution.best
-    work = per_thread(lambda: workspace_for(instance))
+    context, rounds, best = solution.inputs.context, TUNING.part_rounds, solution.best
+    work = per_thread(lambda: workspace_for(context))
     for done in range(rounds + TUNING.part_extra_rounds):
         is_extra = done >= rounds
         if is_extra and not solution.best.rank.fault:
@@ -71,7 +71,7 @@ def _run_parts(
     arrays = per_thread(lambda: {name: _like(getattr(solution.state, name)) for name in _CHANGING})
 
     def run_part(part: int, task: int) -> _Changes:
-        owned = solution.setup.instance.usable & (dealt == part)
+        owned = solution.inputs.context.usable & (dealt == part)
         turn = (part + tasks[0] // parts) % parts  # so that no part always gets the remainders
         fork = _fork(solution, owned, turn, parts, work(), arrays())
         run_round(fork, budget.size, style, steps / parts, progress, budget.stream_of(task), is_part=True)
@@ -82,7 +82,7 @@ def _run_parts(
 
 def _deal_servers(solution: Solution, parts: int, seed: int, task: int) -> Ints:
     """Each server's part. Parts have about equally many replicas, in runs of racks and in scattered ones by turns."""
-    rack, rng = solution.setup.instance.rack, generator(seed, "deal", task)
+    rack, rng = solution.inputs.context.rack, generator(seed, "deal", task)
     held = np.bincount(rack, solution.state.servers["held"]) + TUNING.empty_rack_weight
     scattered = task // parts % 2
     order = rng.permutation(len(held)) if scattered else np.roll(np.arange(len(held)), rng.integers(len(held)))
@@ -98,7 +98,8 @@ def _fork(solution: Solution, owned: Flags, turn: int, parts: int, work: Workspa
     for name, own in arrays.items():
         _overwrite(own, getattr(whole, name))
     fork.state = state = whole._replace(**arrays, exposure=whole.exposure.with_own_scratch())
-    fork.work = work._replace(stations=solution.work.stations)
+    traffic = work.traffic._replace(legs=np.empty_like(solution.work.traffic.legs))
+    fork.work = work._replace(stations=solution.work.stations, traffic=traffic)
     _overwrite(work.sums.stations, solution.work.sums.stations)
     work.sums.totals[:] = solution.work.sums.totals
 
@@ -106,7 +107,7 @@ def _fork(solution: Solution, owned: Flags, turn: int, parts: int, work: Workspa
     starts = state.totals["starts"][NOW]
     starts_left = max(fork.status["max_starts"] - starts, 0)
     fork.status["max_starts"] = starts + (starts_left + turn) // parts
-    share_out(solution.setup.instance.problem, state.occupancies, owned, turn, parts)
+    share_out(solution.inputs.context.problem, state.occupancies, owned, turn, parts)
 
     fork.confine_to(owned)
     return fork

@@ -33,7 +33,7 @@ def run_round(
 ) -> None:
     """`progress` runs from 0 to LAST_ROUND. A part of a solution cannot be scored exactly, so it is never refreshed."""
     prices, last = solution.penalties, progress == LAST_ROUND
-    starts_capped = solution.setup.max_starts is not None
+    starts_capped = solution.inputs.max_starts is not None
     stop = solution.status["steps"] + steps
     if last:  # only the true energy counts
         prices["unfilled"] = prices["switch_use"] = 0.0

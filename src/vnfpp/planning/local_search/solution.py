@@ -4,21 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.assessment import single_copies
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.incremental import NOW
+from vnfpp.models.steady_state import single_copies
 from vnfpp.models.workspace import Workspace, make_workspace, with_room_for
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.planning.construct.empty_state import count_slots, empty_state
 from vnfpp.planning.construct.server_selection import Selection
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.local_search.annealing import Schedule, anneal
 from vnfpp.planning.local_search.delta_cost import commit, restore, score_vnfs
 from vnfpp.planning.local_search.exact_score import RANK, Best
 from vnfpp.planning.local_search.overfill_repair import make_attempt
 from vnfpp.planning.local_search.server_elimination import eliminate_servers
 from vnfpp.planning.local_search.state import SearchState
-from vnfpp.planning.setup import Setup
+from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, make_replicas
 from vnfpp.runtime.arrays import Flags, Ints, Records, as_bytes, runs
@@ -44,19 +44,21 @@ def better(a: Found, b: Found) -> Found:
     return b if b.rank < a.rank else a
 
 
-def workspace_for(instance: Instance) -> Workspace:
-    return make_workspace(ACCURATE, instance.problem, instance.folded, no_forwarding())
+def workspace_for(context: Context) -> Workspace:
+    return make_workspace(ACCURATE, context.problem, context.folded, no_forwarding())
 
 
 class Solution:
-    def __init__(self, setup: Setup, selection: Selection, replicas: Replicas, work: Workspace | None = None) -> None:
+    def __init__(
+        self, inputs: SearchInputs, selection: Selection, replicas: Replicas, work: Workspace | None = None
+    ) -> None:
         """`replicas` may have gaps. `work` is a workspace to reuse, for the routes that it knows."""
-        self.setup, self.selection = setup, selection
-        slots = count_slots(setup.instance, replicas.counts)
-        self.state = empty_state(setup, selection, replicas, slots)
+        self.inputs, self.selection = inputs, selection
+        slots = count_slots(inputs.context, replicas.counts)
+        self.state = empty_state(inputs, selection, replicas, slots)
         if work is None:
-            work = workspace_for(setup.instance)
-            work.stations["rate"] *= setup.derating
+            work = workspace_for(inputs.context)
+            work.stations["rate"] *= inputs.derating
         most_slices = np.add.reduceat(slots, work.chains.services["first"]).max() + 1
         self.work = with_room_for(work, slots.sum() * work.tails.needed, most_slices)
         for sums in (self.work.sums.stations, self.work.sums.totals):
@@ -120,7 +122,7 @@ class Solution:
 
     def replaced_by(self, replicas: Replicas) -> "Solution":
         """A new solution with the prices that this one has learnt. It takes this one's workspace."""
-        solution = Solution(self.setup, self.selection, replicas, self.work)
+        solution = Solution(self.inputs, self.selection, replicas, self.work)
         for name in ("violation_price", "delay_price"):
             solution.state.services[name] = self.services[name]
         solution.state.bursts[:] = self.state.bursts

@@ -19,8 +19,8 @@ from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, record, wide
 from vnfpp.runtime.jit import inline, subroutine, view
-from vnfpp.runtime.references import by_reference
 from vnfpp.runtime.rng import Stream, below
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 NONE = -1
 
@@ -178,12 +178,6 @@ def rack_servers(state: SearchState, rack: int) -> Ints:
 @view
 def active_servers(state: SearchState) -> Ints:
     return state.lists.active[: state.status[0].active]
-
-
-@view
-def servers_of_vnf(state: SearchState, vnf: int) -> Ints:
-    first = state.replicas.first[vnf]
-    return state.replicas.server[first : first + state.replicas.counts[vnf]]
 
 
 @inline

@@ -7,16 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.errors import InputError, listed
-from vnfpp.network.attributes.costs import COST, Costs, read_costs
+from vnfpp.errors import listed
+from vnfpp.network.attributes.values import COST
 from vnfpp.network.graph import Network
 from vnfpp.planning.bounds.lower_bound import lower_bound
 from vnfpp.planning.bounds.minimum_requirements import Minimum
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.placement import Placement
 from vnfpp.runtime.arrays import Flags, Floats
 from vnfpp.runtime.progress import log
+
+
+class Costs(NamedTuple):
+    of_server: Floats
+    currency: str  # or empty
 
 
 class Bill(NamedTuple):
@@ -24,27 +29,6 @@ class Bill(NamedTuple):
     lower_bound: float
     to_buy: dict[str, float]  # the servers that it uses and that have a cost, by name
     currency: str
-
-
-def costs_for(network: Network, minimised: bool) -> Costs:
-    """Unless it is minimised, an attribute of this name that cannot be read is a label like any other."""
-    stated = network.attributes.get(COST, ())
-    try:
-        costs = read_costs(network)
-    except InputError as error:
-        if minimised:
-            raise
-        if any(letter.isdigit() for text in stated for letter in text or ""):
-            log.warning("all costs are ignored, so no purchase is reported: %s", error.faults[0])
-        return Costs(np.zeros(network.servers), "")
-    if minimised and not costs.of_server.any():
-        cure = "To read another attribute, pass --attribute cost=NAME"
-        log.warning("%s: no server has a %s, so all count as owned. %s", network.name, COST, cure)
-    if minimised and any(stated[network.servers :]):
-        log.warning("%s: the %s of switches is ignored. Only servers are bought", network.name, COST)
-    if network.standby is not None and network.standby[: network.servers] @ costs.of_server:
-        log.warning("%s: servers that have a %s and are always_on draw power even if not bought", network.name, COST)
-    return costs
 
 
 def warn_if_running(network: Network, costs: Floats, in_use: Flags) -> None:
@@ -60,7 +44,7 @@ def make_bill(placement: Placement, costs: Costs, for_energy: float) -> Bill:
     return Bill(math.fsum(to_buy.values()) + for_energy, 0.0, to_buy, costs.currency)
 
 
-def cost_lower_bound(instance: Instance, minimum: Minimum, costs: Floats, energy_price: float, known: float) -> float:
+def cost_lower_bound(context: Context, minimum: Minimum, costs: Floats, energy_price: float, known: float) -> float:
     """The bound on energy, where each node's power is its cost. That bound charges only for servers that host.
 
     The solver cannot tell tiny costs apart beside a huge one. Lower costs keep the bound true, so none is taken to be
@@ -69,7 +53,7 @@ def cost_lower_bound(instance: Instance, minimum: Minimum, costs: Floats, energy
     costs = costs.clip(max=known)
     tiny = TUNING.least_cost_share * costs.max()
     costs[costs < tiny] = 0
-    if energy_price * instance.network.nodes["busy_power"].max() < tiny:
+    if energy_price * context.network.nodes["busy_power"].max() < tiny:
         energy_price = 0.0
 
     def in_money(network: Network) -> Network:
@@ -82,6 +66,6 @@ def cost_lower_bound(instance: Instance, minimum: Minimum, costs: Floats, energy
 
     if not energy_price and not costs.any():
         return 0.0
-    problem = copy.copy(instance.problem)
+    problem = copy.copy(context.problem)
     vars(problem)["network"] = in_money(problem.network)
-    return lower_bound(replace(instance, problem=problem, network=in_money(instance.network)), minimum)
+    return lower_bound(replace(context, problem=problem, network=in_money(context.network)), minimum)

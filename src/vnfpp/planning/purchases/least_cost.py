@@ -12,7 +12,7 @@ import numpy as np
 
 from vnfpp.errors import NoPlan
 from vnfpp.planning.construct.first_solution import USUAL_STYLE
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.replan.options import Options
 from vnfpp.planning.replan.running import Running
@@ -26,21 +26,21 @@ SEARCHES = 2  # as a rule
 
 
 class Planner(NamedTuple):
-    search_for: Callable[[Instance], Search]
+    search_for: Callable[[Context], Search]
     solve: Callable[[Search], Checked]  # plans or re-plans
     running: Running | None
     max_starts: int | None
 
 
-def plan_of_least_cost(instance: Instance, costs: Floats, energy_price: float, planner: Planner) -> Checked:
-    priced, found = _choose_purchases(instance, costs, energy_price, planner)
+def plan_of_least_cost(context: Context, costs: Floats, energy_price: float, planner: Planner) -> Checked:
+    priced, found = _choose_purchases(context, costs, energy_price, planner)
     first = _cheapest(priced, planner, found)
     if first.broken:
         return first
     unsold = costs > 0
     unsold[first.inspection.replicas.server] = False
     with suppress(NoPlan):
-        search = planner.search_for(replace(instance, closed=unsold))
+        search = planner.search_for(replace(context, closed=unsold))
         found.append(planner.solve(search))
         if not planner.running and (found[-1].broken or found[-1].energy > first.inspection.state.energy):
             found.append(_improved(search, first))
@@ -48,17 +48,17 @@ def plan_of_least_cost(instance: Instance, costs: Floats, energy_price: float, p
 
 
 def _choose_purchases(
-    instance: Instance, costs: Floats, energy_price: float, planner: Planner
-) -> tuple[Instance, list[Checked]]:
+    context: Context, costs: Floats, energy_price: float, planner: Planner
+) -> tuple[Context, list[Checked]]:
     """An offer far above a whole plan's cost makes the others look alike, so the search is repeated without it."""
-    found, offered = list[Checked](), (costs > 0) & instance.usable
+    found, offered = list[Checked](), (costs > 0) & context.usable
     while True:
-        prices = _prices_as_energy(instance, costs, offered, energy_price)
-        priced = replace(instance, prices=prices, closed=(costs > 0) & ~offered)
+        prices = _prices_as_energy(context, costs, offered, energy_price)
+        priced = replace(context, prices=prices, closed=(costs > 0) & ~offered)
         with suppress(NoPlan):
             found.append(planner.solve(planner.search_for(priced)))
         if all(checked.broken for checked in found):  # any plan is better than none
-            return priced, [planner.solve(planner.search_for(instance))]
+            return priced, [planner.solve(planner.search_for(context))]
         best = _cheapest(priced, planner, found).inspection
         cost = costs[np.unique(best.replicas.server)].sum() + energy_price * best.state.energy
         has_outlier = costs[offered].max() > TUNING.outlying_offer * cost
@@ -67,13 +67,13 @@ def _choose_purchases(
             return priced, found
 
 
-def _prices_as_energy(instance: Instance, costs: Floats, offered: Flags, energy_price: float) -> Floats:
+def _prices_as_energy(context: Context, costs: Floats, offered: Flags, energy_price: float) -> Floats:
     """Where energy is free or nearly so, it is given a price so low that it only breaks ties."""
-    power = float(nominal_power(instance.network.nodes[: instance.network.servers]).mean()) or 1.0
+    power = float(nominal_power(context.network.nodes[: context.network.servers]).mean()) or 1.0
     return costs / max(energy_price, costs[offered].mean() / (TUNING.most_price_over_power * power))
 
 
-def _cheapest(priced: Instance, planner: Planner, found: list[Checked]) -> Checked:
+def _cheapest(priced: Context, planner: Planner, found: list[Checked]) -> Checked:
     """In a re-plan, what a change must ask first still comes first."""
     if planner.running:
         options = Options(priced, planner.running, planner.max_starts)
@@ -90,7 +90,7 @@ def _cheapest(priced: Instance, planner: Planner, found: list[Checked]) -> Check
 
 def _improved(search: Search, checked: Checked) -> Checked:
     """A tight packing may not be found a second time."""
-    solution = Solution(search.setup, search.selection, checked.inspection.replicas)
+    solution = Solution(search.inputs, search.selection, checked.inspection.replicas)
     solution.refresh()
     candidate = Candidate(solution.best, USUAL_STYLE, search.selection)
     return check_and_repair(search, search.improve(candidate, search.budget.steps_for_change))

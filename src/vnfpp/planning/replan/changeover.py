@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.replan.running import Replica, Running, multiset
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.placement import Replicas
@@ -45,11 +45,11 @@ class Harm(NamedTuple):
     missing: int  # the most replicas that each of those lacks, added up
 
 
-def best_order(instance: Instance, running: Running, replicas: Replicas, may_run_short: bool = True) -> "Changeover":
+def best_order(context: Context, running: Running, replicas: Replicas, may_run_short: bool = True) -> "Changeover":
     """The order can decide whether a VNF runs short, so for a small change that does, others are tried."""
     tried: list[Changeover] = []
     for attempt in range(TUNING.orders_tried):
-        change = Changeover(instance, running, replicas, generator(0, "order", attempt) if attempt else None)
+        change = Changeover(context, running, replicas, generator(0, "order", attempt) if attempt else None)
         is_small = len(change.waiting) <= TUNING.few_starts
         change.carry_out(may_run_short)
         tried.append(change)
@@ -61,20 +61,20 @@ def best_order(instance: Instance, running: Running, replicas: Replicas, may_run
 class Changeover:
     """`waiting` are the starts that are still to be made, and `leaving` the stops. Retired VNFs are not its concern."""
 
-    def __init__(self, instance: Instance, running: Running, replicas: Replicas, rng: np.random.Generator | None):
-        problem, old, new = instance.problem, running.replicas, multiset(replicas)
+    def __init__(self, context: Context, running: Running, replicas: Replicas, rng: np.random.Generator | None):
+        problem, old, new = context.problem, running.replicas, multiset(replicas)
         self.waiting, stops = list((new - old).elements()), list((old - new).elements())
         self._shuffled = rng is not None
         if rng:
             rng.shuffle(self.waiting)
             rng.shuffle(stops)
         self.actions: list[Action] = []
-        self._instance, self._sizes, self._pool = instance, problem.services.requirements.sizes, instance.pool.tolist()
+        self._context, self._sizes, self._pool = context, problem.sizes, context.pool.tolist()
         # A replica on a server that no longer exists serves nobody, though it holds its place in a pool until it stops.
-        self._servers = instance.network.servers
+        self._servers = context.network.servers
         self._live = [sum(server < self._servers for server in stage) for stage in running.stages]
         self._floor = np.minimum(self._live, replicas.counts).tolist()
-        self._room_in_pools = instance.room_in_pools(np.array([len(stage) for stage in running.stages])).tolist()
+        self._room_in_pools = context.room_in_pools(np.array([len(stage) for stage in running.stages])).tolist()
         self._to_start = Counter(vnf for vnf, _ in self.waiting)
         self._free = {server: problem.capacities[server].copy() for _, server in self.waiting}
         for vnf, server in old.elements():
@@ -85,7 +85,7 @@ class Changeover:
         for replica in stops:
             self.leaving[replica[0]].append(replica)
             self._leaving_server[replica[1]].append(replica)
-        self.clashes = _clashes(instance, self.waiting, stops)
+        self.clashes = _clashes(context, self.waiting, stops)
 
     @property
     def harm(self) -> Harm:
@@ -170,7 +170,7 @@ class Changeover:
                 [own for other, stops in self.leaving.items() if self._pool[other] == pool for own in stops]
             )
             chosen = max(pooled, key=lambda own: (spare(own), own[0] == vnf))
-            found.append(Obstacle(chosen, self._instance.replica_limits.pool_rules[pool]))
+            found.append(Obstacle(chosen, self._context.replica_limits.pool_rules[pool]))
         return found
 
     def _harm_of(self, obstacles: list[Obstacle]) -> Harm:
@@ -208,16 +208,16 @@ class Changeover:
             self._room_in_pools[self._pool[vnf]] -= sign
 
 
-def _clashes(instance: Instance, starts: list[Replica], stops: list[Replica]) -> dict[Replica, list[Obstacle]]:
+def _clashes(context: Context, starts: list[Replica], stops: list[Replica]) -> dict[Replica, list[Obstacle]]:
     """For each start, the stops beside which some rule forbids it. Those stops are keys too."""
     clashes: dict[Replica, list[Obstacle]] = {}
     starts, stops = (
         list(dict.fromkeys(starts)),
-        [own for own in dict.fromkeys(stops) if own[1] < instance.network.servers],
+        [own for own in dict.fromkeys(stops) if own[1] < context.network.servers],
     )
     vnf, server = np.array(starts + stops, np.int64).reshape(-1, 2).T
-    for rule in instance.problem.rules_in_use:
-        if (claims := rule.claims(instance.problem, vnf, server)) is None:
+    for rule in context.problem.rules_in_use:
+        if (claims := rule.claims(context.problem, vnf, server)) is None:
             continue
         places, owners = (own.tolist() for own in claims)
         held: dict[int, list[tuple[Replica, int]]] = defaultdict(list)

@@ -6,16 +6,16 @@ from collections import Counter
 import numpy as np
 
 from vnfpp.planning.construct.server_selection import Selection
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
 from vnfpp.runtime.arrays import Ints
 
 
-def consolidate(instance: Instance, selection: Selection, now: Replicas, needed: Ints, starts: int) -> Replicas | None:
+def consolidate(context: Context, selection: Selection, now: Replicas, needed: Ints, starts: int) -> Replicas | None:
     """`needed` replicas of each VNF, with a gap for each that must move. None if that changes nothing."""
-    closed = _servers_to_close(instance, selection, now, needed, starts)
+    closed = _servers_to_close(context, selection, now, needed, starts)
     if not closed and (needed == now.counts).all():
         return None
     # Each VNF drops its replicas on closed servers first, and then those on the emptiest.
@@ -26,13 +26,13 @@ def consolidate(instance: Instance, selection: Selection, now: Replicas, needed:
     return make_replicas(needed, np.where(gone, UNPLACED, now.server)[kept])
 
 
-def _servers_to_close(instance: Instance, selection: Selection, now: Replicas, needed: Ints, starts: int) -> list[int]:
+def _servers_to_close(context: Context, selection: Selection, now: Replicas, needed: Ints, starts: int) -> list[int]:
     """Those that cost the fewest starts for their power go first, while `starts` and the room on the rest last."""
-    capacities, surplus = instance.problem.capacities, (now.counts - needed).tolist()
+    capacities, surplus = context.problem.capacities, (now.counts - needed).tolist()
     held: dict[int, Counter[int]] = {}
     for vnf, server in zip(vnf_of_each(now).tolist(), now.server.tolist(), strict=True):
         held.setdefault(server, Counter())[vnf] += 1
-    demand = needed @ instance.problem.services.requirements.sizes.astype(float)
+    demand = needed @ context.problem.sizes.astype(float)
     room, closed = capacities[list(held)].sum(axis=0, dtype=float), []
 
     def starts_to_close(server: int) -> int:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from vnfpp.planning.construct.first_solution import USUAL_STYLE
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.replan.making_way import MakingWay
 from vnfpp.planning.replan.options import Options
@@ -22,14 +22,14 @@ from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
 
 def undo_needless_moves(search: Search, running: Running, options: Options, base: Replicas) -> None:
     """`base` is what is running, with gaps. It is searched from only where it is tiny, or nothing else holds."""
-    instance, minimum = search.setup.instance, search.setup.minimum
+    context, minimum = search.inputs.context, search.inputs.minimum
     starting_points = []
     if options.any_holds:
         best = options.best
         fewest = minimum.replicas if search.budget.size.tiny else best.replicas.counts
-        if best.is_safe and best.starts <= np.maximum(fewest - running.usable(instance).counts, 0).sum():
+        if best.is_safe and best.starts <= np.maximum(fewest - running.usable(context).counts, 0).sum():
             return
-        starting_points.append((_with_moves_undone(instance, running, best.replicas), best.replicas.counts))
+        starting_points.append((_with_moves_undone(context, running, best.replicas), best.replicas.counts))
     if search.budget.size.tiny or not options.any_holds:
         starting_points.append((base, np.minimum(minimum.replicas, base.counts)))
     before = options.best if options.found else None
@@ -40,7 +40,7 @@ def undo_needless_moves(search: Search, running: Running, options: Options, base
                     search,
                     running,
                     options,
-                    MakingWay(instance, search.selection, running, replicas, fewest, careful),
+                    MakingWay(context, search.selection, running, replicas, fewest, careful),
                     replicas,
                 )
         if options.found and options.best.is_safe and options.fits_budget(options.best):
@@ -58,26 +58,26 @@ def _search_from(search: Search, running: Running, options: Options, way: Making
     tries = TUNING.ways_checked_tiny if search.budget.size.tiny else TUNING.ways_checked
     effort, solution, closest = search.budget.effort, None, None
     for replicas in itertools.islice(way.placements(most, TUNING.way_nodes * effort), math.ceil(tries * effort)):
-        solution = Solution(search.setup, search.selection, replicas, solution.work if solution else None)
+        solution = Solution(search.inputs, search.selection, replicas, solution.work if solution else None)
         solution.refresh()
         candidate = Candidate(solution.best, USUAL_STYLE, search.selection)
         closest = closest or candidate
         # Its estimate of failures may be too gloomy.
-        if not candidate.rank.fault or search.setup.instance.failures:
+        if not candidate.rank.fault or search.inputs.context.failures:
             option = options.add(check(search, candidate))
             if option.is_safe or not (option.checked.broken or way.careful):
                 # One with fewer starts that missed a limit is still worth rearranging.
                 closest = None if option.starts <= closest.rank.starts else closest
                 break
     if closest:
-        capped = Search(replace(search.setup, max_starts=closest.rank.starts), search.selection, search.budget)
+        capped = Search(replace(search.inputs, max_starts=closest.rank.starts), search.selection, search.budget)
         options.add(check_and_repair(capped, capped.improve(closest, search.budget.steps_for_change)))
 
 
 def drop_needless_starts(search: Search, running: Running, options: Options) -> None:
     """A VNF may do with a new replica less if the others start elsewhere, which takes more than one move to find."""
-    instance, budget, failed = search.setup.instance, search.budget, list[int]()
-    needed = np.maximum(search.setup.minimum.replicas, running.usable(instance).counts)
+    context, budget, failed = search.inputs.context, search.budget, list[int]()
+    needed = np.maximum(search.inputs.minimum.replicas, running.usable(context).counts)
     for _ in range(TUNING.few_starts):
         best = options.best
         counts, vnf = best.replicas.counts.copy(), vnf_of_each(best.replicas)
@@ -94,7 +94,7 @@ def drop_needless_starts(search: Search, running: Running, options: Options) -> 
         dropped = np.flatnonzero((vnf == chosen) & (best.replicas.server == host))[-1]
         counts[chosen] -= 1
         fewer = best.checked.candidate.with_replicas(make_replicas(counts, np.delete(best.replicas.server, dropped)))
-        capped = Search(replace(search.setup, max_starts=best.starts - 1), search.selection, budget)
+        capped = Search(replace(search.inputs, max_starts=best.starts - 1), search.selection, budget)
         candidate = capped.repair(fewer, TUNING.adjust_share * budget.steps_for_change)
         if not candidate.rank.fault:
             options.add(check(search, candidate))
@@ -103,10 +103,10 @@ def drop_needless_starts(search: Search, running: Running, options: Options) -> 
             failed.append(chosen)
 
 
-def _with_moves_undone(instance: Instance, running: Running, replicas: Replicas) -> Replicas:
+def _with_moves_undone(context: Context, running: Running, replicas: Replicas) -> Replicas:
     """Each replica that has moved is back where it runs. The starts that are then in the way have become gaps."""
     vnf, server = vnf_of_each(replicas), replicas.server.copy()
-    can_stay = multiset(running.usable(instance))
+    can_stay = multiset(running.usable(context))
     stopped, started = can_stay - multiset(replicas), multiset(replicas) - can_stay
     homes: dict[int, list[int]] = {}
     for own, host in stopped.elements():
@@ -121,5 +121,5 @@ def _with_moves_undone(instance: Instance, running: Running, replicas: Replicas)
     # With few starts, all are chosen anew.
     crowded = np.isin(server, [host for _, host in stopped]) | (np.count_nonzero(is_start) <= TUNING.few_starts)
     server[is_start & crowded] = UNPLACED
-    evict(instance, undone)
+    evict(context, undone)
     return undone

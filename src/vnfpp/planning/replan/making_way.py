@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vnfpp.planning.construct.server_selection import Selection
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.replan.running import Running
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.mapping import UNPLACED
@@ -25,17 +25,17 @@ class MakingWay:
     """Replicas are known by their index in `base`. If `careful`, each starts before the one that it replaces stops."""
 
     def __init__(
-        self, instance: Instance, selection: Selection, running: Running, base: Replicas, fewest: Ints, careful: bool
+        self, context: Context, selection: Selection, running: Running, base: Replicas, fewest: Ints, careful: bool
     ) -> None:
         """`fewest` is how many replicas each VNF is taken to need. Any more may be dropped, at no start."""
-        problem = instance.problem
-        self._instance, self._cost, self.careful = instance, selection.cost, careful
+        problem = context.problem
+        self._context, self._cost, self.careful = context, selection.cost, careful
         self._vnf, self._server = vnf_of_each(base), base.server.copy()
-        self._sizes, self._surplus = problem.services.requirements.sizes[self._vnf], base.counts - fewest
-        self._has_no_spare_place = np.isin(instance.pool, np.flatnonzero(instance.room_in_pools(base.counts) <= 0))
-        self._has_no_spare_place &= instance.pool != NO_POOL
+        self._sizes, self._surplus = problem.sizes[self._vnf], base.counts - fewest
+        self._has_no_spare_place = np.isin(context.pool, np.flatnonzero(context.room_in_pools(base.counts) <= 0))
+        self._has_no_spare_place &= context.pool != NO_POOL
         self._gaps = np.flatnonzero(self._server == UNPLACED)
-        self._movable, self._old = _match_running(running, self._vnf, self._server, instance.network.servers)
+        self._movable, self._old = _match_running(running, self._vnf, self._server, context.network.servers)
         self._free = problem.capacities.copy()
         placed = self._server != UNPLACED
         np.subtract.at(self._free, self._server[placed], self._sizes[placed])
@@ -47,7 +47,7 @@ class MakingWay:
     def placements(self, most_starts: int, nodes: float) -> Iterator[Replicas]:
         """In rising order of the starts that they add, and none twice."""
         self._nodes_left = nodes
-        largest_first = self._gaps[np.argsort(-self._sizes[self._gaps] @ self._instance.scale, kind="stable")].tolist()
+        largest_first = self._gaps[np.argsort(-self._sizes[self._gaps] @ self._context.scale, kind="stable")].tolist()
         orders, seen = [largest_first, largest_first[::-1]][: 2 if len(largest_first) > 1 else 1], set[bytes]()
         for starts in range(most_starts + 1):
             for order in orders:
@@ -122,7 +122,7 @@ class MakingWay:
 
     def _clashing(self, i: int, server: int) -> Ints:
         """The replicas beside which some rule forbids it."""
-        problem, found = self._instance.problem, np.zeros(0, np.int64)
+        problem, found = self._context.problem, np.zeros(0, np.int64)
         for rule in [rule for rule in problem.rules_in_use if rule.gate]:
             placed = np.flatnonzero(self._server >= 0)
             claims = rule.claims(problem, self._vnf[np.append(i, placed)], np.append(server, self._server[placed]))
@@ -134,16 +134,16 @@ class MakingWay:
 
     def _servers_for(self, i: int, here: int, may_move_others: bool) -> list[int]:
         """A few with room that are on, the fullest first. Then a few that are off, and a few that lack the least."""
-        instance, size = self._instance, self._sizes[i]
-        capacities, zone = instance.problem.capacities, instance.zones.allowed[instance.zones.of_vnf[self._vnf[i]]]
-        allowed = zone & ~instance.cordoned & (capacities >= size).all(axis=1) & (np.arange(len(zone)) != here)
-        lack, is_on = (size - self._free).clip(min=0) @ instance.scale, (self._free < capacities).any(axis=1)
+        context, size = self._context, self._sizes[i]
+        capacities, zone = context.problem.capacities, context.zones.allowed[context.zones.of_vnf[self._vnf[i]]]
+        allowed = zone & ~context.problem.cordoned & (capacities >= size).all(axis=1) & (np.arange(len(zone)) != here)
+        lack, is_on = (size - self._free).clip(min=0) @ context.scale, (self._free < capacities).any(axis=1)
 
         def best(chosen: Flags, key: np.ndarray) -> list[int]:
             servers = np.flatnonzero(allowed & chosen)
             return servers[np.argsort(key[servers], kind="stable")[: TUNING.way_servers]].tolist()
 
-        fitting = best((lack == 0) & is_on, self._free @ instance.scale) + best((lack == 0) & ~is_on, self._cost)
+        fitting = best((lack == 0) & is_on, self._free @ context.scale) + best((lack == 0) & ~is_on, self._cost)
         return fitting + (best(lack > 0, lack) if may_move_others or self._surplus.any() else [])
 
 

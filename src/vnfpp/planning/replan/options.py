@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.replan.changeover import Changeover, Harm, best_order
 from vnfpp.planning.replan.running import Running, multiset
 from vnfpp.planning.resilience.failure_repair import Checked
@@ -13,20 +13,20 @@ _NO_HARM = Harm(0, 0, 0)
 
 
 class Option:
-    def __init__(self, instance: Instance, running: Running, checked: Checked) -> None:
-        self.checked, self.replicas, self._instance, self._running = (
+    def __init__(self, context: Context, running: Running, checked: Checked) -> None:
+        self.checked, self.replicas, self._context, self._running = (
             checked,
             checked.inspection.replicas,
-            instance,
+            context,
             running,
         )
         self.starts = (multiset(self.replicas) - running.replicas).total()
-        energy = checked.inspection.state.energy + instance.purchases(self.replicas)
-        self.cost = energy + instance.least_saving * len(self.replicas.server) + instance.least_saving * self.starts
+        energy = checked.inspection.state.energy + context.purchases(self.replicas)
+        self.cost = energy + context.least_saving * len(self.replicas.server) + context.least_saving * self.starts
 
     @cached_property
     def _safe_part(self) -> Changeover:
-        return best_order(self._instance, self._running, self.replicas, may_run_short=False)
+        return best_order(self._context, self._running, self.replicas, may_run_short=False)
 
     @property
     def is_safe(self) -> bool:
@@ -35,12 +35,12 @@ class Option:
 
     @cached_property
     def harm(self) -> Harm:
-        return _NO_HARM if self.is_safe else best_order(self._instance, self._running, self.replicas).harm
+        return _NO_HARM if self.is_safe else best_order(self._context, self._running, self.replicas).harm
 
     def without_unsafe_moves(self) -> Replicas:
         """Each start that needs a VNF to run short gives way to a replica that was to stop, or else to a gap."""
         change, server = self._safe_part, self.replicas.server.copy()
-        staying = self._running.staying(self._instance)
+        staying = self._running.staying(self._context)
         kept = {vnf: [host for _, host in stops if host in staying[vnf]] for vnf, stops in change.leaving.items()}
         for vnf, host in change.waiting:
             first = self.replicas.first[vnf]
@@ -50,12 +50,12 @@ class Option:
 
 
 class Options:
-    def __init__(self, instance: Instance, running: Running, max_starts: int | None) -> None:
+    def __init__(self, context: Context, running: Running, max_starts: int | None) -> None:
         self.found: list[Option] = []
-        self._instance, self._running, self._max_starts = instance, running, max_starts
+        self._context, self._running, self._max_starts = context, running, max_starts
 
     def add(self, checked: Checked) -> Option:
-        self.found.append(Option(self._instance, self._running, checked))
+        self.found.append(Option(self._context, self._running, checked))
         return self.found[-1]
 
     @property

@@ -18,10 +18,10 @@ from vnfpp.planning.local_search.annealing import Schedule
 from vnfpp.planning.local_search.solution import Solution, better
 from vnfpp.planning.replan.consolidation import consolidate
 from vnfpp.planning.replan.fewer_starts import drop_needless_starts, undo_needless_moves
-from vnfpp.planning.replan.leaving_alone import leave_alone
 from vnfpp.planning.replan.options import Options
 from vnfpp.planning.replan.running import Running
 from vnfpp.planning.replan.starting_point import starting_point
+from vnfpp.planning.replan.unchanged_services import keep_unchanged_services
 from vnfpp.planning.resilience.failure_repair import Checked, check, check_and_repair
 from vnfpp.planning.search import Candidate, Search
 from vnfpp.planning.tuning import TUNING
@@ -32,44 +32,49 @@ from vnfpp.runtime.rng import stream
 
 def replan(search: Search, running: Running, max_starts: int | None) -> Checked:
     """The fewest starts first. Any that `max_starts` leaves are then spent from there, or on a new plan."""
-    instance, allowed = search.setup.instance, max_starts or 0
-    options = Options(instance, running, max_starts)
-    _with_fewest_starts(search, running, options)
+    context, allowed = search.inputs.context, max_starts or 0
+    options = Options(context, running, max_starts)
+    search = _with_fewest_starts(search, running, options)
     if options.any_holds and options.best.starts < allowed:
+        search = search.given(replace(search.inputs, max_starts=allowed))
         _spend_starts(search, options, allowed)
     if not options.any_holds or allowed > TUNING.from_scratch_share * search.budget.size.replicas:
         _start_afresh(search, running, options, allowed)
 
     best = options.best
     if max_starts is not None and not best.checked.broken and best.starts > max_starts:
-        least = np.maximum(search.setup.minimum.replicas - running.usable(instance).counts, 0).sum()
+        least = np.maximum(search.inputs.minimum.replicas - running.usable(context).counts, 0).sum()
         proved = bool(least > max_starts)
         count = least if proved else best.starts
         needed = f"{'at least ' * proved}{count} {'start' if count == 1 else 'starts'}"
         reason = f"The change takes {needed}, and --max-starts allows {max_starts}. Allow {best.starts}."
         raise NoPlan([reason], proved)
-    return best.checked if best.checked.broken else leave_alone(search, running, best)
+    return best.checked if best.checked.broken else keep_unchanged_services(search, running, best)
 
 
-def _with_fewest_starts(search: Search, running: Running, options: Options) -> None:
-    """Local search finds how many replicas are needed. Where it moves others, a second search tries to do without."""
-    instance, fresh = search.setup.instance, first_counts(search.setup, search.selection)
-    base = starting_point(instance, running, fresh.replicas)
-    quotas = quotas_of(instance, base)
+def _with_fewest_starts(search: Search, running: Running, options: Options) -> Search:
+    """Local search finds how many replicas are needed. Where it moves others, a second search tries to do without.
+
+    Returns the search with what it has learnt about failures.
+    """
+    context, fresh = search.inputs.context, first_counts(search.inputs, search.selection)
+    base = starting_point(context, running, fresh.replicas)
+    quotas = quotas_of(context, base)
     if candidate := _with_gaps_filled(search, base, np.where(quotas > 0, quotas, fresh.quotas)):
         unchanged = options.add(check(search, candidate)).checked
-        if instance.failures:
-            search.setup = unchanged.inspection.corrected_setup(candidate.selection)
+        if context.failures:
+            search = search.given(unchanged.inspection.corrected_inputs(candidate.selection))
         candidate = _shrink(search, _grow(search, candidate), 0)
-        options.add(check_and_repair(search, search.improve(candidate, search.budget.steps_for_change)))
+        improved = options.add(check_and_repair(search, search.improve(candidate, search.budget.steps_for_change)))
+        search = search.given(improved.checked.inspection.inputs)
     undo_needless_moves(search, running, options, base)
     if options.found:
         drop_needless_starts(search, running, options)
+    return search
 
 
 def _spend_starts(search: Search, options: Options, max_starts: int) -> None:
     budget, unchanged, best = search.budget, options.found[0].checked, options.best
-    search.setup = replace(search.setup, max_starts=max_starts)
     enough = budget.steps_for_change + TUNING.steps_per_allowed_start * budget.effort * max_starts
     steps = min(TUNING.budgeted_change_share * budget.steps, enough)
     candidate = _shrink(search, best.checked.candidate, max_starts - best.starts)
@@ -81,21 +86,20 @@ def _spend_starts(search: Search, options: Options, max_starts: int) -> None:
 
 
 def _start_afresh(search: Search, running: Running, options: Options, max_starts: int) -> None:
-    setup, search.setup = search.setup, replace(search.setup, running=None, max_starts=None)
     try:
-        fresh = plan_from_scratch(search)
+        fresh = plan_from_scratch(search.given(replace(search.inputs, running=None, max_starts=None)))
     except NoPlan:
         if not options.any_holds:
             raise
         return
-    search.setup, held_before = setup, options.any_holds
+    held_before = options.any_holds
     _add_safely(search, options, fresh, max_starts)
     if not held_before and not fresh.broken:  # it has far more starts than it needs
         options.add(
             check(search, search.improve(fresh.candidate._replace(style=USUAL_STYLE), search.budget.steps_for_change))
         )
         undo_needless_moves(
-            search, running, options, starting_point(setup.instance, running, fresh.inspection.replicas.counts)
+            search, running, options, starting_point(search.inputs.context, running, fresh.inspection.replicas.counts)
         )
 
 
@@ -104,7 +108,7 @@ def _add_safely(search: Search, options: Options, checked: Checked, max_starts: 
     option = options.add(checked)
     if not checked.broken and not option.is_safe:
         safe = option.without_unsafe_moves()
-        if candidate := _with_gaps_filled(search, safe, quotas_of(search.setup.instance, option.replicas)):
+        if candidate := _with_gaps_filled(search, safe, quotas_of(search.inputs.context, option.replicas)):
             option = options.add(check_and_repair(search, candidate))
             closing = _shrink(search, option.checked.candidate, max(max_starts - option.starts, 0))
             options.add(check(search, closing))
@@ -113,7 +117,7 @@ def _add_safely(search: Search, options: Options, checked: Checked, max_starts: 
 
 def _with_gaps_filled(search: Search, replicas: Replicas, quotas: Ints) -> Candidate | None:
     """None if the gate admits some replica nowhere."""
-    solution = Solution(search.setup, search.selection, replicas)
+    solution = Solution(search.inputs, search.selection, replicas)
     return Candidate(solution.best, USUAL_STYLE, search.selection) if fill_gaps(solution, quotas) else None
 
 
@@ -135,7 +139,7 @@ def _shrink(search: Search, candidate: Candidate, starts: int) -> Candidate:
     solution = search.solution_of(candidate)
     solution.refresh()
     best, needed = solution.best, fewest_that_would_do(solution)
-    fewer = consolidate(search.setup.instance, candidate.selection, solution.replicas, needed.replicas, starts)
+    fewer = consolidate(search.inputs.context, candidate.selection, solution.replicas, needed.replicas, starts)
     if fewer is not None:
         solution = solution.replaced_by(fewer)
         if fill_gaps(solution, needed.quotas):

@@ -1,6 +1,7 @@
 """The placement that is running, matched to the problem's VNFs and servers."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.errors import InputError, listed
-from vnfpp.models.assessment import assess
-from vnfpp.planning.instance import Instance
+from vnfpp.models.steady_state import steady_state
+from vnfpp.planning.context import Context
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, replicas_from_lists, vnf_of_each
 from vnfpp.problem.placement_format import Listing, VnfKey, match_vnfs, vnf_keys
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services.chains import Services
-from vnfpp.runtime.arrays import Flags
+from vnfpp.problem.services.services import Services
+from vnfpp.runtime.arrays import Flags, Ints
 from vnfpp.runtime.progress import log
 
 Replica = tuple[int, int]  # its VNF and its server
@@ -41,6 +42,7 @@ class Running:
     old_positions: list[int]  # per VNF: from 0, or -1 for a new one
     retired: list[Retired]
     labels: list[str]  # of the servers
+    held: dict[int, Ints]  # by server, where it is known: the resources that all these take, the retired ones too
 
     @cached_property
     def replicas(self) -> Counter[Replica]:
@@ -49,27 +51,28 @@ class Running:
     def hosts(self, servers: int) -> Flags:
         return np.isin(np.arange(servers), [server for stage in self.stages for server in stage])
 
-    def staying(self, instance: Instance) -> list[list[int]]:
+    def staying(self, context: Context) -> list[list[int]]:
         """`stages`, with UNPLACED for the servers that a VNF can no longer use."""
-        (of_vnf, allowed), servers = instance.zones, instance.network.servers
+        (of_vnf, allowed), servers = context.zones, context.network.servers
         return [
             [server if server < servers and allowed[zone, server] else UNPLACED for server in stage]
             for zone, stage in zip(of_vnf.tolist(), self.stages, strict=True)
         ]
 
-    def usable(self, instance: Instance) -> Replicas:
+    def usable(self, context: Context) -> Replicas:
         """The replicas that could stay, each VNF's servers in ascending order."""
-        return replicas_from_lists([sorted(x for x in stage if x != UNPLACED) for stage in self.staying(instance)])
+        return replicas_from_lists([sorted(x for x in stage if x != UNPLACED) for stage in self.staying(context)])
 
 
 def multiset(replicas: Replicas) -> Counter[Replica]:
     return Counter(zip(vnf_of_each(replicas).tolist(), replicas.server.tolist(), strict=True))
 
 
-def read_running(problem: Problem, listing: Listing, source: str) -> Running:
+def read_running(problem: Problem, listing: Listing, source: str, held: Mapping[str, Ints]) -> Running:
     services, network = problem.services, problem.network
     chains = dict(zip(services.names, services.chains.services.tolist(), strict=True))
     numbers = {str(network.label(server)): server for server in range(network.servers)}
+    held_by_number = {numbers[label]: own for label, own in held.items() if label in numbers}
     stages: list[list[int]] = [[] for _ in services.vnf_names]
     old_positions, retired, by_position = [-1] * len(stages), [], []
     for _, service, old_stages in listing.entries:
@@ -95,7 +98,7 @@ def read_running(problem: Problem, listing: Listing, source: str) -> Running:
         'Name them in the services, and in "vnfs" of the placement',
         by_position,
     )
-    return Running(stages, old_positions, retired, list(numbers))
+    return Running(stages, old_positions, retired, list(numbers), held_by_number)
 
 
 def _warn(source: str, what: str, names: list[str]) -> None:
@@ -116,7 +119,7 @@ def energy_of(problem: Problem, running: Running) -> float | None:
     try:
         if vnfs != list(range(len(stages))):
             problem = _with_chains(problem, chains)
-        return assess(problem, problem.network, replicas_from_lists([stages[vnf] for vnf in vnfs])).energy
+        return steady_state(problem, problem.network, replicas_from_lists([stages[vnf] for vnf in vnfs])).energy
     except InputError:
         return None
 

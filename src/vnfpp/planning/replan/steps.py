@@ -2,16 +2,14 @@
 
 from typing import NamedTuple
 
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.replan.changeover import Action, Shortage, best_order
 from vnfpp.planning.replan.running import Retired, Running, energy_of
-from vnfpp.planning.replan.running_pods import request_of
 from vnfpp.planning.replan.waves import number_waves
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.placement_format import VnfKey
 from vnfpp.problem.rules.rule import NO_POOL, quote_keys
-from vnfpp.problem.services.chains import Services
-from vnfpp.runtime.arrays import Ints
+from vnfpp.problem.services.services import Services
 
 
 class Step(NamedTuple):
@@ -31,10 +29,10 @@ class Change(NamedTuple):
     vnfs: list[VnfKey]  # per step
 
 
-def describe_change(instance: Instance, running: Running, replicas: Replicas) -> Change:
-    services, change = instance.problem.services, best_order(instance, running, replicas)
+def describe_change(context: Context, running: Running, replicas: Replicas) -> Change:
+    services, change = context.problem.services, best_order(context, running, replicas)
     gains_vnf = {services.names[services.owner[vnf]] for vnf, stage in enumerate(running.stages) if not stage}
-    first, last = _retirements(instance, running, change.actions)
+    first, last = _retirements(context, running, change.actions)
     waits = set(last)
 
     def gap_note(own: Retired) -> str:
@@ -64,14 +62,14 @@ def describe_change(instance: Instance, running: Running, replicas: Replicas) ->
     steps = [Step(number, *row(action)) for number, action in enumerate(ordered, 1)]
     keys = [key for _, key in services.vnf_by_key]
     vnfs = [own.key if isinstance(own, Retired) else keys[own.replica[0]] for own in ordered]
-    return Change(steps, energy_of(instance.problem, running), number_waves(instance, change, first, last), vnfs)
+    return Change(steps, energy_of(context.problem, running), number_waves(context, change, first, last), vnfs)
 
 
-def _retirements(instance: Instance, running: Running, actions: list[Action]) -> tuple[list[Retired], list[Retired]]:
+def _retirements(context: Context, running: Running, actions: list[Action]) -> tuple[list[Retired], list[Retired]]:
     """Those that stop first and last. One runs on only if it cannot be in the way of a start."""
-    services, targets = instance.problem.services, {action.replica[1] for action in actions if action.starts}
-    targets -= _with_room_for_all(instance, running, actions)
-    in_pools = {services.vnf_names[vnf] for vnf in (instance.pool != NO_POOL).nonzero()[0]}
+    services, targets = context.problem.services, {action.replica[1] for action in actions if action.starts}
+    targets -= _with_room_for_all(context, running, actions)
+    in_pools = {services.vnf_names[vnf] for vnf in (context.pool != NO_POOL).nonzero()[0]}
     kept_services, first, last = set(services.names), list[Retired](), list[Retired]()
     for own in running.retired:
         may_wait = own.service in kept_services and own.server not in targets and own.name not in in_pools
@@ -79,19 +77,15 @@ def _retirements(instance: Instance, running: Running, actions: list[Action]) ->
     return first, last
 
 
-def _with_room_for_all(instance: Instance, running: Running, actions: list[Action]) -> set[int]:
-    """The servers that hold their pods and their starts at once. Only pods tell the size of a VNF that is gone."""
-    problem = instance.problem
+def _with_room_for_all(context: Context, running: Running, actions: list[Action]) -> set[int]:
+    """The servers that hold all that runs on them and their starts at once, as far as that is known."""
+    problem = context.problem
     if not running.retired or any(rule.gate for rule in problem.rules_in_use):
         return set()
-    taken: dict[int, Ints] = {}
-    for pod in problem.network.pods or ():
-        server = problem.network.numbers.get(pod.server, instance.network.servers)
-        if pod.is_bound and server < instance.network.servers:
-            taken[server] = taken.get(server, 0) + request_of(problem, pod)
+    taken = dict(running.held)
     for starts, (vnf, server), _ in actions:
         if starts and server in taken:
-            taken[server] = taken[server] + problem.services.requirements.sizes[vnf]
+            taken[server] = taken[server] + problem.sizes[vnf]
     return {server for server, own in taken.items() if (own <= problem.capacities[server]).all()}
 
 

@@ -4,19 +4,19 @@ from collections import Counter
 from collections.abc import Hashable
 from typing import Any
 
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.replan.changeover import Changeover
 from vnfpp.planning.replan.running import Replica, Retired
 from vnfpp.problem.rules.rule import NO_POOL
 
 
-def number_waves(instance: Instance, change: Changeover, first: list[Retired], last: list[Retired]) -> list[int]:
+def number_waves(context: Context, change: Changeover, first: list[Retired], last: list[Retired]) -> list[int]:
     """From 1, for the retired replicas that stop first, the change's actions, and those that stop last.
 
     A start waits for the earlier stops that may make way for it: on its server, in its pool, or by a rule. A stop waits
     for the earlier starts of its VNF. One that leaves the VNF short waits for all, so that the shortage is brief.
     """
-    services, pool = instance.problem.services, instance.pool.tolist()
+    services, pool = context.problem.services, context.pool.tolist()
     # The latest wave of the stops or starts so far, and 0 where there has been none.
     stops_on, stops_of = Counter({own.server: 1 for own in first}), Counter[Replica]()
     stops_in_pool = Counter({own: 1 for own in pool if first and own != NO_POOL})

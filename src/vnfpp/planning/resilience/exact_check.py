@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from vnfpp.models.assessment import SteadyState, assess
-from vnfpp.models.audit import Audit, audit
+from vnfpp.models.limit_check import LimitCheck, check_limits
+from vnfpp.models.steady_state import SteadyState, steady_state
 from vnfpp.network.symmetry import PLAIN
 from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.headroom import estimated_worst, headroom
 from vnfpp.planning.local_search.solution import Solution
-from vnfpp.planning.setup import Setup
+from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import HUGE, TINY, TUNING
 from vnfpp.planning.violation import MEASURES, Measures, limits_of
 from vnfpp.problem.placement import Replicas
@@ -18,21 +18,23 @@ from vnfpp.runtime.arrays import Flags, Floats, Records
 
 
 class Inspection:
-    """A placement's audit, and the `worst` measures of each service and the `peak` load of each station in it."""
+    """A placement's check, and the `worst` measures of each service and the `peak` load of each station in it."""
 
-    def __init__(self, setup: Setup, replicas: Replicas, threads: int) -> None:
-        self.setup, self.replicas, instance = setup, replicas, setup.instance
-        self.state = state = assess(instance.problem, instance.network, replicas)
+    def __init__(self, inputs: SearchInputs, replicas: Replicas, threads: int) -> None:
+        self.inputs, self.replicas, context = inputs, replicas, inputs.context
+        self.state = state = steady_state(context.problem, context.network, replicas)
         self.worst, self.peak = np.zeros(len(state.up), MEASURES), state.loads
         self.load = state.loads  # like `peak`, but only over the failures that break a limit
         self._watch(state, state.up)
-        self.audit: Audit = audit(instance.problem, replicas, state, instance.failures, threads, self._watch)
+        self.limit_check: LimitCheck = check_limits(
+            context.problem, replicas, state, context.failures, threads, self._watch
+        )
 
     def _watch(self, after: SteadyState, applies: Flags) -> None:
         applies = applies & after.up
         for name in Measures._fields:
             np.fmax(self.worst[name], getattr(after, name), out=self.worst[name], where=applies)
-        services = self.setup.instance.problem.services
+        services = self.inputs.context.problem.services
         if after is self.state:
             return
         loads = self._loads_of(after)
@@ -55,30 +57,30 @@ class Inspection:
             np.maximum.at(matched, len(before.folded.nodes) + old[wired], loads[len(after.folded.nodes) + new[wired]])
         return matched
 
-    def corrected_setup(self, selection: Selection) -> Setup:
+    def corrected_inputs(self, selection: Selection) -> SearchInputs:
         """Under which the search sees trouble where this placement has it, and nowhere else."""
-        setup = replace(self.setup, derating=self._derating())
-        limits, slack = limits_of(setup.instance.problem.services.requirements), setup.minimum.slack
-        estimated, allowances = estimated_worst(Solution(setup, selection, self.replicas)), setup.allowances.copy()
+        inputs = replace(self.inputs, derating=self._derating())
+        limits, slack = limits_of(inputs.context.problem.services.requirements), inputs.minimum.slack
+        estimated, allowances = estimated_worst(Solution(inputs, selection, self.replicas)), inputs.allowances.copy()
         for name in Measures._fields:
             allowances[name] = _allowance(*(own[name] for own in (allowances, estimated, self.worst, limits, slack)))
-        return replace(setup, failure_adds=allowances)
+        return replace(inputs, failure_adds=allowances)
 
     def headroom(self, selection: Selection) -> Floats:
         """With allowances under which the estimate of each service's worst failure is exact at today's rates."""
-        setup = replace(self.setup, derating=1.0)
-        if setup.instance.failures:
-            estimated, missed = estimated_worst(Solution(setup, selection, self.replicas)), self.worst.copy()
+        inputs = replace(self.inputs, derating=1.0)
+        if inputs.context.failures:
+            estimated, missed = estimated_worst(Solution(inputs, selection, self.replicas)), self.worst.copy()
             for name in Measures._fields:
                 missed[name] -= estimated[name]
-            setup = replace(setup, failure_adds=missed)
-        return headroom(Solution(setup, selection, self.replicas), self.peak * self.state.stations["members"])
+            inputs = replace(inputs, failure_adds=missed)
+        return headroom(Solution(inputs, selection, self.replicas), self.peak * self.state.stations["members"])
 
     def _derating(self) -> Floats:
         """A station that a failure makes hot is counted on for so much less that it looks as hot beforehand."""
         stations, before = self.state.stations, self.state.loads
-        derating = np.broadcast_to(self.setup.derating, len(stations))
-        hot_from = min(TUNING.hot_utilisation, self.setup.instance.problem.services.requirements.network_utilisation)
+        derating = np.broadcast_to(self.inputs.derating, len(stations))
+        hot_from = min(TUNING.hot_utilisation, self.inputs.context.problem.services.requirements.network_utilisation)
         hot = (self.load > hot_from * stations["rate"]) & (self.load > TUNING.noticeable_rise * before)
         lowered = np.minimum(before / self.load.clip(min=TINY), TUNING.derating_step * derating)
         derating = np.where(hot, lowered, derating)

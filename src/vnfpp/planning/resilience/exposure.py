@@ -13,7 +13,7 @@ from vnfpp.problem.placement import Replicas, vnf_of_each
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.chains import longest_chain
 from vnfpp.runtime.arrays import Ints, Records, offsets, record, runs
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 _HIT = record(failure=np.int32, part=np.int32)  # the part of the network in which that leaves a station, or GONE
 _FAILURE = record(

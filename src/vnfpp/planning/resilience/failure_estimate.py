@@ -9,10 +9,11 @@ import numpy as np
 
 from vnfpp.models.chain import follow_replicas
 from vnfpp.models.incremental import NOW
+from vnfpp.models.legs import hosts_of
 from vnfpp.models.tails.impairments import Impairments, joined
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.parts import GONE, MAIN
-from vnfpp.planning.local_search.state import SearchState, servers_of_vnf
+from vnfpp.planning.local_search.state import SearchState
 from vnfpp.planning.tuning import TUNING
 from vnfpp.planning.violation import Measures, measure, violation
 from vnfpp.problem.mapping import UNPLACED
@@ -67,7 +68,7 @@ def _tally_survivors(work: Workspace, state: SearchState, service: int) -> int:
     entry, kinds = work.chains.services[service], state.services[NOW, service].failure_kinds
     survivors, rows = state.exposure.survivors, start_tally(state, service)
     for j in range(entry.length):
-        for server in servers_of_vnf(state, entry.first + j):
+        for server in hosts_of(state.replicas, entry.first + j):
             if server == UNPLACED:
                 continue
             for hit in _hits_of(state, server):

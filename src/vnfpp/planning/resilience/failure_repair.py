@@ -13,17 +13,17 @@ class Checked(NamedTuple):
 
     @property
     def broken(self) -> list[str]:
-        return self.inspection.audit.broken
+        return self.inspection.limit_check.broken
 
     @property
     def energy(self) -> float:
         """With the prices of the servers that it uses, where those are minimised."""
-        return self.inspection.state.energy + self.inspection.setup.instance.purchases(self.inspection.replicas)
+        return self.inspection.state.energy + self.inspection.inputs.context.purchases(self.inspection.replicas)
 
     @property
     def cost(self) -> float:
         """Its energy, and what its replicas must save."""
-        return self.energy + self.inspection.setup.instance.least_saving * len(self.inspection.replicas.server)
+        return self.energy + self.inspection.inputs.context.least_saving * len(self.inspection.replicas.server)
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -33,7 +33,7 @@ class Checked(NamedTuple):
 
 def check(search: Search, candidate: Candidate) -> Checked:
     """As `evaluate` would."""
-    return Checked(candidate, Inspection(search.setup, candidate.found.replicas, search.budget.threads))
+    return Checked(candidate, Inspection(search.inputs, candidate.found.replicas, search.budget.threads))
 
 
 def check_and_repair(search: Search, candidate: Candidate) -> Checked:
@@ -44,10 +44,10 @@ def repair_until_it_holds(search: Search, checked: Checked, rival: Checked | Non
     """If the repairs run out, or cannot beat a rival that holds, it is the attempt that breaks least."""
     closest = last = checked
     candidate, steps = checked.candidate, search.budget.steps_for_change
-    for attempt in range(TUNING.most_repairs if search.setup.instance.failures else 1):
+    for attempt in range(TUNING.most_repairs if search.inputs.context.failures else 1):
         if not last.broken or (rival and _is_out_of_reach(rival, last, attempt)):
             break
-        search.setup = last.inspection.corrected_setup(candidate.selection)
+        search = search.given(last.inspection.corrected_inputs(candidate.selection))
         energy_before = candidate.rank.energy
         candidate = search.repair(candidate, steps / 2)
         last = check(search, candidate)

@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from vnfpp.models.assessment import survivors
 from vnfpp.models.failures import keeps_ends, list_failures
+from vnfpp.models.steady_state import survivors
 from vnfpp.network.attributes.domains import failure_kinds
-from vnfpp.planning.instance import Instance
+from vnfpp.planning.context import Context
 from vnfpp.planning.resilience.exposure import make_exposure, replicas_taken
 from vnfpp.problem.placement import Replicas
 
 
-def single_points(instance: Instance, replicas: Replicas, threads: int) -> dict[int, list[str]]:
+def single_points(context: Context, replicas: Replicas, threads: int) -> dict[int, list[str]]:
     """For each service that names no failure, the servers, racks and switches whose loss would take it down."""
-    problem, owner, unprotected = instance.problem, instance.problem.services.owner, instance.failure_kinds == 0
+    problem, owner, unprotected = context.problem, context.problem.services.owner, context.failure_kinds == 0
     if not unprotected.any():
         return {}
-    kinds = [kind for kind in ("server", "rack", "switch") if kind in failure_kinds(instance.network)]
-    failures, every_kind = list_failures(problem, instance.network, kinds, threads), (1 << len(kinds)) - 1
-    exposure = make_exposure(problem, instance.folded, failures, kinds)
+    kinds = [kind for kind in ("server", "rack", "switch") if kind in failure_kinds(context.network)]
+    failures, every_kind = list_failures(problem, context.network, kinds, threads), (1 << len(kinds)) - 1
+    exposure = make_exposure(problem, context.folded, failures, kinds)
     vnf, failure, taken = replicas_taken(exposure, replicas, every_kind * unprotected[owner])
 
-    is_end = instance.is_end
+    is_end = context.is_end
     at_ends = np.array([is_end[own.stranded].any() for own in failures], bool)
     fatal = (taken == replicas.counts[vnf]) & ~at_ends[failure]
     pairs = set(zip(owner[vnf[fatal]].tolist(), failure[fatal].tolist(), strict=True))

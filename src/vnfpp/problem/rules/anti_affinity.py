@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -21,18 +21,16 @@ from vnfpp.problem.rules.rule import (
     Gate,
     Key,
     Needs,
+    ProblemView,
     ReplicaLimits,
     Rule,
     Zones,
 )
+from vnfpp.problem.services.chains import NamedChains
 from vnfpp.runtime.arrays import Flags, Ints
 from vnfpp.runtime.jit import inline
 from vnfpp.runtime.progress import log
 from vnfpp.validation import Strict, attribute_name
-
-if TYPE_CHECKING:
-    from vnfpp.problem.problem import Problem
-    from vnfpp.problem.services.chains import Services
 
 _KEY, _SERVER = "anti_affinity", "server"
 _FREE = -1  # the group of a VNF that may share
@@ -119,7 +117,7 @@ class AntiAffinity(Rule):
         elif _KEY in row or cells:
             entry[_KEY] = cells or row[_KEY]
 
-    def to_row(self, services: "Services", vnf: int) -> dict[str, Any]:
+    def to_row(self, services: NamedChains, vnf: int) -> dict[str, Any]:
         own = self.apart[vnf]
         cells = {_KEY: own.across, f"{_KEY}.group": own.group} if own else {}
         return {column: cell for column, cell in cells.items() if cell}
@@ -127,7 +125,7 @@ class AntiAffinity(Rule):
     def attributes(self) -> set[str]:
         return set(self.kinds)
 
-    def check_names(self, problem: "Problem") -> None:
+    def check_names(self, problem: ProblemView) -> None:
         network, place = problem.network, problem.services.place
         if alike := lookalikes(own.group for own in self.apart if own and own.group):
             log.warning(
@@ -163,11 +161,11 @@ class AntiAffinity(Rule):
             self._known = network, table
         return table
 
-    def _name(self, services: "Services", group: int) -> str:
+    def _name(self, services: NamedChains, group: int) -> str:
         own = self.apart[self.members[group][0]]
         return f"Group {own.group}" if own and own.group else services.full_name(self.members[group][0])
 
-    def broken(self, problem: "Problem", vnf: Ints, server: Ints) -> Iterator[str]:
+    def broken(self, problem: ProblemView, vnf: Ints, server: Ints) -> Iterator[str]:
         network, place = problem.network, self.claims(problem, vnf, server).place
         names = {kind: attribute(network, "id" if kind == _SERVER else kind) for kind in self.kinds}
         places, first, counts = np.unique(place, return_index=True, return_counts=True)
@@ -179,9 +177,9 @@ class AntiAffinity(Rule):
                 f"{names[kind][host] or UNLABELLED}, and its `{_KEY}` allows one."
             )
 
-    def _room(self, problem: "Problem", zones: Zones) -> Iterator[tuple[list[int], list[int], int]]:
+    def _room(self, problem: ProblemView, zones: Zones) -> Iterator[tuple[list[int], list[int], int]]:
         """For each group: its VNFs, how many domains have a server for each, and how many for any."""
-        domain, sizes = self._domains(problem.network), problem.services.requirements.sizes
+        domain, sizes = self._domains(problem.network), problem.sizes
         known: dict[tuple[int, int, bytes], Ints] = {}
         for vnfs, kind in zip(self.members, self.kind.tolist(), strict=True):
             cases = [(kind, int(zones.of_vnf[vnf]), sizes[vnf].tobytes()) for vnf in vnfs]
@@ -192,14 +190,14 @@ class AntiAffinity(Rule):
             each = [len(known[case]) for case in cases]
             yield vnfs, each, each[0] if len(vnfs) == 1 else len(np.unique(np.concatenate([known[c] for c in cases])))
 
-    def limit_replicas(self, problem: "Problem", zones: Zones, limits: ReplicaLimits) -> None:
+    def limit_replicas(self, problem: ProblemView, zones: Zones, limits: ReplicaLimits) -> None:
         for vnfs, each, together in self._room(problem, zones):
             others = limits.fewest[vnfs].sum() - limits.fewest[vnfs]
             limits.most[vnfs] = np.minimum(limits.most[vnfs], np.minimum(each, together - others))
             if len(vnfs) > 1 and (limits.pool[vnfs] == NO_POOL).all():  # else only the gate knows of their sum
                 limits.add_pool(self, np.isin(np.arange(len(self.group)), vnfs), together)
 
-    def occupancy(self, problem: "Problem") -> _Spread:
+    def occupancy(self, problem: ProblemView) -> _Spread:
         domain = self._domains(problem.network)
         widths = (domain.max(axis=1, initial=0) + 1)[self.kind]
         require_memory(_TABLES_AT_ONCE * widths.sum(), f"`{_KEY}` for {len(widths):,} VNFs", "Use it for fewer.")
@@ -213,12 +211,12 @@ class AntiAffinity(Rule):
             cells = cells[(cells + turn) % parts != 0]
             occupancy.held[cells] = occupancy.held[cells].clip(min=1)
 
-    def claims(self, problem: "Problem", vnf: Ints, server: Ints) -> Claims:
+    def claims(self, problem: ProblemView, vnf: Ints, server: Ints) -> Claims:
         group = self.group[vnf]
         place = group * problem.network.servers + self._domains(problem.network)[self.kind[group], server]
         return Claims(np.where(group == _FREE, UNCLAIMED, place), np.arange(len(vnf)))
 
-    def evicts(self, problem: "Problem", vnf: Ints, server: Ints) -> Flags:
+    def evicts(self, problem: ProblemView, vnf: Ints, server: Ints) -> Flags:
         """Of those that share a domain, the first stays."""
         place = self.claims(problem, vnf, server).place
         evicted = place != UNCLAIMED
@@ -228,7 +226,7 @@ class AntiAffinity(Rule):
     def fewest_servers(self, replicas: Ints) -> int:
         return max(int(replicas[vnfs].sum()) for vnfs in self.members)
 
-    def refusals(self, problem: "Problem", needs: Needs) -> Iterator[str]:
+    def refusals(self, problem: ProblemView, needs: Needs) -> Iterator[str]:
         services = problem.services
         for group, (vnfs, each, together) in enumerate(self._room(problem, needs.zones)):
             short = [(services.full_name(v), needs.replicas[v], n) for v, n in zip(vnfs, each, strict=True)]

@@ -4,17 +4,14 @@ A server therefore has one tenant: an exclusive service, or all the others toget
 """
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vnfpp.errors import many
-from vnfpp.problem.rules.rule import ADMITTED, REFUSED, RESERVED, SHARED, Claims, Gate, Key, Needs, Rule
+from vnfpp.problem.rules.rule import ADMITTED, REFUSED, RESERVED, SHARED, Claims, Gate, Key, Needs, ProblemView, Rule
 from vnfpp.runtime.arrays import Flags, Ints, Records, record
 from vnfpp.runtime.jit import inline
-
-if TYPE_CHECKING:
-    from vnfpp.problem.problem import Problem
 
 _SERVER = record(tenant=np.int32, replicas=np.int32)
 _NAMES_SHOWN = 5
@@ -50,10 +47,10 @@ class Exclusive(Rule):
         super().__init__(stated)
         self.exclusive = np.array(stated["exclusive"], bool)
 
-    def tenants(self, problem: "Problem") -> Ints:
+    def tenants(self, problem: ProblemView) -> Ints:
         return np.where(self.exclusive, np.arange(len(self.exclusive)), SHARED)
 
-    def broken(self, problem: "Problem", vnf: Ints, server: Ints) -> Iterator[str]:
+    def broken(self, problem: ProblemView, vnf: Ints, server: Ints) -> Iterator[str]:
         names, owner = problem.services.names, problem.services.owner[vnf]
         guarded = np.isin(server, server[self.exclusive[owner]])
         hosted: dict[int, list[int]] = {}
@@ -66,13 +63,13 @@ class Exclusive(Rule):
                     label = problem.network.label(host)
                     yield f"{names[service]} is exclusive, but shares server {label} with {names[others[0]]}."
 
-    def occupancy(self, problem: "Problem") -> _Tenancy:
+    def occupancy(self, problem: ProblemView) -> _Tenancy:
         return _Tenancy(self.tenants(problem)[problem.services.owner], np.zeros(problem.network.servers, _SERVER))
 
-    def claims(self, problem: "Problem", vnf: Ints, server: Ints) -> Claims:
+    def claims(self, problem: ProblemView, vnf: Ints, server: Ints) -> Claims:
         return Claims(server, self.tenants(problem)[problem.services.owner[vnf]])
 
-    def evicts(self, problem: "Problem", vnf: Ints, server: Ints) -> Flags:
+    def evicts(self, problem: ProblemView, vnf: Ints, server: Ints) -> Flags:
         """On a server with several tenants, the one with the most replicas stays."""
         tenant, evicted = self.tenants(problem)[problem.services.owner[vnf]], np.zeros(len(vnf), bool)
         for host in np.unique(server[tenant != SHARED]):
@@ -80,10 +77,10 @@ class Exclusive(Rule):
             evicted |= (server == host) & (tenant != tenants[replicas.argmax()])
         return evicted
 
-    def refusals(self, problem: "Problem", needs: Needs) -> Iterator[str]:
+    def refusals(self, problem: ProblemView, needs: Needs) -> Iterator[str]:
         services, capacities = problem.services, problem.capacities[needs.usable]
         largest = capacities.max(axis=0).clip(min=1)
-        sizes = services.requirements.sizes * needs.replicas[:, None].astype(float)
+        sizes = problem.sizes * needs.replicas[:, None].astype(float)
         demands = np.add.reduceat(sizes, services.chains.services["first"])
 
         def servers_for(demand: np.ndarray) -> int:

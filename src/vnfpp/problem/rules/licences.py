@@ -1,19 +1,16 @@
 """`licences`: the most replicas that the VNFs of one name may have, over all services."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from vnfpp.errors import MOST_FAULTS, InputError, many, suggest
-from vnfpp.problem.rules.rule import Key, Needs, ReplicaLimits, Rule, Zones, same_cell
+from vnfpp.problem.rules.rule import Key, Needs, ProblemView, ReplicaLimits, Rule, Zones, same_cell
+from vnfpp.problem.services.chains import NamedChains
 from vnfpp.runtime.arrays import Flags, Ints
 from vnfpp.validation import Whole, raise_all, value_error
-
-if TYPE_CHECKING:
-    from vnfpp.problem.problem import Problem
-    from vnfpp.problem.services.chains import Services
 
 _ByName = dict[str, Annotated[Whole, Field(ge=0, le=10**15)]]
 
@@ -44,21 +41,21 @@ class Licences(Rule):
         if "vnf" not in row or not same_cell(allowed.setdefault(row["vnf"], row["licences"]), row["licences"]):
             raise InputError(f"{place}, licences: they go by the VNF's name. Name it, and give each name one number.")
 
-    def to_row(self, services: "Services", vnf: int) -> dict[str, Any]:
+    def to_row(self, services: NamedChains, vnf: int) -> dict[str, Any]:
         name = services.vnf_names[vnf]
         return {"licences": self.allowed[name]} if name in self.allowed else {}
 
-    def broken(self, problem: "Problem", vnf: Ints, server: Ints) -> Iterator[str]:
+    def broken(self, problem: ProblemView, vnf: Ints, server: Ints) -> Iterator[str]:
         for name, most in self.allowed.items():
             used = _named(problem.services, name)[vnf].sum()
             if used > most:
                 yield f"{name} has {many(used, 'replica')} in all, and `licences` allows {most}."
 
-    def limit_replicas(self, problem: "Problem", zones: Zones, limits: ReplicaLimits) -> None:
+    def limit_replicas(self, problem: ProblemView, zones: Zones, limits: ReplicaLimits) -> None:
         for name, most in self.allowed.items():
             limits.add_pool(self, _named(problem.services, name), most)
 
-    def refusals(self, problem: "Problem", needs: Needs) -> Iterator[str]:
+    def refusals(self, problem: ProblemView, needs: Needs) -> Iterator[str]:
         for name, most in self.allowed.items():
             needed = needs.replicas[_named(problem.services, name)].sum()
             if needed > most:
@@ -68,5 +65,5 @@ class Licences(Rule):
                 )
 
 
-def _named(services: "Services", name: str) -> Flags:
+def _named(services: NamedChains, name: str) -> Flags:
     return np.array(services.vnf_names, object) == name

@@ -5,20 +5,17 @@ A workload's nodeSelector and required node affinity become this. Unlike `where`
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
 from vnfpp.errors import suggest
-from vnfpp.network.attributes.cluster import labels_of
-from vnfpp.problem.rules.rule import Key, Rule, Zones
+from vnfpp.network.attributes.labels import labels_of
+from vnfpp.problem.rules.rule import Key, ProblemView, Rule, Zones
+from vnfpp.problem.services.chains import NamedChains
 from vnfpp.runtime.arrays import Ints
 from vnfpp.runtime.progress import log
 from vnfpp.validation import Strict, plain_key
-
-if TYPE_CHECKING:
-    from vnfpp.problem.problem import Problem
-    from vnfpp.problem.services.chains import Services
 
 NODE_AFFINITY = "node_affinity"
 NODE_NAME = "metadata.name"
@@ -94,7 +91,7 @@ class NodeAffinity(Rule):
         terms = [term.model_dump(mode="json", exclude_defaults=True) for term in self.terms[index]]
         return {NODE_AFFINITY: terms} if terms else {}
 
-    def to_row(self, services: "Services", vnf: int) -> dict[str, Any]:
+    def to_row(self, services: NamedChains, vnf: int) -> dict[str, Any]:
         return {NODE_AFFINITY: " or ".join(map(str, self.terms[vnf]))} if self.terms[vnf] else {}
 
     def _labels(self) -> set[str]:
@@ -103,7 +100,7 @@ class NodeAffinity(Rule):
     def attributes(self) -> set[str]:
         return set(map(plain_key, self._labels()))
 
-    def zones(self, problem: "Problem") -> Zones:
+    def zones(self, problem: ProblemView) -> Zones:
         network = problem.network
         nodes = [(str(network.label(server)), own) for server, own in enumerate(labels_of(network, self._labels()))]
         known = {label for _, labels in nodes for label in labels}
@@ -128,7 +125,7 @@ class NodeAffinity(Rule):
         terms = " or ".join(map(str, self.terms[vnf]))
         return f"what its workload selects ({terms})" if terms else ""
 
-    def broken(self, problem: "Problem", vnf: Ints, server: Ints) -> Iterator[str]:
+    def broken(self, problem: ProblemView, vnf: Ints, server: Ints) -> Iterator[str]:
         for v, host in self.astray(problem, vnf, server):
             name, label = problem.services.full_name(v), problem.network.label(host)
             yield f"{name} runs on {label}, which lacks {self.confinement(v)}."

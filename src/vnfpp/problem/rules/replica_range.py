@@ -1,19 +1,16 @@
 """`min_replicas` and `max_replicas`: how many replicas a VNF may have."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from vnfpp.errors import many
 from vnfpp.limits import MAX_REPLICAS
-from vnfpp.problem.rules.rule import Key, Needs, ReplicaLimits, Rule, Zones
+from vnfpp.problem.rules.rule import Key, Needs, ProblemView, ReplicaLimits, Rule, Zones
 from vnfpp.runtime.arrays import Ints
 from vnfpp.validation import Count
-
-if TYPE_CHECKING:
-    from vnfpp.problem.problem import Problem
 
 _ReplicaCount = Annotated[Count, Field(le=MAX_REPLICAS)]
 
@@ -37,7 +34,7 @@ class ReplicaRange(Rule):
                 "Lower the first or raise the second."
             )
 
-    def broken(self, problem: "Problem", vnf: Ints, server: Ints) -> Iterator[str]:
+    def broken(self, problem: ProblemView, vnf: Ints, server: Ints) -> Iterator[str]:
         counts, name = np.bincount(vnf, minlength=len(self.most)), problem.services.full_name
         # A VNF with no replica at all is reported as its service being down.
         for v in np.flatnonzero((counts < self.fewest) & (self.fewest > 1)).tolist():
@@ -45,11 +42,11 @@ class ReplicaRange(Rule):
         for v in np.flatnonzero(counts > self.most).tolist():
             yield f"{name(v)} has {many(counts[v], 'replica')}, more than its max_replicas of {self.most[v]}."
 
-    def limit_replicas(self, problem: "Problem", zones: Zones, limits: ReplicaLimits) -> None:
+    def limit_replicas(self, problem: ProblemView, zones: Zones, limits: ReplicaLimits) -> None:
         np.maximum(limits.fewest, self.fewest, out=limits.fewest)
         np.minimum(limits.most, self.most, out=limits.most)
 
-    def refusals(self, problem: "Problem", needs: Needs) -> Iterator[str]:
+    def refusals(self, problem: ProblemView, needs: Needs) -> Iterator[str]:
         for v in np.flatnonzero(needs.replicas > self.most).tolist():
             why = f"for {needs.working[v]} to be left after a failure" if needs.survives[v] else "to keep its limits"
             yield (

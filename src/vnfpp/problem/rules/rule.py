@@ -1,19 +1,16 @@
 """What a rule is: its input, its check, its part in the planner's gate, and its reason for refusing."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from vnfpp.errors import InputError
 from vnfpp.limits import MAX_REPLICAS, require_memory
 from vnfpp.network.graph import Network
+from vnfpp.problem.services.chains import NamedChains
 from vnfpp.runtime.arrays import Flags, Ints
 from vnfpp.units.quantities import as_quantity
-
-if TYPE_CHECKING:
-    from vnfpp.problem.problem import Problem
-    from vnfpp.problem.services.chains import Services
 
 Scope = Literal["file", "service", "vnf"]
 NO_POOL = -1
@@ -54,6 +51,25 @@ class Zones(NamedTuple):
         for zone, vnf in enumerate(others, 1):
             table[zone] = allowed(vnf)
         return cls(of_vnf, table)
+
+
+class ProblemView(Protocol):
+    """All that a rule may ask of a problem. A problem holds its rules, so they cannot import it."""
+
+    @property
+    def network(self) -> Network: ...
+
+    @property
+    def services(self) -> NamedChains: ...
+
+    @property
+    def capacities(self) -> Ints: ...  # (servers, resources)
+
+    @property
+    def sizes(self) -> Ints: ...  # (VNFs, resources)
+
+    @property
+    def zones_by_rule(self) -> Mapping["Rule", Zones]: ...
 
 
 class ReplicaLimits(NamedTuple):
@@ -139,7 +155,7 @@ class Rule:
             if key.name in row and not same_cell(entry.setdefault(key.name, row[key.name]), row[key.name]):
                 raise InputError(f"{place}, {key.name}: an earlier row has another value. Give it one.")
 
-    def to_row(self, services: "Services", vnf: int) -> dict[str, Any]:
+    def to_row(self, services: NamedChains, vnf: int) -> dict[str, Any]:
         return self.entry({"file": 0, "service": int(services.owner[vnf]), "vnf": vnf}[self.scope])
 
     def is_imposed_by(self, network: Network) -> bool:
@@ -150,16 +166,16 @@ class Rule:
         """The attributes of nodes that it reads, which are then not reported as unused."""
         return set()
 
-    def check_names(self, problem: "Problem") -> None:
+    def check_names(self, problem: ProblemView) -> None:
         """Raise InputError for what it names that the network lacks, unless `zones` does."""
 
     # Its check
 
-    def broken(self, problem: "Problem", vnf: Ints, server: Ints) -> Iterator[str]:
+    def broken(self, problem: ProblemView, vnf: Ints, server: Ints) -> Iterator[str]:
         """A sentence for each breach, where replica i belongs to `vnf[i]` and runs on `server[i]`."""
         raise NotImplementedError
 
-    def astray(self, problem: "Problem", vnf: Ints, server: Ints) -> list[tuple[int, int]]:
+    def astray(self, problem: ProblemView, vnf: Ints, server: Ints) -> list[tuple[int, int]]:
         """For `broken`: each VNF and server that its `zones` do not allow, once."""
         if not (zones := problem.zones_by_rule.get(self)):
             return []
@@ -168,7 +184,7 @@ class Rule:
 
     # Its part in the gate
 
-    def zones(self, problem: "Problem") -> Zones | None:
+    def zones(self, problem: ProblemView) -> Zones | None:
         """The servers on which each VNF may run, whatever else runs there."""
         return None
 
@@ -176,14 +192,14 @@ class Rule:
         """What `zones` asks of a VNF's servers, to follow the words "no server has". Empty if it asks nothing."""
         return ""
 
-    def tenants(self, problem: "Problem") -> Ints | None:
+    def tenants(self, problem: ProblemView) -> Ints | None:
         """Per service, if a server may host only one tenant: its number, or SHARED. `gate` must enforce it."""
         return None
 
-    def limit_replicas(self, problem: "Problem", zones: Zones, limits: ReplicaLimits) -> None:
+    def limit_replicas(self, problem: ProblemView, zones: Zones, limits: ReplicaLimits) -> None:
         """Tighten `limits` in place, where the VNFs can run in these zones."""
 
-    def occupancy(self, problem: "Problem") -> Any:
+    def occupancy(self, problem: ProblemView) -> Any:
         """With a `gate`: a named tuple of arrays, in which it tracks the replicas of servers that start empty.
 
         It is asked for even if the rule is not in use, so that the planner is compiled only once.
@@ -196,11 +212,11 @@ class Rule:
         Each of `parts` tasks changes only the servers that it owns, and has another `turn`, from 0.
         """
 
-    def claims(self, problem: "Problem", vnf: Ints, server: Ints) -> Claims | None:
+    def claims(self, problem: ProblemView, vnf: Ints, server: Ints) -> Claims | None:
         """With a `gate`: which of these replicas exclude each other. A re-plan stops one before the other starts."""
         return None
 
-    def evicts(self, problem: "Problem", vnf: Ints, server: Ints) -> Flags:
+    def evicts(self, problem: ProblemView, vnf: Ints, server: Ints) -> Flags:
         """Which running replicas a re-plan should move first. The gate turns away any others that break the rule."""
         return np.zeros(len(vnf), bool)
 
@@ -210,7 +226,7 @@ class Rule:
         """That must be on, where each VNF has at least so many replicas."""
         return 0
 
-    def refusals(self, problem: "Problem", needs: Needs) -> Iterator[str]:
+    def refusals(self, problem: ProblemView, needs: Needs) -> Iterator[str]:
         """Proofs that no plan can keep it, each a sentence with its cure."""
         return iter(())
 

@@ -2,20 +2,17 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from vnfpp.network.attributes.cluster import TAINTS, Taint, read_taint, taints_of
+from vnfpp.network.attributes.labels import TAINTS, Taint, read_taint, taints_of
 from vnfpp.network.graph import Network
-from vnfpp.problem.rules.rule import Key, Rule, Zones
+from vnfpp.problem.rules.rule import Key, ProblemView, Rule, Zones
+from vnfpp.problem.services.chains import NamedChains
 from vnfpp.runtime.arrays import Ints
 from vnfpp.validation import Strict, Whole
-
-if TYPE_CHECKING:
-    from vnfpp.problem.problem import Problem
-    from vnfpp.problem.services.chains import Services
 
 TOLERATIONS = "tolerations"
 KEEPS_OUT = ("NoSchedule", "NoExecute")
@@ -87,7 +84,7 @@ class Tolerations(Rule):
         entries = [own.model_dump(exclude_unset=True) for own in dict.fromkeys(self.of_vnf[index])]
         return {TOLERATIONS: entries} if entries else {}
 
-    def to_row(self, services: "Services", vnf: int) -> dict[str, Any]:
+    def to_row(self, services: NamedChains, vnf: int) -> dict[str, Any]:
         lasting = [str(own) for own in self.of_vnf[vnf] if own.tolerationSeconds is None]
         return {TOLERATIONS: "|".join(lasting)} if lasting else {}
 
@@ -98,7 +95,7 @@ class Tolerations(Rule):
         keeping_out = (taint for taint in taints if taint.effect in KEEPS_OUT)
         return [taint for taint in keeping_out if not any(own.covers(taint) for own in self.of_vnf[vnf])]
 
-    def zones(self, problem: "Problem") -> Zones | None:
+    def zones(self, problem: ProblemView) -> Zones | None:
         taints = taints_of(problem.network)
 
         def allowed(vnf: int) -> list[bool]:
@@ -111,7 +108,7 @@ class Tolerations(Rule):
     def confinement(self, vnf: int) -> str:
         return "only taints that it tolerates"
 
-    def broken(self, problem: "Problem", vnf: Ints, server: Ints) -> Iterator[str]:
+    def broken(self, problem: ProblemView, vnf: Ints, server: Ints) -> Iterator[str]:
         astray = self.astray(problem, vnf, server)
         taints = taints_of(problem.network) if astray else []
         for v, host in astray:

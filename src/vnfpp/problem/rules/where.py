@@ -1,7 +1,7 @@
 """`where`: a VNF runs only on servers whose attributes meet some conditions."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator
@@ -11,15 +11,12 @@ from vnfpp.network.attributes.conditions import IS, NOT, SIGNS, Condition, havin
 from vnfpp.network.attributes.domains import warn_about_lookalikes
 from vnfpp.network.attributes.values import attribute
 from vnfpp.network.graph import Network
-from vnfpp.problem.rules.rule import Key, Rule, Zones
+from vnfpp.problem.rules.rule import Key, ProblemView, Rule, Zones
+from vnfpp.problem.services.chains import NamedChains
 from vnfpp.runtime.arrays import Flags, Ints
 from vnfpp.runtime.progress import log
 from vnfpp.units.quantities import under_header
 from vnfpp.validation import raise_all, value_error, with_plain_keys
-
-if TYPE_CHECKING:
-    from vnfpp.problem.problem import Problem
-    from vnfpp.problem.services.chains import Services
 
 _Conditions = tuple[Condition, ...]
 
@@ -71,7 +68,7 @@ class Where(Rule):
                 columns[key] = under_header([value.strip() for value in cell.split("|")], cell.unit)
         entry["where"] = [columns, row["where"]] if "where" in row else columns
 
-    def to_row(self, services: "Services", vnf: int) -> dict[str, Any]:
+    def to_row(self, services: NamedChains, vnf: int) -> dict[str, Any]:
         own = self.conditions[vnf]
         cells = {f"where.{key}": "|".join(values) for key, name, values in own if name == IS}
         others = " ".join(str(condition) for condition in own if condition.operator != IS)
@@ -80,12 +77,12 @@ class Where(Rule):
     def attributes(self) -> set[str]:
         return {condition.key for conditions in set(self.conditions) for condition in conditions}
 
-    def broken(self, problem: "Problem", vnf: Ints, server: Ints) -> Iterator[str]:
+    def broken(self, problem: ProblemView, vnf: Ints, server: Ints) -> Iterator[str]:
         for v, host in self.astray(problem, vnf, server):
             name, label = problem.services.full_name(v), problem.network.label(host)
             yield f"{name} runs on {label}, which its `where` does not allow."
 
-    def zones(self, problem: "Problem") -> Zones:
+    def zones(self, problem: ProblemView) -> Zones:
         network, faults = problem.network, Faults()
 
         def allowed(vnf: int) -> Flags:

@@ -18,7 +18,7 @@ from vnfpp.models.workspace import Workspace
 from vnfpp.problem.mapping import LATER, SOON, UNPLACED, Mapper
 from vnfpp.runtime.arrays import Ints, wide
 from vnfpp.runtime.jit import inline, subroutine
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 from vnfpp.search.incremental.probe_log import END
 from vnfpp.search.incremental.remapping import MappedGenotype, end_trial, gained_place, map_afresh, placement_of
 

@@ -10,7 +10,7 @@ import numpy as np
 from vnfpp.problem.mapping import Mapper, gene_server, nth_nearest
 from vnfpp.runtime.arrays import Ints, Records, record
 from vnfpp.runtime.jit import inline, subroutine
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 
 END = -1
 REFUSED, HOSTED = 0, 1

@@ -24,7 +24,7 @@ from vnfpp.problem.mapping import (
 from vnfpp.problem.services.chains import Chains, longest_chain
 from vnfpp.runtime.arrays import Flags, Ints, Records, record, wide
 from vnfpp.runtime.jit import copy, inline, subroutine, zero
-from vnfpp.runtime.references import by_reference
+from vnfpp.runtime.tuples_by_reference import by_reference
 from vnfpp.search.incremental.probe_log import END, HOSTED, REFUSED, Probes, forget, make_probes, note_probes, room_at
 
 MOST_DIFFERENCES = 48  # genes. With more, starting afresh is as quick

@@ -9,8 +9,8 @@ from vnfpp.models.workspace import Workspace
 from vnfpp.problem.mapping import Mapper
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
 from vnfpp.runtime.jit import copy, inline, kernel, subroutine
-from vnfpp.runtime.references import by_reference
 from vnfpp.runtime.rng import Stream
+from vnfpp.runtime.tuples_by_reference import by_reference
 from vnfpp.search.decomposition import Goal, rank
 from vnfpp.search.incremental.delta_score import (
     InstanceCounts,

@@ -12,7 +12,7 @@ from vnfpp.runtime.arrays import Flags, Floats, Ints, offsets
 from vnfpp.runtime.rng import stream
 from vnfpp.search.algorithms.allocate.counts import Worth
 from vnfpp.search.algorithms.allocate.pace import pace_for
-from vnfpp.search.algorithms.allocate.pack import Layout, pack
+from vnfpp.search.algorithms.allocate.pack import Packing, pack
 from vnfpp.search.algorithms.allocate.polish import Effort, polish
 from vnfpp.search.algorithms.allocate.tighten import tighten
 from vnfpp.search.run import Scorer, Setup
@@ -54,7 +54,7 @@ class Builder:
         return candidate
 
     def extend(
-        self, placement: Instances | None, extra: Ints, layout: Layout, region: int, worth: Worth | None = None
+        self, placement: Instances | None, extra: Ints, packing: Packing, region: int, worth: Worth | None = None
     ) -> tuple[Instances, int]:
         """Add `extra[s]` instances of service s, from a region on. Every service's first comes before any second."""
         old = placement or empty_instances(self.chains, 0)
@@ -65,23 +65,23 @@ class Builder:
         )
         service = service[np.argsort(-worth(service, number + 1) if worth else number > 0, kind="stable")]
         free_capacity(self.scorer.mapper, self.chains, old)
-        new, region = pack(self.scorer.mapper, self.chains, service, layout, region, self.rng)
+        new, region = pack(self.scorer.mapper, self.chains, service, packing, region, self.rng)
         both = Instances(np.append(old.service, new.service), np.concatenate((old.hosts, new.hosts)))
         both = placed_only(self.chains, both)
-        if self.tightens and not layout.scattered:
+        if self.tightens and not packing.scattered:
             tighten(
-                self.scorer.work, both, layout.regions, new.hosts[new.hosts != UNPLACED], self.pace.cooling, self.rng
+                self.scorer.work, both, packing.regions, new.hosts[new.hosts != UNPLACED], self.pace.cooling, self.rng
             )
         return both, region
 
-    def shorten(self, placement: Instances, layout: Layout, fewest: int, count: int) -> list[Candidate]:
-        """Placements with fewer instances, down to `fewest`, made by giving up the last servers of the layout.
+    def shorten(self, placement: Instances, packing: Packing, fewest: int, count: int) -> list[Candidate]:
+        """Placements with fewer instances, down to `fewest`, made by giving up the last servers of the packing.
 
         Instances are packed in the order of their worth, so these fill the gaps of the front for one score each.
         """
         if count <= 0:
             return []
-        tour = layout.regions.servers
+        tour = packing.regions.servers
         place_of_server = np.full(len(tour) + 1, -1, np.int32)  # the last is for UNPLACED
         place_of_server[tour] = np.arange(len(tour))
         place = place_of_server[np.ascontiguousarray(placement.hosts.T)].max(axis=0)  # of an instance's last server
@@ -90,7 +90,7 @@ class Builder:
         order = np.concatenate((order[first], np.delete(order, first)))
         sizes = np.unique(np.linspace(max(fewest, len(first)), len(order), count + 2).astype(int))[1:-1]
         # A cut inside a region would leave its servers half empty.
-        starts = np.searchsorted(place[order[len(first) :]], layout.regions.start) + len(first)
+        starts = np.searchsorted(place[order[len(first) :]], packing.regions.start) + len(first)
         nearest = starts[np.abs(starts - sizes[:, None]).argmin(axis=1)]
         sizes = np.unique(nearest[(nearest > fewest) & (nearest < len(order))])
         service, hosts = placement.service[order], placement.hosts.take(order, axis=0)

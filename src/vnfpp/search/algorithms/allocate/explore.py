@@ -5,7 +5,7 @@ import numpy as np
 from vnfpp.problem.mapping import Instances
 from vnfpp.runtime.rng import generator
 from vnfpp.search.algorithms.allocate.builder import Builder, Candidate, scores_of
-from vnfpp.search.algorithms.allocate.pack import Layout
+from vnfpp.search.algorithms.allocate.pack import Packing
 from vnfpp.search.decomposition import ideal_and_range
 
 _TRIES, _SWEEPS, _OFFERS = 3, 4, 12
@@ -14,7 +14,7 @@ _RESIZING = 0.8  # the other tries keep their numbers of instances, and so reach
 _ADD, _REPLACE, _DROP = range(3)
 
 
-def explore(builder: Builder, front: list[Candidate], layouts: list[Layout]) -> list[Candidate]:
+def explore(builder: Builder, front: list[Candidate], packings: list[Packing]) -> list[Candidate]:
     """Take solutions of the front, add, replace or drop an instance, and polish them at random prices."""
     rng = generator(builder.run.seed, "explore", builder.task)
     scores, services = scores_of(front), len(builder.run.problem.services)
@@ -34,8 +34,8 @@ def explore(builder: Builder, front: list[Candidate], layouts: list[Layout]) -> 
         if kind != _ADD:
             kept = np.arange(len(service)) != rng.choice(np.flatnonzero(service == chosen))
             service, hosts = service[kept], hosts[kept]
-        changed, layout = np.arange(services) == chosen, layouts[rng.integers(len(layouts))]
-        placement, _ = builder.extend(Instances(service, hosts), changed * int(kind != _DROP), layout, 0)
+        changed, packing = np.arange(services) == chosen, packings[rng.integers(len(packings))]
+        placement, _ = builder.extend(Instances(service, hosts), changed * int(kind != _DROP), packing, 0)
         changed |= rng.random(services) < _SERVICES_STIRRED / services
         found.append(builder.finish(placement, changed, prices, _SWEEPS, rng.random() < _RESIZING, builder.left))
     return found

@@ -17,7 +17,7 @@ _FULLEST, _RETREAT = 0.98, 0.01  # the share of a region first tried, and how mu
 _RANDOM_STARTS = 8
 
 
-class Layout(NamedTuple):
+class Packing(NamedTuple):
     """How instances find their servers."""
 
     regions: Regions
@@ -34,7 +34,7 @@ class _Scratch(NamedTuple):
 
 
 def pack(
-    mapper: Mapper, chains: Chains, service: Ints, layout: Layout, first: int, rng: Stream
+    mapper: Mapper, chains: Chains, service: Ints, packing: Packing, first: int, rng: Stream
 ) -> tuple[Instances, int]:
     """Place new instances in `mapper.free`, from region `first` on. Those that find no room stay UNPLACED.
 
@@ -42,12 +42,12 @@ def pack(
     """
     new = empty_instances(chains, len(service))
     new.service[:] = service
-    if layout.tight:
-        widest = np.diff(layout.regions.start).max()
+    if packing.tight:
+        widest = np.diff(packing.regions.start).max()
         items, slack = np.empty(new.hosts.size, _ITEM), np.empty(widest, np.int64)
         scratch = _Scratch(instance_sizes(chains), np.arange(len(service)), items, slack)
-        first = _pack_regions(mapper.free, chains, layout.regions, first, scratch, new)
-    _fit_the_rest(mapper, chains, layout.regions.servers, layout.scattered, rng, new)
+        first = _pack_regions(mapper.free, chains, packing.regions, first, scratch, new)
+    _fit_the_rest(mapper, chains, packing.regions.servers, packing.scattered, rng, new)
     return new, first
 
 

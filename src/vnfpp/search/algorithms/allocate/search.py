@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from vnfpp.network.forwarding import no_forwarding
-from vnfpp.network.racks import by_cost, find_racks, hubs, regroup
+from vnfpp.network.racks import by_cost, find_racks, rack_switches, regroup
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import Tables, nearest_servers
 from vnfpp.problem.mapping import UNPLACED, Instances
@@ -17,7 +17,7 @@ from vnfpp.search.algorithms.allocate.builder import Builder, Candidate, scores_
 from vnfpp.search.algorithms.allocate.counts import Point, plan_stretches
 from vnfpp.search.algorithms.allocate.explore import explore
 from vnfpp.search.algorithms.allocate.pace import THOROUGH
-from vnfpp.search.algorithms.allocate.pack import Layout
+from vnfpp.search.algorithms.allocate.pack import Packing
 from vnfpp.search.archive import non_dominated
 from vnfpp.search.decomposition import share_budget
 from vnfpp.search.run import Outcome, Setup
@@ -47,7 +47,7 @@ def search(run: Setup) -> Outcome:
 
 
 def _search(run: Setup) -> Outcome:
-    layouts = _layouts(run)
+    packings = _packings(run)
     stretches = plan_stretches(run)[: run.evaluations][::-1]  # the largest first, so that threads finish together
     smallness = max(0, 1 - (len(run.problem.services.chains.vnfs) / _EXPLORE_BELOW_VNFS) ** 2)
     rounds = round(_ROUNDS * smallness) if run.settings.allocate.polish else 0
@@ -58,11 +58,11 @@ def _search(run: Setup) -> Outcome:
 
     for done in range(1 + rounds):
         if done == 0:
-            jobs = [partial(_sweep, points=points, layouts=layouts) for points in stretches]
+            jobs = [partial(_sweep, points=points, packings=packings) for points in stretches]
             budget = max(len(jobs), run.evaluations // (2 if rounds else 1))
         else:
             jobs = [
-                partial(explore, front=front, layouts=[layout for layout in layouts if layout.local])
+                partial(explore, front=front, packings=[packing for packing in packings if packing.local])
             ] * _TASKS_PER_ROUND
             budget = (run.evaluations - spent) // (1 + rounds - done)
         builders = [Builder(run, tasks + i, share, tightens) for i, share in enumerate(share_budget(budget, len(jobs)))]
@@ -80,10 +80,10 @@ def _servers_forward(run: Setup) -> bool:
     return bool((graph.target[: graph.start[graph.servers]] < graph.servers).any())
 
 
-def _layouts(run: Setup) -> list[Layout]:
+def _packings(run: Setup) -> list[Packing]:
     """The ways of packing to try. Which is best depends on the network, and on how full and congested it is."""
     problem, tour = run.problem, find_racks(run.tables)
-    scattered = Layout(tour, tight=False, scattered=True)
+    scattered = Packing(tour, tight=False, scattered=True)
     if not run.settings.allocate.pack:
         return [scattered]
     cost = server_costs(problem)
@@ -92,30 +92,30 @@ def _layouts(run: Setup) -> list[Layout]:
     whole = min(problem.network.servers, _MOST_SERVERS_IN_ONE_REGION)
     mixed = [whole_racks] if not np.array_equal(racks.servers, whole_racks.servers) else []
     return [
-        *(Layout(regroup(regions, two_instances, _WIDEST_REGION)) for regions in (racks, *mixed)),
-        Layout(racks, tight=False),
+        *(Packing(regroup(regions, two_instances, _WIDEST_REGION)) for regions in (racks, *mixed)),
+        Packing(racks, tight=False),
         scattered,
-        Layout(regroup(racks, _WIDEST_REGION // 2, _WIDEST_REGION), local=False),
-        Layout(regroup(racks, whole, whole), local=False),
+        Packing(regroup(racks, _WIDEST_REGION // 2, _WIDEST_REGION), local=False),
+        Packing(regroup(racks, whole, whole), local=False),
     ]
 
 
-def _sweep(builder: Builder, points: list[Point], layouts: list[Layout]) -> list[Candidate]:
-    """Pack the first point in the layout that suits it best, and reach each later one by adding instances."""
+def _sweep(builder: Builder, points: list[Point], packings: list[Packing]) -> list[Candidate]:
+    """Pack the first point in the packing that suits it best, and reach each later one by adding instances."""
     trials: list[tuple[tuple[float, float], int, Candidate, int]] = []
     # Rack by rack is best, unless the problem is small, has no racks to speak of, or congests the network.
     graph = builder.run.tables.folded.graph
-    try_others = len(builder.chains.vnfs) < _EXPLORE_BELOW_VNFS or bool((hubs(graph) < graph.servers).any())
-    for number, layout in enumerate(layouts[: max(1, builder.left // 2)]):
+    try_others = len(builder.chains.vnfs) < _EXPLORE_BELOW_VNFS or bool((rack_switches(graph) < graph.servers).any())
+    for number, packing in enumerate(packings[: max(1, builder.left // 2)]):
         feasible = any(violation == 0 for (violation, _), *_ in trials)
-        if feasible and not (layout.local and (layout.tight or try_others)):
+        if feasible and not (packing.local and (packing.tight or try_others)):
             break
-        placement, region = builder.extend(None, points[0].counts, layout, 0, points[0].worth)
+        placement, region = builder.extend(None, points[0].counts, packing, 0, points[0].worth)
         candidate = builder.score(placement)
         try_others |= bool(builder.scorer.work.sums.totals["lossy"][0])
         trials.append((candidate.rank(points[0].prices), number, candidate, region))
     _, number, candidate, region = min(trials)
-    if not layouts[number].tight:  # first fit leaves the polish more to do
+    if not packings[number].tight:  # first fit leaves the polish more to do
         builder.pace = THOROUGH
     found, changed = [candidate], np.ones(len(points[0].counts), bool)
     points = points[: builder.left]
@@ -123,7 +123,7 @@ def _sweep(builder: Builder, points: list[Point], layouts: list[Layout]) -> list
         placement = found[-1].placement
         if done:
             have = np.bincount(placement.service, minlength=len(counts))
-            placement, region = builder.extend(placement, np.maximum(counts - have, 0), layouts[number], region, worth)
+            placement, region = builder.extend(placement, np.maximum(counts - have, 0), packings[number], region, worth)
             changed = np.bincount(placement.service, minlength=len(counts)) != have
         most = builder.left - (len(points) - done - 1)  # each later point needs one
         found.append(builder.finish(placement, changed, prices, _SWEEPS, builder.run.settings.allocate.allocate, most))
@@ -132,5 +132,5 @@ def _sweep(builder: Builder, points: list[Point], layouts: list[Layout]) -> list
         size = len(candidate.placement.service)
         fewest = len(before.placement.service) if before else round(size * _REACH)
         between = min(_BETWEEN, _BETWEEN * _DENSE_UP_TO // max(size, 1), builder.left)
-        found += builder.shorten(candidate.placement, layouts[number], fewest, between)
+        found += builder.shorten(candidate.placement, packings[number], fewest, between)
     return found

@@ -1,0 +1,111 @@
+"""`vnfpp.plan`: where its keywords, and all other text that the planner would meet, become numbers."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from vnfpp.errors import InputError
+from vnfpp.io.costs import MAX_COST, costs_for
+from vnfpp.kubernetes.running_pods import PODS_FLAG, held_by_pods, listing_of_pods, warn_about_spellings
+from vnfpp.models.evaluation import Without
+from vnfpp.network.attributes.domains import remove
+from vnfpp.planning.plan import Request, find_plan
+from vnfpp.planning.result import Plan
+from vnfpp.problem.placement import Placement
+from vnfpp.problem.placement_format import Listing, read_listing
+from vnfpp.problem.problem import Problem
+from vnfpp.problem.services.services import Given, Services, read_limits
+from vnfpp.runtime.parallel import available_threads
+from vnfpp.validation import Count, NonNegative, Number, Positive, Strict, Whole, validate
+
+Previous = Placement | Mapping[str, Any] | None
+
+
+class _Keywords(Strict):
+    effort: Annotated[Positive, Field(le=1e6)]
+    seed: Annotated[Whole, Field(ge=0)]
+    threads: Annotated[Count, Field(le=1024)]
+    max_starts: Annotated[Whole, Field(ge=0)] | None
+    scale: Number
+    minimise: Literal["energy", "cost"]
+    energy_price: Annotated[NonNegative, Field(le=MAX_COST)]
+
+
+def plan(
+    problem: Problem,
+    *,
+    max_latency: Given = None,
+    max_loss: Given = None,
+    max_utilisation: Given = None,
+    scale: float = 1.0,
+    minimise: str = "energy",
+    energy_price: float = 0.0,
+    effort: float = 1.0,
+    seed: int = 0,
+    threads: int | None = None,
+    previous: Previous = None,
+    max_starts: int | None = None,
+    without: Without = (),
+) -> Plan:
+    """A plan that keeps every limit and rule, within a proven distance of the least energy. Or NoPlan, with reasons.
+
+    The three limits hold where a service or VNF states none, and may be text such as "2 ms". `max_utilisation` holds
+    for every switch and link too. `scale` multiplies every service's rate.
+    `minimise="cost"` asks for the least sum of the costs of the servers used and `energy_price` times the energy.
+    `effort` multiplies the work; the result depends on it and on `seed`, and not on `threads`. With `previous`, the
+    placement that is running, it asks first that no VNF runs short on the way, and then for the fewest starts, or for
+    the least energy within `max_starts`. `without` is as in `evaluate`. If the network was loaded with `pods`, those
+    of an earlier plan are what is running.
+    """
+    threads = available_threads() if threads is None else threads
+    fields = {"effort": effort, "seed": seed, "threads": threads, "max_starts": max_starts, "scale": scale}
+    given = validate(_Keywords, fields | {"minimise": minimise, "energy_price": energy_price}, "")
+    if given.energy_price and given.minimise != "cost":
+        raise InputError("--energy-price counts only where the cost is minimised. Add --minimise cost.")
+    without = [without] if isinstance(without, str | int) else list(without)
+    limits = read_limits(max_latency, max_loss, max_utilisation)
+    problem = problem.with_limits_of(problem.services.with_limits(**limits).scaled(given.scale))
+    _require_limits(problem.services)
+    warn_about_spellings(problem)
+    network, costs = remove(problem.network, without), costs_for(problem.network, given.minimise == "cost")
+    running, source = _running(problem, previous, given.max_starts)
+    request = Request(
+        effort=given.effort,
+        seed=given.seed,
+        threads=given.threads,
+        network=network,
+        costs=costs,
+        minimises_cost=given.minimise == "cost",
+        energy_price=given.energy_price,
+        running=running,
+        running_source=source,
+        held=held_by_pods(problem),
+        max_starts=given.max_starts,
+        tidies_order=bool(problem.services.pods) and previous is None,
+    )
+    stated = {key: limit and float(limit) for key, limit in limits.items()}
+    return find_plan(problem, request, {**stated, **dict(given), "without": [*map(str, without)]})
+
+
+def _require_limits(services: Services) -> None:
+    asked = services.requirements
+    unlimited = np.isinf(asked.max_latency) & np.isinf(asked.max_latency_p99) & np.isinf(asked.max_loss)
+    if unlimited.any():
+        raise InputError(
+            f"{services.source}: service {services.names[unlimited.argmax()]!r} has no limit. Give it max_latency, "
+            "max_latency_p99 or max_loss, or pass --max-latency or --max-loss for all that have none."
+        )
+
+
+def _running(problem: Problem, previous: Previous, max_starts: int | None) -> tuple[Listing | None, str]:
+    """The placement that is running, if any, and the flag that gave it."""
+    data = previous.to_dict() if isinstance(previous, Placement) else previous
+    given = None if data is None else read_listing(data, "--from")
+    listing = listing_of_pods(problem, given)
+    if not listing and max_starts is not None:
+        raise InputError(
+            "--max-starts counts from the placement that is running. Give that with --from, or its pods with --pods."
+        )
+    return listing, "--from" if listing is given else PODS_FLAG
