@@ -4,9 +4,24 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
 CLUSTER := $(if $(shell command -v kube-apiserver),,$(if $(CONDA),.venv/kubernetes))
 
-.PHONY: setup quick test pytest lint format test-slurm test-kubernetes test-browser test-snapshot benchmark snapshot verify redraw
+.PHONY: setup quick test pytest lint format test-slurm test-kubernetes test-browser test-snapshot stored-values benchmark snapshot verify redraw
 
 setup: .venv/installed
+	$(MAKE) --no-print-directory --jobs 2 .venv/compiled-plan .venv/compiled-solve
+
+# The README's commands at a small size, which leaves their kernels in the cache.
+SOURCES := $(shell find src -name '*.py')
+SITE := examples/operator/cabling.csv --nodes examples/operator/inventory.csv --attribute link.rate=speed \
+	--services examples/operator/services.yaml
+.venv/compiled-plan: .venv/installed $(SOURCES)
+	.venv/bin/vnfpp plan $(SITE) --effort 0.05 --out $@.out --force > /dev/null
+	.venv/bin/vnfpp simulate $(SITE) --placement $@.out --packets 1000 > /dev/null 2>&1
+	touch $@
+
+.venv/compiled-solve: .venv/installed $(SOURCES)
+	.venv/bin/vnfpp solve examples/network.json --services examples/services.yaml --out $@.out --force > /dev/null
+	.venv/bin/vnfpp export $@.out --out $@.out/placement.png --force > /dev/null
+	touch $@
 
 # Byte-compiling is left to compileall, which uses every core; it only saves time, so it may fail.
 .venv/installed: pyproject.toml constraints.txt
@@ -15,59 +30,62 @@ setup: .venv/installed
 	-.venv/bin/python -m compileall -q -j0 -x '/tests?/' .venv/lib src
 	touch $@
 
-quick: setup
+quick: .venv/installed
 	.venv/bin/snakemake --cores all --configfile config/quick.yaml
 
 # Side by side, as mypy leaves a core idle for a minute.
-test: setup
+test: .venv/installed
 	$(MAKE) --no-print-directory --jobs 2 lint pytest
 
-pytest: setup
+pytest: .venv/installed
 	NUMBA_BOUNDSCHECK=1 .venv/bin/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-lint: setup
+lint: .venv/installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/snakefmt --check Snakefile workflow
 	.venv/bin/snakemake --lint
 
-format: setup
+format: .venv/installed
 	.venv/bin/ruff check --fix-only .
 	.venv/bin/ruff format .
 	.venv/bin/snakefmt Snakefile workflow
 
-test-slurm: setup
+test-slurm: .venv/installed
 	.venv/bin/pytest -m slurm
 
-test-kubernetes: setup $(CLUSTER)
+test-kubernetes: .venv/installed $(CLUSTER)
 	PATH="$(CURDIR)/.venv/kubernetes/bin:$$PATH" .venv/bin/pytest -m kubernetes
 
-.venv/kubernetes: | setup
+.venv/kubernetes: | .venv/installed
 	$(CONDA) create --yes --quiet --prefix $(CURDIR)/$@ --override-channels --channel conda-forge \
 		kubernetes-server=1.34 kubernetes-client=1.34 etcd
 
-test-snapshot: setup
+test-snapshot: .venv/installed
 	.venv/bin/pytest -m snapshot --numprocesses 2 --dist loadfile
 
-test-browser: setup
+test-browser: .venv/installed
 	.venv/bin/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[browser]"
 	.venv/bin/pytest -m browser
 
-benchmark: setup
+benchmark: .venv/installed
 	.venv/bin/python benchmarks/speed.py
 	.venv/bin/python benchmarks/quality.py
 	.venv/bin/python benchmarks/planning.py
 	.venv/bin/python benchmarks/accuracy.py
 
-redraw: setup
+stored-values: .venv/installed
+	.venv/bin/python tests/test_stored_values.py
+
+redraw: .venv/installed
 	.venv/bin/python workflow/redraw.py
 
-verify: setup
+verify: .venv/installed
 	.venv/bin/python workflow/snapshot.py --verify
 
 # COMMIT=1 commits each part as it is made.
-snapshot: setup
+snapshot: .venv/installed
 	.venv/bin/python workflow/snapshot.py $(if $(COMMIT),--commit)
 	.venv/bin/python workflow/redraw.py --out results/published
 	cp results/published/best_known.csv src/vnfpp/analysis/

@@ -2,11 +2,11 @@ import json
 
 import networkx as nx
 import numpy as np
-import plain_replicas as plain
 import pytest
 from conftest import ROOT, problem_of, random_site, real_site
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import plain_replicas as plain
 
 import vnfpp
 from vnfpp.models.failures import after_each, list_failures

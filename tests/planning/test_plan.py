@@ -5,13 +5,13 @@ from functools import cache
 
 import networkx as nx
 import numpy as np
-import plain_replicas as plain
 import pytest
 import scipy.optimize
 from conftest import ROOT, problem_of, random_site, real_site
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from support import fleets
+from support import plain_replicas as plain
 from support.exhaustive import least_energy
 from support.known_plans import site_with_known_plan
 

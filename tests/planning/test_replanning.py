@@ -1,12 +1,12 @@
 import copy
 from collections import Counter
 
-import plain_replicas as plain
 import pytest
 from conftest import problem_of, random_site
 from hypothesis import given
 from hypothesis import strategies as st
 from support import fleets
+from support import plain_replicas as plain
 from support.known_plans import site_with_known_plan
 
 import vnfpp

@@ -6,9 +6,9 @@ from collections import Counter
 
 import networkx as nx
 import numpy as np
-import plain_replicas as plain
 import pytest
 from conftest import ROOT, problem_of
+from support import plain_replicas as plain
 from support.drains import drain
 
 import vnfpp

@@ -163,9 +163,9 @@ def test_threads_do_not_change_the_scores_of_a_users_neighbours(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_servers_share_a_hub_only_if_it_is_their_whole_route(seed):
+def test_servers_share_a_rack_switch_only_if_it_is_their_whole_route(seed):
     problem = random_problem(seed, 20) if seed > 1 else problem_named(["dcell:3", "mixed"][seed])
     router = Scorer(problem, build_tables(problem.network), "accurate", DEFAULTS).work.router
-    pairs = [(a, b) for a, b in np.argwhere(router.hub[:, None] == router.hub).tolist() if a != b]
-    assert all(route(router, a, b)["node"].tolist() == [a, router.hub[a], b] for a, b in pairs)
+    pairs = [(a, b) for a, b in np.argwhere(router.rack_switch[:, None] == router.rack_switch).tolist() if a != b]
+    assert all(route(router, a, b)["node"].tolist() == [a, router.rack_switch[a], b] for a, b in pairs)
     assert pairs or seed > 1

@@ -4,8 +4,9 @@ from collections import Counter
 from functools import cache
 
 import numpy as np
-import plain_replicas as plain
 from conftest import random_site
+
+from support import plain_replicas as plain
 
 
 def site_with_known_plan(seed, slack, tight_rules=False, spare_room=None, site=random_site):
