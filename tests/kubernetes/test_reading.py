@@ -188,6 +188,8 @@ def test_what_would_match_nothing_in_the_cluster_is_named(problem, caplog):
     own = problem(nodes, pod("p", [container(limits={VF.upper(): 1})], nodeSelector={"teir": "edge"}))
     assert own.network.attributes["label_always_on"][0] == "prod"
     assert "the label 'teir', which no node has. Did you mean 'tier'" in caplog.text
+    with pytest.raises(vnfpp.NoPlan):
+        vnfpp.plan(own, max_loss=0.1)
     assert f"the nodes have {VF}, so a pod that asks for {VF.upper()} fits none" in caplog.text
     with pytest.raises(vnfpp.InputError, match=r"unknown effect\. Did you mean 'NoSchedule'"):
         problem([node("a", taints=[("k", "", "noschedule")])], pod())

@@ -130,8 +130,8 @@ def test_the_example_is_proved_to_be_near_the_best():
 def test_branch_and_bound_rises_to_the_optimum_and_never_passes_it(seed):
     rng, program = np.random.default_rng(seed), Program()
     cost, supply, need = rng.uniform(1, 2, 6), rng.uniform(0, 1, (3, 6)), rng.uniform(3, 5, 3)
-    program.at_most(-need, (np.arange(3)[:, None], program.unknowns(cost, 4, weight=1), -supply))
+    program.at_most(-need, (np.arange(3)[:, None], program.unknowns(cost, 4, whole=True), -supply))
     best = optimize.milp(cost, integrality=1, bounds=(0, 4), constraints=(supply, need, np.inf)).fun
-    bounds = [program.dual_bound(nodes) for nodes in (1, 8, 1000)]
+    bounds = [program.dual_bound(nodes) for nodes in (0, 2, 1000)]
     assert bounds == sorted(bounds)
     assert bounds[0] < bounds[-1] == pytest.approx(best, rel=1e-4)

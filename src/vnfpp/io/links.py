@@ -76,7 +76,7 @@ def link_table(
     if any(own.queue and not own.rate for *_, own in links):
         log.warning("%s: a link with a queue and no rate never queues. Give it a rate", source)
     if not any(own.rate or own.delay for *_, own in links):
-        return LinkTable(None, False, (Default("rate", "links", len(graph.target) // 2, math.inf),) * bool(links))
+        return LinkTable(None, False, (Default("rate", "link", len(graph.target) // 2, math.inf),) * bool(links))
     bare = [(a, b) for a, b, own in links if own.rate and not unit_of(own.rate)]
     if bare and any(unit_of(own.rate) == BITS for *_, own in links):
         log.warning(
@@ -135,7 +135,7 @@ def _defaults(arcs: Records, default_queue: np.ndarray) -> tuple[Default, ...]:
     """Links are counted, and each has two arcs."""
     found, rooms = [], arcs["queue"][default_queue]
     if unrated := np.count_nonzero(np.isinf(arcs["rate"])):
-        found.append(Default("rate", "links", (int(unrated) + 1) // 2, math.inf))
+        found.append(Default("rate", "link", (int(unrated) + 1) // 2, math.inf))
     if len(rooms):
-        found.append(Default("queue", "links", (len(rooms) + 1) // 2, float(rooms.min()), float(rooms.max())))
+        found.append(Default("queue", "link", (len(rooms) + 1) // 2, float(rooms.min()), float(rooms.max())))
     return tuple(found)

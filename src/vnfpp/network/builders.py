@@ -109,6 +109,6 @@ def build_network(kind: str, ports: int, hardware: Hardware = DEFAULTS.hardware)
     graph = make_graph(servers, int(links.max()) + 1, links)
     nodes = uniform_nodes(graph, ports, hardware)
     defaults = node_defaults(nodes, servers, dict.fromkeys(NODE.names or (), np.ones(len(nodes), bool)))
-    stated = Stated(defaults=(*defaults, Default("rate", "links", len(links), np.inf)))
+    stated = Stated(defaults=(*defaults, Default("rate", "link", len(links), np.inf)))
     rate = hardware.rate_per_port * ports
     return Network(f"{kind}:{ports}", graph, nodes, hardware=hardware, default_rate=rate, stated=stated)

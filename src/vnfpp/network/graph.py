@@ -40,7 +40,7 @@ class Default(NamedTuple):
     """A value that some servers, switches or links did not state."""
 
     key: str
-    of: str  # "servers", "switches" or "links"
+    of: str  # "server", "switch", "link" or "VNF"
     number: int
     value: float  # as the key is written. The least, where they differ
     most: float | None = None
@@ -168,7 +168,7 @@ def node_defaults(nodes: Records, servers: int, unstated: Mapping[str, Flags]) -
     is_server, found = np.arange(len(nodes)) < servers, []
     matters = {"capacity": is_server, "queue": np.isfinite(nodes["rate"])}
     for key, lacking in unstated.items():
-        for of, members in (("servers", is_server), ("switches", ~is_server)):
+        for of, members in (("server", is_server), ("switch", ~is_server)):
             if len(values := nodes[key][lacking & members & matters.get(key, True)]):
                 found.append(Default(key, of, len(values), float(values[0]) / (UNITS if key == "capacity" else 1)))
     return tuple(found)

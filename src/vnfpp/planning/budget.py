@@ -22,7 +22,6 @@ class Size:
         constant_power = bool((servers["busy_power"] == servers["idle_power"]).all())
         no_traffic = len(chains.vnfs) == len(chains.services) and not len(context.problem.ends.nodes)
         self.only_packing = constant_power and no_traffic and not self.tiny
-        self.huge = replicas > TUNING.huge_replicas and not self.only_packing
 
 
 class Budget:
@@ -30,16 +29,15 @@ class Budget:
         self.size, self.effort, self.seed, self.threads, self.pool = size, effort, seed, threads, pool
         self._advance, self._tasks = advance, 0
         base = TUNING.base_steps_only_packing if size.only_packing else TUNING.base_steps
-        base *= min(size.replicas / TUNING.base_replicas, TUNING.base_most_multiple) ** TUNING.base_exponent
-        cap = TUNING.steps_cap * size.replicas**TUNING.steps_cap_exponent
-        self._usual_steps = effort * (base + min(TUNING.steps_per_replica * size.replicas, cap))
-        self.steps = self._usual_steps * (TUNING.huge_budget_share if size.huge else 1)
+        base *= min(size.replicas / 8, 10) ** 0.8  # small problems need relatively more first solutions
+        cap = 1.2e6 * size.replicas**0.4  # so that large sites take seconds
+        self.steps = effort * (base + min(TUNING.steps_per_replica * size.replicas, cap, TUNING.most_steps))
 
     @property
     def steps_for_change(self) -> float:
         """For a re-plan or a repair."""
-        enough = TUNING.change_steps + TUNING.change_steps_per_replica * self.size.replicas
-        return min(TUNING.change_budget_share * self._usual_steps, self.effort * enough)
+        enough = 3e6 + 200 * self.size.replicas  # a second, and a visit to every replica
+        return min(TUNING.change_budget_share * self.steps, self.effort * enough)
 
     def new_tasks(self, count: int) -> range:
         self._tasks += count

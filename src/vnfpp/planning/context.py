@@ -85,7 +85,7 @@ class Context:
     @property
     def least_noticed_utilisation(self) -> float:
         """Below it, estimates may leave out what a station's load does to its users."""
-        return min(TUNING.least_noticed_utilisation, self.problem.services.requirements.network_utilisation)
+        return min(0.1, self.problem.services.requirements.network_utilisation)
 
     @cached_property
     def has_choice_of_home(self) -> bool:

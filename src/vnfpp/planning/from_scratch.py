@@ -66,7 +66,7 @@ def _leaves_racks(search: Search, checked: Checked) -> bool:
     used = checked.inspection.replicas.counts @ context.problem.sizes.astype(float)
     room = context.problem.capacities[context.usable].sum(axis=0, dtype=float)
     draws_much = context.network.nodes["idle_power"][above].sum() > (TUNING.binding_energy_ratio - 1) * checked.energy
-    return bool(draws_much or np.any(used > TUNING.nearly_full * room))
+    return bool(draws_much or np.any(used > 0.9 * room))
 
 
 def _best_by_rack(search: Search, racks: RackSearch) -> list[Checked]:
@@ -74,7 +74,7 @@ def _best_by_rack(search: Search, racks: RackSearch) -> list[Checked]:
     budget = search.budget
     drafts = racks.best_drafts(TUNING.layout_budget_multiple * budget.steps)
     found = _pack_and_check(search, racks, drafts)
-    for _ in range(TUNING.layout_corrections):
+    for _ in range(3):  # each corrects the waits that were underestimated
         if not found or not found[0].broken or all(draft.fault for draft in drafts):
             break
         racks.tighten(found[0].inspection.worst)
@@ -86,12 +86,12 @@ def _best_by_rack(search: Search, racks: RackSearch) -> list[Checked]:
     if inputs.context.failures:
         inputs = best.inspection.corrected_inputs(best.candidate.selection)
     longer = search.given(inputs)
-    improved = longer.best_from([checked.candidate for checked in found], TUNING.packed_budget_multiple)
+    improved = longer.best_from([checked.candidate for checked in found], multiple=3)
     return [best, check(longer, improved)]
 
 
 def _pack_and_check(search: Search, racks: RackSearch, drafts: list[Draft]) -> list[Checked]:
     budget = search.budget
-    steps = [TUNING.rack_packing_share * budget.steps] * len(drafts)
+    steps = [0.1 * budget.steps] * len(drafts)
     solutions = list(budget.pool.map(racks.solution_of, drafts, steps, budget.new_tasks(len(drafts))))
     return _best_first([check(search, Candidate(own.best, BY_RACK, own.selection)) for own in solutions if own])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from vnfpp.planning.budget import Budget
 from vnfpp.planning.by_rack.rack_search import RackSearch
-from vnfpp.planning.construct.first_solution import BY_RACK, Style, first_solution
+from vnfpp.planning.construct.first_solution import BY_RACK, SET_STYLES, Style, first_solution
 from vnfpp.planning.construct.replica_counts import with_missing_replicas
 from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.local_search.annealing import Schedule
@@ -17,6 +17,7 @@ from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.placement import Replicas
 
+_LAYOUT_STEPS_MULTIPLE = 1.8  # of a greedy one's steps, as a layout's first form is poor
 _GREEDY = None  # as a source of first solutions, in the place of a coarse search
 
 
@@ -58,16 +59,16 @@ class Search:
         (count, *_), share = self._stages()
         steps = share * self.budget.steps / count
         # A tiny problem's optimum may come of any greedy solution, so it gets them all.
-        greedy = count if self.budget.size.tiny or not by_rack else min(count, len(TUNING.set_styles))
-        layouts = max(count // TUNING.greedy_per_layout, len(by_rack)) if by_rack else 0
+        greedy = count if self.budget.size.tiny or not by_rack else min(count, len(SET_STYLES))
+        layouts = max(count // 6, len(by_rack)) if by_rack else 0
         sources = [_GREEDY] * greedy + [by_rack[k % len(by_rack)] for k in range(layouts)]
         made = self._make_first(sources, 0, steps)
 
         ranked = sorted((candidate.rank, k) for k, candidate in enumerate(made) if candidate)
         leaders = [sources[k] for _, k in ranked[:2]] or [_GREEDY]
-        again, more = list[RackSearch | None](), (count - greedy) // len(leaders)
+        each, again = (count - greedy) // len(leaders), list[RackSearch | None]()
         for source in leaders:
-            again += [source] * (round(more * TUNING.later_layout_share) if source else more)
+            again += [source] * (each if source is _GREEDY else round(each / 2))  # a layout takes twice as long
         made += self._make_first(sources + again, len(sources), steps)
         self.budget.report(steps * count)
         return [candidate for candidate in made if candidate]
@@ -89,7 +90,7 @@ class Search:
     def repair(self, candidate: Candidate, steps: float) -> Candidate:
         """Bring the services that miss a limit inside it. The others move only to make way."""
         solution, rng = self.solution_of(candidate), self.budget.stream_of(self.budget.new_tasks(1)[0])
-        schedule = Schedule.for_repair(steps / 2, TUNING.repair_temperature)
+        schedule = Schedule.for_repair(steps / 2, 0.001)  # cold, so that little else changes
         solution.anneal(schedule, rng)
         best = solution.best
         if best.rank.fault:
@@ -104,10 +105,9 @@ class Search:
     def _stages(self) -> tuple[tuple[int, ...], float]:
         """How many solutions each stage takes on, and the first one's share of the budget."""
         size = self.budget.size
-        stages = TUNING.stages_tiny if size.tiny else TUNING.stages_large if size.large else TUNING.stages_usual
-        if size.only_packing or size.huge:
-            return (TUNING.first_stage_few, stages[-1]), TUNING.first_stage_share_few
-        return stages, TUNING.first_stage_share_large if size.large else TUNING.first_stage_share
+        if size.large or size.only_packing:  # their first solutions differ little, and soon rank truly
+            return (2, 1 if size.large else 2), 0.1
+        return TUNING.stages_tiny if size.tiny else TUNING.stages_usual, TUNING.first_stage_share
 
     def _make_first(self, sources: list[RackSearch | None], start: int, steps: float) -> list[Candidate | None]:
         """One from each source from `start` on. Those of one source are numbered, as each has a style of its own."""
@@ -120,12 +120,12 @@ class Search:
         if source is _GREEDY:
             style, solution = first_solution(self.inputs, self.selection, budget, number, task)
         else:
-            draft = source.first_draft(TUNING.layout_steps_multiple * steps, number, task)
-            style, solution, steps = BY_RACK, source.solution_of(draft, 0, task), TUNING.packed_layout_share * steps
+            draft = source.first_draft(_LAYOUT_STEPS_MULTIPLE * steps, number, task)
+            style, solution, steps = BY_RACK, source.solution_of(draft, 0, task), 0.6 * steps
         if solution is None:
             return None
         rng = budget.stream_of(task)
-        found = improve_in_rounds(solution, budget.size, style, steps, TUNING.first_stage_rounds, rng)
+        found = improve_in_rounds(solution, budget.size, style, steps, rounds=2, rng=rng)
         return Candidate(found, style, solution.selection)
 
     def _improve_all(self, candidates: list[Candidate], steps: float) -> list[Candidate]:
@@ -139,6 +139,6 @@ class Search:
         if budget.size.large:
             return candidate._replace(found=improve_in_parts(solution, budget, candidate.style, steps))
         rng = budget.stream_of(task)
-        found = improve_in_rounds(solution, budget.size, candidate.style, steps, TUNING.later_stage_rounds, rng)
+        found = improve_in_rounds(solution, budget.size, candidate.style, steps, rounds=4, rng=rng)
         budget.report(steps)
         return candidate._replace(found=found)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.tails.impairments import Impairments, latency_p99, mean_latency
-from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.services.requirements import Requirements
 from vnfpp.runtime.arrays import Records, record
 from vnfpp.runtime.jit import inline
@@ -45,7 +44,8 @@ def violation(measures: Measures, overload: float, limits: np.record) -> float:
     """In logarithms, so that units do not matter. It is 0 inside the limits."""
     late = _above(measures.latency, limits.latency) + _above(measures.latency_p99, limits.latency_p99)
     overloaded = math.log1p(overload) if overload > _RESIDUE else 0.0
-    return late + TUNING.loss_weight * _above(measures.loss, limits.loss) + overloaded
+    # Loss weighs less, as it moves by decades where latency moves by halves.
+    return late + 0.2 * _above(measures.loss, limits.loss) + overloaded
 
 
 @inline

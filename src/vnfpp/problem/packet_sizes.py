@@ -31,8 +31,8 @@ def fit_links_to(services: Services, network: Network) -> Network:
     links["rate"] = np.where(in_bits, np.inf, network.links["rate"])
     links["queue"], links["delay"] = np.where(in_bits, MAX_QUEUE, network.links["queue"]), network.links["delay"]
     rated = np.isfinite(links["rate"])
-    defaults = [own for own in network.stated.defaults if own.of != "links" or (own.key == "queue" and rated.any())]
-    defaults.append(Default("rate", "links", int(np.count_nonzero(~rated)) // 2, np.inf))
+    defaults = [own for own in network.stated.defaults if own.of != "link" or (own.key == "queue" and rated.any())]
+    defaults.append(Default("rate", "link", int(np.count_nonzero(~rated)) // 2, np.inf))
     stated = network.stated._replace(defaults=tuple(defaults))
     return replace(network, links=links if rated.any() or links["delay"].any() else None, stated=stated)
 

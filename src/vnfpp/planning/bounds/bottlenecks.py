@@ -12,11 +12,12 @@ from vnfpp.models.failures import Failure, askers, keeps_ends
 from vnfpp.network.graph import arc_sources, reverse_arcs
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.context import Context
-from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.ends import NO_END
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 from vnfpp.units.display import bit_rate
 
+_MOST_ZONES_WITH_FLOWS = 16  # the busiest, as each takes a maximum flow
+_MOST_FAILURES_CHECKED = 8  # of each kind, as those do too
 _PARTS = 2**20  # into which the traffic is cut, as scipy's flows are whole numbers
 _NAMES_SHOWN = 4
 
@@ -49,7 +50,7 @@ class _Pipes:
         """Those that are too slow for the traffic, which is given per end: the narrowest, and then any behind it."""
         rates = self.rates.copy()
         rates[removed] = 0
-        for _ in range(TUNING.most_cuts_in_series):
+        for _ in range(3):  # as many as the tiers of a data centre
             room, flow = self._flow(traffic, rates)
             reached = np.isin(np.arange(self.sink + 1), csgraph.breadth_first_order(room - flow > 0, self.source)[0])
             pipes = np.flatnonzero(reached[self.tails] & ~reached[self.heads] & (rates > 0))
@@ -65,9 +66,7 @@ class _Pipes:
         through = flow.diagonal(self.nodes)[: self.nodes]
         spare = (flow[[self.source]].toarray()[0, self.feeds[ends]] - traffic[ends] / traffic.sum() * _PARTS / 2).min()
         taken = np.array([through[failure.nodes].sum() for failure in failures])
-        return [
-            failures[k] for k in np.argsort(-taken, kind="stable")[: TUNING.most_failures_checked] if taken[k] > spare
-        ]
+        return [failures[k] for k in np.argsort(-taken, kind="stable")[:_MOST_FAILURES_CHECKED] if taken[k] > spare]
 
     def _flow(self, traffic: Floats, rates: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
         """What each pipe can carry, and a maximum flow. Rounding favours the pipes."""
@@ -104,7 +103,7 @@ def _slow_pipes(context: Context, minimum: Minimum, in_bits: bool) -> Iterator[s
         by_zone = np.bincount(zone, rates)
         busiest = np.argsort(-by_zone, kind="stable")[: np.count_nonzero(by_zone)]
         # All zones together, and then the busiest one by one.
-        groups = [busiest, *busiest[: TUNING.most_zones_with_flows, None]] if len(busiest) > 1 else busiest[:, None]
+        groups = [busiest, *busiest[:_MOST_ZONES_WITH_FLOWS, None]] if len(busiest) > 1 else busiest[:, None]
         told: set[tuple[int, ...]] = set()
         for group in groups:
             pipes = _Pipes(context, in_bits, context.zones.allowed[group].any(axis=0), leaving)

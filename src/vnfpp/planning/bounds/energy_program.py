@@ -13,10 +13,12 @@ from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.bounds.server_classes import ServerClasses, Vnfs
 from vnfpp.planning.bounds.woken_switches import Switches
 from vnfpp.planning.context import Context
-from vnfpp.planning.tuning import ROUNDING, TUNING
+from vnfpp.planning.tuning import ROUNDING
 from vnfpp.problem.ends import NO_END
 from vnfpp.problem.power_relaxation import Kinds, group_rows
 from vnfpp.runtime.arrays import Flags, Floats, Ints
+
+_BOUND_GROUPS = 100  # of like replicas, which keeps its program quick
 
 
 class Groups(NamedTuple):
@@ -31,13 +33,11 @@ class Groups(NamedTuple):
 
 def group_replicas(classes: ServerClasses, vnfs: Vnfs) -> tuple[Groups, Groups]:
     """With each group as its mean member, which gives good prices, and as its least, which gives a true bound."""
-    saturated = 1 - (1 - vnfs.busy) ** TUNING.bound_replicas_per_server  # the busy ones all keep a server busy
+    saturated = 1 - (1 - vnfs.busy) ** 10  # the busy ones all keep a server busy
     hosts = classes.hosts[vnfs.audience]
     by_kind = np.column_stack([hosts[:, classes.kind == kind].any(axis=1) for kind in np.unique(classes.kind)])
-    alike = group_rows(
-        np.column_stack((vnfs.sizes, TUNING.bound_least_busy + saturated, 1.0 + by_kind)), TUNING.bound_groups
-    )
-    group = np.unique((alike * (vnfs.tenant.max() + 1) + vnfs.tenant) * 2 + vnfs.has_end, return_inverse=True)[1]
+    alike = group_rows(np.column_stack((vnfs.sizes, 0.02 + saturated, 1.0 + by_kind)), _BOUND_GROUPS)
+    group = np.unique(np.column_stack((alike, vnfs.tenant, vnfs.has_end)), axis=0, return_inverse=True)[1].ravel()
     order = np.argsort(group, kind="stable")
     first = np.searchsorted(group[order], np.arange(group.max() + 1))
 
@@ -55,18 +55,17 @@ class EnergyProgram(Program):
         super().__init__()
         self.kinds, self.classes, self.switches = kinds, classes, switches
         self.unit = float((classes.idle + classes.extra).max()) or 1.0
-        self.on = self.unknowns(classes.idle / self.unit, kinds.servers[classes.kind], weight=1)
+        self.on = self.unknowns(classes.idle / self.unit, kinds.servers[classes.kind], whole=True)
         self.busy = self.unknowns(classes.extra / self.unit)  # the sum of the servers' busy shares
-        weight = TUNING.branch_on_servers * switches.power / self.unit
-        self.awake = self.unknowns(np.zeros(len(switches.power)), 1, weight)  # per barrier
-        self.leaves_rack = self.unknowns(np.zeros(1), 1, weight=TUNING.branch_on_switches)  # whether any slice does
+        self.awake = self.unknowns(np.zeros(len(switches.power)), 1, whole=True)  # per barrier
+        self.leaves_rack = self.unknowns(np.zeros(1), 1, whole=True)  # whether any slice does
         self.switch_power = self.unknowns(np.ones(1))
         self.room_rows, self.busy_rows = self._share_out(groups)
         self._count_servers()
         self._count_switches()
         alike = np.unique(np.column_stack((switches.parent, switches.power))[1:], axis=0, return_inverse=True)[1]
-        self._add_totals(self.awake[1:], alike.ravel(), TUNING.branch_on_switches)
-        self._add_totals(self.on, classes.tenant, TUNING.branch_on_servers)
+        self._add_totals(self.awake[1:], alike.ravel())
+        self._add_totals(self.on, classes.tenant)
 
     def _share_out(self, groups: Groups) -> tuple[Ints, Ints]:
         """Each group's replicas go to server classes, which must have room for them and are kept busy by them."""
@@ -99,9 +98,9 @@ class EnergyProgram(Program):
         self.at_most(0, (0, self.leaves_rack, switches.between_racks / self.unit), (0, self.switch_power, -1))
         self.at_most(-switches.between_ends / self.unit, (0, self.switch_power, -1))
 
-    def _add_totals(self, parts: Ints, total_of: Ints, weight: float) -> None:
+    def _add_totals(self, parts: Ints, total_of: Ints) -> None:
         """Like racks and classes can stand in for each other, so it proves more to branch on how many are on."""
-        totals = self.unknowns(np.zeros(total_of.max(initial=-1) + 1), weight=weight)
+        totals = self.unknowns(np.zeros(total_of.max(initial=-1) + 1), whole=True)
         for sign in (1, -1):
             self.at_most(np.zeros(len(totals)), (total_of, parts, sign), (np.arange(len(totals)), totals, -sign))
 

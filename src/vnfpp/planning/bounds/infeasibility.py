@@ -12,7 +12,6 @@ from vnfpp.network.parts import GONE, MAIN
 from vnfpp.planning.bounds.bottlenecks import slow_links
 from vnfpp.planning.bounds.minimum_requirements import Minimum, find_minimum
 from vnfpp.planning.context import Context
-from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.rules.rule import Needs, quote_keys
 from vnfpp.runtime.arrays import Flags
@@ -179,7 +178,7 @@ def _room(context: Context, minimum: Minimum) -> Iterator[str]:
     problem, asked, (of_vnf, allowed) = context.problem, context.problem.services.requirements, context.zones
     sizes = asked.sizes.T.astype(float) * minimum.replicas
     by_zone = np.column_stack([np.bincount(of_vnf, size, len(allowed)) for size in sizes])
-    few_zones = len(allowed) <= TUNING.most_zones_checked
+    few_zones = len(allowed) <= 200  # as the check takes quadratic time
     for area in np.unique(np.vstack((context.usable, allowed)), axis=0) if few_zones else [context.usable]:
         inside = ~(allowed & ~area).any(axis=1)
         needed, room = by_zone[inside].sum(axis=0), problem.capacities[area].sum(axis=0, dtype=float)

@@ -12,10 +12,13 @@ from vnfpp.planning.bounds.server_classes import ServerClasses, make_classes
 from vnfpp.planning.bounds.service_costs import Prices, least_paid
 from vnfpp.planning.bounds.woken_switches import woken_switches
 from vnfpp.planning.context import Context
-from vnfpp.planning.tuning import ROUNDING, SOLVER_TOLERANCE, TINY, TUNING
+from vnfpp.planning.tuning import ROUNDING, SOLVER_TOLERANCE, TINY
 from vnfpp.problem.power_relaxation import Kinds, server_kinds
 from vnfpp.runtime.arrays import Flags, Floats
 from vnfpp.runtime.progress import log
+
+_BOUND_NODES = 24  # of branch and bound, a few milliseconds each. They settle the totals, and more add little
+_BOUND_TOLLS = (1, 3)  # times the least share of a switch: few racks can share it that well
 
 
 def lower_bound(context: Context, minimum: Minimum) -> float:
@@ -24,7 +27,7 @@ def lower_bound(context: Context, minimum: Minimum) -> float:
     kinds = server_kinds(context.problem, context.usable, context.zones.allowed)
     classes, vnfs = make_classes(context, minimum, kinds)
     switches = woken_switches(context)
-    small = max(len(switches.power), len(classes.kind)) <= TUNING.bound_whole_unknowns
+    small = max(len(switches.power), len(classes.kind)) <= 64  # with more, a few nodes prove little
     rules = context.problem.rules_in_use
     servers = max((rule.fewest_servers(vnfs.fewest * vnfs.sizes.any(axis=1)) for rule in rules), default=0)
 
@@ -46,7 +49,7 @@ def lower_bound(context: Context, minimum: Minimum) -> float:
         program.require_payment(prices.rent.sum(axis=1), paid, paid_in_racks)
         plain = max(plain, (paid.sum() - _most_profit(kinds, classes, prices)) * (1 - ROUNDING))
 
-    solved = program.dual_bound(TUNING.bound_nodes if small else 1) * program.unit * (1 - SOLVER_TOLERANCE)
+    solved = program.dual_bound(_BOUND_NODES if small else 0) * program.unit * (1 - SOLVER_TOLERANCE)
     return float(max(plain, solved) + (switches.at_ends + context.network.standby_power()) * (1 - ROUNDING))
 
 
@@ -88,9 +91,10 @@ def _with_tolls(program: EnergyProgram, prices: Prices, on: Floats) -> list[Pric
     servers_on = np.bincount(classes.kind, on)
     in_use = servers_on > SOLVER_TOLERANCE
     surcharge = _tolls(program, in_use)[classes.kind] * classes.linked / rent[twin].sum(axis=1).clip(min=TINY)
-    multiples = [np.full(len(classes.kind), multiple) for multiple in TUNING.bound_tolls]
-    for kind in np.argsort(-servers_on, kind="stable")[: min(np.count_nonzero(in_use), TUNING.bound_kinds_tolled)]:
-        multiples.append(np.where(classes.kind == kind, TUNING.bound_toll_on_one_kind, 1))
+    multiples = [np.full(len(classes.kind), multiple) for multiple in _BOUND_TOLLS]
+    # The best rack may have few servers of one kind, so the commonest kinds each get a high toll too.
+    for kind in np.argsort(-servers_on, kind="stable")[: min(np.count_nonzero(in_use), 3)]:
+        multiples.append(np.where(classes.kind == kind, 10, 1))
     return [Prices(rent[twin] * (1 + multiple * surcharge)[:, None], weights[twin]) for multiple in multiples]
 
 

@@ -23,12 +23,14 @@ from vnfpp.models.tails.impairments import (
     mean_latency,
     share_above,
 )
-from vnfpp.planning.tuning import ROUNDING, TUNING
+from vnfpp.planning.tuning import ROUNDING
 from vnfpp.planning.violation import MEASURES
 from vnfpp.problem.ends import NO_END
 from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Floats, Ints, Records
 from vnfpp.runtime.jit import inline, kernel, subroutine
+
+_LOST_SHARE_MULTIPLES = (3, 30)  # of max_loss: guesses at which gives the best floor on waiting
 
 
 class Stage(NamedTuple):
@@ -76,7 +78,7 @@ def least_queueing(chains: Chains, stage: Stage, count: int, max_loss: float) ->
     Any δ gives a floor, so a few are tried.
     """
     least = max(0.0, _queueing_floor(chains, stage, count, max_loss, math.sqrt(max_loss)))
-    for multiple in TUNING.lost_share_multiples:
+    for multiple in _LOST_SHARE_MULTIPLES:
         least = max(least, _queueing_floor(chains, stage, count, max_loss, multiple * max_loss))
     return least
 

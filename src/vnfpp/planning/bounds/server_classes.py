@@ -6,7 +6,6 @@ import numpy as np
 
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.context import Context
-from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.power_relaxation import Kinds
 from vnfpp.problem.rules.rule import SHARED
 from vnfpp.runtime.arrays import Flags, Floats, Ints
@@ -59,5 +58,5 @@ def make_classes(context: Context, minimum: Minimum, kinds: Kinds) -> tuple[Serv
 
 def _few_tenants(tenant: Ints) -> Ints:
     """Numbered from 0. Those beyond the first few are taken to share, which only weakens the bound."""
-    kept = np.unique(tenant)[: TUNING.bound_tenants]
+    kept = np.unique(tenant)[:8]  # each has unknowns of its own
     return np.unique(np.where(np.isin(tenant, kept), tenant, SHARED), return_inverse=True)[1]

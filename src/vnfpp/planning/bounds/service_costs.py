@@ -13,13 +13,16 @@ from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.bounds.queue_floors import Stage, least_queueing
 from vnfpp.planning.bounds.server_classes import ServerClasses, Vnfs
 from vnfpp.planning.context import Context
-from vnfpp.planning.tuning import ROUNDING, TUNING
+from vnfpp.planning.tuning import ROUNDING
 from vnfpp.problem.power_relaxation import busy_share
 from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Floats, Records, record
 from vnfpp.runtime.jit import inline, kernel, subroutine
 from vnfpp.runtime.tuples_by_reference import by_reference
 
+_BOUND_OPTIONS = 10  # ranges of a VNF's number of replicas; more are hardly ever chosen
+_BOUND_SLACK_PARTS = 128  # each VNF's queueing is rounded down to one, which loses a few percent of the slack
+_BOUND_COPIES = 32  # that are priced one by one; all larger numbers get one price
 _SERVICE = record(
     slack=np.float64,  # for queueing at its VNFs
     max_loss=np.float64,
@@ -61,7 +64,7 @@ def least_paid(
     services["slack"] = minimum.slack["latency"]
     services["max_loss"] = minimum.max_loss
     services["loses_server"], services["loses_rack"] = minimum.domains[first] > 0, minimum.loses_rack[first]
-    scratch = np.zeros((2, TUNING.bound_slack_parts + 1))
+    scratch = np.zeros((2, _BOUND_SLACK_PARTS + 1))
     _price_all(_Market(chains, classes, vnfs, prices, minimum.burst_weights, services, scratch), not vnfs.has_end.any())
     return services["paid"], services["paid_in_racks"]
 
@@ -82,11 +85,11 @@ def _price_all(market: _Market, no_ends: bool) -> None:
 def _price_in_copies(market: _Market, service: int, spare: int, linked: bool, least: float) -> float:
     """With the best number of copies, if that is below `least`. Unless `linked`, each copy lies on one server."""
     entry = market.chains.services[service]
-    for copies in range(1 + spare, TUNING.bound_copies + 1):
+    for copies in range(1 + spare, _BOUND_COPIES + 1):
         floor = 0.0  # for this many copies or more
         for j in range(entry.length):
             floor += _price_of_replicas(market, service, j, max(copies, market.vnfs.fewest[entry.first + j]), linked)
-        if floor >= least or copies == TUNING.bound_copies:
+        if floor >= least or copies == _BOUND_COPIES:
             return min(floor, least)
         shape = _Shape(copies, spare, linked)
         together = 0.0 if linked else _price_on_one_server(market, service, shape)
@@ -129,19 +132,19 @@ def _fewest_in_copy(market: _Market, vnf: int, shape: _Shape) -> int:
 @subroutine
 def _price(market: _Market, service: int, shape: _Shape) -> float:
     """A knapsack: each VNF takes one range of replicas, and their queueing, rounded down, must fit the slack."""
-    entry, own, parts = market.chains.services[service], market.services[service], TUNING.bound_slack_parts
+    entry, own, parts = market.chains.services[service], market.services[service], _BOUND_SLACK_PARTS
     market.cheapest[0] = 0.0
     for j in range(entry.length):
         before, after = market.cheapest[j & 1], market.cheapest[1 - (j & 1)]
         after[:] = np.inf
         stage = Stage(service, j, market.burst_weights[entry.first + j])
         count = _fewest_in_copy(market, entry.first + j, shape)
-        for option in range(TUNING.bound_options):
+        for option in range(_BOUND_OPTIONS):
             # A range pays what its fewest replicas do, and queues as its most do. The last has no most.
             paid = _price_of_replicas(market, service, j, count * shape.copies, shape.linked)
-            count += 1 + count * option // TUNING.bound_option_divisor
+            count += 1 + count * option // 40
             taken = 0
-            if option < TUNING.bound_options - 1 and own.slack > 0 and _offered(market, service, j) > 0:
+            if option < _BOUND_OPTIONS - 1 and own.slack > 0 and _offered(market, service, j) > 0:
                 wait = least_queueing(market.chains, stage, (count - 1) * (shape.copies - shape.spare), own.max_loss)
                 taken = int(min(wait / own.slack * (1 - ROUNDING), 2) * parts)
             for used in range(taken, parts + 1):

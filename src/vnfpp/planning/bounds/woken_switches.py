@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 
 from vnfpp.network.graph import arc_sources
 from vnfpp.planning.context import MOST_CELLS, Context
-from vnfpp.planning.tuning import TINY, TUNING
+from vnfpp.planning.tuning import TINY
 from vnfpp.problem.ends import NO_END
 from vnfpp.runtime.arrays import Floats, Ints
 
@@ -72,7 +72,7 @@ def _barriers_from_ends(context: Context, graph: sparse.csr_array, power: Floats
     for layer in range(1, depth + 1):
         members = np.flatnonzero(hops == layer)
         last[members] = last[before[members]]
-        if layer > TUNING.bound_layers or not power[members].any():
+        if layer > 32 or not power[members].any():  # each takes a pass over the graph
             continue
         beyond = np.flatnonzero(hops >= layer)
         part = csgraph.connected_components(graph[beyond][:, beyond], directed=False)[1][hops[beyond] == layer]

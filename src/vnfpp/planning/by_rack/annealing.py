@@ -29,8 +29,8 @@ def anneal(site: Site, layout: Layout, steps: int, hot: float, best: Assignment,
         progress = totals.steps / max(steps, 1)
         if progress >= 1:
             return
-        # Early on, the way to a better layout may lead through faults.
-        fault_price = site.unit * TUNING.layout_fault_price * TUNING.layout_fault_price_growth**progress
+        # Early on, the way to a better layout may lead through faults. By the end, any outweighs all savings.
+        fault_price = site.unit * 2 * 200**progress
         temperature = site.unit * hot * (TUNING.layout_cold / hot) ** progress
         ceiling = cost(layout, fault_price) + temperature * exponential(rng)
         totals.steps += 1

@@ -18,6 +18,13 @@ from vnfpp.problem.rules.rule import NO_POOL
 from vnfpp.runtime.arrays import Floats
 from vnfpp.runtime.jit import copy, inline, subroutine
 
+_UNUSABLE_ROOM = 0.03  # that packing leaves on a rack's servers
+_ROOM_LEFT_ALONE = 0.5  # of a server, that a copy which needs its own leaves unused on average
+_LAST_SERVERS_TRIED = 12  # for the rest of a rack's demand, which is enough to meet each kind of server
+_RESOURCE_PRICE_SHARE = 0.1  # of the resources' value, so that fewer replicas pay even before they free a server
+_CONGESTED_FROM = 0.95  # utilisation, beyond which few limits can be kept
+_CONGESTION_PRICE = 400  # so that a queue at its rate counts for as much as a limit missed threefold
+
 
 @inline
 def cost(layout: Layout, fault_price: float) -> float:
@@ -107,7 +114,7 @@ def _settle_stations(site: Site, layout: Layout, lists_users: bool) -> None:
 @inline
 def _congestion(site: Site, utilisation: float) -> float:
     """A full queue hardly gets slower. Without this, it would pay to heap all overload on a few services."""
-    return TUNING.congestion_price * max(utilisation - min(TUNING.congested_from, site.max_utilisation), 0.0) ** 2
+    return _CONGESTION_PRICE * max(utilisation - min(_CONGESTED_FROM, site.max_utilisation), 0.0) ** 2
 
 
 @inline
@@ -123,7 +130,7 @@ def _choose_size(site: Site, layout: Layout, service: int) -> None:
             own.size_option, own.violation, least = k, missed, price
         if missed == 0:
             break
-    own.violation += TUNING.copies_down_violation * waits.down
+    own.violation += 30 * waits.down  # so that giving up a spare copy never pays
     layout.totals[0].steps += 1
 
 
@@ -144,7 +151,7 @@ def _apply_replicas(site: Site, layout: Layout, service: int, sign: int) -> None
     entry, own, totals = site.services[service], layout.services[NOW, service], layout.totals[0]
     size_option = site.sizings.size_options[own.size_option]
     totals.fault += sign * own.violation
-    totals.energy += sign * TUNING.resource_price_share * own.copies * size_option.value
+    totals.energy += sign * _RESOURCE_PRICE_SHARE * own.copies * size_option.value
     for j in range(entry.length):
         vnf, count = entry.first + j, site.sizings.counts[size_option.first + j]
         totals.fault += sign * max(count * own.copies - site.vnfs[vnf].most, 0)
@@ -189,13 +196,13 @@ def _power_of_servers(site: Site, layout: Layout, rack: int) -> float:
     for r in range(len(rest)):
         rest[r] = layout.demand[rack, r]
         if stop - first > 1:
-            rest[r] += TUNING.unusable_room * rest[r] + TUNING.room_left_alone * layout.racks[rack].alone
+            rest[r] += _UNUSABLE_ROOM * rest[r] + _ROOM_LEFT_ALONE * layout.racks[rack].alone
     if _excess(rest, None) <= ROUNDING:
         return 0.0
     if_idle, if_busy, log_idle, least = 0.0, 0.0, 0.0, np.inf
     for server in range(first, stop):
         log_idle = layout.racks[rack].log_idle / (server - first + 1)  # as if they shared the work equally
-        for last in range(server, min(server + TUNING.last_servers_tried, stop)):
+        for last in range(server, min(server + _LAST_SERVERS_TRIED, stop)):
             if _excess(rest, site.capacities[last]) <= ROUNDING:
                 power = server_power(if_busy + site.powers[last, 1], if_idle + site.powers[last, 0], 1.0, log_idle)
                 least = min(least, power)

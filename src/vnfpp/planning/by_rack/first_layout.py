@@ -79,7 +79,7 @@ def _choose_racks(site: Site, need: Floats, breadth: float, rng: np.random.Gener
     room_per_power = site.capacities @ need / (site.powers[:, 1] + TUNING.least_server_power * site.unit)
     better = room_per_power >= np.median(room_per_power)
     merit = np.bincount(rack, (room_per_power - room_per_power.min()) * better + TINY, len(site.room))
-    order = np.argsort(-merit * np.exp(TUNING.rack_order_noise * rng.normal(size=len(merit))), kind="stable")
+    order = np.argsort(-merit * rng.lognormal(sigma=0.3, size=len(merit)), kind="stable")
     too_few = (np.cumsum(site.room[order], axis=0) < need).any(axis=1)
     most = np.count_nonzero(merit)
     fewest = min(np.count_nonzero(too_few) + 1, most)

@@ -9,7 +9,6 @@ from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.routes import STEP, Router, longest_route, make_router
 from vnfpp.network.symmetry import Folded
 from vnfpp.planning.by_rack.site import Site
-from vnfpp.planning.tuning import TUNING
 from vnfpp.runtime.arrays import Floats, Ints, Records, record
 from vnfpp.runtime.tuples_by_reference import by_reference
 
@@ -120,7 +119,7 @@ def empty_layout(site: Site, folded: Folded, first: Assignment) -> Layout:
         listed=np.zeros(services, np.int64),
         touched_stations=np.zeros(stations, np.int64),
         touched_racks=np.zeros(racks, np.int64),
-        router=make_router(folded, no_forwarding(), TUNING.remembered_detours),
+        router=make_router(folded, no_forwarding(), 2**16),  # routes to remember
         steps=np.zeros(longest_route(folded.graph), STEP),
         legs=room_for_legs(site.scenarios.gateways, first.rack.shape[1]),
         intact=route(),

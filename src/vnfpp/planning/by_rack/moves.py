@@ -11,6 +11,8 @@ from vnfpp.runtime.arrays import wide
 from vnfpp.runtime.jit import contains, inline, subroutine
 from vnfpp.runtime.rng import Stream, below, chance, coin, uniform
 
+_DRAWS_FOR_RACK = 8  # to find one that will do
+_LIKE_RATES = 4  # places either way in the order of rates
 _NONE = -1
 _WAYS = 3
 _MERGE, _EXCHANGE, _SCATTER = range(_WAYS)
@@ -21,15 +23,15 @@ def propose(site: Site, layout: Layout, rng: Stream) -> None:
     place = _choose_service(site, layout, rng)
     service, draw = site.by_rate[place], uniform(rng)
     vnf, number = _random_part(site, layout, service, rng)
-    if draw < TUNING.move_copy_below:
+    if draw < 0.4:
         _send(site, layout, service, vnf, number, _choose_rack(site, layout, service, vnf, number, rng))
-    elif draw < TUNING.swap_copies_below:
+    elif draw < 0.82:
         _swap(site, layout, service, vnf, number, _partner(site, place, rng), rng)
-    elif draw < TUNING.redeal_below and chance(rng, TUNING.few_copies / layout.services[NOW, service].copies):
+    elif draw < 0.86 and chance(rng, 3 / layout.services[NOW, service].copies):
         _redeal(site, layout, service, rng)
-    elif draw < TUNING.recount_below:
+    elif draw < 0.94:
         _recount(site, layout, service, number, rng)
-    elif draw < TUNING.move_service_below:
+    elif draw < 0.98:
         for each in range(layout.services[NOW, service].copies):
             _send(site, layout, service, vnf, each, _choose_rack(site, layout, service, vnf, each, rng))
     else:
@@ -41,7 +43,7 @@ def propose(site: Site, layout: Layout, rng: Stream) -> None:
 def _choose_service(site: Site, layout: Layout, rng: Stream) -> int:
     """A place in `site.by_rate`. A few draws favour the services that miss a limit."""
     place = below(rng, len(site.services))
-    for _ in range(TUNING.draws_for_violated):
+    for _ in range(2):
         if layout.services[NOW, site.by_rate[place]].violation == 0:
             place = below(rng, len(site.services))
     return place
@@ -52,7 +54,7 @@ def _partner(site: Site, place: int, rng: Stream) -> int:
     """Any service, or one with a like rate, which shifts a rack's load only a little."""
     if coin(rng):
         return below(rng, len(site.services))
-    nearby = place + below(rng, 2 * TUNING.like_rates + 1) - TUNING.like_rates
+    nearby = place + below(rng, 2 * _LIKE_RATES + 1) - _LIKE_RATES
     return site.by_rate[min(max(nearby, 0), len(site.services) - 1)]
 
 
@@ -67,13 +69,13 @@ def _random_part(site: Site, layout: Layout, service: int, rng: Stream) -> tuple
 def _choose_rack(site: Site, layout: Layout, service: int, vnf: int, number: int, rng: Stream) -> int:
     """Another that the VNF's section may use: one in use, one near its own or its ends, or any. Or else _NONE."""
     own, ends_row = layout.rack[NOW, vnf, number], site.services[service].ends_row
-    will_do = site.eligible if chance(rng, TUNING.far_rack_chance) else site.preferred
-    for _ in range(TUNING.draws_for_rack):
+    will_do = site.eligible if chance(rng, 0.1) else site.preferred
+    for _ in range(_DRAWS_FOR_RACK):
         draw = uniform(rng)
-        if draw < TUNING.rack_in_use_below:
+        if draw < 0.5:
             other_vnf, other_number = _random_part(site, layout, below(rng, len(site.services)), rng)
             rack = layout.rack[NOW, other_vnf, other_number]
-        elif draw < TUNING.rack_nearby_below:
+        elif draw < 0.75:
             row = ends_row + below(rng, 2) if ends_row != _NONE and coin(rng) else own
             rack = wide(site.near[row, below(rng, site.near.shape[1])])
         else:
@@ -137,7 +139,7 @@ def _redeal(site: Site, layout: Layout, service: int, rng: Stream) -> None:
 def _best_of_few_racks(site: Site, layout: Layout, service: int, vnf: int, number: int, rng: Stream) -> int:
     """For a copy of a lifted service. Its own rack is one of them."""
     best, least = _NONE, np.inf
-    for draw in range(TUNING.draws_for_rack):
+    for draw in range(_DRAWS_FOR_RACK):
         rack = _choose_rack(site, layout, service, vnf, number, rng) if draw else layout.rack[NOW, vnf, number]
         misfit = np.inf if rack == _NONE else _misfit(site, layout, service, vnf, number, rack)
         if misfit < least:
@@ -184,7 +186,7 @@ def _empty_rack(site: Site, layout: Layout, rack: int, target: int, rng: Stream)
 def _rack_in_use(site: Site, layout: Layout, service: int, vnf: int, number: int, rng: Stream) -> int:
     """One that has no other copy of this VNF, if a few draws find it."""
     rack = _NONE
-    for _ in range(TUNING.draws_for_rack):
+    for _ in range(_DRAWS_FOR_RACK):
         rack = _choose_rack(site, layout, service, vnf, number, rng)
         has_sibling = contains(layout.rack[NOW, vnf, : layout.services[NOW, service].copies], rack)
         if rack != _NONE and layout.racks[rack].power > 0 and not has_sibling:

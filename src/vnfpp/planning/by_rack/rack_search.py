@@ -18,6 +18,8 @@ from vnfpp.planning.violation import Measures, limits_of
 from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.rng import generator, stream
 
+_BREADTHS = (1.0, 0.0, 0.5, 0.25, 1.0, 0.75, 0.0, 0.9)  # of first layouts, by turns
+
 
 class Draft(NamedTuple):
     """A layout, and how good the coarse search takes it to be."""
@@ -33,7 +35,7 @@ class RackSearch:
 
     def first_draft(self, steps: float, number: int, task: int) -> Draft:
         has_ends = len(self.inputs.context.problem.ends.nodes) > 0  # without, more racks only wake more switches
-        breadth = TUNING.breadths[number % len(TUNING.breadths)] if has_ends else 0.0
+        breadth = _BREADTHS[number % len(_BREADTHS)] if has_ends else 0.0
         spread = number // 2 % 2 == 1  # two by two, so that it meets both narrow and broad layouts
         first = first_layout(self.site, breadth, spread, generator(self.budget.seed, "first layout", task))
         return self._annealed(first, steps, TUNING.layout_hot, task)
@@ -51,7 +53,7 @@ class RackSearch:
 
     def improve_all(self, drafts: list[Draft], steps: float) -> list[Draft]:
         def improve(draft: Draft, task: int) -> Draft:
-            return self._annealed(draft.assignment, steps, TUNING.layout_reheat * TUNING.layout_hot, task)
+            return self._annealed(draft.assignment, steps, 0.4 * TUNING.layout_hot, task)
 
         return list(self.budget.pool.map(improve, drafts, self.budget.new_tasks(len(drafts))))
 
@@ -59,7 +61,8 @@ class RackSearch:
         """Leave more room for the services that missed a limit, where these were their worst figures."""
         services, limits = self.site.services.copy(), limits_of(self.inputs.context.problem.services.requirements)
         for name in Measures._fields:
-            services["limits"][name] /= (worst[name] / limits[name]).clip(1, 2) ** TUNING.correction_margin
+            # With a margin, as the next packing will differ.
+            services["limits"][name] /= (worst[name] / limits[name]).clip(1, 2) ** 1.5
         self.site = self.site._replace(services=services)
 
     def solution_of(self, draft: Draft, steps: float, task: int) -> Solution | None:

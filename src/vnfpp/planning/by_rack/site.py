@@ -158,7 +158,7 @@ def _share_representatives(context: Context, stations: Records, representatives:
     if len(wire := folded.wires.of_folded_arc):
         at_representative = is_shared[arc_sources(folded.graph)] | is_shared[folded.graph.target]
         is_shared[len(folded.nodes) + wire[at_representative & (wire != PLAIN)]] = True
-    stations["rate"][is_shared] *= 1 - TUNING.representative_utilisation
+    stations["rate"][is_shared] *= 1 - 0.3  # about as busy as a full server
     return is_shared
 
 
@@ -211,7 +211,7 @@ def _service_records(inputs: SearchInputs, eligible: Flags, slowest: float) -> R
     # More copies than its widest VNF has replicas help a service only to share its traffic among more links.
     widest = np.maximum.reduceat(inputs.minimum.working, entries["first"])
     racks = np.maximum.reduceat(eligible.sum(axis=1), entries["first"])
-    easy = TUNING.easy_utilisation * min(limits.network_utilisation, 1)
+    easy = 0.25 * min(limits.network_utilisation, 1)  # a copy that loads a queue by less is not worth splitting
     fair_share = np.ceil(racks * entries["rate"] / entries["rate"].sum())
     services["most_to_ease_links"] = np.ceil(entries["rate"] / (easy * slowest))
     useful = np.maximum(widest, np.minimum(fair_share, services["most_to_ease_links"])).clip(max=racks + 1) + 1
@@ -226,7 +226,6 @@ def _sizings(inputs: SearchInputs, selection: Selection, most_copies: Ints) -> S
     scarce, pool_sizes = np.zeros(len(value), bool), np.array(context.replica_limits.pool_sizes)
     if (context.pool != NO_POOL).any():
         wanted = first_counts(inputs, selection).replicas
-        scarce = np.isin(
-            context.pool, np.flatnonzero(context.room_in_pools(wanted) < TUNING.scarce_pool_margin * pool_sizes)
-        )
-    return make_sizings(inputs, np.where(scarce, TUNING.scarce_pool_price * value, value), value, most_copies)
+        # The VNFs of a pool with little room are dear, so that the others grow in their place.
+        scarce = np.isin(context.pool, np.flatnonzero(context.room_in_pools(wanted) < 0.1 * pool_sizes))
+    return make_sizings(inputs, np.where(scarce, 10 * value, value), value, most_copies)

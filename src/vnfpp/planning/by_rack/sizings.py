@@ -19,6 +19,7 @@ from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record, runs
 from vnfpp.runtime.jit import kernel
 from vnfpp.runtime.tuples_by_reference import by_reference
 
+_SIZE_OPTIONS = 24  # sizes of a copy, at most
 SIZE_OPTION = record(
     first=np.int64,  # in `counts`
     value=np.float64,  # of one copy's resources
@@ -79,13 +80,13 @@ def _climb(
 ) -> tuple[Ints, Records, Ints]:
     """A row for each size. A ladder ends where its chain can be no quicker, or costs too much more than at first."""
     first = chains.services["first"]
-    counts = np.zeros((TUNING.size_options, len(value)), np.int64)
+    counts = np.zeros((_SIZE_OPTIONS, len(value)), np.int64)
     size_options, is_new = (
-        np.zeros((TUNING.size_options, len(first)), SIZE_OPTION),
-        np.zeros((TUNING.size_options, len(first)), bool),
+        np.zeros((_SIZE_OPTIONS, len(first)), SIZE_OPTION),
+        np.zeros((_SIZE_OPTIONS, len(first)), bool),
     )
     going_on = np.ones(len(first), bool)
-    for k in range(TUNING.size_options):
+    for k in range(_SIZE_OPTIONS):
         counts[k], met = size_chains(chains, demand)
         _score(chains, counts[k], ladders.working / ladders.copies, size_options[k])
         size_options[k]["first"], size_options[k]["value"] = (
@@ -93,11 +94,12 @@ def _climb(
             np.add.reduceat(counts[k] * value, first),
         )
         is_new[k] = going_on & met if k else True
-        going_on &= met & (size_options[k]["value"] < TUNING.dearest_size_option * size_options[0]["value"])
+        # A service that needs more than this is better moved.
+        going_on &= met & (size_options[k]["value"] < 2.5 * size_options[0]["value"])
         if not going_on.any():
             break
         latency = size_options[k]["degraded"]["wait"] + np.sqrt(size_options[k]["degraded"]["bursts"])
-        demand.limits["latency"] = floor + TUNING.size_option_queueing_share * (latency - floor)
+        demand.limits["latency"] = floor + 0.9 * (latency - floor)
         demand.limits[~going_on] = np.inf  # so that a ladder which has ended takes no more time
     return counts, size_options, is_new
 

@@ -20,7 +20,7 @@ from vnfpp.planning.by_rack.layout import Layout, Route
 from vnfpp.planning.by_rack.scenarios import INTACT
 from vnfpp.planning.by_rack.site import Site
 from vnfpp.planning.link_delays import delays_along
-from vnfpp.planning.tuning import ROUNDING, TINY, TUNING
+from vnfpp.planning.tuning import ROUNDING, TINY
 from vnfpp.problem.ends import NO_END
 from vnfpp.runtime.arrays import Ints, wide
 from vnfpp.runtime.jit import inline, subroutine, view, zero
@@ -274,7 +274,7 @@ def _add_leg(site: Site, layout: Layout, service: int, scenario: int, leg: np.re
             route.stations[route.length[0]] = step.node
             route.length[0] += 1
         route.visits[step.node] += max(leg.share * step.share, TINY)
-    layout.totals[0].steps += 1 + len(steps) // TUNING.stations_per_step
+    layout.totals[0].steps += 1 + len(steps) // 8
     if not site.services[service].has_spread:
         return 0.0
     mean, slowest = delays_along(steps, site.stations, layout.reached_at)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.chain import follow_replicas
-from vnfpp.planning.tuning import ROUNDING, TUNING
+from vnfpp.planning.tuning import ROUNDING
 from vnfpp.planning.violation import measure, violation
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.rules.rule import NO_POOL
@@ -14,6 +14,7 @@ from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
 from vnfpp.runtime.jit import inline, kernel, subroutine
 from vnfpp.runtime.tuples_by_reference import by_reference
 
+_POOL_STAGGER = 0.5  # equal services would all give way at one price, so each gets a slightly different one
 _NONE = -1
 
 
@@ -37,15 +38,16 @@ def size_chains(chains: Chains, demand: Demand) -> tuple[Ints, Flags]:
 def size_within_pools(chains: Chains, demand: Demand, pool: Ints, room: Ints) -> tuple[Ints, Flags]:
     """`size_chains`, where the VNFs of a pool are made dearer until they are few enough for its room."""
     pooled, price = pool != NO_POOL, np.ones(len(room))
-    stagger = 1 + TUNING.pool_stagger * np.linspace(0, 1, len(pool))
+    stagger = 1 + _POOL_STAGGER * np.linspace(0, 1, len(pool))
     while True:
         surcharge = np.ones(len(pool))
-        surcharge[pooled] = (price[pool[pooled]] * stagger[pooled] / (1 + TUNING.pool_stagger)).clip(min=1)
+        surcharge[pooled] = (price[pool[pooled]] * stagger[pooled] / (1 + _POOL_STAGGER)).clip(min=1)
         counts, met = size_chains(chains, demand._replace(cost=demand.cost * surcharge))
         overdrawn = np.bincount(pool[pooled], counts[pooled], len(room)) > room
-        if not (overdrawn & (price < TUNING.pool_price_most)).any():
+        if not (overdrawn & (price < 1e4)).any():  # by then every VNF is at its fewest
             return counts, met
-        price[overdrawn] *= np.where(price[overdrawn] < TUNING.pool_price_doubles_from, TUNING.pool_price_step, 2)
+        # Small steps at first, so that no more give way than must.
+        price[overdrawn] *= np.where(price[overdrawn] < 4, 1.15, 2)
 
 
 @kernel
@@ -98,7 +100,7 @@ def _grow(chains: Chains, demand: Demand, service: int, counts: Ints) -> bool:
 
 @inline
 def _growth_step(count: int, most: int) -> int:
-    return min(1 + count // TUNING.growth_step_divisor, most - count)
+    return min(1 + count // 64, most - count)  # a VNF with many replicas grows by more, for speed
 
 
 @subroutine
@@ -113,7 +115,7 @@ def _trim(chains: Chains, demand: Demand, service: int, counts: Ints) -> None:
                 continue
             counts[j] -= 1
             for k in range(len(counts)):
-                least_extra, most_extra = (0, 0) if k == j else (1, TUNING.most_traded_replicas)
+                least_extra, most_extra = (0, 0) if k == j else (1, 4)
                 for extra in range(least_extra, most_extra + 1):
                     saving = cost[j] - extra * cost[k]
                     if saving <= best_saving + ROUNDING * cost[j] or counts[k] + extra > most[k]:

@@ -31,8 +31,7 @@ _UNLIMITED_STARTS = 2**62
 
 def count_slots(context: Context, counts: Ints) -> Ints:
     """With some to grow into."""
-    few = counts.sum() < TUNING.few_replicas
-    spare = counts // TUNING.spare_slots_divisor + (TUNING.spare_slots_few if few else TUNING.spare_slots)
+    spare = 3 + counts // 8  # each costs time at every refresh
     return np.maximum(counts, np.minimum(context.most_replicas, counts + spare))
 
 
@@ -116,7 +115,7 @@ def _service_records(inputs: SearchInputs, unit: float) -> Records:
     services["has_spread"] = context.has_spread
     services["violation_price"] = TUNING.violation_price * unit
     if inputs.wants_fewest_starts:
-        services["violation_price"] *= TUNING.violation_over_start * TUNING.start_price_fewest
+        services["violation_price"] *= 4 * TUNING.start_price_fewest  # a limit comes before a start
     services["failure_kinds"], services["ends_row"] = context.failure_kinds, context.nearness.first_row
     services["owned"] = True
     return services
@@ -125,8 +124,9 @@ def _service_records(inputs: SearchInputs, unit: float) -> Records:
 def _first_penalties(inputs: SearchInputs, unit: float, violation_price: float) -> Records:
     penalties = np.zeros(1, PENALTIES)
     penalties["unit"] = unit
-    penalties["overfill"] = TUNING.overfill_price_share * violation_price
-    penalties["loss"] = TUNING.loss_as_wait * np.median(1 / inputs.context.problem.services.chains.vnfs["rate"])
-    penalties["least_saving"] = max(inputs.context.least_saving, TUNING.replica_price * unit)
+    penalties["overfill"] = 0.4 * violation_price  # overfill is the easier to work off
+    # A lost packet counts for a hundred service times of a typical VNF.
+    penalties["loss"] = 100 * np.median(1 / inputs.context.problem.services.chains.vnfs["rate"])
+    penalties["least_saving"] = max(inputs.context.least_saving, 1e-7 * unit)  # even where servers draw nothing
     penalties["start"] = unit * TUNING.start_price_fewest * inputs.wants_fewest_starts
     return penalties

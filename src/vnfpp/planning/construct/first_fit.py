@@ -12,12 +12,13 @@ from vnfpp.planning.local_search.admission_gate import admits, fits, in_zone, ve
 from vnfpp.planning.local_search.delta_cost import place
 from vnfpp.planning.local_search.state import NONE, SearchState, is_start, rack_servers
 from vnfpp.planning.resilience.failure_estimate import count_taken, start_tally
-from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.rules.rule import RESERVED
 from vnfpp.runtime.arrays import Ints
 from vnfpp.runtime.jit import inline, subroutine
 from vnfpp.runtime.tuples_by_reference import by_reference
+
+_REFUSALS_UNTIL_FULL = 200  # scans then start after the server, which keeps first fit linear
 
 
 @by_reference
@@ -149,7 +150,7 @@ def _scan_all(state: SearchState, scan: Scan, vnf: int, kinds: int) -> int:
         fault = max(count_taken(state, kinds, server, 0) + 1.0 - state.vnfs[vnf].quota, 0.0) if kinds else 0.0
         if not fits(state, vnf, server):
             state.servers[server].refusals += 1
-            fault += TUNING.overfill_in_packing
+            fault += 0.5  # against 1 for each replica over a quota
             for r in range(len(state.scale)):
                 fault += max(state.sizes[vnf, r] - state.free[server, r], 0) * state.scale[r]
         if fault == 0:
@@ -165,7 +166,7 @@ def _advance_cursor(state: SearchState, scan: Scan, vnf: int) -> int:
     zone = state.vnfs[vnf].zone
     while scan.cursors[zone] < len(scan.servers):
         server = scan.servers[scan.cursors[zone]]
-        if state.servers[server].refusals <= TUNING.refusals_until_full and in_zone(state, vnf, server):
+        if state.servers[server].refusals <= _REFUSALS_UNTIL_FULL and in_zone(state, vnf, server):
             break
         scan.cursors[zone] += 1
     return scan.cursors[zone]

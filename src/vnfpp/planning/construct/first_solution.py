@@ -10,11 +10,12 @@ from vnfpp.planning.construct.replica_counts import first_counts
 from vnfpp.planning.construct.server_selection import Selection, select_servers
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.search_inputs import SearchInputs
-from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import make_replicas
 from vnfpp.runtime.arrays import Floats
 from vnfpp.runtime.rng import generator
+
+_ORDER_NOISE_EXPONENT = 3  # services differ by decades in size, so their order needs more noise
 
 
 class Style(NamedTuple):
@@ -24,7 +25,14 @@ class Style(NamedTuple):
     noise: float = 0.0  # in the prices, and in the order of the services
 
 
-USUAL_STYLE = Style(*TUNING.set_styles[0])
+# Those of the first four solutions. The others' are drawn.
+SET_STYLES = (
+    Style(confined=False, spare_room=0.02, spread=1.0),  # the best servers, wherever they are
+    Style(confined=True, spare_room=0.02, spread=1.0),  # chains inside racks, which keeps the switches above them off
+    Style(confined=False, spare_room=0.0, spread=1.5),  # tight, and spread widely so that few spares are needed
+    Style(confined=True, spare_room=0.06, spread=0.7),  # loose, and in few racks
+)
+USUAL_STYLE = SET_STYLES[0]
 BY_RACK = Style(confined=True, spare_room=0.0, spread=0.0)  # of the solutions that the coarse search makes
 
 
@@ -36,13 +44,13 @@ def first_solution(
     style = _style(number, budget.size.tiny, rng)
 
     def noise(count: int) -> Floats:
-        return np.exp(style.noise * rng.normal(size=count))
+        return rng.lognormal(sigma=style.noise, size=count)  # numpy's `exp` rounds by the processor
 
     counts, quotas = first_counts(inputs, usual, style.spread, noise(len(context.most_replicas)))
     selection = select_servers(context, counts, style.spare_room, noise(len(context.rack_switch)))
     services = len(context.problem.services)
-    by_choice = noise(services) ** TUNING.order_noise_exponent
-    by_size = noise(services) ** TUNING.order_noise_exponent
+    by_choice = noise(services) ** _ORDER_NOISE_EXPONENT
+    by_size = noise(services) ** _ORDER_NOISE_EXPONENT
     # Only a tiny problem can risk placing a service with few servers to choose from late.
     order = OrderNoise(choice=by_choice if budget.size.tiny else 1.0, size=by_size)
     solution = Solution(inputs, selection, make_replicas(counts, np.full(counts.sum(), UNPLACED)))
@@ -52,8 +60,8 @@ def first_solution(
 def _style(number: int, tiny: bool, rng: np.random.Generator) -> Style:
     drawn = Style(
         confined=number % 2 == 1,
-        spare_room=rng.uniform(0, TUNING.most_spare_room),
+        spare_room=rng.uniform(0, 0.08),  # more would open servers that must be closed again
         spread=2 ** rng.uniform(-1, 1),
-        noise=TUNING.style_noise_tiny if tiny else TUNING.style_noise,
+        noise=0.5 if tiny else 0.1,  # a tiny problem's optimum is often far from the greedy choice
     )
-    return Style(*TUNING.set_styles[number]) if number < len(TUNING.set_styles) else drawn
+    return SET_STYLES[number] if number < len(SET_STYLES) else drawn

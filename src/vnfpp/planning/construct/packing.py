@@ -12,12 +12,13 @@ from vnfpp.planning.local_search.admission_gate import in_zone
 from vnfpp.planning.local_search.delta_cost import commit, cost, revert
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.local_search.state import NONE, SearchState, rack_servers
-from vnfpp.planning.tuning import ROUNDING, TUNING
+from vnfpp.planning.tuning import ROUNDING
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.runtime.arrays import Floats, Ints, wide
 from vnfpp.runtime.jit import inline, kernel, subroutine
 from vnfpp.runtime.tuples_by_reference import by_reference
 
+_RACKS_TRIED = 6  # of each kind for one service: later ones are no likelier to do
 _ANYWHERE = -2  # in the place of a rack
 # Where a service is tried, in turn: a rack's selected servers, all of a rack's servers if the style is confined, first
 # fit over the whole network, the racks near its ends, and any rack.
@@ -127,12 +128,12 @@ def _choose_rack(work: Workspace, state: SearchState, order: _Order, service: in
             fault = _try(work, state, order, service, rack, any_server)
             if fault <= 0:
                 return rack, any_server
-            if fault < TUNING.clear_improvement * least:
+            if fault < 0.9 * least:  # a later choice must be clearly better
                 chosen, least = (rack, any_server), fault
             if way == _SELECTED_IN_RACK or (rack != _ANYWHERE and fault == np.inf):
-                order.too_large[wide(any_server), rack] = TUNING.refused_value_share * value
+                order.too_large[wide(any_server), rack] = 0.9 * value  # nor will one nearly as large fit
             tries += 1
-            if tries == TUNING.racks_tried:
+            if tries == _RACKS_TRIED:
                 break
     return chosen
 

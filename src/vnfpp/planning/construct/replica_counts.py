@@ -20,6 +20,10 @@ from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
 from vnfpp.runtime.arrays import Floats, Ints
 
+_DOMAIN_COST = 0.4  # each further failure domain leaves about this much of a server unused
+_FIRST_WAIT_PER_LEG = 2  # in a virtual switch's service times, until a solution shows the true wait
+_MOST_NETWORK_SHARE = 0.5  # of a service's slack that sizing sets aside for the network
+
 
 class Counts(NamedTuple):
     replicas: Ints  # per VNF
@@ -55,13 +59,13 @@ def first_counts(
     working = minimum.working.clip(max=context.most_replicas)
 
     # Spares cost less the more domains share the replicas, and each further domain costs a part of a server.
-    cheapest = 1 + math.sqrt(cost[survives] @ working[survives] / (TUNING.domain_cost * selection.unit))
+    cheapest = 1 + math.sqrt(cost[survives] @ working[survives] / (_DOMAIN_COST * selection.unit))
     racks_selected = len(np.unique(context.rack[selection.selected]))
     available = np.where(minimum.domains > 1, minimum.domains, MAX_REPLICAS)
     domains = np.clip(round(max(cheapest, racks_selected) * spread), 2, available)
 
     hop = float(np.median(1 / context.network.nodes["rate"][: context.network.servers]))
-    mean_wait = minimum.in_network + TUNING.first_wait_per_leg * hop * services.chains.services["length"]
+    mean_wait = minimum.in_network + _FIRST_WAIT_PER_LEG * hop * services.chains.services["length"]
     wait = _Waits(mean_wait, mean_wait)
     reserved = survives * spares(working, domains)
     fewest = np.where(survives, 1, context.fewest_replicas)
@@ -76,7 +80,7 @@ def fewest_that_would_do(solution: Solution) -> Counts:
     quotas = quotas_of(context, now)
     most = np.maximum(now.counts - quotas, 1)
     fewest = (context.fewest_replicas - quotas).clip(1, most)
-    cost, wait = solution.state.vnfs["value"], _Waits.of(solution, TUNING.shrink_wait_margin)
+    cost, wait = solution.state.vnfs["value"], _Waits.of(solution, margin=1.2)
     counts = _sized(solution.inputs, _Range(fewest, most, quotas), cost, wait, if_none_do=most)
     return Counts(np.minimum(counts + quotas, now.counts), quotas)
 
@@ -90,8 +94,8 @@ def with_missing_replicas(solution: Solution) -> Solution:
     most = np.where(violated, np.maximum(context.most_replicas - quotas, fewest), fewest)
     cost = solution.state.vnfs["value"]
     if inputs.running:
-        cost = cost + TUNING.start_cost_in_sizing * solution.selection.unit
-    wait = _Waits.of(solution, TUNING.grow_wait_margin)
+        cost = cost + 1e3 * solution.selection.unit  # the number of starts counts before their size
+    wait = _Waits.of(solution, margin=1.1)
     counts = _sized(inputs, _Range(fewest, most, quotas), cost, wait) + quotas
     counts = np.where(violated, counts.clip(now.counts, np.maximum(context.most_replicas, now.counts)), now.counts)
     counts = np.where(context.in_overdrawn_pool(counts), now.counts, counts)
@@ -124,12 +128,12 @@ def _sized(inputs: SearchInputs, allowed: _Range, cost: Floats, wait: _Waits, if
     context, minimum, services = inputs.context, inputs.minimum, inputs.context.problem.services
     limits, no_margin = limits_of(services.requirements), limits_of(services.requirements, 1 - ROUNDING)
     for name, in_network in wait._asdict().items():
-        for_vnfs, most_margin = limits[name] - minimum.in_network, TUNING.most_network_share * minimum.slack[name]
+        for_vnfs, most_margin = limits[name] - minimum.in_network, _MOST_NETWORK_SHARE * minimum.slack[name]
         margin = (in_network + inputs.allowances[name] - minimum.in_network).clip(0, most_margin)
         limits[name], no_margin[name] = (for_vnfs - margin) * (1 - ROUNDING), for_vnfs * (1 - ROUNDING)
     limits["loss"] = np.maximum(
         TUNING.loss_share_for_vnfs * limits["loss"] - inputs.allowances["loss"],
-        TUNING.least_loss_share_for_vnfs * limits["loss"],
+        0.4 * limits["loss"],  # however much failures were seen to lose
     )
     for _ in range(2):  # with the margins, and then without them where they are too much to ask
         demand = Demand(allowed.fewest, allowed.most, np.ascontiguousarray(cost), limits)

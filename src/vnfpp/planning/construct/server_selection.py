@@ -12,6 +12,8 @@ from vnfpp.problem.ends import NO_END
 from vnfpp.problem.server_efficiency import cost_of_room, nominal_power, switch_power
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 
+_CELL_WIDTHS = (0.01, 0.1, 0.5, 2.0)  # in logarithms: coarser until the cells are few enough
+
 
 class Selection(NamedTuple):
     prices: Floats  # per resource: the power that one millionth costs
@@ -43,9 +45,9 @@ def select_servers(context: Context, counts: Ints, spare_room: float = 0.0, nois
     sizes = context.problem.sizes * counts[:, None].astype(float) * (1 + spare_room)
     by_demand = server_values(sizes.sum(axis=0) * context.scale)  # until there are prices
     distance = _distance_from_centre(context, cost_of_room(power, by_demand, rack, rack_power))[rack]
-    tie_broken = power / mean_power * (1 + TUNING.nearness_weight * distance)
+    tie_broken = power / mean_power * (1 + 1e-4 * distance)  # only breaks ties
     prices, selected = _cheapest_cover(context, sizes, tie_broken, rack_power / mean_power)
-    prices = np.maximum(prices, TUNING.least_resource_price * (prices.max() or 1.0))
+    prices = np.maximum(prices, 0.05 * (prices.max() or 1.0))  # a plentiful resource can still run out on one server
     value = server_values(prices)
     rack_power[rack[selected]] = 0
     cost = cost_of_room(power, value, rack, rack_power)
@@ -105,7 +107,7 @@ def _cheapest_cover(context: Context, sizes: Floats, power: Floats, rack_power: 
     by_cell = np.lexsort((power, cell))
     place_in_cell = np.arange(len(cell)) - np.searchsorted(cell[by_cell], cell[by_cell])
     selected = np.zeros(len(cell), bool)
-    selected[by_cell] = place_in_cell < solution.x[cell[by_cell]] - TUNING.least_server_fraction
+    selected[by_cell] = place_in_cell < solution.x[cell[by_cell]] - 0.3  # leftovers fit in the gaps
     return prices, selected & context.usable
 
 
@@ -113,7 +115,7 @@ def _needs_by_area(context: Context, sizes: Floats) -> tuple[Flags, Floats]:
     """All usable servers and the busiest zones, and the resources that must be found inside each."""
     allowed, of_vnf = context.zones.allowed, context.zones.of_vnf
     demands = np.column_stack([np.bincount(of_vnf, size, len(allowed)) for size in sizes.T]) * context.scale
-    busiest = np.argsort(-demands.sum(axis=1), kind="stable")[: TUNING.most_zones_in_program]
+    busiest = np.argsort(-demands.sum(axis=1), kind="stable")[:12]  # each adds rows
     needs = [demands.sum(axis=0)]
     for area in allowed[busiest]:
         inside = ~(allowed[busiest] & ~area).any(axis=1)
@@ -124,9 +126,9 @@ def _needs_by_area(context: Context, sizes: Floats) -> tuple[Flags, Floats]:
 def _cells(context: Context, areas: Flags, features: Floats) -> tuple[Ints, Ints, Ints]:
     """Each server's cell, and each cell's first server and number of servers."""
     logs, in_areas = np.log(features + ROUNDING), 2 ** np.arange(len(areas)) @ areas
-    for width in TUNING.cell_widths:
+    for width in _CELL_WIDTHS:
         keys = np.column_stack((context.rack, in_areas, np.round(logs / width)))
         _, example, cell, members = np.unique(keys, axis=0, return_index=True, return_inverse=True, return_counts=True)
-        if len(example) <= TUNING.most_cells_in_program:
+        if len(example) <= 8000:  # which is solved in well under a second
             break
     return cell.ravel(), example, members

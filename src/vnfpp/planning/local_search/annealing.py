@@ -15,6 +15,9 @@ from vnfpp.planning.tuning import TUNING
 from vnfpp.runtime.jit import inline, kernel
 from vnfpp.runtime.rng import Stream, below, chance, exponential, uniform
 
+_USUAL_SERVICE_REPLICAS = 10  # a larger service is moved whole less often, in proportion
+_SWAP_SERVERS_CHANCE = 0.01  # elimination does most of this
+_SWAP_SERVERS_CHANCE_SOFT = 0.1  # except where overfill is allowed: the choice of servers is then the task
 # For `refresh_every`. With any other value than NEVER, it also refreshes first and last, and while limits are missed.
 NEVER, ONLY_AS_NEEDED = 0, 10**9
 
@@ -39,7 +42,7 @@ def anneal(work: Workspace, state: SearchState, schedule: Schedule, copies: Copi
     kept = schedule.refresh_every  # so that the first refresh is due at once
     while True:
         progress = (status.steps - started_at) / schedule.steps if schedule.steps > 0 else 1.0
-        adapt = status.steps - adapted_at >= schedule.steps / TUNING.price_updates
+        adapt = status.steps - adapted_at >= schedule.steps / 40  # often enough for prices to grow by decades
         due = kept >= schedule.refresh_every or progress >= 1 or (adapt and status.violated > 0)
         if due and schedule.refresh_every != NEVER:
             refresh(work, state, copies, best, adapt)
@@ -65,10 +68,10 @@ def _try_a_move(
     if draw < _service_move_chance(work, state, service):
         if not state.services[NOW, service].owned:
             return False
-        if chance(rng, TUNING.relocate_service_share):
+        if chance(rng, 0.25):
             return relocate_service(work, state, slot, ceiling, rng)
         return resize(work, state, slot, may_overfill, ceiling, rng)
-    if draw > 1 - (TUNING.swap_servers_chance_soft if may_overfill else TUNING.swap_servers_chance):
+    if draw > 1 - (_SWAP_SERVERS_CHANCE_SOFT if may_overfill else _SWAP_SERVERS_CHANCE):
         return swap_servers(work, state, slot, ceiling, rng)
     overfills = may_overfill and chance(rng, TUNING.overfill_chance)
     return exchange(work, state, slot, overfills, ceiling, rng)
@@ -77,16 +80,16 @@ def _try_a_move(
 @inline
 def _service_move_chance(work: Workspace, state: SearchState, service: int) -> float:
     if state.services[NOW, service].violation > 0:
-        return TUNING.service_move_chance_violated
-    usual = TUNING.usual_service_replicas
-    return TUNING.service_move_chance * usual / max(count_replicas(work, state, service), usual)
+        return 0.4  # such moves cost several exchanges each, but cure most violations
+    usual = _USUAL_SERVICE_REPLICAS
+    return 0.16 * usual / max(count_replicas(work, state, service), usual)
 
 
 @inline
 def _choose_replica(work: Workspace, state: SearchState, only_violated: bool, rng: Stream) -> int:
     """Any replica's slot, but often one of a service that misses a limit. NONE if the draw finds none."""
     status = state.status[0]
-    if status.violated and (only_violated or chance(rng, TUNING.violated_chance)):
+    if status.violated and (only_violated or chance(rng, 1 / 3)):
         service = state.lists.violated[below(rng, status.violated)]
         entry = work.chains.services[service]
         slot = random_slot_of_vnf(state, entry.first + below(rng, entry.length), rng)

@@ -41,7 +41,7 @@ def refresh(work: Workspace, state: SearchState, copies: Copies, best: Best, ada
     if work.tails.needed:
         follow_tails(work, state.replicas)
         _note_bursts(work, state)
-        status.steps += TUNING.tail_steps_per_replica * totals.replicas
+        status.steps += 4 * totals.replicas
     status.violated = 0
     for service, exact in enumerate(work.traffic.services):
         own, latency = state.services[NOW, service], exact.delay + exact.waited
@@ -98,9 +98,9 @@ def _note_bursts(work: Workspace, state: SearchState) -> None:
 @inline
 def _adapt_prices(service: Any, latency: float, unit: float) -> None:
     if service.violation == 0:
-        service.delay_price *= TUNING.delay_price_decay
+        service.delay_price *= 0.9  # slowly, so that the congestion does not come straight back
         return
-    service.violation_price = min(TUNING.price_growth * service.violation_price, TUNING.most_violation_price * unit)
+    service.violation_price = min(TUNING.price_growth * service.violation_price, 1e7 * unit)
     if latency > 0:
         raised = TUNING.price_growth * service.delay_price + unit / latency
         service.delay_price = min(raised, service.violation_price / latency)  # the slope of its violation

@@ -19,6 +19,11 @@ from vnfpp.runtime.jit import contains, inline, subroutine
 from vnfpp.runtime.rng import Stream, below
 from vnfpp.runtime.tuples_by_reference import by_reference
 
+_OVERFILL_TARGETS = 48  # servers of the same rack that are looked at, which is most racks whole
+_OVERFILL_TARGETS_ELSEWHERE = 144  # and of the others: enough to find a gap, whatever the site's size
+_MOST_COMPARED = 32  # replicas of one server, as pairs of them are compared
+_LEAST_WEIGHTED_OVERFILL = 0.02  # what any overfill counts for, so that fewer servers have some
+_RELIEF_ALLOWANCE = 0.002  # that one move may cost, even above the ceiling
 _STATUS = record(
     closing=np.int64,  # the first so many of `servers` are being closed,
     chosen=np.int64,  # and the rest up to here are being opened
@@ -72,7 +77,7 @@ def work_off_overfill(
             attempt.overfull[k] = attempt.overfull[own.overfull]
         elif not _relieve(work, state, attempt, server, ceiling, rng):
             _raise_weights(state, attempt, server)
-        status.steps += 1 + own.pairs // TUNING.pairs_per_step
+        status.steps += 1 + own.pairs // 24
         own.pairs = 0
     return state.totals[NOW].overfull <= of_other_tasks
 
@@ -80,7 +85,7 @@ def work_off_overfill(
 @inline
 def _relieve(work: Workspace, state: SearchState, attempt: Attempt, server: int, ceiling: float, rng: Stream) -> bool:
     """Make the best move or swap between an overfull server and the first other with which one helps."""
-    offset, refused = random_offset(rng), 0
+    offset = random_offset(rng)
     here = weighted_overfill(state, attempt, server, NONE, NONE)
     for k in range(count_targets(state, attempt, server)):
         target = nth_target(state, attempt, server, k, offset)
@@ -89,14 +94,11 @@ def _relieve(work: Workspace, state: SearchState, attempt: Attempt, server: int,
         slot, other = _best_pair(state, attempt, server, target, here)
         if slot == NONE:
             continue
-        affordable = state.status[0].cost + TUNING.relief_allowance * state.penalties[0].unit
+        affordable = state.status[0].cost + _RELIEF_ALLOWANCE * state.penalties[0].unit
         if move_or_swap(work, state, attempt, slot, other, target, max(ceiling, affordable)):
             if overfill(state, target) > 0:
                 attempt.status[0].overfull = add_once(attempt.overfull, attempt.status[0].overfull, target)
             return True
-        refused += 1
-        if refused == TUNING.most_refused_reliefs:
-            break
     return False
 
 
@@ -106,10 +108,10 @@ def _best_pair(state: SearchState, attempt: Attempt, server: int, target: int, h
 
     `here` is the first server's. Both slots are NONE if no pair helps.
     """
-    slots, compared = state.slots, min(state.servers[target].held, TUNING.most_compared)
+    slots, compared = state.slots, min(state.servers[target].held, _MOST_COMPARED)
     least, pair = here + weighted_overfill(state, attempt, target, NONE, NONE) - ROUNDING, (NONE, NONE)
     slot = state.servers[server].head
-    for _ in range(min(state.servers[server].held, TUNING.most_compared)):
+    for _ in range(min(state.servers[server].held, _MOST_COMPARED)):
         slot = slots[slot].next
         vnf, other = slots[slot].vnf, state.servers[target].head
         if not admits(state, vnf, target):
@@ -136,7 +138,7 @@ def weighted_overfill(state: SearchState, attempt: Attempt, server: int, leaving
         over = (state.sizes[joining, r] if joining != NONE else 0) - state.free[server, r]
         over -= state.sizes[leaving, r] if leaving != NONE else 0
         weight = attempt.status[0].increment + attempt.weights[server, r]
-        total += weight * (over * state.scale[r] + TUNING.least_weighted_overfill) if over > 0 else 0.0
+        total += weight * (over * state.scale[r] + _LEAST_WEIGHTED_OVERFILL) if over > 0 else 0.0
     return total
 
 
@@ -146,8 +148,8 @@ def _raise_weights(state: SearchState, attempt: Attempt, server: int) -> None:
     for r in range(len(state.scale)):
         if state.free[server, r] < 0:
             attempt.weights[server, r] += own.increment
-    own.increment *= TUNING.weight_growth
-    if own.increment > TUNING.most_weight_increment:
+    own.increment *= 1.001  # so that old weights fade
+    if own.increment > 1e3:  # before they lose precision
         _scale_weights(state, attempt, 1 / own.increment)
 
 
@@ -168,8 +170,8 @@ def _scale_weights(state: SearchState, attempt: Attempt, factor: float) -> None:
 def count_targets(state: SearchState, attempt: Attempt, server: int) -> int:
     """How many servers `nth_target` offers for a server's replicas."""
     opening = attempt.status[0].chosen - attempt.status[0].closing
-    in_rack = min(len(rack_servers(state, state.servers[server].rack)), TUNING.overfill_targets)
-    return opening + in_rack + min(state.status[0].active, TUNING.overfill_targets_elsewhere)
+    in_rack = min(len(rack_servers(state, state.servers[server].rack)), _OVERFILL_TARGETS)
+    return opening + in_rack + min(state.status[0].active, _OVERFILL_TARGETS_ELSEWHERE)
 
 
 @inline
@@ -180,11 +182,11 @@ def nth_target(state: SearchState, attempt: Attempt, server: int, k: int, offset
         return attempt.servers[own.closing + k]
     k -= own.chosen - own.closing
     in_rack = rack_servers(state, rack)
-    if k < min(len(in_rack), TUNING.overfill_targets):
+    if k < min(len(in_rack), _OVERFILL_TARGETS):
         other = in_rack[(offset + k) % len(in_rack)]
         return other if state.servers[other].held else NONE
     other = state.lists.active[(offset + k) % state.status[0].active]
-    offered_before = state.servers[other].rack == rack and len(in_rack) <= TUNING.overfill_targets
+    offered_before = state.servers[other].rack == rack and len(in_rack) <= _OVERFILL_TARGETS
     return other if state.servers[other].held and not offered_before else NONE
 
 

@@ -21,6 +21,7 @@ from vnfpp.runtime.arrays import Flags, Ints, as_bytes
 from vnfpp.runtime.parallel import per_thread
 from vnfpp.runtime.rng import generator, stream
 
+_PART_ROUNDS = 12  # racks are dealt anew each round, so that most pairs of them meet
 # The fields of a search state that a task changes. It shares the others.
 _CHANGING = (
     "replicas", "slots", "vnfs", "servers", "free", "room_in_pools", "occupancies", "services", "totals", "penalties",
@@ -38,9 +39,9 @@ class _Changes(NamedTuple):
 
 
 def improve_in_parts(solution: Solution, budget: Budget, style: Style, steps: float) -> Found:
-    context, rounds, best = solution.inputs.context, TUNING.part_rounds, solution.best
+    context, rounds, best = solution.inputs.context, _PART_ROUNDS, solution.best
     work = per_thread(lambda: workspace_for(context))
-    for done in range(rounds + TUNING.part_extra_rounds):
+    for done in range(rounds + 6):  # the extra ones are short, and mend what is still missed
         is_extra = done >= rounds
         if is_extra and not solution.best.rank.fault:
             break
@@ -48,11 +49,11 @@ def improve_in_parts(solution: Solution, budget: Budget, style: Style, steps: fl
             solution = with_missing_replicas(solution)
         # There are two last rounds, so that each rack has them in two deals.
         progress = min(done / max(rounds - 2, 1), LAST_ROUND)
-        round_steps = steps / rounds / (TUNING.part_extra_divisor if is_extra else 1)
+        round_steps = steps / rounds / (8 if is_extra else 1)
         solution = _run_parts(solution, budget, style, round_steps, progress, work)
         solution.refresh()
         if solution.best.rank.fault:  # each task was blind to what the others did to the queues that they share
-            repair = Schedule.for_repair(round_steps / TUNING.rejoin_divisor, TUNING.cold)
+            repair = Schedule.for_repair(round_steps / 20, TUNING.cold)
             solution.anneal(repair, stream(budget.seed, "join", done))
         best = better(best, solution.best)
         budget.report(round_steps)
@@ -62,9 +63,9 @@ def improve_in_parts(solution: Solution, budget: Budget, style: Style, steps: fl
 def _run_parts(
     solution: Solution, budget: Budget, style: Style, steps: float, progress: float, work: Callable[[], Workspace]
 ) -> Solution:
-    per_pair = TUNING.replicas_per_two_parts_huge if budget.size.huge else TUNING.replicas_per_two_parts
-    pairs = round(budget.size.replicas / per_pair)
-    parts = int(np.clip(2 * pairs, 2, TUNING.most_parts))
+    # Few parts let most replicas meet, but in a very large problem small ones stay in the processor's cache.
+    pairs = round((budget.size.replicas / 30_000) ** 1.5)
+    parts = int(np.clip(2 * pairs, 2, 40))
     tasks = budget.new_tasks(parts)
     dealt = _deal_servers(solution, parts, budget.seed, tasks[0])
     # A thread's forks take turns in the same arrays, as new memory costs more than the copying.
@@ -83,7 +84,7 @@ def _run_parts(
 def _deal_servers(solution: Solution, parts: int, seed: int, task: int) -> Ints:
     """Each server's part. Parts have about equally many replicas, in runs of racks and in scattered ones by turns."""
     rack, rng = solution.inputs.context.rack, generator(seed, "deal", task)
-    held = np.bincount(rack, solution.state.servers["held"]) + TUNING.empty_rack_weight
+    held = np.bincount(rack, solution.state.servers["held"]) + 1e-3  # so that empty racks are dealt out too
     scattered = task // parts % 2
     order = rng.permutation(len(held)) if scattered else np.roll(np.arange(len(held)), rng.integers(len(held)))
     midpoints = np.cumsum(held[order]) - held[order] / 2

@@ -13,7 +13,6 @@ from vnfpp.models.incremental import NOW
 from vnfpp.models.tails.impairments import IMPAIRMENTS
 from vnfpp.planning.local_search.rule_hooks import track_replica
 from vnfpp.planning.resilience.exposure import Exposure
-from vnfpp.planning.tuning import TUNING
 from vnfpp.planning.violation import MEASURES
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas
@@ -162,7 +161,7 @@ def overfill(state: SearchState, server: int) -> float:
     amount = 0.0
     for r in range(state.free.shape[1]):
         amount += max(-state.free[server, r], 0) * state.scale[r]
-    return amount + TUNING.least_overfill if amount > 0 else 0.0
+    return amount + 0.1 if amount > 0 else 0.0  # so that the last trace is worth removing
 
 
 @inline
@@ -194,7 +193,7 @@ def random_slot_of_vnf(state: SearchState, vnf: int, rng: Stream) -> int:
 def random_slot_on(state: SearchState, server: int, rng: Stream) -> int:
     """The server must have some."""
     host = state.servers[server]
-    for _ in range(below(rng, min(host.held, TUNING.ring_steps))):
+    for _ in range(below(rng, min(host.held, 8))):  # the ring turns, so all get their turn
         host.head = state.slots[host.head].next
     return host.head
 

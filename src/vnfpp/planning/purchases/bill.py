@@ -13,7 +13,6 @@ from vnfpp.network.graph import Network
 from vnfpp.planning.bounds.lower_bound import lower_bound
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.context import Context
-from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.placement import Placement
 from vnfpp.runtime.arrays import Flags, Floats
 from vnfpp.runtime.progress import log
@@ -51,7 +50,7 @@ def cost_lower_bound(context: Context, minimum: Minimum, costs: Floats, energy_p
     above that of a `known` plan, and the tiny ones to be 0.
     """
     costs = costs.clip(max=known)
-    tiny = TUNING.least_cost_share * costs.max()
+    tiny = 1e-5 * costs.max()  # a hundred times the solver's tolerance
     costs[costs < tiny] = 0
     if energy_price * context.network.nodes["busy_power"].max() < tiny:
         energy_price = 0.0

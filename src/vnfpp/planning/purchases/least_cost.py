@@ -18,10 +18,10 @@ from vnfpp.planning.replan.options import Options
 from vnfpp.planning.replan.running import Running
 from vnfpp.planning.resilience.failure_repair import Checked, check_and_repair
 from vnfpp.planning.search import Candidate, Search
-from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.server_efficiency import nominal_power
 from vnfpp.runtime.arrays import Flags, Floats
 
+_MOST_PRICE_OVER_POWER = 1e6  # of a typical offer and server: costs that differ by less are a tie
 SEARCHES = 2  # as a rule
 
 
@@ -61,7 +61,7 @@ def _choose_purchases(
             return priced, [planner.solve(planner.search_for(context))]
         best = _cheapest(priced, planner, found).inspection
         cost = costs[np.unique(best.replicas.server)].sum() + energy_price * best.state.energy
-        has_outlier = costs[offered].max() > TUNING.outlying_offer * cost
+        has_outlier = costs[offered].max() > 10 * cost  # it hides the others' prices from the search
         offered &= costs <= cost
         if not has_outlier or not offered.any():
             return priced, found
@@ -70,7 +70,7 @@ def _choose_purchases(
 def _prices_as_energy(context: Context, costs: Floats, offered: Flags, energy_price: float) -> Floats:
     """Where energy is free or nearly so, it is given a price so low that it only breaks ties."""
     power = float(nominal_power(context.network.nodes[: context.network.servers]).mean()) or 1.0
-    return costs / max(energy_price, costs[offered].mean() / (TUNING.most_price_over_power * power))
+    return costs / max(energy_price, costs[offered].mean() / (_MOST_PRICE_OVER_POWER * power))
 
 
 def _cheapest(priced: Context, planner: Planner, found: list[Checked]) -> Checked:

@@ -48,7 +48,7 @@ class Harm(NamedTuple):
 def best_order(context: Context, running: Running, replicas: Replicas, may_run_short: bool = True) -> "Changeover":
     """The order can decide whether a VNF runs short, so for a small change that does, others are tried."""
     tried: list[Changeover] = []
-    for attempt in range(TUNING.orders_tried):
+    for attempt in range(20):
         change = Changeover(context, running, replicas, generator(0, "order", attempt) if attempt else None)
         is_small = len(change.waiting) <= TUNING.few_starts
         change.carry_out(may_run_short)
@@ -107,7 +107,7 @@ class Changeover:
             if self._start_all(useful, False) or self._start_all(useful, True):
                 continue
             if useful and may_run_short:
-                self._start_with_least_harm(useful[: TUNING.starts_compared])
+                self._start_with_least_harm(useful[:64])  # comparing all would take quadratic time
             elif not self._start_all(self.waiting, True):
                 return
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.context import Context
-from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
 from vnfpp.runtime.arrays import Ints
+
+_FULLEST_AFTER_CONSOLIDATION = 0.96  # fuller servers can rarely be packed without further starts
 
 
 def consolidate(context: Context, selection: Selection, now: Replicas, needed: Ints, starts: int) -> Replicas | None:
@@ -49,7 +50,7 @@ def _servers_to_close(context: Context, selection: Selection, now: Replicas, nee
             heapq.heappush(queue, entry(server))
             continue
         cost = starts_to_close(server)
-        rest_suffices = (demand <= TUNING.fullest_after_consolidation * (room - capacities[server])).all()
+        rest_suffices = (demand <= _FULLEST_AFTER_CONSOLIDATION * (room - capacities[server])).all()
         if cost == 0 or (cost <= starts and rest_suffices):
             starts, room = starts - cost, room - capacities[server]
             closed.append(server)

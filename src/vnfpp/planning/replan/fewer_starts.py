@@ -19,6 +19,9 @@ from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
 
+_WAY_NODES = 10_000  # of the search for ways to make room, which take about half a second
+_MOST_MAKING_WAY = 5  # replicas, as longer chains of moves are beyond those nodes
+
 
 def undo_needless_moves(search: Search, running: Running, options: Options, base: Replicas) -> None:
     """`base` is what is running, with gaps. It is searched from only where it is tiny, or nothing else holds."""
@@ -52,12 +55,12 @@ def undo_needless_moves(search: Search, running: Running, options: Options, base
 def _search_from(search: Search, running: Running, options: Options, way: MakingWay, base: Replicas) -> None:
     """Take the first placement that holds. Where none does, local search rearranges the starts of the first."""
     made = sum(count for (_, server), count in (multiset(base) - running.replicas).items() if server != UNPLACED)
-    most = int(np.count_nonzero(base.server == UNPLACED)) + TUNING.most_making_way
+    most = int(np.count_nonzero(base.server == UNPLACED)) + _MOST_MAKING_WAY
     if options.any_holds and options.best.is_safe:
         most = min(most, options.best.starts - made - 1)
-    tries = TUNING.ways_checked_tiny if search.budget.size.tiny else TUNING.ways_checked
+    tries = 100 if search.budget.size.tiny else 4  # after that, local search does better
     effort, solution, closest = search.budget.effort, None, None
-    for replicas in itertools.islice(way.placements(most, TUNING.way_nodes * effort), math.ceil(tries * effort)):
+    for replicas in itertools.islice(way.placements(most, _WAY_NODES * effort), math.ceil(tries * effort)):
         solution = Solution(search.inputs, search.selection, replicas, solution.work if solution else None)
         solution.refresh()
         candidate = Candidate(solution.best, USUAL_STYLE, search.selection)
@@ -82,12 +85,7 @@ def drop_needless_starts(search: Search, running: Running, options: Options) -> 
         best = options.best
         counts, vnf = best.replicas.counts.copy(), vnf_of_each(best.replicas)
         excess = np.where(np.isin(np.arange(len(counts)), failed), 0, (counts - needed) / counts)
-        if (
-            best.checked.broken
-            or best.starts > TUNING.few_starts
-            or excess.max() <= 0
-            or len(failed) == TUNING.fewer_starts_tried
-        ):
+        if best.checked.broken or best.starts > TUNING.few_starts or excess.max() <= 0 or len(failed) == 3:
             return
         chosen = int(excess.argmax())
         host = next(server for own, server in multiset(best.replicas) - running.replicas if own == chosen)

@@ -12,12 +12,12 @@ import numpy as np
 from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.context import Context
 from vnfpp.planning.replan.running import Running
-from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
 from vnfpp.problem.rules.rule import NO_POOL, UNCLAIMED
 from vnfpp.runtime.arrays import Flags, Ints
 
+_WAY_SERVERS = 6  # of each sort for one replica: all those of a tiny site
 _DROPPED = -2  # in the place of a server
 
 
@@ -141,7 +141,7 @@ class MakingWay:
 
         def best(chosen: Flags, key: np.ndarray) -> list[int]:
             servers = np.flatnonzero(allowed & chosen)
-            return servers[np.argsort(key[servers], kind="stable")[: TUNING.way_servers]].tolist()
+            return servers[np.argsort(key[servers], kind="stable")[:_WAY_SERVERS]].tolist()
 
         fitting = best((lack == 0) & is_on, self._free @ context.scale) + best((lack == 0) & ~is_on, self._cost)
         return fitting + (best(lack > 0, lack) if may_move_others or self._surplus.any() else [])

@@ -38,7 +38,7 @@ def replan(search: Search, running: Running, max_starts: int | None) -> Checked:
     if options.any_holds and options.best.starts < allowed:
         search = search.given(replace(search.inputs, max_starts=allowed))
         _spend_starts(search, options, allowed)
-    if not options.any_holds or allowed > TUNING.from_scratch_share * search.budget.size.replicas:
+    if not options.any_holds or allowed > 0.5 * search.budget.size.replicas:
         _start_afresh(search, running, options, allowed)
 
     best = options.best
@@ -75,8 +75,8 @@ def _with_fewest_starts(search: Search, running: Running, options: Options) -> S
 
 def _spend_starts(search: Search, options: Options, max_starts: int) -> None:
     budget, unchanged, best = search.budget, options.found[0].checked, options.best
-    enough = budget.steps_for_change + TUNING.steps_per_allowed_start * budget.effort * max_starts
-    steps = min(TUNING.budgeted_change_share * budget.steps, enough)
+    enough = budget.steps_for_change + 2e4 * budget.effort * max_starts
+    steps = min(0.6 * budget.steps, enough)  # there is more to gain than in other changes
     candidate = _shrink(search, best.checked.candidate, max_starts - best.starts)
     options.add(check(search, candidate))
     spent = _add_safely(search, options, check_and_repair(search, search.improve(candidate, steps)), max_starts)
@@ -129,7 +129,7 @@ def _grow(search: Search, candidate: Candidate) -> Candidate:
         solution = with_missing_replicas(solution)
     if solution.is_overfull:
         solution.penalties["unfilled"] = TUNING.fill_price
-        schedule = Schedule(_adjusting_steps(search), hot=TUNING.grow_hot, cold=TUNING.grow_cold, may_overfill=True)
+        schedule = Schedule(_adjusting_steps(search), hot=0.01, cold=0.001, may_overfill=True)
         solution.anneal(schedule, stream(search.budget.seed, "grow"))
     return candidate._replace(found=solution.best)
 
@@ -144,7 +144,7 @@ def _shrink(search: Search, candidate: Candidate, starts: int) -> Candidate:
         solution = solution.replaced_by(fewer)
         if fill_gaps(solution, needed.quotas):
             if solution.best.rank.fault:  # a replica that is running can be taken back at no cost
-                cold = TUNING.shrink_temperature
+                cold = 1e-4
                 schedule = Schedule(_adjusting_steps(search), hot=cold, cold=cold)
                 solution.anneal(schedule, stream(search.budget.seed, "shrink"))
             best = better(best, solution.best)

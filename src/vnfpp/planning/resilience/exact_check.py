@@ -11,10 +11,13 @@ from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.headroom import estimated_worst, headroom
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.search_inputs import SearchInputs
-from vnfpp.planning.tuning import HUGE, TINY, TUNING
+from vnfpp.planning.tuning import HUGE, TINY
 from vnfpp.planning.violation import MEASURES, Measures, limits_of
 from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Flags, Floats, Records
+
+_ALLOWANCE_MARGIN = 1.2  # on what the estimate missed, so that one repair is usually enough
+_MOST_ALLOWANCE_SHARE = 0.25  # of a limit's slack. Beyond it a queue overflows, and derating has to help
 
 
 class Inspection:
@@ -80,11 +83,11 @@ class Inspection:
         """A station that a failure makes hot is counted on for so much less that it looks as hot beforehand."""
         stations, before = self.state.stations, self.state.loads
         derating = np.broadcast_to(self.inputs.derating, len(stations))
-        hot_from = min(TUNING.hot_utilisation, self.inputs.context.problem.services.requirements.network_utilisation)
-        hot = (self.load > hot_from * stations["rate"]) & (self.load > TUNING.noticeable_rise * before)
-        lowered = np.minimum(before / self.load.clip(min=TINY), TUNING.derating_step * derating)
+        hot_from = min(0.5, self.inputs.context.problem.services.requirements.network_utilisation)
+        hot = (self.load > hot_from * stations["rate"]) & (self.load > 1.01 * before)
+        lowered = np.minimum(before / self.load.clip(min=TINY), 0.97 * derating)
         derating = np.where(hot, lowered, derating)
-        return np.minimum(derating, _derating_of_like(stations, derating, hot)).clip(min=TUNING.least_derating)
+        return np.minimum(derating, _derating_of_like(stations, derating, hot)).clip(min=0.2)
 
 
 def _derating_of_like(stations: Records, derating: Floats, hot: Flags) -> Floats:
@@ -101,13 +104,13 @@ def _allowance(old: Floats, estimated: Floats, worst: Floats, limit: Floats, sla
     missed, room, failed = worst - estimated, limit - estimated, worst > limit
 
     # One that failed gets what the estimate missed, with a margin, and in any case more than before.
-    needed = np.where(failed, np.minimum(TUNING.allowance_margin * missed, TUNING.most_allowance_share * slack), 0.0)
+    needed = np.where(failed, np.minimum(_ALLOWANCE_MARGIN * missed, _MOST_ALLOWANCE_SHARE * slack), 0.0)
     # After a near miss no queue has overflowed, so it gets all that was missed, and a few more replicas may do.
-    needed = np.where(failed & (worst < TUNING.near_miss * limit), np.maximum(needed, missed), needed)
-    more_than_before = np.maximum(old, 0) + TUNING.allowance_growth * np.maximum(needed, 0)
+    needed = np.where(failed & (worst < 1.1 * limit), np.maximum(needed, missed), needed)
+    more_than_before = np.maximum(old, 0) + 0.2 * np.maximum(needed, 0)
     if_failed = np.maximum(needed, more_than_before)
 
     # One that held gets what the estimate missed, but never so much that it would seem to fail.
-    just_inside = room - TUNING.allowance_clearance * np.abs(room.clip(max=HUGE))
+    just_inside = room - 1e-6 * np.abs(room.clip(max=HUGE))
     if_held = np.minimum(np.maximum(old, missed), just_inside)
     return np.where(failed, if_failed, if_held)

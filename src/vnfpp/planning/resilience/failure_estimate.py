@@ -14,7 +14,6 @@ from vnfpp.models.tails.impairments import Impairments, joined
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.planning.local_search.state import SearchState
-from vnfpp.planning.tuning import TUNING
 from vnfpp.planning.violation import Measures, measure, violation
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.runtime.arrays import Records
@@ -33,7 +32,7 @@ def estimate_failures(work: Workspace, state: SearchState, service: int, rate: f
     entry, own = work.chains.services[service], state.services[NOW, service]
     counts = state.replicas.counts[entry.first : entry.first + entry.length]
     rows = _tally_survivors(work, state, service)
-    state.status[0].steps += rows // TUNING.failures_per_step
+    state.status[0].steps += rows // 4
     # A failure that takes no replica can still lengthen the routes.
     total, worst = _after(own, follow_replicas(work.chains, service, counts, rate))
     total *= own.failure_kinds > 0
@@ -44,7 +43,7 @@ def estimate_failures(work: Workspace, state: SearchState, service: int, rate: f
         for j in range(len(counts)):
             vnfs_down += left[j] == 0
         if vnfs_down:
-            total += TUNING.vnf_down_violation * vnfs_down
+            total += 3.0 * vnfs_down  # worse than most overloads
         else:
             missed, met = _after(own, follow_replicas(work.chains, service, left, rate))
             total += missed

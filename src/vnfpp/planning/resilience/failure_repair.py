@@ -6,6 +6,9 @@ from vnfpp.planning.resilience.exact_check import Inspection
 from vnfpp.planning.search import Candidate, Search
 from vnfpp.planning.tuning import TUNING
 
+_MOST_BREACHES_REPAIRED = 12  # where another placement holds: more are hardly ever mended, and slow to check
+_REPAIRS_OF_PROMISING = 3  # which one that is far cheaper gets all the same, to come down to that many
+
 
 class Checked(NamedTuple):
     candidate: Candidate
@@ -53,7 +56,7 @@ def repair_until_it_holds(search: Search, checked: Checked, rival: Checked | Non
         last = check(search, candidate)
         closest = min(closest, last, key=lambda checked: checked.rank)
         # Improving spends whatever slack the estimates show, and so makes new trouble where they are wrong.
-        poor = candidate.rank.fault or candidate.rank.energy > TUNING.repair_energy_tolerance * energy_before
+        poor = candidate.rank.fault or candidate.rank.energy > 1.005 * energy_before
         if poor and attempt < TUNING.most_repairs // 2:
             candidate = search.improve(candidate, steps)
             last = check(search, candidate)
@@ -65,5 +68,5 @@ def _is_out_of_reach(rival: Checked, last: Checked, repairs: int) -> bool:
     """Many breaches can have one cause, such as links that take over from their twins, so a far cheaper one goes on."""
     if rival.broken:
         return False
-    is_promising = TUNING.binding_energy_ratio * last.cost < rival.cost and repairs < TUNING.repairs_of_promising
-    return last.cost >= rival.cost or (len(last.broken) > TUNING.most_breaches_repaired and not is_promising)
+    is_promising = TUNING.binding_energy_ratio * last.cost < rival.cost and repairs < _REPAIRS_OF_PROMISING
+    return last.cost >= rival.cost or (len(last.broken) > _MOST_BREACHES_REPAIRED and not is_promising)

@@ -5,10 +5,11 @@ from vnfpp.planning.local_search.admission_gate import admits, in_zone
 from vnfpp.planning.local_search.delta_cost import keep_if_below, lift, place, revert
 from vnfpp.planning.local_search.moves.targets import choose_target, open_chance
 from vnfpp.planning.local_search.state import NONE, SearchState, random_slot_on
-from vnfpp.planning.tuning import TUNING
 from vnfpp.runtime.arrays import Ints, wide
 from vnfpp.runtime.jit import contains, inline, subroutine
 from vnfpp.runtime.rng import Stream, chance
+
+_MOST_EVICTED = 4  # in one exchange: longer ones are hardly ever kept
 
 
 @inline
@@ -20,14 +21,14 @@ def exchange(work: Workspace, state: SearchState, slot: int, overfills: bool, ce
         return False
     chosen, count = state.lists.chosen, 1
     chosen[0] = slot
-    swaps = state.servers[b].held > 0 and chance(rng, TUNING.swap_back_chance)
+    swaps = state.servers[b].held > 0 and chance(rng, 1 / 3)
     while True:
         giver = NONE if overfills else _short_of_room(state, chosen[:count], a, b)
         if giver == NONE and swaps and count == 1:
             giver = b
         if giver == NONE:
             return cross_over(work, state, count, a, b, ceiling)
-        if count > TUNING.most_evicted or state.servers[giver].held == 0:
+        if count > _MOST_EVICTED or state.servers[giver].held == 0:
             return False
         other = random_slot_on(state, giver, rng)
         if contains(chosen[:count], other) or not in_zone(state, state.slots[other].vnf, a if giver == b else b):

@@ -7,7 +7,6 @@ from vnfpp.planning.local_search.admission_gate import admits
 from vnfpp.planning.local_search.delta_cost import keep_if_below, lift_service, place, revert
 from vnfpp.planning.local_search.moves.targets import choose_target, open_chance
 from vnfpp.planning.local_search.state import NONE, SearchState, random_slot_on, service_of_slot
-from vnfpp.planning.tuning import TUNING
 from vnfpp.runtime.jit import inline, subroutine
 from vnfpp.runtime.rng import Stream, chance
 
@@ -19,7 +18,7 @@ def relocate_service(work: Workspace, state: SearchState, slot: int, ceiling: fl
     if target == NONE or not _may_relocate(state, service) or not state.servers[target].owned:
         return False
     other = _service_to_send_back(work, state, service, target, rng)
-    any_server = state.servers[target].held == 0 or chance(rng, TUNING.open_in_rack_chance)
+    any_server = state.servers[target].held == 0 or chance(rng, 0.25)
     lift_service(work, state, service)
     if other != NONE:
         lift_service(work, state, other)
@@ -70,6 +69,6 @@ def _service_to_send_back(work: Workspace, state: SearchState, service: int, tar
     other = service_of_slot(state, random_slot_on(state, target, rng))
     if other == service or not _may_relocate(state, other):
         return NONE
-    if count_replicas(work, state, other) >= TUNING.most_swapped_replicas or chance(rng, TUNING.lone_service_chance):
+    if count_replicas(work, state, other) >= 40 or chance(rng, 1 / 3):  # a large one would rarely fit
         return NONE
     return other

@@ -19,6 +19,7 @@ from vnfpp.runtime.arrays import wide
 from vnfpp.runtime.jit import inline, subroutine
 from vnfpp.runtime.rng import Stream, below, chance, coin
 
+_TRIES_FOR_DONOR = 64  # to find a VNF that can give up its place in a full pool
 _KINDS = 3
 _DROP, _ADD, _TRADE = range(_KINDS)
 
@@ -65,7 +66,7 @@ def _choose_vnfs(work: Workspace, state: SearchState, vnf: int, rng: Stream) -> 
 def _find_donor(state: SearchState, vnf: int, rng: Stream) -> int:
     """A VNF of the same pool with a replica to spare. Failing that, any VNF, which the gate will then refuse."""
     donor = NONE
-    for _ in range(min(len(state.vnfs), TUNING.tries_for_donor)):
+    for _ in range(min(len(state.vnfs), _TRIES_FOR_DONOR)):
         donor = below(rng, len(state.vnfs))
         if state.vnfs[donor].pool == state.vnfs[vnf].pool and may_lose_replica(state, donor):
             break
@@ -83,9 +84,9 @@ def _server_for_new_replica(
 ) -> int:
     if vacated != NONE and admits(state, vnf, vacated) and coin(rng):
         return vacated
-    for _ in range(TUNING.tries_for_room):
+    for _ in range(8):
         sibling = random_slot_of_vnf(state, vnf, rng)
-        opening = TUNING.open_share_for_new * open_chance(state, sibling, may_overfill)
+        opening = 0.3 * open_chance(state, sibling, may_overfill)
         server = choose_target(work, state, sibling, opening, rng)
         if server == NONE or not admits(state, vnf, server):
             continue

@@ -5,17 +5,18 @@ from vnfpp.planning.local_search.admission_gate import in_zone, verdict
 from vnfpp.planning.local_search.moves.exchange import cross_over
 from vnfpp.planning.local_search.moves.targets import choose_target
 from vnfpp.planning.local_search.state import NONE, SearchState
-from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.rules.rule import ADMITTED
 from vnfpp.runtime.arrays import wide
 from vnfpp.runtime.jit import inline, subroutine
 from vnfpp.runtime.rng import Stream, coin
 
+_OPEN_CHANCE_SWAP = 0.6  # a whole server's replicas are best moved to an empty one
+
 
 @inline
 def swap_servers(work: Workspace, state: SearchState, slot: int, ceiling: float, rng: Stream) -> bool:
     a = wide(state.replicas.server[slot])
-    b = choose_target(work, state, slot, TUNING.open_chance_swap, rng)
+    b = choose_target(work, state, slot, _OPEN_CHANCE_SWAP, rng)
     if b in (NONE, a) or not state.servers[b].owned:
         return False
     can_merge = verdict(state, state.slots[slot].vnf, b) == ADMITTED

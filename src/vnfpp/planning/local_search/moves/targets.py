@@ -3,17 +3,19 @@
 from vnfpp.models.incremental import NOW
 from vnfpp.models.workspace import Workspace
 from vnfpp.planning.local_search.state import NONE, SearchState, rack_servers, random_active_server, service_of_slot
-from vnfpp.planning.tuning import TUNING
 from vnfpp.runtime.arrays import wide
 from vnfpp.runtime.jit import inline, subroutine
 from vnfpp.runtime.rng import Stream, below, chance, coin, less_same_or_more, uniform
+
+_OPEN_CHANCE = 0.01  # a server that is off hardly ever pays
+_OPEN_CHANCE_NEEDED = 0.3  # unless limits are missed, or servers are overfull
 
 
 @inline
 def open_chance(state: SearchState, slot: int, may_overfill: bool) -> float:
     """How often to try a server that is off."""
     violated = state.services[NOW, service_of_slot(state, slot)].violation > 0
-    return TUNING.open_chance_needed if may_overfill or violated else TUNING.open_chance
+    return _OPEN_CHANCE_NEEDED if may_overfill or violated else _OPEN_CHANCE
 
 
 @subroutine
@@ -21,19 +23,19 @@ def choose_target(work: Workspace, state: SearchState, slot: int, opening: float
     """Near the replica's chain or ends, or any that is on. With the chance `opening`, one that is off, or NONE."""
     vnf, draw = state.vnfs[state.slots[slot].vnf], uniform(rng)
     running = vnf.running_stop - vnf.running_first
-    if running > 0 and chance(rng, TUNING.running_server_chance):
+    if running > 0 and chance(rng, 1 / 3):  # which saves a start
         return state.running[vnf.running_first + below(rng, running)]
     beside, anywhere = _neighbours_server(work, state, slot, rng), wide(random_active_server(state, rng))
     opens = chance(rng, opening)
     if opens:
-        rack = _rack_near(state, vnf.service, beside if draw > TUNING.open_beside_above else anywhere, draw, rng)
-        return server_to_open(state, random_rack(state, rng) if draw < TUNING.open_anywhere_below else rack, rng)
-    if draw < TUNING.beside_below:
+        rack = _rack_near(state, vnf.service, beside if draw > 0.3 else anywhere, draw, rng)
+        return server_to_open(state, random_rack(state, rng) if draw < 0.1 else rack, rng)
+    if draw < 0.15:  # which takes the leg off the network
         return beside
-    if draw < TUNING.anywhere_below:
-        return _quieter_server(work, state, anywhere, rng) if vnf.log_idle > TUNING.quiet_log_idle else anywhere
+    if draw < 0.55:  # where most packing gains are
+        return anywhere
     servers = rack_servers(state, _rack_near(state, vnf.service, beside, draw, rng))
-    for _ in range(TUNING.tries_in_rack):
+    for _ in range(6):
         server = servers[_early_index(len(servers), rng)]
         if state.servers[server].held:
             return server
@@ -44,7 +46,7 @@ def choose_target(work: Workspace, state: SearchState, slot: int, opening: float
 def server_to_open(state: SearchState, rack: int, rng: Stream) -> int:
     """One of a rack's servers that are off, most often its best. NONE if there is none."""
     servers, found = rack_servers(state, rack), NONE
-    for server in servers[int(uniform(rng) ** TUNING.best_first_exponent * len(servers)) :]:
+    for server in servers[int(uniform(rng) ** 3 * len(servers)) :]:
         if state.servers[server].held == 0 and state.servers[server].owned:
             found = server
             if coin(rng):
@@ -72,20 +74,10 @@ def _neighbours_server(work: Workspace, state: SearchState, slot: int, rng: Stre
 
 
 @inline
-def _quieter_server(work: Workspace, state: SearchState, server: int, rng: Stream) -> int:
-    """A server is idle only while all its replicas are, so quiet ones belong together."""
-    for _ in range(below(rng, TUNING.quiet_tournament)):
-        rival = random_active_server(state, rng)
-        if work.sums.stations[NOW, rival].log_idle > work.sums.stations[NOW, server].log_idle:
-            server = rival
-    return server
-
-
-@inline
 def _rack_near(state: SearchState, service: int, server: int, draw: float, rng: Stream) -> int:
     """A server's own rack. For a high draw, or a lone server: one near to that, or to the service's ends."""
     rack = wide(state.servers[server].rack)
-    if draw <= TUNING.nearby_rack_above and len(rack_servers(state, rack)) > 1:
+    if draw <= 0.85 and len(rack_servers(state, rack)) > 1:
         return rack
     ends_row, row = state.services[NOW, service].ends_row, rack
     if ends_row != NONE and coin(rng):
