@@ -25,7 +25,7 @@ from vnfpp.planning.construct.server_selection import select_servers
 from vnfpp.planning.context import Context
 from vnfpp.planning.local_search.annealing import NEVER, Schedule
 from vnfpp.planning.local_search.solution import Solution
-from vnfpp.planning.search_inputs import Setup
+from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.problem.placement import make_replicas, usage
 from vnfpp.runtime.rng import stream
 
@@ -114,10 +114,10 @@ def test_scoring_a_solution_moves_nothing():
     for seed in range(20):
         problem = problem_of(*fleets.tiny(seed))
         instance = Context(problem, problem.network)
-        setup = Setup(instance, find_minimum(instance), instance.zones)
+        inputs = SearchInputs(instance, find_minimum(instance), instance.zones)
         counts = instance.most_replicas
         hosts = np.repeat(instance.zones.allowed.argmax(axis=1)[instance.zones.of_vnf], counts)
-        solution = Solution(setup, select_servers(instance, counts), make_replicas(counts, hosts))
+        solution = Solution(inputs, select_servers(instance, counts), make_replicas(counts, hosts))
         solution.refresh()
         assert solution.replicas.server.tolist() == hosts.tolist()
 
@@ -126,10 +126,10 @@ def test_scoring_a_solution_moves_nothing():
 def test_the_running_totals_of_a_search_state_equal_scores_from_nothing(seed):
     problem = problem_of(fleets.data_centre(3, 8, seed, 9e6), fleets.workload(12, seed, ingress="gateway", top=4e6))
     instance = Context(problem, problem.network)
-    setup = Setup(instance, find_minimum(instance), instance.zones)
-    selection = select_servers(instance, setup.minimum.replicas)
-    counts, quotas = first_counts(setup, selection)
-    solution = Solution(setup, selection, make_replicas(counts, np.full(counts.sum(), -1)))
+    inputs = SearchInputs(instance, find_minimum(instance), instance.zones)
+    selection = select_servers(instance, inputs.minimum.replicas)
+    counts, quotas = first_counts(inputs, selection)
+    solution = Solution(inputs, selection, make_replicas(counts, np.full(counts.sum(), -1)))
     assert fill_gaps(solution, quotas)
     solution.eliminate_servers(30_000, 5000, stream(seed, "test"))
     solution.anneal(Schedule(100_000, hot=0.3, cold=0.1, refresh_every=NEVER, may_overfill=True), stream(0, "test"))

@@ -85,7 +85,7 @@ def work_off_overfill(
 @inline
 def _relieve(work: Workspace, state: SearchState, attempt: Attempt, server: int, ceiling: float, rng: Stream) -> bool:
     """Make the best move or swap between an overfull server and the first other with which one helps."""
-    offset = random_offset(rng)
+    offset, refused = random_offset(rng), 0
     here = weighted_overfill(state, attempt, server, NONE, NONE)
     for k in range(count_targets(state, attempt, server)):
         target = nth_target(state, attempt, server, k, offset)
@@ -99,6 +99,9 @@ def _relieve(work: Workspace, state: SearchState, attempt: Attempt, server: int,
             if overfill(state, target) > 0:
                 attempt.status[0].overfull = add_once(attempt.overfull, attempt.status[0].overfull, target)
             return True
+        refused += 1
+        if refused == 8:  # the weights are raised instead
+            break
     return False
 
 

@@ -10,7 +10,7 @@ from vnfpp.models.incremental import NOW
 from vnfpp.models.workspace import Workspace
 from vnfpp.planning.local_search.admission_gate import admits
 from vnfpp.planning.local_search.delta_cost import cost
-from vnfpp.planning.local_search.moves.targets import server_to_open
+from vnfpp.planning.local_search.moves.targets import random_rack, server_to_open
 from vnfpp.planning.local_search.overfill_repair import (
     Attempt,
     add_once,
@@ -33,7 +33,7 @@ from vnfpp.planning.local_search.state import (
 )
 from vnfpp.planning.tuning import HUGE, ROUNDING, TUNING
 from vnfpp.runtime.jit import inline, kernel, subroutine
-from vnfpp.runtime.rng import Stream, below, coin, less_same_or_more, uniform
+from vnfpp.runtime.rng import Stream, below, chance, coin, less_same_or_more, uniform
 
 _ELIMINATION_DRAWS = 300  # with no promising change among so many, there is taken to be none
 _LEAST_PATIENCE = 3000  # steps for one attempt. Most succeed soon or never, so more is drawn by logarithms
@@ -118,13 +118,14 @@ def _choose_to_close(state: SearchState, attempt: Attempt, draw: float, rng: Str
 
 @inline
 def _choose_to_open(state: SearchState, attempt: Attempt, opens: bool, closed_rack: int, rng: Stream) -> None:
-    """About as many as are closed, each beside a server that is on."""
+    """About as many as are closed: in one fresh rack, or else each beside a server that is on."""
     count = attempt.status[0].closing
+    fresh_rack = random_rack(state, rng) if chance(rng, 1 / 3) else NONE
     if opens and count:
         for _ in range(max(1, count + less_same_or_more(rng))):
             stays_in_rack = closed_rack == NONE and coin(rng)
             beside = attempt.servers[0] if stays_in_rack else random_active_server(state, rng)
-            server = server_to_open(state, state.servers[beside].rack, rng)
+            server = server_to_open(state, state.servers[beside].rack if fresh_rack == NONE else fresh_rack, rng)
             if server != NONE and state.servers[server].rack != closed_rack:
                 count = add_once(attempt.servers, count, server)
     attempt.status[0].chosen = count
@@ -175,25 +176,31 @@ def _evict(work: Workspace, state: SearchState, attempt: Attempt, slot: int, cei
     """Send a replica to where it overfills least, of the servers at which the cost does not rise much."""
     status, margin = state.status[0], 0.5 * state.penalties[0].unit  # the saving comes only at the end
     offset, allowance, refused_harm = random_offset(rng), max(status.cost, ceiling) + margin, -1.0
-    for _ in range(9):
-        target, harm = _least_harmed(state, attempt, slot, offset, refused_harm)
+    for tried in range(9):
+        own_rack_only = tried == 1  # a first refusal is often the price of leaving the rack
+        target, harm = _least_harmed(state, attempt, slot, offset, refused_harm, own_rack_only)
         if target == NONE:
-            break
+            continue
         opening = 0.0 if state.servers[target].held else state.servers[target].power + margin
         if move_or_swap(work, state, attempt, slot, NONE, target, allowance + opening):
             return True
-        refused_harm = harm
+        if not own_rack_only:
+            refused_harm = harm
     return False
 
 
 @inline
-def _least_harmed(state: SearchState, attempt: Attempt, slot: int, offset: int, above: float) -> tuple[int, float]:
+def _least_harmed(
+    state: SearchState, attempt: Attempt, slot: int, offset: int, above: float, own_rack_only: bool
+) -> tuple[int, float]:
     """The target that a replica would harm least, of those that it harms by more than `above`, and that harm."""
     vnf, server = state.slots[slot].vnf, state.replicas.server[slot]
     chosen, least, targets = NONE, np.inf, count_targets(state, attempt, server)
     for k in range(targets):
         target = nth_target(state, attempt, server, k, offset)
         if target == NONE or state.servers[target].closing or not admits(state, vnf, target):
+            continue
+        if own_rack_only and state.servers[target].rack != state.servers[server].rack:
             continue
         harm = 1e-6 * k + weighted_overfill(state, attempt, target, NONE, vnf)  # ties go to the first
         harm -= weighted_overfill(state, attempt, target, NONE, NONE)

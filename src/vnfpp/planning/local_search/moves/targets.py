@@ -33,7 +33,8 @@ def choose_target(work: Workspace, state: SearchState, slot: int, opening: float
     if draw < 0.15:  # which takes the leg off the network
         return beside
     if draw < 0.55:  # where most packing gains are
-        return anywhere
+        is_quiet = vnf.log_idle > -0.4  # idle for two thirds of the time
+        return _quieter_server(work, state, anywhere, rng) if is_quiet else anywhere
     servers = rack_servers(state, _rack_near(state, vnf.service, beside, draw, rng))
     for _ in range(6):
         server = servers[_early_index(len(servers), rng)]
@@ -71,6 +72,16 @@ def _neighbours_server(work: Workspace, state: SearchState, slot: int, rng: Stre
         packet_hash = (slot - replicas.first[vnf] + packet_hash) / replicas.counts[vnf]
     count = replicas.counts[other]
     return wide(replicas.server[replicas.first[other] + min(int(packet_hash * count), count - 1)])
+
+
+@inline
+def _quieter_server(work: Workspace, state: SearchState, server: int, rng: Stream) -> int:
+    """A server is idle only while all its replicas are, so quiet ones belong together."""
+    for _ in range(below(rng, 4)):
+        rival = random_active_server(state, rng)
+        if work.sums.stations[NOW, rival].log_idle > work.sums.stations[NOW, server].log_idle:
+            server = rival
+    return server
 
 
 @inline
