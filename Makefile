@@ -4,7 +4,7 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
 CLUSTER := $(if $(shell command -v kube-apiserver),,$(if $(CONDA),.venv/kubernetes))
 
-.PHONY: setup quick test pytest lint format test-slurm test-kubernetes test-browser test-snapshot stored-values benchmark snapshot verify redraw
+.PHONY: setup quick test pytest lint format test-slurm test-conda test-kubernetes test-browser test-snapshot stored-values benchmark snapshot verify redraw
 
 setup: .venv/installed
 	$(MAKE) --no-print-directory --jobs 2 .venv/compiled-plan .venv/compiled-solve
@@ -23,11 +23,11 @@ SITE := examples/operator/cabling.csv --nodes examples/operator/inventory.csv --
 	.venv/bin/vnfpp export $@.out --out $@.out/placement.png --force > /dev/null
 	touch $@
 
-# Byte-compiling is left to compileall, which uses every core; it only saves time, so it may fail.
+# Python byte-compiles a module when it is first imported, which most of those installed never are.
+unexport PYTHONDONTWRITEBYTECODE
 .venv/installed: pyproject.toml constraints.txt
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
 	.venv/bin/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e ".[workflow,dev]"
-	-.venv/bin/python -m compileall -q -j0 -x '/tests?/' .venv/lib src
 	touch $@
 
 quick: .venv/installed
@@ -38,7 +38,7 @@ test: .venv/installed
 	$(MAKE) --no-print-directory --jobs 2 lint pytest
 
 pytest: .venv/installed
-	NUMBA_BOUNDSCHECK=1 .venv/bin/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	NUMBA_BOUNDSCHECK=1 OPENBLAS_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed
 	.venv/bin/ruff check .
@@ -54,6 +54,9 @@ format: .venv/installed
 
 test-slurm: .venv/installed
 	.venv/bin/pytest -m slurm
+
+test-conda: .venv/installed
+	.venv/bin/pytest -m conda
 
 test-kubernetes: .venv/installed $(CLUSTER)
 	PATH="$(CURDIR)/.venv/kubernetes/bin:$$PATH" .venv/bin/pytest -m kubernetes

@@ -1,6 +1,6 @@
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.14")
 
 
 CHECKOUT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).absolute()
@@ -12,8 +12,10 @@ configfile: str(CHECKOUT / "config/config.yaml")
 include: "workflow/rules/common.smk"
 include: "workflow/rules/networks.smk"
 include: "workflow/rules/runs.smk"
+include: "workflow/rules/timing.smk"
 include: "workflow/rules/questions.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/container.smk"
 
 
 rule all:

@@ -1,7 +1,7 @@
 """What the paper's grid cost, from the snapshot's jobs.csv."""
 
 import heapq
-import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,14 @@ from harness import Rows, main
 
 from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
-from vnfpp.experiments.snapshot.job_costs import Job, jobs_of
-from vnfpp.experiments.snapshot.part_files import parts_of
+from vnfpp.experiments.snapshot.job_costs import jobs_of
+from vnfpp.experiments.snapshot.part_files import Part, parts_of
+from vnfpp.search.registry import ALGORITHMS
 
 ROOT = Path(__file__).parent.parent
 JOBS = ROOT / "results/published/jobs.csv"
 CORES = 16
+PARALLEL_SPEED_UP = 6  # of a timed run on those cores. It is a guess, as we have measured on two
 
 
 def core_hours() -> Rows:
@@ -46,42 +48,44 @@ def _jobs_of_config(grid: Grid) -> pd.DataFrame:
 
     Runs take time in proportion to their seeds, and RQ1 to its solutions. All other jobs take as long as they did.
     """
-    stored, paper = pd.read_csv(JOBS).set_index(["rule", "job", "scale"]), _grid("paper.yaml")
+    stored, paper = pd.read_csv(JOBS), _grid("paper.yaml").config
+    stored["job"] = stored["job"].str.replace(r"/seeds?-[\d-]+$", "", regex=True)  # all the seeds together
+    spent = stored.eval("seconds = seconds * threads").groupby(["rule", "job", "scale"])["seconds"].sum()
     rows = []
     for part in parts_of(grid):
-        for job in jobs_of(part, grid):
-            threads, seconds = job.needs.threads, _stored_core_seconds(stored, job, part.scale, paper)
-            if job.rule == "solve":
-                topology, scale, model, variant = job.name.split("/")
-                seeds, per_seed = grid.seeds(grid.site(topology, scale)), seconds / paper.config.seeds
-                # Where each seed has one thread, the last of them may leave some idle.
-                seconds = per_seed * (seeds if grid.is_timed(model, variant) else math.ceil(seeds / threads) * threads)
-            elif job.rule == "table_lengths":
-                seconds *= grid.config.rq1.solutions / paper.config.rq1.solutions
-            rows.append((job.rule, job.name, part.scale, threads, seconds / threads))
+        for job in jobs_of(part, grid, CORES):
+            if job.rule == "timing":
+                seconds = sum(_timing_seconds(grid, part, spent / paper.seeds))
+            elif job.rule in ("solve", "plans"):
+                share = len(job.seeds) / paper.seeds if job.seeds else 1 / paper.rq7.seeds
+                seconds = share * spent[job.rule, job.name.rpartition("/")[0], part.scale]
+            else:
+                share = grid.config.rq1.solutions / paper.rq1.solutions if job.rule == "table_lengths" else 1
+                seconds = share * spent[job.rule, job.name, part.scale] / job.needs.threads
+            rows.append((job.rule, job.name, part.scale, job.needs.threads, seconds))
     jobs = pd.DataFrame(rows, columns=["rule", "job", "scale", "threads", "seconds"])
     return jobs.drop_duplicates(["rule", "job", "scale"], ignore_index=True)
 
 
-def _stored_core_seconds(stored: pd.DataFrame, job: Job, scale: int, paper: Grid) -> float:
-    name, share = job.name, 1.0
-    if job.rule == "plans" and (job.rule, name, scale) not in stored.index:  # one stored job has all of RQ7's seeds
-        name, share = name.rpartition("/")[0], 1 / paper.config.rq7.seeds
-    row = stored.loc[job.rule, name, scale]
-    return share * row["threads"] * row["seconds"]
+def _timing_seconds(grid: Grid, part: Part, per_seed: pd.Series) -> Iterator[float]:
+    for site in (site for site in grid.timed_sites(part.question) if site.scale == part.scale):
+        for series in grid.timed_series(part.question, site):
+            name = f"{site.topology}/{site.scale}/{series.model}/{series.variant}"
+            speed_up = PARALLEL_SPEED_UP if ALGORITHMS[grid.variant(series.variant).algorithm].parallel else 1
+            yield grid.timed_seeds(site) * per_seed["solve", name, site.scale] / speed_up
 
 
 def replay(jobs: pd.DataFrame, cores: int) -> float:
     """The seconds until all have ended, if tables start first, and then the longest job that is ready and fits.
 
-    A batch of runs waits for its network's tables, and the hypervolumes of a scale for all its batches.
+    Runs wait for their network's tables, and the timing and hypervolumes of a scale for all its runs.
     """
     waiting, running, now, free = list(jobs.sort_values("seconds", ascending=False).itertuples()), [], 0.0, cores
 
     def waits_for(job: Any, other: Any) -> bool:
         if job.rule == "solve":
             return other.rule == "tables" and job.job.startswith(f"{other.job}/")
-        return job.rule == "hypervolume" and other.rule == "solve" and other.scale == job.scale
+        return job.rule in ("timing", "hypervolume") and other.rule == "solve" and other.scale == job.scale
 
     before = {job.Index: {other.Index for other in waiting if waits_for(job, other)} for job in waiting}
     ended: set[int] = set()

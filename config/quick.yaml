@@ -5,7 +5,7 @@ scales: [500]
 seeds: 3
 fewer_seeds: []
 evaluations: 1000
-threads: 1
+timing: {seeds: 1}
 rq1: {problems: 4, solutions: 250}
 rq6: {bound_seeds: 1}
 rq7: {seeds: 1, effort: 0.02, hours: 4}

@@ -1,3 +1,4 @@
+import gc
 import json
 import subprocess
 import sys
@@ -23,6 +24,7 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """The slowest file goes first, so that the other process of `make test` does the rest meanwhile."""
     items.sort(key=lambda item: item.path.name != "test_pipeline.py")
+    gc.freeze()  # or each full collection would walk through all that has been imported
 
 
 def random_network(seed, rate_per_port=20, varied=False):

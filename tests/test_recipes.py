@@ -45,7 +45,7 @@ def test_a_new_rule_is_read_checked_kept_and_proved(tmp_path):
     (rules / "replicas_per_server.py").write_text(RULE)
     registry = (rules / "registry.py").read_text().replace("RULES: ", RULE_IMPORT + "RULES: ")
     (rules / "registry.py").write_text(registry.replace("    Licences,\n", "    Licences,\n    ReplicasPerServer,\n"))
-    paths = os.pathsep.join(map(str, (tmp_path, ROOT / "benchmarks")))
+    paths = os.pathsep.join(map(str, (tmp_path, ROOT / "tests")))
     script = [sys.executable, ROOT / "tests/new_rule.py"]
     done = subprocess.run(script, cwd=tmp_path, env=os.environ | {"PYTHONPATH": paths}, capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, "all hold\n"), done.stderr

@@ -21,7 +21,6 @@ SMALL = {
     "scales": [150],
     "seeds": 1,
     "evaluations": 2000,  # enough for every epoch, and for a dozen generations
-    "threads": 1,
     "rq1": {"problems": 3, "solutions": 100},
     "rq6": {"bound_seeds": 1},
     "rq7": {"seeds": 1, "effort": 0.02, "hours": 2},

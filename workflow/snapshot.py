@@ -13,13 +13,11 @@ import psutil
 from vnfpp.errors import InputError, many
 from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
-from vnfpp.experiments.measures.solver_runs import delete_runs_of_other_processors
 from vnfpp.experiments.snapshot.job_costs import jobs_of, measured_use
 from vnfpp.experiments.snapshot.part_files import (
     UNKNOWN_COMMIT,
     Part,
     Stored,
-    batches_of,
     has_examples,
     intact_parts,
     keys_read,
@@ -88,9 +86,7 @@ def run_workflow(part: Part, grid: Grid, configfile: Path) -> Measured:
 
 def make(part: Part, grid: Grid, configfile: Path, folder: Path) -> None:
     results = results_of(grid)
-    timed = [batch for batch in batches_of(part, grid) if grid.is_timed(batch.series.model, batch.series.variant)]
-    if deleted := sum(delete_runs_of_other_processors(batch.record(results)) for batch in timed):
-        print(f"{many(deleted, 'run')} of another processor will be timed again.", file=sys.stderr)
+    (results / "measures" / part.question / "times.parquet").unlink(missing_ok=True)  # it may be another machine's
     measured = run_workflow(part, grid, configfile)
     # The pipeline reuses runs, whichever libraries made them.
     if stale := differences_from_replays({part: measured}, grid)[part]:
@@ -104,7 +100,7 @@ def make(part: Part, grid: Grid, configfile: Path, folder: Path) -> None:
         "config": keys_read(part, grid.config),
         "machine": this_machine(),
         "versions": library_versions(),
-        "jobs": [measured_use(results, job, available_threads()) for job in jobs_of(part, grid)],
+        "jobs": [measured_use(results, job, available_threads()) for job in jobs_of(part, grid, available_threads())],
     }
     write_part(folder, part, grid, Stored(measured.measures, about), measured.examples, measured.best_known)
 

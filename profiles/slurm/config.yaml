@@ -6,6 +6,9 @@ local-cores: 2
 retries: 2  # the second try asks for twice the memory and time, the third for three times
 keep-going: true
 latency-wait: 60
+set-resources:
+  timing:
+    slurm_extra: "'--exclusive'"  # so that nothing else runs on its node
 
 # default-resources:
 #   slurm_account: my_account

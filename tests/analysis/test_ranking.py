@@ -4,19 +4,26 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from vnfpp.analysis.friedman import friedman
 from vnfpp.analysis.ranking import holm, ranking, seeds_needed, tally
 from vnfpp.analysis.statistics import convergence, paired_leads, paired_tests
+from vnfpp.analysis.subsets import latency_loss_correlation
 from vnfpp.experiments.report.conclusions import takeover_scale
-from vnfpp.figures.latex import ranking_table
+from vnfpp.experiments.report.table_views import views
+from vnfpp.figures.latex import latex_table
 
 PROBLEMS = np.linspace(0.5, 0.7, 31)
 NOISE = np.random.default_rng(0).normal(0, 1e-5, (4, 31))
 
 
 def runs_of(scale=500, **hypervolumes):
-    place = {"topology": "dcell", "scale": scale, "seed": range(31), "seconds": 1.0, "igd_plus": 0.1}
+    place = {"topology": "dcell", "scale": scale, "seed": range(31), "servers": 420, "seconds": 1.0, "igd_plus": 0.1}
     frames = [pd.DataFrame(place | {"series": name, "hypervolume": values}) for name, values in hypervolumes.items()]
     return pd.concat(frames, ignore_index=True)
+
+
+def ranking_table(table):
+    return latex_table(views({"rq3_ranking": table})["rq3_ranking"])
 
 
 def test_holm_on_a_worked_example():
@@ -33,10 +40,35 @@ def test_bold_follows_the_paired_test_and_not_the_median():
     assert table["mark"].tolist() == ["", "worse", "level", "worse"]
     assert (table["holm_p"][3] < 1e-4, table["rank_biserial"][3]) == (True, -1)
     latex = ranking_table(table)
-    assert r"\textbf{my\_own}" in latex
-    assert r"\textbf{IBEA" not in latex
-    assert r" & my\_own & & & 0/0/1 & " in latex
-    assert {line.count("&") for line in latex.splitlines()} == {0, 8}
+    assert r"Network, servers & Epoch & IBEA & my\_own & PPLS/D" in latex
+    assert (
+        r"DCell, 420 & \textbf{0.6000} (1) & 0.6020 $-$ (3) & \textbf{0.6000 $\approx$} (1) & 0.5700 $-$ (4)" in latex
+    )
+    assert " &  & 0 / 1 / 0 & 0 / 0 / 1 & 0 / 1 / 0 " in latex
+
+
+def test_a_wide_ranking_is_split_and_says_who_scores_outside_the_budget():
+    runs = runs_of(allocate=PROBLEMS, **{f"rival-{k}": PROBLEMS - k / 100 for k in range(11)})
+    latex = ranking_table(ranking(runs))
+    assert latex.count(r"\begin{tabular}") == 2
+    assert r"Allocate$^\ddagger$" in latex
+    assert "which the budget of evaluations does not count" in latex
+
+
+def test_friedmans_ranks_on_a_worked_example():
+    leads = [(1, 2, 3)] * 8 + [(2, 1, 3)] * 2
+    runs = pd.concat(runs_of(k, a=PROBLEMS + a, b=PROBLEMS + b, c=PROBLEMS + c) for k, (a, b, c) in enumerate(leads))
+    ranks, p = friedman(runs)
+    assert ranks[["series", "mean_rank"]].to_numpy().tolist() == [["c", 1], ["b", 2.2], ["a", 2.8]]
+    assert ranks["friedman_p"][0] == pytest.approx(np.exp(-16.8 / 2))  # chi-squared, with two degrees of freedom
+    assert ranks["critical_difference"][0] == pytest.approx(2.343 * np.sqrt(12 / 60), abs=1e-3)  # Demšar's Table 5
+    assert p["b"]["c"] < 0.05 < p["a"]["b"]
+
+
+def test_the_correlation_of_latency_and_loss_is_of_ranks():
+    front = np.array([[1, 0.1, 9], [2, 0.2, 8], [30, 0.3, 7], [40, 0.25, 6]])
+    assert latency_loss_correlation(front) == pytest.approx(0.8)
+    assert np.isnan(latency_loss_correlation(front * [1, 0, 1]))
 
 
 def test_marks_are_against_the_chosen_algorithm_and_are_tallied_over_networks():

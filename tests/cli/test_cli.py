@@ -154,6 +154,22 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
+# The installed command, in 16 processes. They fork once the modules are imported, which compiles nothing.
+SIXTEEN_JOBS = """
+import multiprocessing, runpy, sys
+import pandas, vnfpp.cli, vnfpp.search.solve
+
+def job(i):
+    sys.argv = [f"{sys.argv[1]}/bin/vnfpp", "solve", "dcell:2", "--algorithm", "initial", "--out", f"out{i}"]
+    runpy.run_path(sys.argv[0], run_name="__main__")
+
+assert vnfpp.__file__.startswith(sys.argv[1])
+jobs = [multiprocessing.get_context("fork").Process(target=job, args=[i]) for i in range(16)]
+[job.start() for job in jobs]
+print([job.join() or job.exitcode for job in jobs])
+"""
+
+
 def test_sixteen_jobs_start_together_from_a_wheel_on_a_cold_cache(tmp_path):
     project, site = tmp_path / "project", tmp_path / "site"
     shutil.copytree(ROOT / "src/vnfpp", project / "src/vnfpp", ignore=shutil.ignore_patterns("__pycache__"))
@@ -171,9 +187,8 @@ def test_sixteen_jobs_start_together_from_a_wheel_on_a_cold_cache(tmp_path):
         "VNFPP_CACHE": str(project / "LICENSE"),
         "TMPDIR": str(tmp_path),
     }
-    arguments = [sys.executable, site / "bin/vnfpp", "solve", "dcell:2", "--algorithm", "initial", "--out"]
-    jobs = [subprocess.Popen([*arguments, f"out{i}"], cwd=tmp_path, env=environment) for i in range(16)]
-    assert [job.wait() for job in jobs] == [0] * 16
+    done = subprocess.check_output([sys.executable, "-c", SIXTEEN_JOBS, site], cwd=tmp_path, env=environment, text=True)
+    assert done.splitlines()[-1] == str([0] * 16)
     assert len({(tmp_path / f"out{i}/front.csv").read_text() for i in range(16)}) == 1
     assert list(tmp_path.glob("vnfpp-*/**/*.nbc"))
     assert sorted(site.rglob("*")) == installed

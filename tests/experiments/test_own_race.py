@@ -14,12 +14,16 @@ from vnfpp.analysis.subsets import igd_plus
 from vnfpp.experiments.config.families import build_family_member
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
+from vnfpp.experiments.report.captions import Race
+from vnfpp.experiments.report.figures_and_tables import write_answers
+from vnfpp.experiments.report.page import write_report
 from vnfpp.experiments.snapshot.part_files import Part, read_best_known, read_part, write_part
 from vnfpp.experiments.snapshot.published_runs import PublishedRuns
 from vnfpp.experiments.snapshot.replay import Task, replay
 from vnfpp.problem.normalisation import PAPER
 from vnfpp.settings import Hardware
 from vnfpp.storage.parquet import read_measures
+from vnfpp.storage.table_cache import read_network
 
 PUBLISHED = ROOT / "results/published"
 JELLYFISH = f"{ROOT}/examples/jellyfish.py:jellyfish"
@@ -60,7 +64,12 @@ def test_only_the_users_algorithm_runs_beside_the_published_ones(tmp_path):
     assert pd.read_csv(workflow.results / "tables/table3.csv").empty
     page = (workflow.results / "report.html").read_text()
     assert all(
-        words in page for words in ("Only mine ran here", "mine has too few seeds to be tested", "† No test can pass")
+        words in page
+        for words in (
+            "Only mine ran here",
+            "mine has too few seeds to be tested",
+            "†\N{NO-BREAK SPACE}No test can pass",
+        )
     )
 
     problem = vnfpp.generate_problem(vnfpp.load_network("dcell:4"), 1)
@@ -110,17 +119,47 @@ def test_a_snapshot_without_archives_is_compared_with_a_warning(tmp_path):
     assert published.with_runs(own)["igd_plus"].isna().all()
 
 
-def test_a_family_has_a_network_at_each_scale_and_is_built_again_when_it_is_edited(tmp_path):
-    changes = {"topologies": ["mine.py:jellyfish"], "scales": [40, 80], "questions": ["rq1", "rq2"], "seeds": 1}
-    workflow = Workflow(tmp_path, **changes | {"rq1": {"max_scale": 40, "problems": 2, "solutions": 20}})
+def test_a_module_in_another_directory_runs_a_family_and_a_network_from_files(tmp_path, write):
+    write("net.csv", "source,target\n" + "".join(f"sw,h{i}\n" for i in range(12)))
+    write("odd $(name).json", [{"name": "<b>", "rate": 1, "vnfs": [{"size": 60, "rate": 5}] * 3}])
     mine = shutil.copy(ROOT / "examples/jellyfish.py", tmp_path / "mine.py")
-    workflow.run()
-    runs = read_measures([workflow.results / "measures/rq2/runs.parquet"]).query("series == 'improved'")
-    assert runs[["topology", "scale", "servers"]].to_numpy().tolist() == [["jellyfish", 40, 40], ["jellyfish", 80, 80]]
+    networks = [{"name": "lab", "topology": "net.csv", "servers": "leaves", "services": "odd $(name).json"}]
+    changes = {"topologies": ["mine.py:jellyfish"], "scales": [40, 80], "networks": networks, "seeds": 1}
+    changes |= {"questions": ["rq1", "rq2"], "rq1": {"max_scale": 40, "problems": 2, "solutions": 20}}
+    workflow = Workflow(tmp_path / "elsewhere", **changes | {"rq2": {"max_scale": 40}})
+    module = f"module paper:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n    config: config\n    prefix: 'inner'\n"
+    outer = "--directory", str(tmp_path), "--snakefile", str(write("Outer", f"{module}use rule * from paper as p_*\n"))
+    workflow.run(*outer)
+    results = tmp_path / "inner/results/tiny"
+    runs = read_measures([results / "measures/rq2/runs.parquet"]).query("series == 'improved'")
+    assert runs[["topology", "scale", "servers"]].to_numpy().tolist() == [["jellyfish", 40, 40], ["lab", 12, 12]]
     assert (runs["hypervolume"] > 0).all()
-    assert pd.read_csv(workflow.results / "tables/table1.csv")["servers"].tolist() == [40]
+    assert pd.read_csv(results / "tables/table1.csv")["servers"].tolist() == [40]
+    assert "derived from the runs compared" in (results / "report.html").read_text()
     mine.write_text(mine.read_text().replace("seed=0", "seed=1"))
-    assert "network" in workflow.planned()[1]
+    assert "p_network" in workflow.planned(*outer)[1]
+
+    workflow.run(larger := "results/tiny/networks/jellyfish/80/network.parquet", "--directory", str(tmp_path))
+    assert read_network(tmp_path / larger).servers == 80
+
+
+def test_own_networks_with_one_seed_and_no_feasible_solution_are_drawn(tmp_path, write):
+    hopeless = write("services.json", [{"name": "s", "rate": 1, "vnfs": [{"size": 60, "rate": 5}] * 3}])
+    networks = [
+        {"name": "lab", "topology": f"{ROOT}/examples/network.json", "services": f"{ROOT}/examples/services.csv"},
+        {"name": "hopeless", "topology": "fat_tree:2", "services": str(hopeless)},
+    ]
+    changes = {"topologies": [], "networks": networks, "seeds": 1, "evaluations": 300, "questions": ["rq1", "rq6"]}
+    grid = Grid(load_config(changes))
+    found = [
+        replay(Task(grid.config, site, {"rq6": grid.series("rq6", site)}, True))["rq6"] for site in grid.sites("rq6")
+    ]
+    runs, fronts = pd.concat(each.measures for each in found), pd.concat(each.examples for each in found)
+    write_answers(tmp_path, "rq6", runs, fronts, Race())
+    write_report(tmp_path, grid.config, {"rq6": runs})
+    data = pd.read_csv(tmp_path / "figures/rq6_hypervolume.csv").query("~series.str.contains('bound')")
+    assert (data.query("topology == 'lab'")["median"] > 0).all()
+    assert data.query("topology == 'hopeless'")["median"].tolist() == [0] * 5
 
 
 def test_a_familys_faults_are_named(write, caplog):

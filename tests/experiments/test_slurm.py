@@ -8,6 +8,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from support.workflow import Workflow
 
@@ -74,11 +75,14 @@ def cluster():
 
 
 def test_slurm_gives_the_results_of_a_local_run(cluster, tmp_path):
-    local, remote = (Workflow(tmp_path / name, questions=["rq3"], seeds=6, threads=2) for name in ("local", "remote"))
+    changes = {"questions": ["rq3"], "seeds": 6, "seeds_per_job": 5, "threads": 2}
+    local, remote = (Workflow(tmp_path / name, **changes) for name in ("local", "remote"))
     local.run()
     waits = ("--slurm-init-seconds-before-status-checks", "3", "--seconds-between-status-checks", "2")
     remote.run("--profile", "profiles/slurm", "--slurm-status-command", "squeue", *waits)
     assert remote.fronts() == local.fronts()
     assert (remote.results / "figures/fig10.csv").read_text() == (local.results / "figures/fig10.csv").read_text()
-    assert len(remote.fronts()) == 12
-    assert cluster.read_text().count("JobState=COMPLETED") == 8  # tables, three compiles and batches, hypervolume
+    assert len(remote.fronts()) == 18  # six seeds of the two racers, and of the initial population as a control
+    jobs = {"tables": 1, "compile": 3, "solve": 6, "timing": 1, "hypervolume": 1}
+    assert cluster.read_text().count("JobState=COMPLETED") == sum(jobs.values())
+    assert pd.read_csv(remote.results / "tables/table3.csv")["threads"].tolist() == [2, 1]

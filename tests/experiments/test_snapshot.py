@@ -1,5 +1,7 @@
 import json
+import re
 import shutil
+import zlib
 
 import pandas as pd
 import pytest
@@ -10,12 +12,12 @@ import vnfpp
 from vnfpp.experiments.config.files import read_config
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
+from vnfpp.experiments.report.captions import Race
 from vnfpp.experiments.report.figures_and_tables import write_answers
 from vnfpp.experiments.report.page import write_report
 from vnfpp.experiments.snapshot.part_files import (
     Part,
     Stored,
-    batches_of,
     intact_parts,
     parts_of,
     read_best_known,
@@ -75,9 +77,10 @@ def test_the_claims_config_runs_all_that_the_verdicts_need_and_no_random_samplin
     grid, measures = Grid(claims), {}
     assert Part("rq5", 500) in intact_parts(PUBLISHED, grid)
     for part in parts_of(grid):
-        rows, batches = read_part(PUBLISHED, part).measures, batches_of(part, grid)
-        assert "random" not in {batch.series.variant for batch in batches}
-        own = rows[rows["series"].isin([batch.series.label for batch in batches])] if batches else rows  # RQ1 has none
+        rows = read_part(PUBLISHED, part).measures
+        labels = {series.label for site in part.sites(grid) for series in grid.series(part.question, site)}
+        assert "random" not in labels
+        own = rows[rows["series"].isin(labels)] if labels else rows  # RQ1 has none
         measures[part.question] = pd.concat([measures.get(part.question), own])
     published = pd.read_csv(PUBLISHED / "comparison.csv")
     assert Judge(measures, grid).comparison()["verdict"].tolist() == published["verdict"].tolist()
@@ -88,7 +91,8 @@ def test_the_report_speaks_of_random_sampling_only_where_it_ran(tmp_path):
     for random in (True, False):
         config = load_config({"questions": ["rq5"], "scales": [1000], "rq5": {"random": random}})
         own = runs[runs["series"].isin([series.label for series in Grid(config).shown("rq5")])]
-        write_answers(tmp_path, "rq5", own, own, "epoch")
+        own = pd.concat([own, own.drop_duplicates("topology").assign(series="tables", role="tables")])
+        write_answers(tmp_path, "rq5", own, own, Race())
         write_report(tmp_path, config, {"rq5": own})
         assert ("random sampling does better" in (tmp_path / "report.html").read_text()) == random
 
@@ -107,6 +111,14 @@ def test_the_manuals_recipe_reruns_a_committed_row(monkeypatch, capsys):
     exec((PUBLISHED / "README.md").read_text().partition("```python")[2].partition("```")[0], {})
     stored, found = map(float, capsys.readouterr().out.split())
     assert found == pytest.approx(stored, rel=1e-9)
+
+
+def test_the_published_figures_fit_a_page_with_text_of_7_points():
+    for path in PUBLISHED.glob("figures/*.pdf"):
+        pdf = path.read_bytes()
+        width, height = map(float, re.search(rb"/MediaBox \[ 0 0 (\S+) (\S+) ", pdf).groups())
+        page = zlib.decompress(re.search(rb"stream\n(.*?)endstream", pdf, re.DOTALL)[1])
+        assert (width, height <= 620, min(map(float, re.findall(rb"(\S+) Tf", page)))) == (504, True, 7), path
 
 
 def test_the_snapshot_is_small():
@@ -129,11 +141,18 @@ def test_a_redrawn_report_is_the_pipelines_own(taken, tmp_path):
     redraw(taken.folder / "kept", tmp_path)
     taken.run()
     names = [path.relative_to(taken.results) for path in taken.results.glob("[ft]*/*.csv")]
-    assert len(names) == 8
-    for name in (*names, "comparison.csv"):
+    assert len(names) == 9
+    timed = ("fig14.csv", "rq5_tables.csv")  # each call has its own timing study
+    for name in (*(name for name in names if name.name not in timed), "comparison.csv"):
         assert (tmp_path / name).read_text() == (taken.results / name).read_text()
     jobs = pd.read_csv(tmp_path / "jobs.csv")
-    assert jobs["rule"].value_counts().to_dict() == {"solve": 12, "tables": 4, "hypervolume": 2, "table_lengths": 2}
+    assert jobs["rule"].value_counts().to_dict() == {
+        "solve": 12,
+        "tables": 4,
+        "hypervolume": 2,
+        "timing": 2,
+        "table_lengths": 2,
+    }
     assert (jobs["seconds"] > 0).all()
 
 
@@ -178,20 +197,21 @@ def test_parts_of_other_configs_or_without_a_series_are_made_again(taken, tmp_pa
 
 
 @pytest.mark.snapshot
-def test_runs_of_another_processor_are_timed_again_and_stale_ones_are_not_published(taken, tmp_path):
+def test_a_part_is_timed_afresh_and_stale_runs_are_not_published(taken, tmp_path):
     shutil.copytree(taken.folder, tmp_path, dirs_exist_ok=True)
     clone, folder, part = Workflow(tmp_path, **SMALL), tmp_path / "kept", Part("rq5", 150)
 
-    def rewrite_runs(formula, **more):
-        for run in clone.results.glob("runs/*/150/utilisation/epoch/seed-*.parquet"):
-            table, about = read_table(run, "run", "")
-            write_table(run, "run", dict(table.to_pandas().eval(formula).items()), about | more)
+    def rewrite(pattern, kind, formula):
+        for path in clone.results.glob(pattern):
+            table, about = read_table(path, kind, "")
+            write_table(path, kind, dict(table.to_pandas().eval(formula).items()), about)
 
-    rewrite_runs("energy = energy", processor="another", seconds=1e6)
+    clone.snapshot(str(part))
+    rewrite("measures/rq5/times.parquet", "measures", "seconds = 1e6")
     clone.snapshot(str(part))
     assert read_part(folder, part).measures["seconds"].max() < 1e6
 
-    rewrite_runs("energy = 2 * energy")
+    rewrite("runs/*/150/utilisation/epoch/seed-*.parquet", "run", "energy = 2 * energy")
     before = part.path(folder).read_bytes()
     assert "today's code and libraries do not give" in clone.snapshot(str(part), status=2)
     assert part.path(folder).read_bytes() == before

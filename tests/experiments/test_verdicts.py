@@ -12,7 +12,7 @@ from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import Config, Rq3, load_config
 from vnfpp.experiments.verdicts.config_departures import departures
 from vnfpp.experiments.verdicts.judge import UNSEARCHED, Judge
-from vnfpp.experiments.verdicts.outcomes import counted, outcome
+from vnfpp.experiments.verdicts.outcomes import counted, flips, outcome
 from vnfpp.experiments.verdicts.published import published
 from vnfpp.network.builders import TOPOLOGIES
 from vnfpp.network.forwarding import saved_percent
@@ -92,22 +92,22 @@ def test_few_seeds_or_other_settings_give_no_verdict():
 
 
 @pytest.mark.parametrize(
-    ("changes", "question", "series", "timed", "expected"),
+    ("changes", "question", "series", "expected"),
     [
-        ({"rq3": {"subset": 50}}, "rq3", "epoch", False, ["rq3.subset"]),
-        ({"rq3": {"subset": 50}}, "rq4", "mm1", False, []),
-        ({"rq1": {"reliability": 0.9, "problems": 7}}, "rq1", "stochastic", False, ["rq1.reliability"]),
-        ({"rq1": {"reliability": 0.9}, "evaluations": 5}, "rq1", "", False, []),
-        ({"threads": 2}, "rq3", "epoch", True, ["threads"]),
-        ({"threads": 16, "seeds": 3, "name": "x"}, "rq3", "epoch", True, []),
-        ({"models": {"constant_wait": 2}}, "rq4", "cwtpl", False, ["models.constant_wait"]),
-        ({"initial": {"share": "load", "population": 9}}, "rq3", "epoch", False, ["initial.share"]),
-        ({"initial": {"share": "equal"}, "rq3": {"against": "ibea"}}, "rq3", "epoch", False, []),
-        ({"evaluations": 5}, "rq5", "final", False, ["evaluations"]),
+        ({"rq3": {"subset": 50}}, "rq3", "epoch", ["rq3.subset"]),
+        ({"rq3": {"subset": 50}}, "rq4", "mm1", []),
+        ({"rq1": {"reliability": 0.9, "problems": 7}}, "rq1", "stochastic", ["rq1.reliability"]),
+        ({"rq1": {"reliability": 0.9}, "evaluations": 5}, "rq1", "", []),
+        ({"seeds_per_job": 2, "timing": {"seeds": 9}}, "rq3", "epoch", []),
+        ({"threads": 16, "seeds": 3, "name": "x"}, "rq3", "epoch", []),
+        ({"models": {"constant_wait": 2}}, "rq4", "cwtpl", ["models.constant_wait"]),
+        ({"initial": {"share": "load", "population": 9}}, "rq3", "epoch", ["initial.share"]),
+        ({"initial": {"share": "equal"}, "rq3": {"against": "ibea"}}, "rq3", "epoch", []),
+        ({"evaluations": 5}, "rq5", "final", ["evaluations"]),
     ],
 )
-def test_the_guard(changes, question, series, timed, expected):
-    assert departures(grid(**changes), question, (series,), timed) == expected
+def test_the_guard(changes, question, series, expected):
+    assert departures(grid(**changes), question, (series,)) == expected
 
 
 def test_a_new_key_withholds_verdicts_until_it_is_declared_harmless():
@@ -117,7 +117,7 @@ def test_a_new_key_withholds_verdicts_until_it_is_declared_harmless():
     class Newer(Config):
         rq3: NewRq3
 
-    assert departures(Grid(Newer(scales=[500], rq3={"restarts": 2})), "rq3", ("epoch",), False) == ["rq3.restarts"]
+    assert departures(Grid(Newer(scales=[500], rq3={"restarts": 2})), "rq3", ("epoch",)) == ["rq3.restarts"]
 
 
 @pytest.mark.parametrize(("topology", "ports", "scale"), [("dcell", 4, 500), ("dcell", 5, 1000), ("fat_tree", 12, 500)])
@@ -163,3 +163,50 @@ def test_only_a_search_that_is_ahead_of_its_start_differs_from_the_papers_senten
     for gain, differs in ((-0.05, False), (0.05, True)):
         moved = runs.assign(hypervolume=runs["hypervolume"] + gain * (runs["series"] == "final"))
         assert set(verdicts("rq5", moved).query("kind == 'sentence'")["verdict"] == "differs") == {differs}
+
+
+def timed_runs(threads, slower):
+    """Three seeds are timed, on which the rivals take the paper's multiples of epoch's time, to the power `slower`."""
+    runs = runs_like("fig10")
+    multiples = published().query("source == 'table3' and scale == 2000").set_index("series")["value"]
+    noise = np.random.default_rng(0).normal(1, 0.02, len(runs))
+    seconds = runs["series"].map(multiples).fillna(1) ** slower * noise
+    return runs.assign(seconds=seconds.where(runs["seed"] < 3), threads=threads)
+
+
+@pytest.mark.parametrize(
+    ("threads", "slower", "sentence", "numbers"),
+    [
+        (2, 1, {"reproduced"}, {"not comparable"}),
+        (16, 1, {"reproduced"}, {"reproduced", "consistent"}),
+        (16, 0.5, {"reproduced"}, {"differs"}),
+        (1, 0, {"differs"}, {"not comparable"}),
+    ],
+)
+def test_who_is_faster_is_judged_on_any_machine_and_by_how_much_on_16_threads(threads, slower, sentence, numbers):
+    found = verdicts("rq3", timed_runs(threads, slower))
+    assert set(found.query("claim == 'epoch is faster than the serial rivals'")["verdict"]) == sentence
+    assert set(found.query("source == 'table3' and series != 'pplsd'")["verdict"]) <= numbers
+
+
+def test_tables_that_are_better_than_the_papers_hold_and_worse_ones_do_not():
+    place = {"topology": "dcell", "scale": 2000, "servers": 1806, "error": 0.2, "solutions": 10**5, "problems": 100}
+    theirs = published().query("topology == 'dcell' and scale == 2000").set_index(["source", "series"])["value"]
+    for gain, holds in ((5, True), (-5, False)):
+        saved = {"saved_percent": theirs["table2", ""] + gain, "saved_as_published": np.nan}
+        lengths = {
+            "series": ["stochastic", "deterministic"],
+            "percent": theirs["fig5"][["stochastic", "deterministic"]].to_numpy() - [gain, 0],
+        }
+        found = verdicts("rq1", pd.DataFrame(place | saved | lengths)).query(
+            "source == 'table2' or series == 'stochastic'"
+        )
+        assert (found["verdict"] != "differs").tolist() == [holds, holds]
+
+
+def test_a_sentence_that_turns_on_the_choice_of_test_is_named():
+    runs = runs_like("fig13")
+    runs["hypervolume"] = runs.groupby(["topology", "seed"])["hypervolume"].transform("first")
+    for gain, lines in ((0, 0), (0.001, 1), (0.1, 0)):  # only a paired test sees the small one
+        found = verdicts("rq5", runs.assign(hypervolume=runs["hypervolume"] + gain * (runs["series"] == "final")))
+        assert [line.endswith("and fails by the paired test.") for line in flips(found)] == [True] * lines

@@ -28,7 +28,7 @@ print(p.probe(np.arange(9)[:2], {}), sum(p.probe.stats.cache_hits.values()))
 @pytest.fixture
 def python(tmp_path):
     """Runs code on a copy of the package that has one more kernel, with a cache of its own."""
-    shutil.copytree(ROOT / "src/vnfpp", tmp_path / "vnfpp", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(ROOT / "src/vnfpp", tmp_path / "vnfpp")
     (tmp_path / "vnfpp/probe.py").write_text(PROBE)
 
     def python(code, **more):
@@ -183,7 +183,11 @@ def test_the_lock_of_a_job_that_was_killed_on_another_node_holds_nobody_up(pytho
 EVERYTHING = """
 import vnfpp
 problem = vnfpp.generate_problem(vnfpp.load_network("dcell:2"), 1)
-results = [vnfpp.solve(problem, name, evaluations=140) for name in ("initial", "allocate", "epoch", "nsga2")]
+few = vnfpp.Settings(initial={"population": 8}, epoch={"weights": 8}, nsga2={"population": 8}).model_dump()
+results = [
+    vnfpp.solve(problem, name, evaluations=40, settings={name: few[name]})
+    for name in ("initial", "allocate", "epoch", "nsga2")
+]
 # A search may take another way where rounding breaks a tie, but its scores must be true.
 figures = [results[0].objectives.sum()]
 figures += [vnfpp.evaluate(problem, result.placement(0)).energy / result.objectives[0, 2] for result in results[1:]]

@@ -1,11 +1,11 @@
 """Slow and obvious versions of the core, written from the definitions. They share no code with it."""
 
 import itertools
+import math
 from collections import Counter, defaultdict
 from functools import lru_cache
 
 import networkx as nx
-import numpy as np
 
 from vnfpp.limits import UNITS
 from vnfpp.network.graph import arc_sources
@@ -25,7 +25,7 @@ def paths(graph, a, b):
     """Every shortest path, with the share of packets that ECMP sends along it."""
     distance = nx.single_source_shortest_path_length(graph, b)
     return [
-        (path, np.prod([1 / len(next_hops(graph, node, distance)) for node in path[:-1]]))
+        (path, math.prod([1 / len(next_hops(graph, node, distance)) for node in path[:-1]]))
         for path in nx.all_shortest_paths(graph, a, b)
     ]
 
@@ -35,10 +35,11 @@ def queue(arrival, rate, room):
     """Wait, loss and busy share of M/M/1/K, from the state probabilities."""
     if arrival == 0:
         return 1 / rate, 0.0, 0.0
-    logs = np.arange(room + 1) * np.log(arrival / rate)
-    p = np.exp(logs - logs.max())
-    p /= p.sum()
-    return (np.arange(room + 1) @ p) / (arrival * p[:-1].sum()), p[-1], p[1:].sum()
+    load = float(arrival / rate)
+    likeliest = int(room) if load > 1 else 0  # the weights are relative to it, so that none overflows
+    weights = [load ** (n - likeliest) for n in range(room + 1)]
+    held = sum(n * weight for n, weight in enumerate(weights))
+    return held / (arrival * sum(weights[:-1])), weights[-1] / sum(weights), sum(weights[1:]) / sum(weights)
 
 
 def first_fit(problem, nearest, genotype):

@@ -94,13 +94,14 @@ def settle(graph, document, replicas, formulas):
         arrivals, delivered = defaultdict(float), defaultdict(float)
         bits.clear()
         for service, flow, steps in ways:
+            rate, size = float(service["rate"]), 8 * service.get("packet_size", 0)
             for step in steps:
                 leaving = 0.0
                 for path, share in step:
                     part = flow * share
                     for q in path:
-                        arrivals[q] += part * service["rate"]
-                        bits[q] += part * service["rate"] * 8 * service.get("packet_size", 0)
+                        arrivals[q] += part * rate
+                        bits[q] += part * rate * size
                         part *= 1 - lost.get(q, 0.0)
                     leaving += part
                 flow = leaving

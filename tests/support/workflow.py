@@ -1,6 +1,7 @@
 """A copy of the workflow in a temporary folder."""
 
 import json
+import multiprocessing
 import os
 import re
 import shutil
@@ -8,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import snakemake.cli
 from conftest import ROOT
 
 from vnfpp.experiments.measures.solver_runs import read_run
@@ -18,7 +20,7 @@ TINY = {
     "scales": [42],
     "seeds": 2,
     "evaluations": 300,
-    "threads": 1,
+    "timing": {"seeds": 1},
     "rq1": {"problems": 2, "solutions": 20},
     "rq3": {"algorithms": ["epoch", "nsga2"]},
     "rq4": {"models": ["accurate", "utilisation"]},
@@ -32,8 +34,7 @@ class Workflow:
         self.environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
         for name in ("config", "profiles", "workflow"):
             shutil.copytree(ROOT / name, folder / name, dirs_exist_ok=True)
-        for name in ("Snakefile", "environment.yml"):
-            shutil.copy(ROOT / name, folder)
+        shutil.copy(ROOT / "Snakefile", folder)
         self.configure(**changes)
 
     def configure(self, **changes):
@@ -48,14 +49,28 @@ class Workflow:
         return subprocess.check_output(["git", *arguments], cwd=self.folder, text=True)
 
     def start(self, *arguments):
-        command = [sys.executable, "-m", "snakemake", *arguments, "--cores", "2", "--configfile", "tiny.json"]
-        options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True, "start_new_session": True}
-        return subprocess.Popen(command, cwd=self.folder, env=self.environment, **options)
+        """In a fork of this process, as importing Snakemake and vnfpp again takes longer than most calls."""
+        process = multiprocessing.get_context("fork").Process(target=self._snakemake, args=arguments)
+        process.start()
+        return process
+
+    def _snakemake(self, *arguments):
+        os.setsid()
+        os.chdir(self.folder)
+        os.environ.update(self.environment)
+        sys.stdout = sys.stderr = open("output.txt", "w", buffering=1)  # noqa: SIM115  # until the process ends
+        for stream in (1, 2):
+            os.dup2(sys.stdout.fileno(), stream)
+        sys.argv = ["snakemake", *arguments, "--cores", "2", "--configfile", "tiny.json"]
+        if "PYTHONPATH" in self.environment:  # another copy of the package
+            os.execv(sys.executable, [sys.executable, "-m", *sys.argv])
+        snakemake.cli.main(sys.argv[1:])
 
     def run(self, *arguments, status=0):
         process = self.start(*arguments)
-        output = process.communicate()[0]
-        assert process.returncode == status, output
+        process.join()
+        output = (self.folder / "output.txt").read_text()
+        assert process.exitcode == status, output
         return output
 
     def snapshot(self, *options, status=0):
@@ -66,11 +81,10 @@ class Workflow:
         return done.stdout + done.stderr if status == 2 else done.stdout
 
     def planned(self, *targets):
-        """The batches that a run would start, and all its rules."""
+        """The series of which a call would make runs, and all its rules."""
         output = self.run(*targets, "--dry-run")
-        return set(re.findall(r"output: results/tiny/runs/(\S+)/batch.json", output)), set(
-            re.findall(r"rule (\w+):", output)
-        )
+        series = re.findall(r"output: results/tiny/runs/(\S+)/seed-", output)
+        return set(series), set(re.findall(r"rule (\w+):", output))
 
     def stamps(self):
         """Each run's duration, which no second run would repeat."""

@@ -3,24 +3,33 @@ import sys
 
 from vnfpp.errors import InputError
 from vnfpp.experiments import resources as needs
-from vnfpp.experiments.config.schema import QUESTIONS, load_config
 from vnfpp.experiments.config.files import refuse_misread_numbers
 from vnfpp.experiments.config.grid import Grid
-from vnfpp.experiments.report.captions import OUTPUTS, TEMPLATE
-from vnfpp.experiments.staleness import batch_is_stale, results_are_stale
-from vnfpp.experiments.verdicts.published import PUBLISHED
+from vnfpp.experiments.config.schema import QUESTIONS, load_config
+from vnfpp.experiments.config.targets import check_target, is_run
+from vnfpp.experiments.report.captions import IN_LATEX, TEMPLATE, outputs_of, race_of
+from vnfpp.experiments.staleness import results_are_stale, run_is_stale
+from vnfpp.experiments.verdicts.published import PAPERS_THREADS, PUBLISHED
 from vnfpp.runtime.sources import source_hash
 from vnfpp.search.registry import run_source_hash
 
 SNAPSHOT = CHECKOUT / "results/published"
+# Snakemake tells a Snakefile nothing of its targets, so they are taken from the command line.
+IS_MAIN = workflow.is_main_process and Path(workflow.main_snakefile).absolute().parent == CHECKOUT
+ARGUMENTS = sys.argv[1:] if IS_MAIN else []
+
+
+def warn(text):
+    if workflow.is_main_process:
+        print(f"warning: {text}", file=sys.stderr)
 
 
 def open_published_runs(grid):
     from vnfpp.experiments.snapshot.published_runs import PublishedRuns  # here, as it waits for pandas
 
     published = PublishedRuns(SNAPSHOT, grid)
-    for warning in published.warnings() if workflow.is_main_process else ():
-        print(f"warning: {warning}", file=sys.stderr)
+    for warning in published.warnings():
+        warn(warning)
     return published
 
 
@@ -31,17 +40,24 @@ try:
     GRID = Grid(CONFIG)
     ASKED = GRID.questions
     PUBLISHED_RUNS = open_published_runs(GRID) if CONFIG.compare_with else None
+    for argument in ARGUMENTS:
+        check_target(GRID, argument)
 except InputError as error:
     print(f"error: {error}", file=sys.stderr)
     sys.exit(2)
 
+for (topology, scale), same in GRID.merged.items():
+    warn(
+        f"{topology} has {same.servers:,} servers at scales {same.scale} and {scale}, so it runs at {same.scale} alone."
+    )
+
 RESULTS = f"results/{CONFIG.name}"
-ENVIRONMENT = "../../environment.yml"
+ENVIRONMENT = "../envs/vnfpp.yml"
 SITE = "{topology}/{scale}"
-BATCH = "{topology}/{scale}/{model}/{algorithm}"
+SERIES = "{topology}/{scale}/{model}/{algorithm}"
 NETWORK = f"{RESULTS}/networks/{SITE}/network.parquet"
-RECORD = f"{RESULTS}/runs/{BATCH}/batch.json"
-RUN = f"{RESULTS}/runs/{BATCH}/seed-{{seed}}.parquet"
+RUNS = f"{RESULTS}/runs/{SERIES}"
+RUN = f"{RUNS}/seed-{{seed}}.parquet"
 TABLES = {name: f"{RESULTS}/networks/{SITE}/{name}.parquet" for name in ("distance", "forwarding")}
 LENGTHS = f"{RESULTS}/measures/rq1/{SITE}/lengths.parquet"
 APPEARANCES = f"{RESULTS}/measures/rq1/{SITE}/appearances.parquet"
@@ -51,10 +67,11 @@ MEASURES = {
     "measures": f"{RESULTS}/measures/{{question}}/runs.parquet",
     "examples": f"{RESULTS}/measures/{{question}}/fronts.parquet",
 }
+TIMES = f"{RESULTS}/measures/{{question}}/times.parquet"
 CLOCK = ".snakemake/vnfpp-clock"
 # As a module, the workflow may have a prefix. Snakemake adds it to inputs and outputs, and not to parameters.
 PREFIX = workflow.modifier.modify_path("results", "input").removesuffix("results")
-os.environ.update(VNFPP_CHECKOUT=str(CHECKOUT))  # for environment.post-deploy.sh
+os.environ.update(VNFPP_CHECKOUT=str(CHECKOUT))  # for vnfpp.post-deploy.sh
 
 
 wildcard_constraints:
@@ -92,48 +109,29 @@ def section(name, **options):
     return getattr(CONFIG, name).model_dump(mode="json", **options)
 
 
-def recipe(wildcards):
-    return GRID.recipe(site(wildcards), wildcards.model, wildcards.algorithm)
-
-
-def batch_needs(wildcards):
-    return needs.solve(GRID, site(wildcards), wildcards.model, wildcards.algorithm)
-
-
-def batch_inputs(wildcards):
-    services = {"services": local(site(wildcards).services)} if site(wildcards).services else {}
+def comparison(place, series):
+    folders = [PREFIX + at(RUNS, place, model=each.model, algorithm=each.variant) for each in series]
     return {
-        "network": at(NETWORK, wildcards),
-        **{name: at(path, wildcards) for name, path in TABLES.items()},
-        **services,
-        "compiled": f"{RESULTS}/compiled/{GRID.variant(wildcards.algorithm).algorithm}.txt",
-        "clock": clock(batch_is_stale(PREFIX + RECORD.format(**wildcards), recipe(wildcards))),
+        **GRID.comparison(place),
+        "network": PREFIX + at(NETWORK, place),
+        "best_known": PUBLISHED_RUNS and PUBLISHED_RUNS.best_known_file(place),
+        "series": [[each.label, each.role, folder] for each, folder in zip(series, folders)],
     }
 
 
 def comparisons(question):
+    return [comparison(place, GRID.series(question, place)) for place in GRID.sites(question)]
+
+
+def runs_of(place, series, seeds):
     return [
-        {
-            **GRID.comparison(place),
-            "network": PREFIX + at(NETWORK, place),
-            "best_known": PUBLISHED_RUNS and PUBLISHED_RUNS.best_known_file(place),
-            "records": [
-                [series.label, series.role, PREFIX + at(RECORD, place, model=series.model, algorithm=series.variant)]
-                for series in GRID.series(question, place)
-            ],
-        }
-        for place in GRID.sites(question)
+        at(RUN, place, model=each.model, algorithm=each.variant, seed=seed) for each in series for seed in range(seeds)
     ]
 
 
 def comparison_inputs(question):
     places = GRID.sites(question)
-    runs = [
-        at(RUN, place, model=series.model, algorithm=series.variant, seed=seed)
-        for place in places
-        for series in GRID.series(question, place)
-        for seed in range(GRID.seeds(place))
-    ]
+    runs = [run for place in places for run in runs_of(place, GRID.series(question, place), GRID.seeds(place))]
     # Runs are results, and Snakemake would not miss them as it does not miss an intermediate file.
     lost = not all(os.path.exists(PREFIX + path) for path in runs)
     published = map(local, PUBLISHED_RUNS.files if PUBLISHED_RUNS else ())
@@ -154,10 +152,10 @@ def measures_of(question):
 
 def answers_of(question):
     """A question's figures and tables, marked for `snakemake --report`."""
-    title, figures, tables = OUTPUTS[question]
+    title, figures, tables = outputs_of(question, race_of(CONFIG))
     return [
         *(report(f"{RESULTS}/figures/{name}.png", category=title, labels={"figure": name}) for name in figures),
         *(report(f"{RESULTS}/tables/{name}.csv", category=title, labels={"figure": name}) for name in tables),
         *(f"{RESULTS}/figures/{name}.{suffix}" for name in figures for suffix in ("pdf", "csv")),
-        *([f"{RESULTS}/tables/rq3_ranking.tex"] if question == "rq3" else []),
+        *(f"{RESULTS}/tables/{name}.tex" for name in tables if name in IN_LATEX),
     ]

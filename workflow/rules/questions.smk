@@ -44,6 +44,7 @@ rule appearances:
 rule hypervolume:
     input:
         lambda wildcards: comparison_inputs(wildcards.question),
+        times=lambda wildcards: [TIMES.format(**wildcards)] if GRID.timed_sites(wildcards.question) else [],
     output:
         **MEASURES,
     log:
@@ -140,7 +141,7 @@ for question in QUESTIONS:
                 ENVIRONMENT
             params:
                 question=question,
-                against=CONFIG.marked_against if question == "rq3" else None,
+                race=race_of(CONFIG)._asdict() if question == "rq3" else {},
                 folder=lambda wildcards, output: Path(output[0]).parent.parent.as_posix(),
                 code=source_hash("vnfpp.experiments.report.figures_and_tables"),
             script:

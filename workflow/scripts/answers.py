@@ -1,4 +1,5 @@
 from vnfpp.experiments.job_log import logged
+from vnfpp.experiments.report.captions import Race
 from vnfpp.experiments.report.figures_and_tables import write_answers
 from vnfpp.storage.parquet import read_measures
 
@@ -6,4 +7,4 @@ with logged(snakemake.log[0]):
     measures = read_measures(snakemake.input.measures)
     examples = read_measures(snakemake.input.get("examples", snakemake.input.measures))
     params = snakemake.params
-    write_answers(params.folder, params.question, measures, examples, params.against)
+    write_answers(params.folder, params.question, measures, examples, Race(**params.race))

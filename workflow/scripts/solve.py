@@ -1,6 +1,11 @@
+import os
+from pathlib import Path
+
 from vnfpp.experiments.job_log import logged
-from vnfpp.experiments.measures.solver_runs import run_batch
+from vnfpp.experiments.measures.solver_runs import run_seeds
 
 with logged(snakemake.log[0]):
-    params, files = snakemake.params, dict(snakemake.input.items())
-    run_batch(snakemake.output[0], files, params.recipe, params.seeds, snakemake.threads, params.timed)
+    runs, forced = [Path(path) for path in snakemake.output], os.environ["VNFPP_FORCED"]
+    seeds = [int(run.stem.removeprefix("seed-")) for run in runs]
+    files = dict(snakemake.input.items())
+    run_seeds(runs[0].parent, files, snakemake.params.recipe, seeds, "" if forced == "no" else forced)

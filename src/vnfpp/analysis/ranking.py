@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,12 +39,19 @@ def holm(p: Floats) -> Floats:
     return np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)[np.argsort(order)]
 
 
-def ranking(runs: pd.DataFrame, against: str = "epoch") -> pd.DataFrame:
+def ranking(runs: pd.DataFrame, against: str = "epoch", off_budget: Collection[str] = ("allocate",)) -> pd.DataFrame:
     """A row for each algorithm on each network. Its rank is 1 more than the number that beat it.
 
     With too few seeds for any test to pass, all would tie. To be ahead on the paired problems then counts as beating.
     """
-    return pd.DataFrame([row for _, site in runs.groupby(SITE, sort=False) for row in _rank(site, against)])
+    table = pd.DataFrame([row for _, site in runs.groupby(SITE, sort=False) for row in _rank(site, against)])
+    return table.assign(off_budget=table["series"].isin(off_budget))
+
+
+def ranked_measure(runs: pd.DataFrame) -> str:
+    """The column by which some runs are ranked. Earlier releases kept no archive."""
+    archived = "archive_hypervolume" in runs and runs["archive_hypervolume"].notna().all()
+    return "archive_hypervolume" if archived else "hypervolume"
 
 
 def seeds_needed(algorithms: int) -> int:
@@ -71,8 +78,8 @@ def tally(table: pd.DataFrame) -> dict[str, list[int]]:
 
 
 def _rank(site: pd.DataFrame, against: str) -> Iterator[dict[str, Any]]:
-    archived = "archive_hypervolume" in site and site["archive_hypervolume"].notna().all()  # earlier releases kept none
-    wide = site.pivot(index="seed", columns="series", values="archive_hypervolume" if archived else "hypervolume")
+    measure = ranked_measure(site)
+    wide = site.pivot(index="seed", columns="series", values=measure)
     duels = _duels(wide)
     tested = len(wide) >= seeds_needed(len(wide.columns))
     marks = {
@@ -87,7 +94,7 @@ def _rank(site: pd.DataFrame, against: str) -> Iterator[dict[str, Any]]:
         if with_chosen:
             mark = with_chosen.mark if tested else UNTESTED
         yield {
-            **own[SITE].iloc[0],
+            **own[[*SITE, "servers"]].iloc[0],
             "series": series,
             "seeds": len(own),
             "hypervolume": wide[series].median(),
@@ -102,7 +109,7 @@ def _rank(site: pd.DataFrame, against: str) -> Iterator[dict[str, Any]]:
             "mark": mark,
             "mark_p": with_chosen.p if with_chosen else np.nan,
             "lead": with_chosen.lead if with_chosen else np.nan,
-            "front_of": ALL_SCORED if archived else RETURNED,
+            "front_of": RETURNED if measure == "hypervolume" else ALL_SCORED,
             "tested": tested,
         }
 

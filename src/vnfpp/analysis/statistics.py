@@ -51,7 +51,8 @@ def paired_tests(runs: pd.DataFrame, series: str) -> pd.DataFrame:
 def time_ratios(runs: pd.DataFrame, base: str) -> pd.DataFrame:
     """Median wall and CPU time as multiples of a base series', averaged over the topologies."""
     medians = (
-        runs.groupby([*SITE, "series"], sort=False)
+        runs.dropna(subset="seconds")
+        .groupby([*SITE, "series"], sort=False)
         .agg(
             seconds=("seconds", "median"),
             cpu_seconds=("cpu_seconds", "median"),
@@ -60,7 +61,7 @@ def time_ratios(runs: pd.DataFrame, base: str) -> pd.DataFrame:
         )
         .reset_index()
     )
-    both = medians.merge(medians[medians["series"] == base], on=SITE, suffixes=("", "_base"))
+    both = medians.astype({"threads": int}).merge(medians[medians["series"] == base], on=SITE, suffixes=("", "_base"))
     both["wall_ratio"], both["cpu_ratio"] = (
         both["seconds"] / both["seconds_base"],
         both["cpu_seconds"] / both["cpu_seconds_base"],
@@ -84,14 +85,15 @@ def convergence(runs: pd.DataFrame, against: str, base: str, points: int = 40) -
     `lead` is the median of the hypervolume less that with which `base` ends on the same problem.
     """
     frames = []
-    scales = runs.groupby("topology")["scale"]
-    runs = runs[(runs["scale"] == scales.transform("min")) | (runs["scale"] == scales.transform("max"))]
     ends = {
         (run.topology, run.scale, run.seed): run.history_hypervolume[-1]
         for run in runs.itertuples()
         if run.series == base
     }
-    for (topology, scale, series), own in runs.dropna(subset=against).groupby([*SITE, "series"], sort=False):
+    runs = runs.dropna(subset=against)  # only those of the timing study have seconds
+    scales = runs.groupby("topology")["scale"]
+    runs = runs[(runs["scale"] == scales.transform("min")) | (runs["scale"] == scales.transform("max"))]
+    for (topology, scale, series), own in runs.groupby([*SITE, "series"], sort=False):
         curves = list(zip(own[f"history_{against}"], own["history_hypervolume"], strict=True))
         first, last = (np.median([max(x[end], 1e-6) for x, _ in curves]) for end in (0, -1))
         at = np.unique(np.geomspace(first, last, points))

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 
 from vnfpp.runtime.arrays import Floats, Ints
 
@@ -47,3 +48,10 @@ def igd_plus(front: Floats, known: Floats) -> float:
     import moocore
 
     return float(moocore.igd_plus(front, ref=moocore.filter_dominated(known))) if len(front) else np.inf
+
+
+def latency_loss_correlation(front: Floats) -> float:
+    """Spearman's. Near 1, the two are one objective on this front. It is undefined if either is constant."""
+    if len(front) < 3 or not np.ptp(front[:, :2], axis=0).all():
+        return np.nan
+    return float(pd.DataFrame(front[:, :2]).corr("spearman").iloc[0, 1])

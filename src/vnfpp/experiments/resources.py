@@ -12,8 +12,8 @@ _CORE_SECONDS_PER_SERVER_SOLUTION = 100e-9  # RQ1, both kinds of table
 _SAFETY = 3  # for slower and busier nodes
 _START_MINUTES = 5  # which covers compiling on a node of another kind
 _THREADED_TABLES_ABOVE = 3000  # servers
-_SECONDS_PER_CORE = 600  # a batch that is not timed gets a further core for each so much work
-_MOST_SEEDS_AT_ONCE = 8  # so that its job fits on a small node
+_TABLE_THREADS = 2  # unless the config gives `threads`
+_SECONDS_PER_JOB = 300  # of a built-in algorithm that scores from nothing. The others take less
 
 
 class Needs(NamedTuple):
@@ -40,7 +40,7 @@ def tables(grid: Grid, site: Site) -> Needs:
     return Needs(
         bytes=3 * most_table_bytes(site.servers, grid.config.tables) + 1000 * site.servers,
         core_seconds=1e-8 * site.servers**2 + 1e-3 * site.servers,
-        threads=grid.config.threads if site.servers > _THREADED_TABLES_ABOVE else 1,
+        threads=(grid.config.threads or _TABLE_THREADS) if site.servers > _THREADED_TABLES_ABOVE else 1,
     )
 
 
@@ -55,15 +55,35 @@ def table_lengths(grid: Grid, site: Site) -> Needs:
     return Needs(appearances(grid, site).bytes, building.core_seconds + placing, building.threads)
 
 
-def solve(grid: Grid, site: Site, model: str, variant: str) -> Needs:
-    algorithm, threads = grid.variant(variant).algorithm, grid.threads(model, variant)
+def solve(grid: Grid, site: Site, variant: str, seeds: int, threads: int = 1) -> Needs:
+    algorithm = grid.variant(variant).algorithm
     evaluations = grid.config.initial.population if algorithm == "initial" else grid.config.evaluations
     running = run_bytes(site.servers, 0.6 * site.servers, algorithm, threads, grid.config)
-    seconds = grid.seeds(site) * evaluations * (1e-4 + _CORE_SECONDS_PER_SERVER_EVALUATION * site.servers)
-    if not grid.is_timed(model, variant):
-        threads = min(math.ceil(seconds / _SECONDS_PER_CORE), grid.seeds(site), _MOST_SEEDS_AT_ONCE)
-        running += (threads - 1) * (running - most_table_bytes(site.servers, grid.config.tables))
+    seconds = seeds * evaluations * (1e-4 + _CORE_SECONDS_PER_SERVER_EVALUATION * site.servers)
     return Needs(max(running, tables(grid, site).bytes), seconds, threads)
+
+
+def seeds_by_job(grid: Grid, site: Site) -> list[range]:
+    """Starting a job takes longer than most runs, so by default one has as many seeds as take some minutes."""
+    seconds = grid.config.evaluations * (3e-4 + 1e-7 * site.scale)
+    size = grid.config.seeds_per_job or max(1, int(_SECONDS_PER_JOB / seconds))
+    seeds = range(grid.seeds(site))
+    return [seeds[first : first + size] for first in seeds[::size]]
+
+
+def name_of_job(seeds: range) -> str:
+    """Of its log and its benchmark."""
+    return f"seed-{seeds[0]}" if len(seeds) == 1 else f"seeds-{seeds[0]}-{seeds[-1]}"
+
+
+def timing(grid: Grid, question: str, threads: int) -> Needs:
+    steps = [tables(grid, site) for site in grid.timed_sites(question)]
+    if question == "rq5" and grid.beyond_the_papers_reach:
+        steps.append(tables(grid, grid.beyond_the_papers_reach))
+    for site in grid.timed_sites(question):
+        for series in grid.timed_series(question, site):
+            steps.append(solve(grid, site, series.variant, grid.timed_seeds(site), threads))
+    return Needs(max(step.bytes for step in steps), sum(step.core_seconds for step in steps), threads)
 
 
 def hypervolume(grid: Grid, question: str) -> Needs:
@@ -76,4 +96,4 @@ def hypervolume(grid: Grid, question: str) -> Needs:
 def plans(grid: Grid, site: Site) -> Needs:
     """For one seed."""
     seconds = (0.1 + grid.config.rq7.effort) * (110 + 0.55 * site.servers)
-    return Needs(2**29 + solve(grid, site, "accurate", "allocate").bytes, seconds)
+    return Needs(2**29 + solve(grid, site, "allocate", 1).bytes, seconds)

@@ -6,6 +6,7 @@ from typing import Any
 
 from vnfpp.experiments.config.schema import Config
 from vnfpp.runtime.sources import source_hash
+from vnfpp.storage.parquet import read_stamp
 
 
 def analysis_hash() -> str:
@@ -15,22 +16,22 @@ def analysis_hash() -> str:
         "measures.hypervolumes",
         "measures.table_sizes",
         "measures.plan_costs",
+        "measures.timing",
     )
     return source_hash(*(f"vnfpp.experiments.{step}" for step in steps))
 
 
-def _states(path: str | Path, expected: dict[str, Any]) -> bool:
+def run_is_stale(path: str | Path, recipe: dict[str, Any]) -> bool:
     try:
-        stated = json.loads(Path(path).read_text(encoding="utf-8"))
-        return all(stated[key] == value for key, value in expected.items())
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
-
-
-def batch_is_stale(record: str, recipe: dict[str, Any]) -> bool:
-    return Path(record).exists() and not _states(record, recipe)
+        return Path(path).exists() and read_stamp(path)["key"]["recipe"] != recipe
+    except (OSError, ValueError, KeyError):
+        return True
 
 
 def results_are_stale(folder: str, config: Config) -> bool:
     current = {"config": config.model_dump(mode="json"), "analysis_hash": analysis_hash()}
-    return Path(folder).exists() and not _states(Path(folder, "config.json"), current)
+    try:
+        stated = json.loads(Path(folder, "config.json").read_text(encoding="utf-8"))
+        return any(stated[key] != value for key, value in current.items())
+    except (OSError, ValueError, KeyError, TypeError):
+        return Path(folder).exists()

@@ -1,6 +1,5 @@
 """The figures of RQ7. Each has a panel per network, and its data has `seeds` solved of `problems`."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,22 +8,7 @@ from matplotlib.figure import Figure
 
 from vnfpp.figures.names import name_of
 from vnfpp.figures.plots import draw_series
-from vnfpp.figures.style import Style, key, keys_of, panels, styles_of, with_legend
-
-_PER_ROW = 3
-
-
-def _networks(data: pd.DataFrame, x: str, y: str) -> tuple[Figure, Iterator[tuple[Any, pd.DataFrame]]]:
-    groups = list(data.groupby(["scale", "topology"], sort=False))
-    groups.sort(key=lambda group: group[0][0])
-    figure, axes = panels(-(-len(groups) // _PER_ROW), min(len(groups), _PER_ROW), sharey=True)
-    for panel, ((scale, topology), _) in zip(axes.flat, groups, strict=False):
-        panel.set(title=f"{name_of(topology)}, {scale:,}", xlabel=x)
-    for panel in axes.flat[len(groups) :]:
-        panel.set_axis_off()
-    for panel in axes[:, 0]:
-        panel.set_ylabel(y)
-    return figure, zip(axes.flat, (rows for _, rows in groups), strict=False)
+from vnfpp.figures.style import Style, key, keys_of, network_panels, network_title, panels, styles_of, with_legend
 
 
 def _unsolved(data: pd.DataFrame) -> list[Any]:
@@ -38,7 +22,7 @@ def _draw(panel: Any, rows: pd.DataFrame, x: str, styles: dict[str, Style]) -> N
 
 
 def limits(data: pd.DataFrame) -> Figure:
-    figure, networks = _networks(data, "Latency limit (times the unloaded latency)", "Energy per service")
+    figure, networks = network_panels(data, "Latency limit (times unloaded)", "Energy per service")
     styles = styles_of(data["series"])
     for panel, rows in networks:
         _draw(panel, rows, "slack", styles)
@@ -48,7 +32,7 @@ def limits(data: pd.DataFrame) -> Figure:
 
 
 def survival(data: pd.DataFrame) -> Figure:
-    figure, networks = _networks(data, "Every service survives the loss of", "Extra energy (%)")
+    figure, networks = network_panels(data, "Every service survives the loss of", "Extra energy (%)")
     for panel, rows in networks:
         x, heights = np.arange(len(rows)), rows["median"].fillna(0)
         panel.bar(x, heights, 0.6, color=styles_of(["plan"])["plan"][0])
@@ -63,7 +47,7 @@ def survival(data: pd.DataFrame) -> Figure:
 
 
 def day(data: pd.DataFrame) -> Figure:
-    figure, networks = _networks(data, "Starts in the day, per service", "Mean energy per service")
+    figure, networks = network_panels(data, "Starts in the day, per service", "Mean energy per service")
     styles = styles_of(data["series"])
     for panel, rows in networks:
         _draw(panel, rows, "starts", styles)
@@ -81,12 +65,12 @@ def bursts(data: pd.DataFrame) -> Figure:
         axes[0, 0].set_axis_off()
         axes[0, 0].set_title("These results were made before bursts were measured")
         return figure
-    figure, axes = panels(2, len(groups), height=2.2, sharex=True, sharey="row")
+    figure, axes = panels(2, len(groups), height=1.4, sharex=True, sharey="row")
     styles = styles_of(["plan", "missed"])
     for column, ((scale, topology), rows) in zip(axes.T, groups, strict=False):
         for panel, series in zip(column, styles, strict=True):
             _draw(panel, rows[rows["series"] == series], "burst", styles)
-        column[0].set_title(f"{name_of(topology)}, {scale:,}")
+        column[0].set_title(network_title(topology, scale))
         column[1].set(xlabel="Mean packets in a burst", xticks=rows["burst"].unique(), ylim=(-5, 105))
     axes[0, 0].set(ylabel="Energy per service", ylim=(0, None))
     axes[1, 0].set_ylabel("Services over a limit (%)")

@@ -1,5 +1,7 @@
 """The figures of RQ1 to RQ6."""
 
+import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -10,56 +12,57 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from vnfpp.figures.names import name_of
-from vnfpp.figures.style import Style, key, keys_of, panels, styles_of, with_legend
+from vnfpp.figures.style import Style, key, keys_of, network_title, panels, styles_of, with_legend
 
 FEW_SEEDS = 10
-_PUBLISHED: dict[str, Any] = {"marker": "_", "markersize": 16, "markeredgewidth": 1.5, "linestyle": ""}
-_AS_PUBLISHED: dict[str, Any] = {"marker": "x", "markersize": 6, "markeredgewidth": 1.2, "linestyle": ""}
-_FAINT = "0.78"
-BAR_WIDTH, _BAR_STEP = 1.3, 2.6  # series that share a tick have bars of different widths, so that all show
+# By column: the label and the look of the marks that stand beside our values.
+_MARKS: dict[str, tuple[str, dict[str, Any]]] = {
+    "published": ("Published", {"marker": "_", "markersize": 8, "markeredgewidth": 1.1}),
+    "as_published": ("With the authors' behaviour", {"marker": "x", "markersize": 4, "markeredgewidth": 0.8}),
+    "in_text": ("In the paper's text", {"marker": "+", "markersize": 6, "markeredgewidth": 1.1}),
+}
+_MOST_SERIES_IN_A_NARROW_PANEL = 3
+_MOST_FRONTS_IN_A_ROW = 6
 _LINEAR_LEADS = 0.001  # leads in hypervolume span three decades, so their axis is logarithmic from here on
 
 
 def by_scale(data: pd.DataFrame, label: str, value: str = "median", log: bool = False) -> Figure:
-    """A value against scale, in a panel for each topology."""
+    """A value against scale, in a panel for each topology. The series share its axes, side by side at each scale."""
     groups, styles = list(data.groupby("topology", sort=False)), styles_of(data["series"])
-    figure, axes = panels(1, len(groups), sharey=True)
-    for panel, (topology, rows) in zip(axes[0], groups, strict=False):
+    wide = len(styles) > _MOST_SERIES_IN_A_NARROW_PANEL or len(groups) > 4
+    figure, axes = panels(len(groups), 1, 1.5) if wide else panels(1, len(groups), sharey=True)
+    step = 0.8 / len(styles) if wide else 0.15
+    for panel, (topology, rows) in zip(axes.flat, groups, strict=False):
         scales = _scale_axis(panel, rows)
         for k, (series, style) in enumerate(styles.items()):
-            bar = BAR_WIDTH + _BAR_STEP * (len(styles) - 1 - k)
-            _draw(panel, rows[rows["series"] == series], value, scales, style, bar, marks=style[0])
-        panel.set(title=name_of(topology), xlabel="Scale (servers)", yscale="log" if log else "linear")
-    axes[0, 0].set_ylabel(label)
-    return with_legend(figure, keys_of(styles) + _marks(data))
+            points = rows[rows["series"] == series].sort_values("scale")
+            x = np.searchsorted(scales, points["scale"]) + step * (k - (len(styles) - 1) / 2)
+            draw_series(panel, x, points, value, style, joined=not wide)
+            for column in sorted(_MARKS.keys() & set(points)):
+                panel.plot(x, points[column], color="black", linestyle="", zorder=3.5, **_MARKS[column][1])
+        if wide:  # lines between the scales, in the place of lines through them
+            panel.grid(False, axis="x")
+            panel.vlines(np.arange(1, len(scales)) - 0.5, 0, 1, "0.8", transform=panel.get_xaxis_transform(), lw=0.6)
+        if log:
+            panel.set_yscale("log")
+            panel.yaxis.set(major_formatter=_plainly, minor_formatter=NullFormatter())
+        panel.set_title(name_of(topology))
+    for panel in axes[-1]:
+        panel.set_xlabel("Scale")
+    for panel in axes[:, 0]:
+        panel.set_ylabel(label)
+    return with_legend(figure, [key(name_of(series), *style) for series, style in styles.items()] + _marks(data))
 
 
-def side_by_side(data: pd.DataFrame, label: str, base: str) -> Figure:
-    """The same for many series, with a panel each. `base` stands behind the others, to read them against."""
-    groups, styles = list(data.groupby("topology", sort=False)), styles_of(data["series"])
-    figure, axes = panels(len(groups), len(styles), 1.75, 1.9, sharey="row")
-    for row, (topology, rows) in zip(axes, groups, strict=False):
-        behind = rows[rows["series"] == base].sort_values("scale")
-        for panel, (series, style) in zip(row, styles.items(), strict=True):
-            scales = _scale_axis(panel, rows)
-            if series != base:
-                x = np.searchsorted(scales, behind["scale"])
-                panel.plot(x, behind["median"], color=_FAINT, linewidth=2, marker="o", markersize=3)
-            _draw(panel, rows[rows["series"] == series], "median", scales, style)
-        row[0].set_ylabel(f"{name_of(topology)}\n{label}")
-    for top, bottom, series in zip(axes[0], axes[-1], styles, strict=False):
-        top.set_title(name_of(series))
-        bottom.set_xlabel("Scale (servers)")
-    keys = [key("Median and quartiles", "0.3", "o", linestyle="-"), *_marks(data)]
-    if base in styles and len(styles) > 1:
-        keys.append(key(name_of(base), _FAINT, linestyle="-", linewidth=2))
-    return with_legend(figure, keys)
+def _plainly(number: float, _: object) -> str:
+    """With no exponent, which would be printed too small."""
+    return f"{number:,.0f}" if number >= 1 else f"{number:g}"
 
 
 def leads(data: pd.DataFrame, base: str) -> Figure:
-    """Paired differences in hypervolume from `base`, with a panel for each other series."""
+    """Paired differences in hypervolume from `base`."""
     others = data[data["series"] != base]
-    figure = side_by_side(others if len(others) else data, f"Lead over {name_of(base)}", base)
+    figure = by_scale(others if len(others) else data, f"Lead over {name_of(base)}")
     for panel in figure.axes:
         lead_axis(panel)
     return figure
@@ -78,68 +81,50 @@ def _scale_axis(panel: Any, rows: pd.DataFrame) -> np.ndarray:
     return scales
 
 
-def _draw(
-    panel: Any,
-    points: pd.DataFrame,
-    value: str,
-    scales: np.ndarray,
-    style: Style,
-    bar: float = BAR_WIDTH,
-    marks: Any = "black",
-) -> None:
-    points = points.sort_values("scale")
-    x = np.searchsorted(scales, points["scale"])
-    draw_series(panel, x, points, value, style, bar=bar)
-    for column, mark in (("published", _PUBLISHED), ("as_published", _AS_PUBLISHED)):
-        if column in points:
-            panel.plot(x, points[column], color=marks, zorder=2.5, **mark)
-
-
 def draw_series(
-    panel: Any, x: Any, points: pd.DataFrame, value: str, style: Style, few: int = FEW_SEEDS, bar: float = BAR_WIDTH
+    panel: Any, x: Any, points: pd.DataFrame, value: str, style: Style, few: int = FEW_SEEDS, joined: bool = True
 ) -> None:
-    """A line with quartile bars. Points from few seeds are hollow."""
+    """Points with quartile bars. Those from few seeds are hollow."""
     colour, marker = style
-    panel.plot(x, points[value], color=colour, linewidth=1.1)
+    if joined:
+        panel.plot(x, points[value], color=colour, linewidth=0.9)
     if "q1" in points:
-        panel.vlines(x, points["q1"], points["q3"], color=colour, linewidth=bar, alpha=1 if bar == BAR_WIDTH else 0.4)
+        panel.vlines(x, points["q1"], points["q3"], color=colour, linewidth=1.2)
     hollow = points["seeds"] < few if "seeds" in points else [False] * len(points)
     faces = ["white" if each else colour for each in hollow]
-    panel.scatter(x, points[value], s=28, marker=marker, edgecolors=[colour], facecolors=faces or None, zorder=3)
+    panel.scatter(x, points[value], s=14, marker=marker, edgecolors=[colour], facecolors=faces or None, zorder=3)
 
 
 def _marks(data: pd.DataFrame) -> list[Line2D]:
-    def has(column: str) -> bool:
-        return column in data and bool(data[column].notna().any())
-
-    marks = [
-        (
-            has("seeds") and (data["seeds"] < FEW_SEEDS).any(),
-            key(f"Under {FEW_SEEDS} seeds", "0.3", "o", fillstyle="none"),
-        ),
-        (has("published"), key("Published", **_PUBLISHED)),
-        (has("as_published"), key("With the authors' behaviour", **_AS_PUBLISHED)),
-    ]
-    return [mark for shown, mark in marks if shown]
+    keys = [key(label, **look) for column, (label, look) in _MARKS.items() if column in data and data[column].count()]
+    if "seeds" in data and (data["seeds"] < FEW_SEEDS).any():
+        keys.insert(0, key(f"Under {FEW_SEEDS} seeds", "0.3", "o", fillstyle="none"))
+    return keys
 
 
 def fronts(data: pd.DataFrame) -> Figure:
     """Latency against energy, with loss as colour. Each series has a panel, with the others faint behind it."""
     groups, names = list(data.groupby("topology", sort=False)), data["series"].unique()
-    figure, axes = panels(len(groups), len(names), 2.3 if len(names) > 3 else 3.2, 2.1, sharex="row", sharey="row")
+    lines = max(1, math.ceil(len(names) / _MOST_FRONTS_IN_A_ROW))  # of panels, for each topology
+    figure, axes = panels(lines * len(groups), math.ceil(len(names) / lines), 1.35, sharex="row", sharey="row")
     shades = Normalize(0, 100 * max(data["loss"].max(), 1e-9) if groups else 1)
-    for row, (topology, rows) in zip(axes, groups, strict=False):
-        for panel, series in zip(row, names, strict=True):
+    for k, (topology, rows) in enumerate(groups):
+        block = axes[k * lines : (k + 1) * lines]
+        for panel, series in zip(block.flat, names, strict=False):
             own, others = rows[rows["series"] == series].sort_values("loss"), rows[rows["series"] != series]
-            panel.scatter(others["energy_per_service"], others["latency"], s=7, c="0.85", linewidths=0, rasterized=True)
+            panel.scatter(others["energy_per_service"], others["latency"], s=3, c="0.85", linewidths=0, rasterized=True)
             dots = panel.scatter(
-                own["energy_per_service"], own["latency"], s=14, c=100 * own["loss"], norm=shades, cmap="viridis",
+                own["energy_per_service"], own["latency"], s=5, c=100 * own["loss"], norm=shades, cmap="viridis",
                 linewidths=0, rasterized=len(own) > 500,
             )  # fmt: skip
-        row[0].set_ylabel(f"{name_of(topology)}, {rows['scale'].iloc[0]:,}\nMean latency")
-    for top, bottom, series in zip(axes[0], axes[-1], names, strict=False):
-        top.set_title(name_of(series))
-        bottom.set_xlabel("Energy per service")
+            panel.locator_params(nbins=4)
+            panel.set_title(textwrap.fill(name_of(series), 15 if len(names) > 3 else 30))
+        for panel in block.flat[len(names) :]:
+            panel.set_axis_off()
+        for panel in block[:, 0]:
+            panel.set_ylabel(f"{network_title(topology, rows['scale'].iloc[0])}\nMean latency")
+    for panel in axes[-1]:
+        panel.set_xlabel("Energy per\nservice" if len(names) > 4 else "Energy per service")
     if groups:
         figure.colorbar(dots, ax=axes, label="Mean packet loss (%)", shrink=0.7, aspect=30, pad=0.015)
     return with_legend(figure, [key("The other fronts", "0.85", "o")] if len(names) > 1 else [])
@@ -155,8 +140,8 @@ def progress(data: pd.DataFrame, against: str, label: str, base: str) -> Figure:
             unused.remove(panel)
             for series, (colour, marker) in styles.items():
                 if len(own := rows[rows["series"] == series]):
-                    panel.plot(own[against], own["lead"], color=colour, marker=marker, markevery=[-1], linewidth=1.4)
-            title = f"{name_of(topology)}, {scale:,} (seeds: {rows['seeds'].iloc[0]})"
+                    panel.plot(own[against], own["lead"], color=colour, marker=marker, markevery=[-1], linewidth=1)
+            title = f"{network_title(topology, scale)} (seeds: {rows['seeds'].iloc[0]})"
             panel.set(title=title, xlabel=label, xscale="log")
             steps = (1,) if rows[against].max() > 200 * rows[against].min() else (1, 3)
             panel.xaxis.set(
@@ -166,7 +151,7 @@ def progress(data: pd.DataFrame, against: str, label: str, base: str) -> Figure:
         lead_axis(panel)
         panel.set_visible(panel not in unused)
     for panel in axes[:, 0]:
-        panel.set_ylabel(f"Lead over where {name_of(base)} ends")
+        panel.set_ylabel(f"Lead over where\n{name_of(base)} ends")
     return with_legend(figure, keys_of(styles))
 
 
@@ -176,6 +161,6 @@ def appearances(data: pd.DataFrame) -> Figure:
     for panel, (topology, rows) in zip(axes[0], groups, strict=False):
         for series, own in rows.groupby("series"):
             panel.plot(own["server"], own["appearances"], color=styles[str(series)][0], linewidth=1)
-        panel.set(title=f"{name_of(topology)}, {rows['scale'].iloc[0]:,}", xlabel="Server")
+        panel.set(title=network_title(topology, rows["scale"].iloc[0]), xlabel="Server")
     axes[0, 0].set_ylabel("Rows in which it appears")
     return with_legend(figure, [key(name_of(series), colour, linestyle="-") for series, (colour, _) in styles.items()])

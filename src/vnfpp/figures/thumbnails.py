@@ -16,7 +16,7 @@ class Thumbnail(NamedTuple):
     value: str
     title: str
     x: str = "scale"
-    x_label: str = "Servers"
+    x_label: str = "Scale"
     series: tuple[str, ...] = ()  # all, if none is named
     is_lead: bool = False
 
@@ -36,7 +36,7 @@ def draw_thumbnail(picture: Thumbnail, data: pd.DataFrame) -> bytes:
         panel.set_xscale("log")
         panel.set_xticks(ends, [f"{end:,g}" for end in ends])
         panel.xaxis.set_minor_locator(NullLocator())
-        panel.set_xlabel(picture.x_label, labelpad=-9 if len(ends) > 1 else 1)
+        panel.set_xlabel(picture.x_label, fontsize=9, labelpad=-9 if len(ends) > 1 else 1)
         panel.yaxis.set_major_locator(MaxNLocator(3))
         if picture.is_lead:
             lead_axis(panel)
@@ -50,5 +50,5 @@ def draw_thumbnail(picture: Thumbnail, data: pd.DataFrame) -> bytes:
             fontsize=8.5,
             labelspacing=0.15,
         )
-        figure.savefig(png, format="png")
+        figure.savefig(png, format="png", dpi=150)
     return png.getvalue()

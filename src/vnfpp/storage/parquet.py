@@ -87,6 +87,11 @@ def read_table(path: str | Path, kind: str, cure: str) -> tuple[pa.Table, dict[s
     return table, about
 
 
+def read_stamp(path: str | Path) -> dict[str, Any]:
+    """Without reading or checking the table."""
+    return json.loads((pq.read_metadata(path).metadata or {})[_KEY])
+
+
 def require_known_version(about: dict[str, Any], path: str | Path) -> None:
     if about.get("format_version") not in range(1, NEWEST_VERSION + 1):
         raise InputError(

@@ -1,7 +1,7 @@
-"""From a config to the networks and batches of runs that answer each question."""
+"""From a config to the networks and runs that answer each question."""
 
 import hashlib
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,10 +17,13 @@ from vnfpp.network.builders import count_servers, ports_at_scale
 from vnfpp.problem.normalisation import PAPER, Normalisation, like_the_paper
 from vnfpp.problem.problem import Problem
 from vnfpp.search.custom.loading import function_hash
-from vnfpp.search.registry import ALGORITHMS, algorithm_named, own_name, run_source_hash, settings_read
+from vnfpp.search.registry import ALGORITHMS, run_source_hash, settings_read
+from vnfpp.settings import Settings
 
 SHOWN, CONTROL, AS_PUBLISHED, TO_BEAT = "shown", "control", "as published", "to beat"
 RANKED = (SHOWN, TO_BEAT)
+TABLES = "tables"  # the label and role of RQ5's rows that time the building of a network's tables
+PAPERS_SCALES = (500, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)
 FIG8_SCALE = 16_000  # at which the paper draws its initial fronts
 
 
@@ -64,20 +67,35 @@ class Site(NamedTuple):
 
 class Grid:
     def __init__(self, config: Config) -> None:
-        self.config = config
+        self.config, self._variants = config, config.variants
+        self._search, self._function_hash = cache(self._searched_by), cache(function_hash)  # every job asks
+
+    def _built_in(self, topology: str, scale: int) -> Site:
+        chosen = {(entry.topology, entry.scale): entry.ports for entry in self.config.ports}
+        ports = chosen.get((topology, scale)) or ports_at_scale(topology, scale)
+        return Site(topology, scale, count_servers(topology, ports), f"{topology}:{ports}", {})
+
+    @cached_property
+    def merged(self) -> dict[tuple[str, int], Site]:
+        """The scales that only repeat another's network. It runs once: under the paper's scale, or the nearest."""
+        built_in = [topology for topology in self.config.topologies if topology not in self.config.families]
+        sites = [self._built_in(topology, scale) for topology in built_in for scale in self.config.scales]
+        sites.sort(key=lambda site: (site.scale not in PAPERS_SCALES, abs(site.scale - site.servers), site.scale))
+        first: dict[str, Site] = {}
+        for site in sites:
+            first.setdefault(site.source, site)
+        return {(site.topology, site.scale): first[site.source] for site in sites if first[site.source] is not site}
 
     @cached_property
     def _sites(self) -> dict[tuple[str, int], Site]:
         config, sites = self.config, []
-        chosen = {(entry.topology, entry.scale): entry.ports for entry in config.ports}
         for topology in config.topologies:
             for scale in sorted(config.scales):
                 if topology in config.families:
                     name, code = family_name(topology), function_hash(topology)
                     sites.append(Site(name, scale, scale, topology, {}, built_in=False, function_hash=code))
-                    continue
-                ports = chosen.get((topology, scale)) or ports_at_scale(topology, scale)
-                sites.append(Site(topology, scale, count_servers(topology, ports), f"{topology}:{ports}", {}))
+                elif (topology, scale) not in self.merged:
+                    sites.append(self._built_in(topology, scale))
         for own in config.networks:
             reading = own.model_dump(exclude={"name", "topology", "services"})
             network = load_network(own.topology, hardware=config.hardware, **reading)
@@ -91,7 +109,20 @@ class Grid:
         return {(site.topology, site.scale): site for site in sites}
 
     def site(self, topology: str, scale: int | str) -> Site:
-        return self._sites[topology, int(scale)]
+        """One that the grid lacks is refused, with the key that would add it."""
+        if site := self._sites.get((topology, int(scale))):
+            return site
+        if same := self.merged.get((topology, int(scale))):
+            raise InputError(f"{topology} has the same network at scale {scale} as at {same.scale}, where it runs.")
+        others = [site for site in self._sites.values() if site.topology == topology]
+        if not others:
+            raise InputError(f"the grid has no topology {topology!r}. Add it to `topologies`, or to `networks`.")
+        cure = "Add that to `scales`." if others[0].scaled else f"It has {others[0].scale} servers."
+        raise InputError(f"the grid has no {topology} at scale {scale}. {cure}")
+
+    @property
+    def all_sites(self) -> list[Site]:
+        return list(self._sites.values())
 
     def sites(self, question: str) -> list[Site]:
         """RQ1 and RQ7 are about the `topologies` alone. The other questions take all of the `networks` too."""
@@ -108,12 +139,6 @@ class Grid:
 
     def plan_seeds(self, site: Site) -> int:
         return min(self.seeds(site), self.config.rq7.seeds)
-
-    @property
-    def scales_by_seeds(self) -> dict[int, list[int]]:
-        """The most seeds first."""
-        seeds = {site.scale: self.seeds(site) for site in self._sites.values()}
-        return {count: [s for s in seeds if seeds[s] == count] for count in sorted(set(seeds.values()), reverse=True)}
 
     def as_published(self, site: Site) -> bool:
         return site.built_in and site.scale <= self.config.as_published.max_scale
@@ -149,7 +174,7 @@ class Grid:
         """What a question compares."""
         return {
             "rq2": [Series("improved", "accurate", "initial"), Series("previous", "accurate", "previous")],
-            "rq3": [Series(name, "accurate", self._shared(name)) for name in self.config.racers],
+            "rq3": [Series(name, self.variant(name).model, self._shared(name)) for name in self.config.racers],
             "rq4": [Series(model, model, "epoch") for model in self.config.rq4.models],
             "rq5": [
                 *([Series("random", "utilisation", "random")] if self.config.rq5.random else []),
@@ -165,7 +190,7 @@ class Grid:
 
     def is_published(self, series: Series) -> bool:
         """Whether its results come from the published snapshot."""
-        return bool(self.config.compare_with) and series.label not in self.config.algorithms
+        return bool(self.config.compare_with) and series.label not in self._variants
 
     def all_series(self, question: str, site: Site) -> list[Series]:
         series = self.shown(question)
@@ -180,44 +205,52 @@ class Grid:
         return series
 
     def variant(self, name: str) -> Variant:
-        return variant_named(name, self.config.algorithms)
+        return variant_named(name, self._variants)
 
     def _shared(self, name: str) -> str:
-        """The first name that stands for the same runs, so that a sweep does none twice."""
-        own = self.variant(name)
-        return next(
-            other
-            for other in (*ALGORITHMS, *self.config.algorithms)
-            if (each := self.variant(other)).base == own.base and each.over(self.config) == own.over(self.config)
-        )
+        """The first name that stands for the same runs under one model, so that a sweep does none twice."""
+        return next(other for other in (*ALGORITHMS, *self._variants) if self._search(other) == self._search(name))
+
+    def _searched_by(self, name: str) -> tuple[str, Settings, str]:
+        variant = self.variant(name)
+        return variant.base, variant.over(self.config), repr(variant.parameters)
 
     def recipe(self, site: Site, model: str, name: str) -> dict[str, Any]:
-        """All that a batch's results depend on, apart from the network and the seed."""
-        variant = self.variant(name)
+        """All that a run's result depends on, apart from the network and the seed."""
+        variant, (_, settings, _) = self.variant(name), self._search(name)
         keys = settings_read(variant.algorithm, model) - ({"workload"} if site.services else set())
-        own = variant.algorithm == OWN
-        return {
-            "algorithm": own_name(name) if own else variant.algorithm,
+        recipe = {
+            "algorithm": variant.algorithm,
             "model": model,
             "evaluations": self.config.evaluations,
-            "settings": variant.over(self.config).part(keys),
+            "settings": settings.part(keys),
             "services": site.services and hashlib.sha256(Path(site.services).read_bytes()).hexdigest(),
             "source_hash": run_source_hash(variant.algorithm),
-        } | ({"function": variant.base, "function_hash": function_hash(variant.base)} if own else {})
+        }
+        if variant.algorithm == OWN:
+            recipe |= {"algorithm": name, "function": variant.base, "function_hash": self._function_hash(variant.base)}
+            recipe |= {"parameters": variant.parameters}
+        return recipe
 
-    def is_timed(self, model: str, name: str) -> bool:
-        """Whether any question compares a batch's times with those of others."""
-        return (model, name) in self._timed
+    def timed_sites(self, question: str) -> list[Site]:
+        """Those of a question's timing study. Each topology's smallest network is always among them."""
+        sites = [site for site in self.sites(question) if self.timed_series(question, site)]
+        smallest = {site.topology: site for site in reversed(sites)}
+        return [site for site in sites if site.scale <= self.config.timing.max_scale or site in smallest.values()]
 
-    @cached_property
-    def _timed(self) -> set[tuple[str, str]]:
-        compared = [*self.shown("rq3"), *self.shown("rq4"), *self.shown("rq6"), _SCALING_SEARCH]
-        return {(each.model, each.variant) for each in compared} | {("accurate", name) for name in self.config.ranked}
+    def timed_series(self, question: str, site: Site) -> list[Series]:
+        if question == "rq5":
+            return [_SCALING_SEARCH]
+        return [each for each in self.series(question, site) if question != "rq2" and each.role in RANKED]
 
-    def threads(self, model: str, name: str) -> int:
-        """Of each run. A batch that is not timed uses its cores better by running seeds side by side."""
-        is_parallel = algorithm_named(self.variant(name).algorithm).parallel
-        return self.config.threads if is_parallel and self.is_timed(model, name) else 1
+    def timed_seeds(self, site: Site) -> int:
+        return min(self.seeds(site), self.config.timing.seeds)
+
+    @property
+    def beyond_the_papers_reach(self) -> Site | None:
+        """The DCell whose tables the paper gave up on. RQ5 times them where it has the paper's largest."""
+        has_largest = any((site.topology, site.scale) == ("dcell", 64_000) for site in self.timed_sites("rq5"))
+        return self._built_in("dcell", 128_000) if has_largest and ("dcell", 128_000) not in self._sites else None
 
     def normalisation(self, site: Site) -> Normalisation | None:
         """None where it must be derived from the runs compared, as the paper's does not fit."""

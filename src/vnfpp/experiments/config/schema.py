@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from vnfpp.analysis.table_length import MonteCarlo
 from vnfpp.errors import InputError, require_choice, suggest
 from vnfpp.experiments.config.families import family_name
-from vnfpp.experiments.config.variants import Variant, check_variant
+from vnfpp.experiments.config.variants import Point, Variant, check_variant
 from vnfpp.io.networks import Reading
 from vnfpp.limits import MAX_SERVERS
 from vnfpp.models.catalogue import MODELS
@@ -22,6 +22,7 @@ from vnfpp.validation import Count, Positive, Strict, Whole, validate
 QUESTIONS = ("rq1", "rq2", "rq3", "rq4", "rq5", "rq6", "rq7")
 PAPERS_ALGORITHMS = ("epoch", "pplsd", "nsga2", "ibea", "moead")
 USUAL_RACERS = (*PAPERS_ALGORITHMS, "random")
+SCHEDULING = ("seeds_per_job", "threads", "timing")  # these keys change no front
 
 
 def _one_of(kind: str, choices: Iterable[str]) -> AfterValidator:
@@ -108,6 +109,10 @@ class Rq7(Question):
     effort: Annotated[Positive, Field(le=1e6)] = 0.25
 
 
+class Timing(Question):
+    seeds: Count = 3
+
+
 class AsPublished(Question):
     max_scale: Scale = 2000
 
@@ -123,8 +128,10 @@ class Config(Settings):
     ports: tuple[Ports, ...] = ()
     seeds: Annotated[Count, Field(le=10_000)] = 30
     fewer_seeds: tuple[FewerSeeds, ...] = ()
+    seeds_per_job: Count | None = None  # None: as many as take some minutes
     evaluations: Annotated[Count, Field(le=10**9)] = EVALUATIONS
-    threads: Annotated[Count, Field(le=1024)] = 2
+    threads: Annotated[Count, Field(le=1024)] | None = None  # of the timing study. None: all the cores
+    timing: Timing = Timing()
     normalisation: Normalisation | None = None
     rq1: Rq1 = Rq1()
     rq2: Question = Question()
@@ -148,29 +155,59 @@ class Config(Settings):
         return [topology for topology in self.topologies if is_reference(topology)]
 
     @property
+    def variants(self) -> dict[str, Variant]:
+        """The user's `algorithms`, with each sweep spread out into its combinations."""
+        return {
+            label: variant.at(point)
+            for name, variant in self.algorithms.items()
+            for label, point in variant.points(name).items()
+        }
+
+    @property
+    def sweeps(self) -> dict[str, dict[str, Point]]:
+        """Those that race whole."""
+        swept = {name: variant.points(name) for name, variant in self.algorithms.items() if variant.sweep}
+        return {name: points for name, points in swept.items() if set(points) <= set(self.racers)}
+
+    def _spread(self, names: Iterable[str]) -> tuple[str, ...]:
+        """A sweep's name stands for all its combinations."""
+        groups = (self.algorithms[name].points(name) if name in self.algorithms else [name] for name in names)
+        return tuple(dict.fromkeys(label for group in groups for label in group))
+
+    @property
     def racers(self) -> tuple[str, ...]:
         """The algorithms that RQ3 compares."""
-        return self.rq3.algorithms or tuple(dict.fromkeys((*USUAL_RACERS, *self.algorithms)))
+        return self._spread(self.rq3.algorithms or (*USUAL_RACERS, *self.algorithms))
+
+    @property
+    def own_racers(self) -> list[str]:
+        return [name for name in self.variants if name in self.racers]
 
     @property
     def ranked(self) -> tuple[str, ...]:
         """Those in RQ3's ranking. Unless the racers are listed, `allocate` joins them there as the one to beat."""
-        return self.rq3.algorithms or (*self.racers, "allocate")
+        return self.racers if self.rq3.algorithms else (*self.racers, "allocate")
 
     @property
     def marked_against(self) -> str:
-        usual = (name for name in (*self.algorithms, "epoch", *self.ranked) if name in self.ranked)
-        return self.rq3.against or next(usual)
+        if self.rq3.against:
+            return self._spread([self.rq3.against])[0]
+        return next(name for name in (*self.own_racers, "epoch", *self.ranked) if name in self.ranked)
 
     @model_validator(mode="after")
     def _known_algorithms(self) -> Self:
+        taken = set()
         for name, variant in self.algorithms.items():
             try:
-                check_variant(name, variant, self)
+                for label, point in variant.points(name).items():
+                    check_variant(label, variant.at(point), self)
+                    if label in taken or (variant.sweep and name in ALGORITHMS):
+                        raise InputError("this name is taken. Choose another.")
+                    taken.add(label)
             except InputError as error:
                 raise ValueError(f"algorithms.{name}: {error}") from None
-        for i, name in enumerate(self.racers):
-            if name not in (known := [*ALGORITHMS, *self.algorithms]):
+        for i, name in enumerate(self.rq3.algorithms or ()):
+            if name not in (known := [*ALGORITHMS, *self.algorithms, *self.variants]):
                 raise ValueError(f"rq3.algorithms[{i}]: unknown algorithm {name!r}. {suggest(name, known)}")
         if self.marked_against not in self.ranked:
             hint = suggest(self.marked_against, self.ranked)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from vnfpp.analysis.hypervolume_bound import hypervolume_bound
-from vnfpp.analysis.subsets import energy_saved, igd_plus, kmeans_subset
+from vnfpp.analysis.subsets import energy_saved, igd_plus, kmeans_subset, latency_loss_correlation
+from vnfpp.errors import InputError
 from vnfpp.experiments.config.grid import RANKED, SHOWN
 from vnfpp.experiments.measures.solver_runs import archive_of, make_problem, read_run, run_path
 from vnfpp.limits import MAX_SERVERS
@@ -30,7 +31,7 @@ class Comparison(NamedTuple):
     scale: int
     network: str
     services: str | None
-    records: list[tuple[str, str, str]]  # each series' label, role and batch
+    series: list[tuple[str, str, str]]  # the label, role and folder of each
     seeds: int
     normalisation: dict[str, Any] | None  # None: derive it from these runs
     best_known: str | None = None  # a file of the fronts for IGD+. None: they are those of these runs
@@ -77,11 +78,13 @@ def best_known_fronts(comparisons: list[Comparison]) -> pd.DataFrame:
 
 
 def _read_runs(comparison: Comparison) -> Runs:
-    return {
-        (label, role, seed): read_run(run_path(record, seed))
-        for label, role, record in comparison.records
-        for seed in range(comparison.seeds)
-    }
+    runs = {}
+    for label, role, folder in comparison.series:
+        for seed in range(comparison.seeds):
+            runs[label, role, seed] = read_run(run_path(folder, seed))
+            if runs[label, role, seed][1]["key"]["recipe"] != runs[label, role, 0][1]["key"]["recipe"]:
+                raise InputError(f"{folder}: seeds 0 and {seed} had different settings or code. Delete the folder.")
+    return runs
 
 
 def _pooled_fronts(runs: Runs) -> dict[int, Floats]:
@@ -116,6 +119,7 @@ def _measure_site(
         best_known = _stored_fronts(comparison.best_known, comparison.topology)
     else:
         best_known = _pooled_fronts(runs) if subset else {}
+    correlation = {seed: latency_loss_correlation(front) for seed, front in best_known.items()}
     for (series, role, seed), (front, about) in runs.items():
         row = {"topology": comparison.topology, "scale": comparison.scale, "series": series, "role": role, "seed": seed}
         if subset:
@@ -123,6 +127,7 @@ def _measure_site(
             archive = _cut(archive_of(front, about), subset, normalisation, services)
             row["archive_hypervolume"] = hypervolume(archive, services, normalisation)
             row["igd_plus"] = igd_plus(*(normalisation.apply(each, services) for each in (archive, best_known[seed])))
+            row["latency_loss_correlation"] = correlation[seed]
             row |= {f"history_{name}": values for name, values in about["history"].items()}
             front = _cut(front, subset, normalisation, services)
         row["hypervolume"] = hypervolume(front, services, normalisation)

@@ -3,7 +3,24 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from vnfpp.experiments.config.schema import Config
+from vnfpp.experiments.config.variants import Point
+
 TEMPLATE = Path(__file__).with_name("report.html.jinja")
+IN_LATEX = ("table1", "table2", "table3", "table4", "rq3_ranking")
+
+
+class Race(NamedTuple):
+    """What RQ3's figures and tables need to know of the config."""
+
+    against: str = "epoch"  # whom the ranking marks the others against
+    off_budget: tuple[str, ...] = ("allocate",)  # those that score more than their evaluations count
+    sweeps: dict[str, dict[str, Point]] = {}  # noqa: RUF012  # never changed
+
+
+def race_of(config: Config) -> Race:
+    like_allocate = (name for name, variant in config.variants.items() if variant.base == "allocate")
+    return Race(config.marked_against, ("allocate", *like_allocate), config.sweeps)
 
 
 class Outputs(NamedTuple):
@@ -18,7 +35,7 @@ _TESTS = (
 )
 _FRONTS = "The first problem at the largest scale."
 
-OUTPUTS = {
+_OUTPUTS = {
     "rq1": Outputs(
         "RQ1. Are the tables practical?",
         {
@@ -46,16 +63,19 @@ OUTPUTS = {
             f"The axis is logarithmic beyond 0.001. A published mark is a difference of two medians. Where the paper's "
             f"algorithm does not race, the axis names the one in its place. {_BARS}",
             "fig9": f"Fronts, cut to a population's size. {_FRONTS}",
+            "rq3_ranks": "One ranking over all the networks: Friedman's mean ranks, by each network's mean of the "
+            "ranking's hypervolume. A bar joins algorithms that Nemenyi's test cannot tell apart at p < 0.05.",
             "rq3_evaluations": "Hypervolume of all that each algorithm holds, uncut, less that with which the paper's "
             "ends on the same problem. NSGA-II and IBEA hold only a population, so their curves can fall. Medians at "
             "the smallest and the largest scale.",
-            "rq3_time": "The same against wall time. Serial algorithms have one thread.",
+            "rq3_time": "The same against wall time, in the timing study. Serial algorithms have one thread.",
         },
         {
             "rq3_ranking": "Median hypervolume and (rank) of the front of all that each algorithm scored, cut to one "
             "size. A rank is 1 more than the number that beat it in paired signed-rank tests with Holm's correction, "
-            "and the best rank is bold. Also as tables/rq3_ranking.tex.",
+            "and the best rank is bold.",
             "table3": "Median time as a multiple of that of the paper's algorithm, averaged over topologies.",
+            "rq3_objectives": "Spearman's rank correlation of latency and loss on each problem's best known front.",
             "rq3_tests": _TESTS,
         },
     ),
@@ -73,9 +93,9 @@ OUTPUTS = {
             "fig13": "Initial and final hypervolume of the paper's algorithm on utilisation. Random sampling, where it "
             f"ran, has the same budget. {_BARS}",
             "fig14": f"Wall time of the paper's algorithm. The published times are of the authors' code, on 16 threads "
-            f"of another machine. {_BARS}",
+            f"of another machine. Its text gives longer ones at scale 64,000 than its figure does. {_BARS}",
         },
-        {"rq5_tests": _TESTS},
+        {"rq5_tables": "The time to build each network's distance and forwarding tables.", "rq5_tests": _TESTS},
     ),
     "rq6": Outputs(
         "RQ6. Beyond the paper: does allocate do better?",
@@ -100,3 +120,10 @@ OUTPUTS = {
         {},
     ),
 }
+
+
+def outputs_of(question: str, race: Race) -> Outputs:
+    outputs = _OUTPUTS[question]
+    caption = f"The ranking's hypervolume, less that of another algorithm on the same problem. {_BARS}"
+    sweeps = {f"sweep_{name}": caption for name in race.sweeps if question == "rq3"}
+    return outputs._replace(figures=sweeps | outputs.figures)

@@ -118,7 +118,17 @@ def _rq3(data: Data) -> str:
     winners = ", ".join(f"{name_of(name)} on {count} of {raced[name]}" for name, count in best.items())
     tests = data["rq3_tests"]
     ranked = f"In the ranking, which counts all that each algorithm scored, the best rank goes to {winners} networks."
-    return f"{ranked} {_leads(tests, 'the hypervolume of fig10')} {_takeover(tests)}"
+    return f"{ranked} {_leads(tests, 'the hypervolume of fig10')} {_takeover(tests)} {_objectives(data)}"
+
+
+def _objectives(data: Data) -> str:
+    medians = data["rq3_objectives"]["median"].dropna()
+    if medians.empty:
+        return ""
+    lesson = ", so these problems have nearly two objectives, and not three" * bool(medians.min() > 0.9)
+    return (
+        f"On the best known fronts, latency and loss have a median rank correlation of {span(medians, '.2f')}{lesson}."
+    )
 
 
 def cost_of_accurate(data: Data) -> pd.Series:
@@ -132,15 +142,43 @@ def _rq4(data: Data) -> str:
     return (_leads(data["rq4_tests"]) or "Utilisation was not compared with another model.") + cost
 
 
+def largest_search(data: Data) -> str:
+    """Such as "On 432 servers the paper's algorithm takes 1 s"."""
+    runs = data["fig14"].query("series == 'final'").query("scale == scale.max()")
+    servers, seconds = span(runs["servers"], ",d"), span(runs["median"], ".3g", " s")
+    return f"On {servers} servers the paper's algorithm takes {seconds}"
+
+
 def _rq5(data: Data) -> str:
-    runs = data["fig14"].query("series == 'final'")
-    largest = runs[runs["scale"] == runs["scale"].max()]
     tests = data["rq5_tests"]
     gain = tests[tests["against"] == "initial"]["median_difference"]
-    return (
-        f"At scale {largest['scale'].iloc[0]:,} a run takes {span(largest['median'], '.3g', ' s')}. The search adds "
-        f"{span(gain, '.3f')} of hypervolume to its start, on the same problem. {_takeover(tests)}"
-    )
+    sentences = [
+        f"{largest_search(data)}.",
+        _papers_times(data["fig14"].dropna(subset="in_text")),
+        _limit(data),
+        f"The search adds {span(gain, '.3f')} of hypervolume to its start, on the same problem.",
+        _takeover(tests),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _papers_times(rows: pd.DataFrame) -> str:
+    both = [
+        f"{row.in_text:,.0f} s on {name_of(row.topology)}, where its Fig. 14 shows {row.published:,.0f}"
+        for row in rows.itertuples()
+    ]
+    return f"There the paper's text gives {', and '.join(both)}." if both else ""
+
+
+def _limit(data: Data) -> str:
+    """Whether the tables or the search take longer, and what becomes of the paper's seven weeks."""
+    searches, tables = data["fig14"].query("series == 'final'").query("scale == scale.max()"), data["rq5_tables"]
+    largest = searches.merge(tables, on=SITE)
+    share = span(largest["seconds"] / largest["median"], ".2g")
+    text = f"Its tables are built once, in {span(largest['seconds'], '.3g', ' s')}, or {share} times one search."
+    for row in tables[(tables["topology"] == "dcell") & (tables["scale"] == 128_000)].itertuples():
+        text += f" Those of a DCell of {row.servers:,} servers take {row.seconds:,.0f} s, and not seven weeks."
+    return text
 
 
 def _rq6(data: Data) -> str:
@@ -187,7 +225,11 @@ _QUESTIONS: dict[str, tuple[str, Callable[[Data], str]]] = {
         "Utilisation is nearly as good a guide as the accurate model, far faster, and beats the other heuristics.",
         _rq4,
     ),
-    "rq5": ("The method scales to 64,000 servers, though the search is not significantly better than its start.", _rq5),
+    "rq5": (
+        "The method scales to 64,000 servers, though the search is not significantly better than its start. "
+        "Building the tables limits the scale: those of a DCell of about 128,000 servers would take seven weeks.",
+        _rq5,
+    ),
     "rq6": ("", _rq6),
     "rq7": ("", _rq7),
 }

@@ -6,14 +6,21 @@ from typing import NamedTuple
 import pandas as pd
 
 from vnfpp.analysis.ranking import BETTER, WORSE, Duel
-from vnfpp.experiments.report.conclusions import Data, cost_of_accurate, span, takeover_scale, with_enough_seeds
+from vnfpp.experiments.report.conclusions import (
+    Data,
+    cost_of_accurate,
+    largest_search,
+    span,
+    takeover_scale,
+    with_enough_seeds,
+)
 from vnfpp.experiments.verdicts.claims import SENTENCE
 from vnfpp.experiments.verdicts.judge import DIFFERS, TOO_FEW
-from vnfpp.experiments.verdicts.outcomes import JUDGED, NO_VERDICT, counted, from_our_departures, outcome
+from vnfpp.experiments.verdicts.outcomes import JUDGED, NO_VERDICT, counted, flips, from_our_departures, outcome
 from vnfpp.figures.names import name_of
 from vnfpp.figures.thumbnails import Thumbnail, draw_thumbnail
 
-BEYOND = "beyond the paper"
+BEYOND, OWN_RACE = "beyond the paper", "your race"
 _PAPERS = "the paper's algorithm"
 _BEYOND_THE_PAPER = ("rq6", "rq7")
 
@@ -22,24 +29,28 @@ class Headline(NamedTuple):
     outcome: str
     grounds: str
     sentence: str
+    flips: list[str]  # the sentences whose verdict turns on the choice of test
     picture: bytes
     picture_title: str
 
 
-def headline(question: str, data: Data, comparison: pd.DataFrame) -> Headline:
+def headline(question: str, data: Data, comparison: pd.DataFrame, is_own_race: bool) -> Headline:
+    """A user's own race gets no word on the paper, which would be read as one on their algorithm."""
     sentence, picture = _QUESTIONS[question]
-    claims = counted(comparison[comparison["question"] == question])
-    word = BEYOND if question in _BEYOND_THE_PAPER else outcome(claims)
+    rows = comparison[comparison["question"] == question]
+    claims = counted(rows)
+    word = OWN_RACE if is_own_race else BEYOND if question in _BEYOND_THE_PAPER else outcome(claims)
+    turns = [] if is_own_race else flips(rows)
     drawn = data[picture.source]
     if picture.is_lead:  # over a series that is then the line at 0
         base = drawn["against"].iloc[0]
         picture = picture._replace(title=f"{picture.title} {_PAPERS if base == 'epoch' else name_of(base)}")
         drawn = drawn[drawn["series"] != base] if drawn["series"].nunique() > 1 else drawn
-    return Headline(word, _grounds(word, claims), sentence(data), draw_thumbnail(picture, drawn), picture.title)
+    return Headline(word, _grounds(word, claims), sentence(data), turns, draw_thumbnail(picture, drawn), picture.title)
 
 
 def _grounds(word: str, claims: pd.DataFrame) -> str:
-    if word == BEYOND:
+    if word in (BEYOND, OWN_RACE):
         return ""
     if claims.empty:
         return "The paper has no figures for these networks."
@@ -90,7 +101,7 @@ def _against_random(tests: pd.DataFrame) -> str:
     largest, first = tested[tested["against"] == "random"]["scale"].max(), takeover_scale(tested)
     if pd.isna(largest):
         return ""
-    found = f"does better from about {first:,} servers" if first else "does not clearly overtake it"
+    found = f"does better from scale {first:,}" if first else "does not clearly overtake it"
     stopped_early = largest < tests["scale"].max()
     return f"; random sampling {found}" + f" (tested up to {largest:,})" * bool(stopped_early)
 
@@ -134,12 +145,10 @@ def _rq4(data: Data) -> str:
 
 
 def _rq5(data: Data) -> str:
-    runs, tests = data["fig14"].query("series == 'final'"), data["rq5_tests"].query("against == 'initial'")
-    scale = runs["scale"].max()
-    seconds, gain = runs[runs["scale"] == scale]["median"], tests[tests["scale"] == scale]["median_difference"]
+    gain = data["rq5_tests"].query("against == 'initial'").query("scale == scale.max()")["median_difference"]
     return (
-        f"At about {scale:,} servers the paper's algorithm takes {span(seconds, '.3g', ' s')}, and adds "
-        f"{span(gain, '.3f')} to the hypervolume with which it starts{_against_random(data['rq5_tests'])}."
+        f"{largest_search(data)}. At the largest scale it adds {span(gain, '.3f')} to the hypervolume with which it "
+        f"starts{_against_random(data['rq5_tests'])}."
     )
 
 

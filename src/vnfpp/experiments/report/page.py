@@ -11,7 +11,7 @@ from vnfpp.errors import many
 from vnfpp.experiments.config.families import family_name
 from vnfpp.experiments.config.grid import Grid, Site
 from vnfpp.experiments.config.schema import Config
-from vnfpp.experiments.report.captions import OUTPUTS, TEMPLATE
+from vnfpp.experiments.report.captions import TEMPLATE, outputs_of, race_of
 from vnfpp.experiments.report.conclusions import conclude
 from vnfpp.experiments.report.headlines import headline
 from vnfpp.experiments.report.origin import Origin
@@ -34,7 +34,7 @@ def write_report(
     """Without an `origin`, the measures are this code's."""
     folder, grid = Path(folder), Grid(config)
     origin = origin or Origin(library_versions(), {name: run_source_hash(name) for name in ALGORITHMS}, {})
-    outputs = {question: OUTPUTS[question] for question in grid.questions}
+    outputs = {question: outputs_of(question, race_of(config)) for question in grid.questions}
     data = {
         name: pd.read_csv(
             folder / kind / f"{name}.csv",
@@ -64,7 +64,7 @@ def write_report(
     page = render(
         TEMPLATE,
         config=config,
-        headlines={question: headline(question, data, comparison) for question in outputs},
+        headlines={q: headline(q, data, comparison, q == "rq3" and bool(config.own_racers)) for q in outputs},
         outcome_rule=RULE,
         views=views(data),
         topologies=[*map(family_name, config.topologies), *(network.name for network in config.networks)],
@@ -79,6 +79,7 @@ def write_report(
         ],
         name_of=name_of,
         grid=_grid_rows(grid),
+        servers=_servers(measures),
         summary=_summary(comparison),
         comparison=comparison[comparison["seeds"] > 0],
         normalisations=_normalisations(data),
@@ -107,6 +108,16 @@ def _grid_rows(grid: Grid) -> dict[str, str]:
         text = "; ".join(f"{runs} at {', '.join(dict.fromkeys(names))}" for runs, names in scales.items())
         rows.setdefault(text, []).append(question.upper())
     return {", ".join(questions): text for text, questions in rows.items()}
+
+
+def _servers(measures: dict[str, pd.DataFrame]) -> dict[str, str]:
+    """For each topology, how many it really has at each scale."""
+    counts = [rows[["topology", "scale", "servers"]] for rows in measures.values() if "servers" in rows]
+    sites = pd.concat(counts).drop_duplicates().sort_values("scale", kind="stable") if counts else pd.DataFrame()
+    texts: dict[str, list[str]] = {}
+    for site in sites.itertuples():
+        texts.setdefault(site.topology, []).append(f"{site.servers:,.0f} at scale {site.scale:,}")
+    return {topology: "; ".join(own) for topology, own in texts.items()}
 
 
 def _summary(comparison: pd.DataFrame) -> list[dict[str, Any]]:

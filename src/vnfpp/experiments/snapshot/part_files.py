@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from vnfpp.errors import InputError
-from vnfpp.experiments.config.grid import Grid, Series, Site
-from vnfpp.experiments.config.schema import QUESTIONS, Config, load_config
+from vnfpp.experiments.config.grid import Grid, Site
+from vnfpp.experiments.config.schema import QUESTIONS, SCHEDULING, Config, load_config
 from vnfpp.io.documents import read_document
 from vnfpp.storage.parquet import read_table, write_table
 
@@ -29,19 +29,6 @@ class Part(NamedTuple):
 
     def sites(self, grid: Grid) -> list[Site]:
         return [site for site in grid.sites(self.question) if site.scale == self.scale]
-
-
-class Batch(NamedTuple):
-    """All the seeds of one series on one network."""
-
-    site: Site
-    series: Series
-
-    def __str__(self) -> str:
-        return f"{self.site.topology}/{self.site.scale}/{self.series.model}/{self.series.variant}"
-
-    def record(self, results: Path) -> Path:
-        return results / "runs" / str(self) / "batch.json"
 
 
 class Stored(NamedTuple):
@@ -69,10 +56,6 @@ def parts_named(names: list[str], grid: Grid) -> list[Part]:
     return [part for part in parts if not names or part.question in names or str(part) in names]
 
 
-def batches_of(part: Part, grid: Grid) -> list[Batch]:
-    return [Batch(site, series) for site in part.sites(grid) for series in grid.series(part.question, site)]
-
-
 def has_examples(question: str) -> bool:
     return question not in _WITHOUT_EXAMPLES
 
@@ -92,7 +75,9 @@ def keeps_examples(folder: Path, part: Part, grid: Grid) -> bool:
 
 def keys_read(part: Part, config: Config) -> dict[str, Any]:
     """The keys of a config on which a part's values depend. RQ5's `random` only adds a series to the others."""
-    unread: dict[str, Any] = dict.fromkeys(("name", "questions", "scales", "compare_with", *QUESTIONS), True)
+    unread: dict[str, Any] = dict.fromkeys(
+        ("name", "questions", "scales", "compare_with", *SCHEDULING, *QUESTIONS), True
+    )
     unread[part.question] = {"max_scale", "against", "random"}
     return config.model_dump(mode="json", exclude=unread)
 
@@ -114,7 +99,7 @@ def intact_parts(folder: Path, grid: Grid) -> dict[Part, Stored]:
             made_with = config_of(part, stored)
         except InputError:
             continue
-        labels = {batch.series.label for batch in batches_of(part, grid)}
+        labels = {series.label for site in part.sites(grid) for series in grid.series(part.question, site)}
         if keys_read(part, made_with) == keys_read(part, grid.config) and labels <= set(stored.measures["series"]):
             found[part] = stored
     return found

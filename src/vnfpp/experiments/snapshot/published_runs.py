@@ -9,14 +9,14 @@ import pandas as pd
 from vnfpp.analysis.statistics import SITE
 from vnfpp.errors import InputError
 from vnfpp.experiments.config.grid import AS_PUBLISHED, Grid, Series, Site
-from vnfpp.experiments.config.schema import QUESTIONS
+from vnfpp.experiments.config.schema import QUESTIONS, SCHEDULING
 from vnfpp.experiments.snapshot.part_files import CURE, Part, config_of, parts_in, read_best_known, read_part
 from vnfpp.experiments.verdicts.config_departures import differing_keys, is_under
 
 _RACE = "rq3"
 # These choose what is run, or are not read by a race. The grid's keys are checked network by network.
 _FREE = {
-    "name", "questions", "topologies", "scales", "networks", "ports", "seeds", "fewer_seeds", "threads", "algorithms",
+    "name", "questions", "topologies", "scales", "networks", "ports", "seeds", "fewer_seeds", *SCHEDULING, "algorithms",
     "models", "compare_with", "as_published", "rq3.algorithms", "rq3.against", "rq3.max_scale",
     *(question for question in QUESTIONS if question != _RACE),
 }  # fmt: skip
@@ -47,7 +47,7 @@ class PublishedRuns:
     def warnings(self) -> Iterator[str]:
         for scale, stored in self._stored.items():
             part = Part(_RACE, scale)
-            lacking = {*self._grid.config.ranked} - {*self._grid.config.algorithms, *stored.measures["series"]}
+            lacking = {*self._grid.config.ranked} - {*self._grid.config.variants, *stored.measures["series"]}
             if lacking:
                 yield f"{part} has no runs of {', '.join(sorted(lacking))}, so the race is without them there."
             if "archive_hypervolume" not in stored.measures:
@@ -59,7 +59,9 @@ class PublishedRuns:
         for site in self._grid.sites(_RACE):
             published = filter(self._grid.is_published, self._grid.all_series(_RACE, site))
             rows = pd.concat([*(self._runs(site, series) for series in published), _at(own, site)])
-            frames.append(rows if self.best_known_file(site) else rows.assign(igd_plus=np.nan))
+            frames.append(
+                rows if self.best_known_file(site) else rows.assign(igd_plus=np.nan, latency_loss_correlation=np.nan)
+            )
         return pd.concat(frames, ignore_index=True)
 
     def with_fronts(self, own: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
@@ -78,13 +80,13 @@ class PublishedRuns:
         rows = _at(self._stored[site.scale].measures, site)
         same_kind = (rows["role"] == AS_PUBLISHED) == (series.role == AS_PUBLISHED)
         rows = rows[same_kind & (rows["series"] == series.label) & (rows["seed"] < self._grid.seeds(site))]
-        return rows.assign(role=series.role, seconds=np.nan, cpu_seconds=np.nan, history_seconds=None)
+        return rows.assign(role=series.role, seconds=np.nan, cpu_seconds=np.nan, threads=np.nan, history_seconds=None)
 
     def _faults(self) -> Iterator[str]:
         config = self._grid.config
         if others := [question for question in config.questions if question != _RACE]:
             yield f"questions: only rq3 can be compared, and not {', '.join(others)}."
-        if not config.algorithms.keys() & config.racers:
+        if not config.own_racers:
             yield "algorithms: none of your own is in the race."
         if not self._grid.sites(_RACE):
             yield f"scales: none is within rq3.max_scale, {config.rq3.max_scale}."

@@ -11,7 +11,7 @@ from vnfpp.experiments.config.grid import Grid, Series, Site
 from vnfpp.experiments.config.schema import Config
 from vnfpp.experiments.measures.hypervolumes import Comparison, measure_runs
 from vnfpp.experiments.measures.plan_costs import measure_plans
-from vnfpp.experiments.measures.solver_runs import run_batch
+from vnfpp.experiments.measures.solver_runs import run_seeds
 from vnfpp.experiments.measures.table_sizes import count_appearances, measure_tables
 from vnfpp.io.networks import load_network
 from vnfpp.network.tables import build_tables
@@ -42,22 +42,22 @@ def replay(task: Task) -> dict[str, Measured]:
 class _Network:
     def __init__(self, task: Task, folder: Path) -> None:
         self.task, self.folder, self.grid = task, folder, Grid(task.config)
-        self.network = load_network(task.site.source, hardware=task.config.hardware)
+        self.network = load_network(task.site.source, hardware=task.config.hardware, **task.site.reading)
 
     def measure(self, question: str) -> Measured:
         config, site = self.task.config, self.task.site
         place = {"topology": site.topology, "scale": site.scale}
         if question == "rq1":
             ordered = self.grid.counted_as_published(site)
-            lengths = measure_tables(self.network, config.rq1, config.workload, config.threads, ordered)
+            lengths = measure_tables(self.network, config.rq1, config.workload, 1, ordered)
             counts = count_appearances(self.network, config.tables).assign(**place) if self.task.examples else None
             return Measured(lengths.assign(**place), counts)
         if question == "rq7":
             seeds = range(self.grid.plan_seeds(site))
             plans = [measure_plans(self.network, seed, config.rq7, config.workload, 1) for seed in seeds]
             return Measured(pd.concat(plans, ignore_index=True).assign(**place), None)
-        records = [(series.label, series.role, self._batch(series)) for series in self.task.series[question]]
-        comparison = Comparison(**self.grid.comparison(site), network=self._files["network"], records=records)
+        series = [(each.label, each.role, self._run(each)) for each in self.task.series[question]]
+        comparison = Comparison(**self.grid.comparison(site), network=self._files["network"], series=series)
         return Measured(*measure_runs([comparison], **self.grid.measuring(question), workload=config.workload))
 
     @cached_property
@@ -65,20 +65,13 @@ class _Network:
         files = {name: str(self.folder / f"{name}.parquet") for name in ("network", "distance", "forwarding")}
         settings = self.task.config.tables
         save_network(files["network"], self.network)
-        tables = build_tables(self.network, settings, self.task.config.threads)
+        tables = build_tables(self.network, settings, 1)
         save_tables(files["distance"], files["forwarding"], self.network, tables, settings)
-        return files
+        return files | ({"services": self.task.site.services} if self.task.site.services else {})
 
-    def _batch(self, series: Series) -> str:
-        grid, site = self.grid, self.task.site
-        record = str(self.folder / series.model / series.variant / "batch.json")
-        recipe = grid.recipe(site, series.model, series.variant)
-        run_batch(
-            record,
-            self._files,
-            recipe,
-            grid.seeds(site),
-            grid.threads(series.model, series.variant),
-            one_at_a_time=True,
-        )
-        return record
+    def _run(self, series: Series) -> str:
+        """The folder of its runs."""
+        site, folder = self.task.site, self.folder / series.model / series.variant
+        recipe = self.grid.recipe(site, series.model, series.variant)
+        run_seeds(folder, self._files, recipe, range(self.grid.seeds(site)))
+        return str(folder)

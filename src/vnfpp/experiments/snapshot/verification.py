@@ -15,6 +15,7 @@ from vnfpp.runtime.parallel import available_threads
 # RQ1's lengths are quantiles over all its solutions, which take minutes at the large scales.
 _MOST_IN_A_WHOLE_TRIAL = 10**8  # servers times solutions
 _FORWARDING_COLUMNS = ["topology", "scale", "series", "servers", "nodes", "rows", "saved_percent", "saved_as_published"]
+_FROM_ALL_SERIES = ["igd_plus", "latency_loss_correlation"]
 _NORMALISED_COLUMNS = ["hypervolume", "utopia", "nadir", "bound", "lossless_bound"]
 
 
@@ -90,7 +91,7 @@ def _replays_whole_trial(config: Config, scale: int) -> bool:
 
 def _comparable(part: Part, grid: Grid, replayed: Measured, with_examples: bool) -> Measured:
     """Without what a replay of a sample cannot repeat."""
-    rows = replayed.measures.drop(columns="igd_plus", errors="ignore")  # it rests on all the other series
+    rows = replayed.measures.drop(columns=_FROM_ALL_SERIES, errors="ignore")
     if part.question == "rq7":
         rows = rows[rows["study"] != "day"]
     if part.question == "rq1" and not _replays_whole_trial(grid.config, part.scale):

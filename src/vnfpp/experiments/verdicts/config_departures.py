@@ -4,24 +4,23 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from vnfpp.experiments.config.grid import Grid
-from vnfpp.experiments.config.schema import QUESTIONS, Config
+from vnfpp.experiments.config.schema import QUESTIONS, SCHEDULING, Config
 from vnfpp.problem.normalisation import PAPER
 from vnfpp.search.registry import settings_read
 from vnfpp.settings import Settings
 
-PAPERS_THREADS = 16
 # These choose what is run and how often, or restore the authors' behaviour. `ports` is checked network by network.
 _HARMLESS = {
     "name", "questions", "topologies", "scales", "networks", "ports", "seeds", "fewer_seeds", "algorithms",
     "compare_with", "as_published", "rq1.problems", "rq1.solutions", "rq3.algorithms", "rq3.against", "rq4.models",
     "rq5.random", *(f"{question}.max_scale" for question in QUESTIONS),
-    "rq1.ordered_hops", "ibea.raw", "models.overload_passes",
+    "rq1.ordered_hops", "ibea.raw", "models.overload_passes", *SCHEDULING,
 }  # fmt: skip
 
 
-def departures(grid: Grid, question: str, series: tuple[str, ...], timed: bool) -> list[str]:
+def departures(grid: Grid, question: str, series: tuple[str, ...]) -> list[str]:
     """The keys that differ from the paper's, among those on which a claim about some series may depend."""
-    unread = {*QUESTIONS, *Settings.model_fields, *(() if timed else ("threads",))} - {question}
+    unread = {*QUESTIONS, *Settings.model_fields} - {question}
     read: set[str] = set()
     for each in grid.shown(question):
         if each.label in series:
@@ -29,7 +28,7 @@ def departures(grid: Grid, question: str, series: tuple[str, ...], timed: bool) 
     if question == "rq1":  # no search, and of the workload only the lengths of chains. Tables 1 and 2 have no series
         unread |= {"evaluations", "normalisation"}
         unread = unread - {"workload"} if any(series) else unread | {question}
-    changed = differing_keys(grid.config, Config(scales=(500,), threads=PAPERS_THREADS))
+    changed = differing_keys(grid.config, Config(scales=(500,)))
     return [
         key for key in changed if not is_under(key, _HARMLESS) and (is_under(key, read) or not is_under(key, unread))
     ]

@@ -15,8 +15,9 @@ import pandas as pd
 
 from vnfpp.analysis.intervals import Sample
 from vnfpp.experiments.config.grid import AS_PUBLISHED, CONTROL, SHOWN, Grid
-from vnfpp.experiments.verdicts.claims import PAPERS_RUNS, Claim, Finding, all_claims
-from vnfpp.experiments.verdicts.config_departures import PAPERS_THREADS, departures
+from vnfpp.experiments.verdicts.claims import NUMBER, PAPERS_RUNS, Claim, Finding, all_claims
+from vnfpp.experiments.verdicts.config_departures import departures
+from vnfpp.experiments.verdicts.published import PAPERS_THREADS
 from vnfpp.network.builders import TOPOLOGIES, ports_at_scale
 
 VERDICTS = REPRODUCED, CONSISTENT, DIFFERS, TOO_FEW, CHANGED = (
@@ -24,6 +25,7 @@ VERDICTS = REPRODUCED, CONSISTENT, DIFFERS, TOO_FEW, CHANGED = (
 )  # fmt: skip
 COLUMNS = ["source", "claim", "topology", "scale", "series", "published", "ours", "seeds", "verdict", "rule"]
 COLUMNS += ["question", "low", "high", "as_published", "as_published_verdict", "changed", "kind"]
+COLUMNS += ["other_test", "other_test_verdict"]
 UNSEARCHED = "initial population for each algorithm"
 SWAPPED = {
     "rq1": "table orders swapped",
@@ -76,6 +78,9 @@ class Judge:
         cast, withheld = self._cast(claim), self._withheld(claim)
         row |= self._finding(claim, cast)._asdict()
         row |= {"verdict": withheld or self._verdict(claim, cast), "changed": " ".join(self._changed(claim))}
+        if other := claim.rule.other_test:
+            row["other_test"] = other.text
+            row["other_test_verdict"] = withheld or self._verdict(claim._replace(rule=other), cast)
         theirs = cast | {key[0]: key for key in self._of(claim) if key[1] == AS_PUBLISHED and key[0] in claim.series}
         if theirs != cast:
             row["as_published"] = self._finding(claim, theirs).ours
@@ -98,7 +103,8 @@ class Judge:
             if a in claim.series or b in claim.series:
                 yield SWAPPED[claim.question], cast | {a: cast[b], b: cast[a]}
         start = ("initial", SHOWN if claim.question == "rq5" else CONTROL)
-        if start in self._of(claim) and (searched := [name for name in claim.series if name != "initial"]):
+        searched = [name for name in claim.series if name != "initial"]
+        if searched and claim.column == "hypervolume" and start in self._of(claim):
             for names in dict.fromkeys([(searched[0],), tuple(searched)]):
                 yield UNSEARCHED, cast | dict.fromkeys(names, start)
 
@@ -107,9 +113,9 @@ class Judge:
 
     def _changed(self, claim: Claim) -> list[str]:
         timed = claim.column == "seconds"
-        keys = list(self._departures(self._grid, claim.question, claim.series, timed))
-        # A job gets fewer threads than it asks for where there are fewer cores.
-        if timed and "threads" not in keys and self._measures[claim.question]["threads"].max() != PAPERS_THREADS:
+        keys = list(self._departures(self._grid, claim.question, claim.series))
+        # Who is faster is judged on any machine, and by how much only on the paper's threads.
+        if timed and claim.kind == NUMBER and self._measures[claim.question]["threads"].max() != PAPERS_THREADS:
             keys.append("threads")
         return keys + ["ports"] * any(
             entry.scale == claim.scale
@@ -141,7 +147,7 @@ class Judge:
         networks = [topology] if topology in TOPOLOGIES else list(TOPOLOGIES)  # times are averaged over all three
         rows = self._measures[question]
         rows = rows[rows["topology"].isin(networks) & (rows["scale"] == scale)]
-        rows = rows.dropna(subset=column)  # runs that are taken from a snapshot have no times
+        rows = rows.dropna(subset=column)  # only the runs of the timing study have times
         if rows["topology"].nunique() < len(networks):
             return {}
         if question == "rq1":

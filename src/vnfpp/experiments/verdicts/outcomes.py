@@ -48,3 +48,16 @@ def _joint_verdict(verdicts: pd.Series) -> str:
     if (judged == DIFFERS).mean() > _MAY_DIFFER:
         return DIFFERS
     return REPRODUCED if (judged == REPRODUCED).mean() > _MOST else CONSISTENT
+
+
+def flips(comparison: pd.DataFrame) -> list[str]:
+    """A line for each of a question's sentences whose fate turns on the choice of test."""
+    lines = []
+    tested = comparison.dropna(subset="other_test")
+    for (claim, test), rows in tested.groupby(["claim", "other_test"], sort=False):
+        ours, other = (_joint_verdict(rows[column]) == DIFFERS for column in ("verdict", "other_test_verdict"))
+        if ours != other:
+            used = "the rank-sum test" if "paired" in test else "the paired test"
+            here, there = ("fails", "holds") if ours else ("holds", "fails")
+            lines.append(f'"{claim}" {here} by {used}, which is used here, and {there} by {test}.')
+    return lines

@@ -7,6 +7,7 @@ if TYPE_CHECKING:  # the Snakefile reads PUBLISHED, and should not wait for pand
     import pandas as pd
 
 PUBLISHED = Path(__file__).with_name("published.csv")
+PAPERS_THREADS = 16
 
 
 def published() -> "pd.DataFrame":
@@ -16,8 +17,8 @@ def published() -> "pd.DataFrame":
     return pd.read_csv(PUBLISHED, keep_default_na=False)
 
 
-def with_published(ours: "pd.DataFrame", source: str) -> "pd.DataFrame":
-    """Add a column `published`, matched on whichever of topology, scale and series `ours` has."""
+def with_published(ours: "pd.DataFrame", source: str, column: str = "published") -> "pd.DataFrame":
+    """Add a column of the paper's values, matched on whichever of topology, scale and series `ours` has."""
     keys = [key for key in ("topology", "scale", "series") if key in ours]
-    theirs = published().query("source == @source").rename(columns={"value": "published"})
-    return ours.merge(theirs[[*keys, "published"]], on=keys, how="left")
+    theirs = published().query("source == @source").rename(columns={"value": column})
+    return ours.merge(theirs[[*keys, column]], on=keys, how="left")

@@ -1,14 +1,15 @@
 """A user's algorithm or family of networks, named as FILE.py:FUNCTION."""
 
+import ast
 import hashlib
 import importlib.util
 import symtable
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 from vnfpp.errors import InputError, suggest
+from vnfpp.search.custom.helpers import helpers_of
 
 MODULE_PREFIX = "_vnfpp_user_"
 
@@ -35,12 +36,27 @@ def find_function(reference: str) -> tuple[Path, str, bytes]:
     return Path(file), name, source
 
 
-def function_hash(reference: str) -> str:
+def require_keywords(reference: str, keywords: Iterable[str]) -> None:
+    """Refuse those that a plain function does not take. Any other is left to complain when it is called."""
     _, name, source = find_function(reference)
-    return hashlib.sha256(name.encode() + b"\0" + source).hexdigest()[:16]
+    for node in ast.parse(source).body:
+        if isinstance(node, ast.FunctionDef) and node.name == name and not (node.decorator_list or node.args.kwarg):
+            after_the_run = [*node.args.posonlyargs, *node.args.args, *node.args.kwonlyargs][1:]
+            taken = [argument.arg for argument in after_the_run]
+            for keyword in keywords:
+                if keyword not in taken:
+                    hint = suggest(keyword, taken) if taken else "It takes only the run."
+                    raise InputError(f"{name} has no parameter {keyword!r}. {hint}")
 
 
-def load_function(reference: str) -> Callable[[Any], object]:
+def function_hash(reference: str) -> str:
+    """Of its file, and of the user's other files that this imports."""
+    path, name, source = find_function(reference)
+    helpers = [helper.read_bytes() for helper in helpers_of(path).values()]
+    return hashlib.sha256(b"\0".join([name.encode(), source, *helpers])).hexdigest()[:16]
+
+
+def load_function(reference: str) -> Callable[..., object]:
     """Run the file as a module, which can import its neighbours as a script does."""
     path, name, source = find_function(reference)
     spec = importlib.util.spec_from_file_location(MODULE_PREFIX + path.stem, path)
@@ -48,6 +64,8 @@ def load_function(reference: str) -> Callable[[Any], object]:
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     if (folder := str(path.resolve().parent)) not in sys.path:
         sys.path.append(folder)
+    for helper in helpers_of(path):  # so that no run depends on what an earlier one left in them
+        sys.modules.pop(helper, None)
     exec(compile(source, path, "exec", dont_inherit=True), vars(module))  # a .pyc can miss an edit within a second
     if not callable(function := getattr(module, name, None)):
         raise InputError(f"{path}: {name} is no function. It should take one argument: a run, or a scale.")

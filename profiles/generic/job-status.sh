@@ -1,0 +1,17 @@
+#!/bin/sh
+# Prints running, success or failed for a job id, so that Snakemake notices a job that the scheduler has killed.
+if ! record=$(qstat -f -x "$1" 2>&1); then
+    case $record in
+        # The scheduler keeps no history, and the job is over. Snakemake fails it if its outputs are missing.
+        *"not configured to maintain job history"*) qstat "$1" > /dev/null 2>&1 && echo running || echo success ;;
+        *"Unknown Job"*) echo failed ;;
+        *) echo running ;;  # the server did not answer, and is asked again
+    esac
+    exit
+fi
+field() { printf '%s\n' "$record" | sed -n "s/^ *$1 = //p"; }
+case "$(field job_state):$(field Exit_status)" in
+    F:0) echo success ;;
+    F:*) echo failed ;;
+    *) echo running ;;
+esac

@@ -1,0 +1,30 @@
+# The jobs' environment under `--sdm conda`. vnfpp.post-deploy.sh adds this checkout to it.
+channels: [conda-forge]
+dependencies:
+  - python=3.11
+  - charset-normalizer>=3.4
+  - filelock>=3.13
+  - highspy>=1.13
+  - ijson>=3.2
+  - jinja2>=3.1
+  - matplotlib-base>=3.9
+  - moocore>=0.1.9
+  - networkx>=3.4
+  - numba=0.68
+  - numpy>=2
+  - openpyxl>=3.1,<4
+  - pandas>=2.2.2
+  - pillow>=10.2
+  - psutil>=5.9.4
+  - pyarrow>=17
+  - pydantic>=2.8
+  - pydot>=4.0.1
+  - pygmo>=2.19
+  - pyyaml>=6
+  - rich>=13
+  - scikit-posthocs>=0.12
+  - scipy>=1.15
+  - seaborn-base>=0.13
+  - typer>=0.18
+  - pip
+  - setuptools>=77
