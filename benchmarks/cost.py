@@ -30,7 +30,7 @@ def core_hours() -> Rows:
 
 def requests() -> Rows:
     """The largest share of its request that a job used (%). Snakemake samples memory, so it can miss a brief peak."""
-    for (rule, scale), group in pd.read_csv(JOBS).groupby(["rule", "scale"]):
+    for (rule, scale), group in pd.read_csv(JOBS).dropna(subset="asked_mb").groupby(["rule", "scale"]):
         yield {
             "rule": rule,
             "scale": scale,

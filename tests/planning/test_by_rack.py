@@ -37,7 +37,7 @@ def test_a_planted_problem_gets_a_plan_that_is_no_worse(kind, seed):
     plan = vnfpp.plan(known.problem, effort=0.2)
     assert vnfpp.evaluate(plan.problem, plan.placement).within_limits
     assert plan.lower_bound <= min(plan.energy, known.energy)
-    assert plan.energy <= 1.05 * known.energy
+    assert plan.energy <= known.energy
 
 
 def annealed(site, context, start, steps):

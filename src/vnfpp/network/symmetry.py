@@ -53,8 +53,9 @@ def _colours(*columns: np.ndarray) -> Ints:
     """Number the distinct rows of some columns."""
     colour = np.zeros(len(columns[0]), np.int64)
     for column in columns:
-        values, own = np.unique(column, return_inverse=True)
-        colour = np.unique(colour * len(values) + own, return_inverse=True)[1]
+        if (column != column[:1]).any():  # most are the same all the way down
+            values, own = np.unique(column, return_inverse=True)
+            colour = np.unique(colour * len(values) + own, return_inverse=True)[1]
     return colour
 
 

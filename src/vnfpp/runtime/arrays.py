@@ -1,7 +1,7 @@
 """Names for the kinds of array in signatures."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
 import numpy as np
@@ -11,7 +11,8 @@ Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Flags = NDArray[np.bool_]
 # A structured array. Kernels read a record's fields as attributes, and write through them.
-Records = NDArray[Any]
+# numpy's stubs know no field's type, and as an NDArray it would only double mypy's time.
+Records: TypeAlias = Any
 
 
 # NUMBA_DISABLE_JIT=1 runs the kernels as plain Python, for a debugger.
