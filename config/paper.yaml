@@ -6,3 +6,4 @@ seeds: 30
 fewer_seeds: []
 rq1: {problems: 100, solutions: 1000}
 rq7: {seeds: 10}
+timing: {max_scale: 16000}

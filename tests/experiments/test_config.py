@@ -131,8 +131,9 @@ def test_jobs_share_out_the_seeds():
 def test_the_timing_study_keeps_to_its_scales_and_reaches_beyond_the_paper():
     grid = Grid(load_config({"scales": [1000, 2000, 64_000], "timing": {"max_scale": 500}}))
     assert [site.scale for site in grid.timed_sites("rq3")] == [1000] * 3
-    assert (grid.timed_sites("rq2"), grid.beyond_the_papers_reach) == ([], None)
-    assert Grid(load_config({"scales": [64_000]})).beyond_the_papers_reach.servers > 115_000
+    assert (len(grid.timed_sites("rq2")), len(grid.timed_sites("rq5"))) == (0, 9)
+    assert grid.beyond_the_papers_reach.servers == 117_306
+    assert Grid(load_config({"scales": [32_000]})).beyond_the_papers_reach is None
 
 
 def test_a_sweep_races_every_combination(write):

@@ -233,10 +233,11 @@ class Grid:
         return recipe
 
     def timed_sites(self, question: str) -> list[Site]:
-        """Those of a question's timing study. Each topology's smallest network is always among them."""
+        """Those of a question's timing study. It has each topology's smallest, and RQ5's has them all."""
         sites = [site for site in self.sites(question) if self.timed_series(question, site)]
         smallest = {site.topology: site for site in reversed(sites)}
-        return [site for site in sites if site.scale <= self.config.timing.max_scale or site in smallest.values()]
+        most = MAX_SERVERS if question == "rq5" else self.config.timing.max_scale
+        return [site for site in sites if site.scale <= most or site in smallest.values()]
 
     def timed_series(self, question: str, site: Site) -> list[Series]:
         if question == "rq5":

@@ -110,6 +110,7 @@ class Rq7(Question):
 
 
 class Timing(Question):
+    max_scale: Scale = 2000
     seeds: Count = 3
 
 
