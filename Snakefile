@@ -10,12 +10,11 @@ configfile: str(CHECKOUT / "config/config.yaml")
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/jobs.smk"
 include: "workflow/rules/networks.smk"
 include: "workflow/rules/runs.smk"
-include: "workflow/rules/timing.smk"
 include: "workflow/rules/questions.smk"
 include: "workflow/rules/report.smk"
-include: "workflow/rules/container.smk"
 
 
 rule all:

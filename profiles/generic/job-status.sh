@@ -2,8 +2,9 @@
 # Prints running, success or failed for a job id, so that Snakemake notices a job that the scheduler has killed.
 if ! record=$(qstat -f -x "$1" 2>&1); then
     case $record in
-        # The scheduler keeps no history, and the job is over. Snakemake fails it if its outputs are missing.
-        *"not configured to maintain job history"*) qstat "$1" > /dev/null 2>&1 && echo running || echo success ;;
+        *"not configured to maintain job history"*)
+            echo "PBS keeps no history, so a killed job looks like a finished one. Ask for job_history_enable." >&2
+            exit 1 ;;
         *"Unknown Job"*) echo failed ;;
         *) echo running ;;  # the server did not answer, and is asked again
     esac

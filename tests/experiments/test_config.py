@@ -1,5 +1,8 @@
 """The pipeline's config, and the grid and jobs that follow from it."""
 
+from pathlib import Path
+
+import numpy as np
 import pytest
 import yaml
 from conftest import ROOT
@@ -11,7 +14,9 @@ from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
 from vnfpp.experiments.config.targets import check_target
 from vnfpp.experiments.verdicts.config_departures import departures
+from vnfpp.search.custom.helpers import helpers_of
 from vnfpp.search.custom.loading import function_hash, load_function
+from vnfpp.storage.parquet import write_table
 
 CLIMB = f"{ROOT}/examples/climb.py:climb"
 
@@ -89,6 +94,8 @@ def test_scales_that_give_one_network_run_it_once():
         ("fat_tree", 2900, 2662),
         ("fat_tree", 3100, 3456),
     ]
+    grid = Grid(load_config({"scales": [400, 500], "topologies": ["dcell"], "rq3": {"max_scale": 400}}))
+    assert [site.scale for site in grid.sites("rq3")] == [500]
 
 
 @pytest.mark.parametrize(
@@ -182,3 +189,19 @@ def test_a_functions_hash_takes_in_the_local_files_that_it_imports(tmp_path, mon
         assert (function_hash(reference) == before) == (name == "unrelated.py")
     load_function(reference)(None).append("left by one run")
     assert load_function(reference)(None) == []
+
+
+def test_each_file_gets_its_own_helpers_and_libraries_are_left_alone(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(Path(np.__file__).parents[1]))
+    for name in "ab":
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "algo.py").write_text("import numpy, own_utils\ndef f(run): return own_utils.name, numpy")
+        (tmp_path / name / "own_utils.py").write_text(f"name = {name!r}")
+    assert [load_function(f"{tmp_path}/{name}/algo.py:f")(None) for name in "aba"] == [(name, np) for name in "aba"]
+    assert list(helpers_of(tmp_path / "a/algo.py")) == ["own_utils"]
+
+
+def test_the_timing_study_asks_for_as_long_as_its_runs_took(tmp_path):
+    grid = Grid(load_config({"scales": [500]}))
+    write_table(run := tmp_path / "seed-0.parquet", "run", {}, {"seconds": 3600})
+    assert resources.timing(grid, "rq3", 16).minutes(1) < 60 < resources.timing(grid, "rq3", 16, [run]).minutes(1)

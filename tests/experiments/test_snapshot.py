@@ -73,7 +73,14 @@ def test_the_published_verdicts_are_those_of_the_committed_measures():
 def test_the_claims_config_runs_all_that_the_verdicts_need_and_no_random_sampling():
     configs = ROOT / "config"
     claims, paper = (read_config(configs / "config.yaml", configs / name) for name in ("claims.yaml", "paper.yaml"))
-    assert differing_keys(claims, paper) == ["name", "questions", "timing.max_scale", "rq3.algorithms", "rq5.random", "rq7.seeds"]
+    assert differing_keys(claims, paper) == [
+        "name",
+        "questions",
+        "timing.max_scale",
+        "rq3.algorithms",
+        "rq5.random",
+        "rq7.seeds",
+    ]
     grid, measures = Grid(claims), {}
     assert Part("rq5", 500) in intact_parts(PUBLISHED, grid)
     for part in parts_of(grid):

@@ -1,3 +1,4 @@
+import atexit
 import os
 import sys
 
@@ -7,6 +8,7 @@ from vnfpp.experiments.config.files import refuse_misread_numbers
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import QUESTIONS, load_config
 from vnfpp.experiments.config.targets import check_target, is_run
+from vnfpp.experiments.container import rest_of_recipe
 from vnfpp.experiments.report.captions import IN_LATEX, TEMPLATE, outputs_of, race_of
 from vnfpp.experiments.staleness import results_are_stale, run_is_stale
 from vnfpp.experiments.verdicts.published import PAPERS_THREADS, PUBLISHED
@@ -72,6 +74,8 @@ CLOCK = ".snakemake/vnfpp-clock"
 # As a module, the workflow may have a prefix. Snakemake adds it to inputs and outputs, and not to parameters.
 PREFIX = workflow.modifier.modify_path("results", "input").removesuffix("results")
 os.environ.update(VNFPP_CHECKOUT=str(CHECKOUT))  # for vnfpp.post-deploy.sh
+if any(argument.startswith("--containerize") for argument in ARGUMENTS):
+    atexit.register(print, rest_of_recipe(CHECKOUT, any(argument.endswith("apptainer") for argument in ARGUMENTS)))
 
 
 wildcard_constraints:
@@ -109,13 +113,17 @@ def section(name, **options):
     return getattr(CONFIG, name).model_dump(mode="json", **options)
 
 
+def series_at(place, series):
+    folder = PREFIX + at(RUNS, place, model=series.model, algorithm=series.variant)
+    return [series.label, series.role, folder, GRID.recipe(place, series.model, series.variant)]
+
+
 def comparison(place, series):
-    folders = [PREFIX + at(RUNS, place, model=each.model, algorithm=each.variant) for each in series]
     return {
         **GRID.comparison(place),
         "network": PREFIX + at(NETWORK, place),
         "best_known": PUBLISHED_RUNS and PUBLISHED_RUNS.best_known_file(place),
-        "series": [[each.label, each.role, folder] for each, folder in zip(series, folders)],
+        "series": [series_at(place, each) for each in series],
     }
 
 

@@ -1,11 +1,14 @@
 """What each of the pipeline's jobs asks a scheduler for. The constants are measured use, rounded up."""
 
 import math
+from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple
 
 from vnfpp.experiments.config.grid import Grid, Site
 from vnfpp.limits import BASE_BYTES
 from vnfpp.search.memory import most_table_bytes, run_bytes
+from vnfpp.storage.parquet import read_stamp
 
 _CORE_SECONDS_PER_SERVER_EVALUATION = 400e-9  # scoring from nothing, as a user's algorithm may
 _CORE_SECONDS_PER_SERVER_SOLUTION = 100e-9  # RQ1, both kinds of table
@@ -76,14 +79,16 @@ def name_of_job(seeds: range) -> str:
     return f"seed-{seeds[0]}" if len(seeds) == 1 else f"seeds-{seeds[0]}-{seeds[-1]}"
 
 
-def timing(grid: Grid, question: str, threads: int) -> Needs:
+def timing(grid: Grid, question: str, threads: int, runs: Iterable[str | Path] = ()) -> Needs:
+    """It repeats some `runs`. Once they are made they tell how long it takes, even for a user's slow algorithm."""
     steps = [tables(grid, site) for site in grid.timed_sites(question)]
     if question == "rq5" and grid.beyond_the_papers_reach:
         steps.append(tables(grid, grid.beyond_the_papers_reach))
     for site in grid.timed_sites(question):
         for series in grid.timed_series(question, site):
             steps.append(solve(grid, site, series.variant, grid.timed_seeds(site), threads))
-    return Needs(max(step.bytes for step in steps), sum(step.core_seconds for step in steps), threads)
+    taken = sum(read_stamp(run).get("seconds", 0) for run in runs)
+    return Needs(max(step.bytes for step in steps), max(taken, sum(step.core_seconds for step in steps)), threads)
 
 
 def hypervolume(grid: Grid, question: str) -> Needs:

@@ -22,10 +22,7 @@ def analysis_hash() -> str:
 
 
 def run_is_stale(path: str | Path, recipe: dict[str, Any]) -> bool:
-    try:
-        return Path(path).exists() and read_stamp(path)["key"]["recipe"] != recipe
-    except (OSError, ValueError, KeyError):
-        return True
+    return Path(path).exists() and read_stamp(path).get("key", {}).get("recipe") != recipe
 
 
 def results_are_stale(folder: str, config: Config) -> bool:

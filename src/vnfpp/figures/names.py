@@ -12,7 +12,7 @@ _NAMES = {
     "ru": "RU", "plus": "PLUS",
     "stochastic": "Stochastic search", "deterministic": "Deterministic search",
     "compressed": "Compressed", "uncompressed": "Uncompressed",
-    "plan": "Plan", "lower_bound": "Lower bound", "greedy": "Greedy whole chains",
+    "plan": "Plan", "lower_bound": "Lower bound", "greedy": "Greedy",
     "server": "A server", "switch": "A switch", "rack": "A rack",
     "peak": "Once, for the peak", "afresh": "Afresh each hour",
     "budget_2": "Re-planned, 2% budget", "budget_10": "Re-planned, 10% budget",

@@ -50,7 +50,13 @@ def paper_style() -> Iterator[None]:
 def styles_of(series: Iterable[str]) -> dict[str, Style]:
     names = list(dict.fromkeys(series))
     own = [name for name in names if name not in _STYLES]
-    return {name: _STYLES.get(name) or _SPARE[own.index(name) % len(_SPARE)] for name in names}
+    return {name: _STYLES.get(name) or _spare(own.index(name)) for name in names}
+
+
+def _spare(k: int) -> Style:
+    """Each time that the colours come round, they meet other markers."""
+    lap, place = divmod(k, len(_SPARE))
+    return _SPARE[place][0], _SPARE[(place + lap) % len(_SPARE)][1]
 
 
 def panels(rows: int, columns: int, height: float = 1.7, **sharing: Any) -> tuple[Figure, Any]:

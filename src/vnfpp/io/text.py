@@ -21,6 +21,7 @@ MAX_DEPTH = 32
 # Left to choose among all encodings, the library misreads most short files in Windows-1252.
 _NARROW, _WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # only the wide have zero bytes
 
+_ZIP, _GZIP, _OLD_EXCEL, _DOS_END = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", "\x1a"
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']((?:iso|windows|cp|latin|koi)[\w-]+)""", re.IGNORECASE)
 
 
@@ -71,11 +72,11 @@ def _too_large(path: str | Path, limit: int) -> InputError:
 def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
     """A file's text, with plain line ends, whatever encoding it was saved in."""
     data = read_bytes(path, limit)
-    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+    if data.startswith((_ZIP, _GZIP, _OLD_EXCEL)):
         raise InputError(
             f"{path}: this is a workbook or an archive, not a text file. Save it as CSV or as .xlsx, or unpack it."
         )
-    text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = _decode(data, path).lstrip("\ufeff").rstrip(_DOS_END).replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Unpack it, or save it as text.")
     if not text.strip():

@@ -16,6 +16,7 @@ from vnfpp.runtime.arrays import Ints, Records, wide
 from vnfpp.runtime.jit import inline, subroutine, view
 
 IN, OUT = 0, 1  # the sides of a replica, and the columns of `work.ends`
+_NO_FAILURE = 0  # the only state of the network that a workspace has gateways for
 
 
 @inline
@@ -27,6 +28,7 @@ def list_legs(hosts: Ints, own: int, side: int, others: Ints, aligned: bool, leg
     packets, as gateways do. A leg is left out while either end has no server.
     """
     count, other = 0, 0
+    # The replica's hashes run from `first` to `last`. Each is a numerator and a denominator, so that ties are exact.
     first, last = (wide(own), wide(len(hosts))), (wide(own + 1), wide(len(hosts)))
     start = first
     while hosts[own] != UNPLACED and (is_before(start, last) if aligned else other < len(others)):
@@ -52,7 +54,7 @@ def legs_at_end(work: Workspace, service: int, hosts: Ints, own: int, side: int,
     """`list_legs` from the ingress's nearest gateways, or to the egress's. There are none without that end."""
     if not len(work.ends) or work.ends[service, side] == NO_END or hosts[own] == UNPLACED:
         return 0
-    gateways = gateways_used(work.gateways, 0, work.ends[service, side], hosts[own])
+    gateways = gateways_used(work.gateways, _NO_FAILURE, work.ends[service, side], hosts[own])
     return list_legs(hosts, own, side, gateways, False, legs)
 
 
@@ -84,14 +86,14 @@ def legs_into_stage(work: Workspace, replicas: Replicas, service: int, position:
     for own in range(replicas.counts[vnf]):
         first_new = count
         for k in range(first_new, first_new + legs_of_replica(work, replicas, service, vnf, own, side, legs[count:])):
-            if not _joins(legs[:count], legs[k]):
+            if not _try_to_join(legs[:count], legs[k]):
                 legs[count] = legs[k]
                 count += 1
     return count
 
 
 @inline
-def _joins(earlier: Records, leg: np.record) -> bool:
+def _try_to_join(earlier: Records, leg: np.record) -> bool:
     """Add a leg to an earlier one that goes the same way and whose hashes end where its own start, if there is one."""
     for k in range(len(earlier) - 1, -1, -1):
         other = earlier[k]

@@ -14,7 +14,7 @@ import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-# numba's own cache refuses a function with such a variable. It would not load the subroutines that the function calls.
+# Marks a function so that numba's own cache refuses it, as that cache would not load the subroutines that it calls.
 _OF_THIS_PROCESS = '@"numba.dynamic.globals.vnfpp" = weak global i8 0'
 
 
@@ -40,7 +40,7 @@ class Library(JITCodeLibrary):
 
 
 class Fragment(Library):
-    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)  # there is no machine code to give one to
 
     def finalize(self) -> None:
         self._finalized = True

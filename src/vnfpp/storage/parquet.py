@@ -88,8 +88,11 @@ def read_table(path: str | Path, kind: str, cure: str) -> tuple[pa.Table, dict[s
 
 
 def read_stamp(path: str | Path) -> dict[str, Any]:
-    """Without reading or checking the table."""
-    return json.loads((pq.read_metadata(path).metadata or {})[_KEY])
+    """Without reading or checking the table. A file that is missing or damaged has an empty one."""
+    try:
+        return json.loads((pq.read_metadata(path).metadata or {}).get(_KEY, b"{}"))
+    except (OSError, ValueError, pa.ArrowException):
+        return {}
 
 
 def require_known_version(about: dict[str, Any], path: str | Path) -> None:

@@ -127,7 +127,8 @@ class Grid:
     def sites(self, question: str) -> list[Site]:
         """RQ1 and RQ7 are about the `topologies` alone. The other questions take all of the `networks` too."""
         most, own = getattr(self.config, question).max_scale, question not in ("rq1", "rq7")
-        return [site for site in self._sites.values() if (site.scale <= most if site.scaled else own)]
+        merged = [same for (_, scale), same in self.merged.items() if scale <= most]
+        return [site for site in self.all_sites if ((site.scale <= most or site in merged) if site.scaled else own)]
 
     @property
     def questions(self) -> list[str]:

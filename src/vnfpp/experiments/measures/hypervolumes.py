@@ -18,7 +18,7 @@ from vnfpp.runtime.arrays import Floats
 from vnfpp.search.archive import non_dominated_points
 from vnfpp.search.indicators.hypervolume import hypervolume
 from vnfpp.settings import Workload
-from vnfpp.storage.parquet import read_measures
+from vnfpp.storage.parquet import REBUILD, read_measures
 from vnfpp.storage.table_cache import read_network
 
 Runs = dict[tuple[str, str, int], tuple[Floats, dict[str, Any]]]  # fronts and how they were made, by label, role, seed
@@ -31,7 +31,7 @@ class Comparison(NamedTuple):
     scale: int
     network: str
     services: str | None
-    series: list[tuple[str, str, str]]  # the label, role and folder of each
+    series: list[tuple[str, str, str, dict[str, Any]]]  # the label, role, folder and recipe of each
     seeds: int
     normalisation: dict[str, Any] | None  # None: derive it from these runs
     best_known: str | None = None  # a file of the fronts for IGD+. None: they are those of these runs
@@ -79,11 +79,11 @@ def best_known_fronts(comparisons: list[Comparison]) -> pd.DataFrame:
 
 def _read_runs(comparison: Comparison) -> Runs:
     runs = {}
-    for label, role, folder in comparison.series:
+    for label, role, folder, recipe in comparison.series:
         for seed in range(comparison.seeds):
             runs[label, role, seed] = read_run(run_path(folder, seed))
-            if runs[label, role, seed][1]["key"]["recipe"] != runs[label, role, 0][1]["key"]["recipe"]:
-                raise InputError(f"{folder}: seeds 0 and {seed} had different settings or code. Delete the folder.")
+            if runs[label, role, seed][1]["key"]["recipe"] != recipe:
+                raise InputError(f"{run_path(folder, seed)}: other settings or code made this run. {REBUILD}")
     return runs
 
 

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from vnfpp.experiments.config.grid import TABLES
@@ -45,11 +46,12 @@ def _time_site(
 ) -> Iterator[dict[str, Any]]:
     for seed in range(comparison.seeds):  # the series take turns, so that a slow spell of the machine hits them all
         problem = make_problem(network, comparison.services, seed, workload)
-        for label, role, folder in comparison.series:
-            recipe = read_run(run_path(folder, seed))[1]["key"]["recipe"]
+        for label, role, folder, recipe in comparison.series:
             result = solve_by(recipe, problem, tables, seed, threads)
             log.info("%s, seed %d, %s: %.2f s", network.name, seed, label, result.seconds)
-            history = result._history_columns()
+            # At the stored run's checkpoints. Only an algorithm that watches the clock has others this time.
+            stored, history = read_run(run_path(folder, seed))[1]["history"], result._history_columns()
+            seconds = np.interp(stored["evaluations"], history["evaluations"], history["seconds"])
             yield {
                 "series": label,
                 "role": role,
@@ -57,7 +59,7 @@ def _time_site(
                 "seconds": result.seconds,
                 "cpu_seconds": result.cpu_seconds,
                 "threads": result.threads,
-                "history_seconds": history["seconds"],
+                "history_seconds": seconds,
             }
 
 

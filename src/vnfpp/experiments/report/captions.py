@@ -109,7 +109,8 @@ _OUTPUTS = {
         "RQ7. Beyond the paper: what do limits, failures, changing demand and bursts cost?",
         {
             "rq7_limits": "Energy as every service's latency limit tightens, with loss at 1% or less. Allocate is the "
-            f"cheapest point of its front that keeps the limits. A missing point was not solved. {_BARS}",
+            f"cheapest point of its front that keeps the limits, and Greedy places whole chains. "
+            f"A missing point was not solved. {_BARS}",
             "rq7_survival": "The extra energy to keep a limit of 4 times the unloaded latency through any one "
             f"failure. {_BARS}",
             "rq7_day": "A day in which each service's demand swings between 40 and 100%. A budget is in starts an "

@@ -3,7 +3,7 @@
 import tempfile
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -56,7 +56,7 @@ class _Network:
             seeds = range(self.grid.plan_seeds(site))
             plans = [measure_plans(self.network, seed, config.rq7, config.workload, 1) for seed in seeds]
             return Measured(pd.concat(plans, ignore_index=True).assign(**place), None)
-        series = [(each.label, each.role, self._run(each)) for each in self.task.series[question]]
+        series = [self._run(each) for each in self.task.series[question]]
         comparison = Comparison(**self.grid.comparison(site), network=self._files["network"], series=series)
         return Measured(*measure_runs([comparison], **self.grid.measuring(question), workload=config.workload))
 
@@ -69,9 +69,8 @@ class _Network:
         save_tables(files["distance"], files["forwarding"], self.network, tables, settings)
         return files | ({"services": self.task.site.services} if self.task.site.services else {})
 
-    def _run(self, series: Series) -> str:
-        """The folder of its runs."""
+    def _run(self, series: Series) -> tuple[str, str, str, dict[str, Any]]:
         site, folder = self.task.site, self.folder / series.model / series.variant
         recipe = self.grid.recipe(site, series.model, series.variant)
         run_seeds(folder, self._files, recipe, range(self.grid.seeds(site)))
-        return str(folder)
+        return series.label, series.role, str(folder), recipe

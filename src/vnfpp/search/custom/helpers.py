@@ -8,7 +8,9 @@ from pathlib import Path
 
 def helpers_of(file: Path) -> dict[str, Path]:
     """By module name: those beside the file or on PYTHONPATH, and those that they import in turn."""
-    folders = [file.parent, *map(Path, filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep)))]
+    listed = map(Path, filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep)))
+    # A cluster's module system lists folders of installed libraries there too.
+    folders = [file.parent, *(folder for folder in listed if not any(folder.glob("*.dist-info")))]
     found: dict[str, Path] = {}
     unread = [(file, "")]
     while unread:

@@ -12,6 +12,8 @@ from vnfpp.errors import InputError, suggest
 from vnfpp.search.custom.helpers import helpers_of
 
 MODULE_PREFIX = "_vnfpp_user_"
+_loaded_from: set[Path] = set()  # the folders of the users' files so far
+_on_path: list[str] = []  # the folder that we have added to sys.path, if any
 
 
 def is_reference(text: str) -> bool:
@@ -62,11 +64,27 @@ def load_function(reference: str) -> Callable[..., object]:
     spec = importlib.util.spec_from_file_location(MODULE_PREFIX + path.stem, path)
     assert spec
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)
-    for helper in helpers_of(path):  # so that no run depends on what an earlier one left in them
-        sys.modules.pop(helper, None)
+    _prepare_neighbours(path)
     exec(compile(source, path, "exec", dont_inherit=True), vars(module))  # a .pyc can miss an edit within a second
     if not callable(function := getattr(module, name, None)):
         raise InputError(f"{path}: {name} is no function. It should take one argument: a run, or a scale.")
     return function
+
+
+def _prepare_neighbours(path: Path) -> None:
+    """Each run imports them afresh. So it meets neither what an earlier run left, nor a rival's of the same name."""
+    folder = path.resolve().parent
+    _loaded_from.add(folder)
+    sys.path[:] = [entry for entry in sys.path if entry not in _on_path]
+    _on_path[:] = [] if str(folder) in sys.path else [str(folder)]
+    sys.path += _on_path
+    for name in helpers_of(path):
+        top = sys.modules.get(name.partition(".")[0])
+        places = [*getattr(top, "__path__", ()), getattr(top, "__file__", None) or ""]
+        if any(Path(place).parent in _loaded_from for place in places if place):
+            _forget(name.partition(".")[0])
+
+
+def _forget(package: str) -> None:
+    for name in [name for name in sys.modules if name.partition(".")[0] == package]:
+        del sys.modules[name]
