@@ -59,8 +59,8 @@ def plan(
     the least energy within `max_starts`. `without` is as in `evaluate`. If the network was loaded with `pods`, those
     of an earlier plan are what is running.
     """
-    threads = available_threads() if threads is None else threads
-    fields = {"effort": effort, "seed": seed, "threads": threads, "max_starts": max_starts, "scale": scale}
+    stated_threads = available_threads() if threads is None else threads
+    fields = {"effort": effort, "seed": seed, "threads": stated_threads, "max_starts": max_starts, "scale": scale}
     given = validate(_Keywords, fields | {"minimise": minimise, "energy_price": energy_price}, "")
     if given.energy_price and given.minimise != "cost":
         raise InputError("--energy-price counts only where the cost is minimised. Add --minimise cost.")
@@ -74,7 +74,7 @@ def plan(
     request = Request(
         effort=given.effort,
         seed=given.seed,
-        threads=given.threads,
+        threads=1 if threads is None and _is_brief(problem, given.effort) else given.threads,
         network=network,
         costs=costs,
         minimises_cost=given.minimise == "cost",
@@ -87,6 +87,11 @@ def plan(
     )
     stated = {key: limit and float(limit) for key, limit in limits.items()}
     return find_plan(problem, request, {**stated, **dict(given), "without": [*map(str, without)]})
+
+
+def _is_brief(problem: Problem, effort: float) -> bool:
+    """A short search of a small site spends most of its time in Python, where threads only wait for each other."""
+    return effort <= 0.25 and problem.network.servers + len(problem.services.owner) <= 200
 
 
 def _require_limits(services: Services) -> None:

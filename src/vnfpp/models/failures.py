@@ -95,6 +95,8 @@ def after_each(
             return steady_state(problem, network.without(failure.nodes), replicas)
         return unchanged_routes()(replicas, parts=failure.all_parts(len(degree)))
 
+    if len(degree) + len(replicas.server) <= 200:  # most of the time is then Python's, which threads only fight over
+        threads = 1
     with thread_pool(threads) as pool, progress("checking failures", len(failures)) as advance:
         for batch in chunks(len(failures), _HELD_AT_ONCE):
             some = failures[batch.start : batch.stop]
