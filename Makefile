@@ -20,7 +20,7 @@ SITE := examples/operator/cabling.csv --nodes examples/operator/inventory.csv --
 
 .venv/compiled-solve: .venv/installed $(SOURCES)
 	.venv/bin/vnfpp solve examples/network.json --services examples/services.yaml --out $@.out --force > /dev/null
-	.venv/bin/vnfpp export $@.out --out $@.out/placement.png --force > /dev/null
+	.venv/bin/vnfpp export $@.out --solution 0 --out $@.out/placement.png --force > /dev/null
 	touch $@
 
 # Python byte-compiles a module when it is first imported, which most of those installed never are.

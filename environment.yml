@@ -2,14 +2,13 @@
 name: vnfpp
 channels: [conda-forge]
 dependencies:
-  - python=3.11
+  - python>=3.11
   - charset-normalizer>=3.4
   - filelock>=3.13
   - highspy>=1.13
   - ijson>=3.2
   - jinja2>=3.1
   - matplotlib-base>=3.9
-  - moocore>=0.1.9
   - networkx>=3.4
   - numba=0.68
   - numpy>=2
@@ -30,5 +29,5 @@ dependencies:
   - pip
   - setuptools>=77
   - conda  # for --sdm conda
-  - pip:  # Snakemake is not on conda-forge
+  - pip:  # this checkout, with moocore and Snakemake
       - -e .[workflow]

@@ -15,14 +15,19 @@ SMALL = {"questions": ["rq2", "rq3"], "rq3": {"algorithms": ["epoch", "ibea", "i
 
 def packages(path):
     entries = yaml.safe_load((ROOT / path).read_text())["dependencies"]
-    return {entry.replace("-base", "") for entry in entries if isinstance(entry, str)}
+    *from_conda, from_pip = entries
+    return {entry.replace("-base", "") for entry in from_conda} | set(from_pip["pip"])
 
 
 def test_the_environments_list_what_the_package_needs():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     needed = {entry.partition(";")[0].replace(">=0.68,<0.69", "=0.68") for entry in project["dependencies"]}
-    assert packages("workflow/envs/vnfpp.yml") == needed | {"python=3.11", "pip", "setuptools>=77"}
-    assert packages("environment.yml") == packages("workflow/envs/vnfpp.yml") | {"conda"}
+    assert packages("workflow/envs/vnfpp.yml") == needed | {"python>=3.11", "pip", "setuptools>=77"}
+    assert packages("environment.yml") ^ packages("workflow/envs/vnfpp.yml") == {
+        "conda",
+        "-e .[workflow]",
+        "moocore>=0.1.9",
+    }
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +38,7 @@ def checkout(tmp_path_factory):
         ["git", "ls-files", "src", "pyproject.toml", "README.md", "environment.yml"], cwd=ROOT
     )
     subprocess.run(["cp", "--parents", *files.split(), workflow.folder], cwd=ROOT, check=True)
-    shell(workflow, "micromamba create --yes --quiet --file environment.yml --prefix $PWD/env")
+    shell(workflow, "micromamba create --yes --file environment.yml --prefix $PWD/env")
     return workflow
 
 

@@ -1,14 +1,13 @@
 # The jobs' environment under `--sdm conda`. vnfpp.post-deploy.sh adds this checkout to it.
 channels: [conda-forge]
 dependencies:
-  - python=3.11
+  - python>=3.11
   - charset-normalizer>=3.4
   - filelock>=3.13
   - highspy>=1.13
   - ijson>=3.2
   - jinja2>=3.1
   - matplotlib-base>=3.9
-  - moocore>=0.1.9
   - networkx>=3.4
   - numba=0.68
   - numpy>=2
@@ -28,3 +27,5 @@ dependencies:
   - typer>=0.18
   - pip
   - setuptools>=77
+  - pip:  # moocore is the one library that comes from PyPI
+      - moocore>=0.1.9
