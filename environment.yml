@@ -19,15 +19,14 @@ dependencies:
   - pyarrow>=17
   - pydantic>=2.8
   - pydot>=4.0.1
-  - pygmo>=2.19
+  - pygmo>=2.19.5
   - pyyaml>=6
   - rich>=13
-  - scikit-posthocs>=0.12
   - scipy>=1.15
   - seaborn-base>=0.13
   - typer>=0.18
   - pip
   - setuptools>=77
   - conda  # for --sdm conda
-  - pip:  # this checkout, with moocore and Snakemake
+  - pip:  # this checkout, with moocore, scikit-posthocs and Snakemake
       - -e .[workflow]

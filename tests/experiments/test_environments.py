@@ -27,6 +27,7 @@ def test_the_environments_list_what_the_package_needs():
         "conda",
         "-e .[workflow]",
         "moocore>=0.1.9",
+        "scikit-posthocs>=0.20",
     }
 
 

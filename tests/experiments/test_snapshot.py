@@ -161,6 +161,7 @@ def test_a_redrawn_report_is_the_pipelines_own(taken, tmp_path):
         "table_lengths": 2,
     }
     assert (jobs["seconds"] > 0).all()
+    assert len(pd.read_csv(tmp_path / "best_known.csv")) == 8  # two seeds on four networks
 
 
 @pytest.mark.snapshot
@@ -171,7 +172,9 @@ def test_a_fresh_clone_makes_only_what_is_not_committed(taken, tmp_path):
     lost.path(tmp_path / "kept").write_bytes(b"cut short")
     clone.start_repository()
     assert take_snapshot(clone, "--commit") == ["rq5 at scale 150"]
-    before, after = (read_part(each.folder / "kept", lost).measures["hypervolume"].tolist() for each in (taken, clone))
+    before, after = (
+        read_part(each.folder / "kept", lost).measures["hypervolume"].dropna().tolist() for each in (taken, clone)
+    )
     assert before == after
     assert "measures/rq5-150.parquet" in clone.git("ls-tree", "-r", "HEAD")
     assert take_snapshot(clone) == []

@@ -18,14 +18,14 @@ dependencies:
   - pyarrow>=17
   - pydantic>=2.8
   - pydot>=4.0.1
-  - pygmo>=2.19
+  - pygmo>=2.19.5
   - pyyaml>=6
   - rich>=13
-  - scikit-posthocs>=0.12
   - scipy>=1.15
   - seaborn-base>=0.13
   - typer>=0.18
   - pip
   - setuptools>=77
-  - pip:  # moocore is the one library that comes from PyPI
+  - pip:
       - moocore>=0.1.9
+      - scikit-posthocs>=0.20

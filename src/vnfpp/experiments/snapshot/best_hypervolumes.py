@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from vnfpp.experiments.config.grid import Grid
+from vnfpp.experiments.config.grid import TABLES, Grid
 from vnfpp.experiments.snapshot.part_files import Part, Stored, read_best_known
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.search.indicators.hypervolume import hypervolume
@@ -25,7 +25,10 @@ def best_hypervolumes(folder: Path, stored: dict[Part, Stored], grid: Grid) -> p
 
 
 def _candidates(folder: Path, part: Part, runs: pd.DataFrame, grid: Grid) -> Iterator[pd.DataFrame]:
-    if "normalisation" not in runs or (runs["normalisation"] != "paper").any():
+    if "normalisation" not in runs:
+        return
+    runs = runs[runs["role"] != TABLES]
+    if (runs["normalisation"] != "paper").any():
         return
     every = grid.series(part.question, part.sites(grid)[0])
     algorithms = {series.label: grid.variant(series.variant).algorithm for series in every}
