@@ -5,7 +5,7 @@ dependencies:
   - charset-normalizer>=3.4
   - filelock>=3.13
   - highspy>=1.13
-  - ijson>=3.2
+  - ijson>=3.4
   - jinja2>=3.1
   - matplotlib-base>=3.9
   - networkx>=3.4
