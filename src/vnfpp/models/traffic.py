@@ -120,6 +120,9 @@ def _carry(work: Workspace, service: int, weight: float, replicas: Replicas) -> 
     entry, traffic = work.chains.services[service], work.traffic
     slices = traffic.slices[: cut_slices(replicas.counts[entry.first : entry.first + entry.length], traffic.slices)]
     traffic.services[service].slices += len(slices)
+    if len(slices) == 1 and not len(work.ends):
+        _carry_whole(work, service, weight, replicas)
+        return
     for part in slices:
         part.alive = 1.0
     for position in range(entry.length + 1):
@@ -131,17 +134,26 @@ def _carry(work: Workspace, service: int, weight: float, replicas: Replicas) -> 
 
 
 @inline
+def _carry_whole(work: Workspace, service: int, weight: float, replicas: Replicas) -> None:
+    """The paper's case, at less cost: one replica a VNF and no ends, so one leg from each host to the next."""
+    entry, alive, origin = work.chains.services[service], 1.0, UNPLACED
+    for position in range(entry.length):
+        host = hosts_of(replicas, entry.first + position)[0]
+        if position:
+            alive *= _cross_leg(work, service, origin, host, weight, weight * alive)
+        alive *= _pass_replica(work, service, replicas, position, 0, weight, weight * alive)
+        origin = host
+
+
+@inline
 def _cross_legs(work: Workspace, service: int, weight: float, legs: Records, slices: Records) -> None:
-    totals, rate = work.traffic.services[service], work.chains.services[service].rate
     for part in slices:
         part.passed = 0.0
     for leg in legs:
         own = slices_between(slices, leg.start, leg.end)
-        share, alive = weight * leg.share, weight * leg.portion * _alive(own)
-        load = rate * (alive if work.model.thinning else share)
-        passed, lost, wait = _cross(work, leg.origin, leg.target, load, work.packet_bits[service], share)
-        totals.loss += alive * lost
-        totals.waited += share * wait
+        passed = _cross_leg(
+            work, service, leg.origin, leg.target, weight * leg.share, weight * leg.portion * _alive(own)
+        )
         for part in own:
             part.passed += leg.portion * passed
     for part in slices:
@@ -152,25 +164,45 @@ def _cross_legs(work: Workspace, service: int, weight: float, legs: Records, sli
 def _pass_replicas(
     work: Workspace, service: int, weight: float, replicas: Replicas, position: int, slices: Records
 ) -> None:
+    count = replicas.counts[work.chains.services[service].first + position]
+    for i in range(count):
+        own = slices_between(slices, i / count, (i + 1) / count)
+        passed = _pass_replica(work, service, replicas, position, i, weight / count, weight * _alive(own))
+        for part in own:
+            part.alive *= passed
+
+
+@inline
+def _cross_leg(work: Workspace, service: int, origin: int, target: int, share: float, alive: float) -> float:
+    """`share` of the service's packets take this leg, and `alive` get that far. Returns how many of those pass."""
+    totals = work.traffic.services[service]
+    load = work.chains.services[service].rate * (alive if work.model.thinning else share)
+    passed, lost, wait = _cross(work, origin, target, load, work.packet_bits[service], share)
+    totals.loss += alive * lost
+    totals.waited += share * wait
+    return passed
+
+
+@inline
+def _pass_replica(
+    work: Workspace, service: int, replicas: Replicas, position: int, i: int, share: float, alive: float
+) -> float:
+    """Likewise, for replica i of the VNF at a position."""
     entry, totals = work.chains.services[service], work.traffic.services[service]
     vnf = entry.first + position
-    hosts = hosts_of(replicas, vnf)
-    for i, host in enumerate(hosts):
-        own = slices_between(slices, i / len(hosts), (i + 1) / len(hosts))
-        share, alive = weight / len(hosts), weight * _alive(own)
-        passage = pass_vnf(work.model, work.chains, service, position, entry.rate, share, alive, work.speeds[host])
-        totals.delay += passage.delay
-        totals.loss += passage.loss
-        for part in own:
-            part.alive *= passage.passed
-        flow = work.traffic.flows[host]
-        flow.used += work.chains.vnfs[vnf].size
-        if position or not work.chains.first_vnf_is_source:
-            flow.log_idle += part_in_power(passage.idle)
-            flow.vnf_visits += share
-            flow.users = 1
-        if len(work.traffic.arrivals):
-            work.traffic.arrivals[replicas.first[vnf] + i] = passage.arrival
+    host = hosts_of(replicas, vnf)[i]
+    passage = pass_vnf(work.model, work.chains, service, position, entry.rate, share, alive, work.speeds[host])
+    totals.delay += passage.delay
+    totals.loss += passage.loss
+    flow = work.traffic.flows[host]
+    flow.used += work.chains.vnfs[vnf].size
+    if position or not work.chains.first_vnf_is_source:
+        flow.log_idle += part_in_power(passage.idle)
+        flow.vnf_visits += share
+        flow.users = 1
+    if len(work.traffic.arrivals):
+        work.traffic.arrivals[replicas.first[vnf] + i] = passage.arrival
+    return passage.passed
 
 
 @inline
