@@ -25,6 +25,7 @@ def pytest_collection_modifyitems(items):
     """The slowest file goes first, so that the other process of `make test` does the rest meanwhile."""
     items.sort(key=lambda item: item.path.name != "test_pipeline.py")
     gc.freeze()  # or each full collection would walk through all that has been imported
+    gc.set_threshold(50_000)
 
 
 def random_network(seed, rate_per_port=20, varied=False):

@@ -1,5 +1,6 @@
 """What every job of the pipeline does around its work."""
 
+import gc
 import logging
 import traceback
 from collections.abc import Iterator
@@ -28,3 +29,5 @@ def logged(path: str) -> Iterator[None]:
     except Exception:
         log.error("%s", traceback.format_exc())
         raise
+    finally:
+        gc.freeze()  # the process is about to end, and collecting every module's objects takes longer than many jobs
