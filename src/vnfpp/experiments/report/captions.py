@@ -95,7 +95,11 @@ _OUTPUTS = {
             "fig14": f"Wall time of the paper's algorithm. The published times are of the authors' code, on 16 threads "
             f"of another machine. Its text gives longer ones at scale 64,000 than its figure does. {_BARS}",
         },
-        {"rq5_tables": "The time to build each network's distance and forwarding tables.", "rq5_tests": _TESTS},
+        {
+            "rq5_tables": "The time to build each network's tables. Where its forwarding tables would pass their "
+            "budget of memory, as a large DCell's do, none are built, and each run searches for routes.",
+            "rq5_tests": _TESTS,
+        },
     ),
     "rq6": Outputs(
         "RQ6. Beyond the paper: does allocate do better?",

@@ -177,7 +177,7 @@ def _limit(data: Data) -> str:
     share = span(largest["seconds"] / largest["median"], ".2g")
     text = f"Its tables are built once, in {span(largest['seconds'], '.3g', ' s')}, or {share} times one search."
     for row in tables[(tables["topology"] == "dcell") & (tables["scale"] == 128_000)].itertuples():
-        text += f" Those of a DCell of {row.servers:,} servers take {row.seconds:,.0f} s, and not seven weeks."
+        text += f" A DCell of {row.servers:,} servers is ready to search in {row.seconds:,.0f} s, and not seven weeks."
     return text
 
 

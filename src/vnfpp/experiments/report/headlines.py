@@ -64,7 +64,7 @@ def _grounds(word: str, claims: pd.DataFrame) -> str:
         lines.append(f"{ours} more agree if we do as the authors' code does")
     if withheld := len(claims) - len(judged):
         only_times = claims[~claims["verdict"].isin(JUDGED)]["source"].isin(["table3", "table4"]).all()
-        lines.append(f"{'Claims about run time' if only_times else 'Claims'} not judged: {withheld}")
+        lines.append(f"{'Ratios of run time' if only_times else 'Claims'} not judged: {withheld}")
     return "\n".join(lines)
 
 
