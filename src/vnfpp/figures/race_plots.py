@@ -18,7 +18,7 @@ def critical_difference(ranks: pd.DataFrame, p: pd.DataFrame) -> Figure:
         panel.set_axis_off()
         panel.set_title("One algorithm has no rank")
         return figure
-    colours = {name_of(series): colour for series, (colour, _) in styles_of(ranks["series"]).items()}
+    colours = {name_of(series): colour for series, (colour, _) in styles_of(p.columns).items()}
     scikit_posthocs.critical_difference_diagram(
         ranks.set_index("series")["mean_rank"].rename(name_of),
         p.rename(index=name_of, columns=name_of),
