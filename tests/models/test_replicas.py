@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import plain_replicas as plain
 
 import vnfpp
-from vnfpp.models import replica, workspace
+from vnfpp.models import workspace
 from vnfpp.models.failures import after_each, list_failures
 from vnfpp.models.steady_state import steady_state
 from vnfpp.network.parts import cut_nodes
@@ -175,8 +175,7 @@ def test_solve_refuses_the_rules_that_it_cannot_keep(problem, rule):
 
 def test_a_servers_speed_reaches_the_scorer_and_the_simulator_through_one_function(monkeypatch):
     def figures(rate, speed):
-        for module in (replica, workspace):
-            monkeypatch.setattr(module, "server_speeds", lambda network: np.array([speed, 1.0]))
+        monkeypatch.setattr(workspace, "server_speeds", lambda network: np.array([speed, 1.0]))
         vnfs = [{"size": 10, "rate": rate}, {"size": 10, "rate": 7}]
         services = vnfpp.Services.from_dict([{"name": "s", "rate": 5, "vnfs": vnfs, "max_latency_p99": 99}])
         problem, placement = vnfpp.Problem(vnfpp.load_network("fat_tree:2"), services), {"replicas": {"s": [[0], [1]]}}

@@ -1,7 +1,7 @@
 """A service's legs: from where to where its packets go between the stages of its chain, and what share takes each.
 
 Every scorer, both searches of the planner and the plan's page get their legs from `list_legs`. Only the paper's whole
-chains, which have one replica a stage, take a short cut between their VNFs, in `incremental.py`.
+chains, which have one replica a stage, take a short cut between their VNFs, in `incremental.py` and `traffic.py`.
 """
 
 import numpy as np

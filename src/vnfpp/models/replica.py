@@ -30,10 +30,10 @@ def _rate_at(vnf: Any, speed: Any) -> Any:
 replica_rate = inline(_rate_at)  # for compiled code
 
 
-def replica_queues(network: Network, vnfs: Records, servers: Ints) -> Records:
-    """The records of some replicas' VNFs, each with the rate that it has on its server."""
-    queues = vnfs.copy()
-    queues["rate"] = _rate_at(vnfs, server_speeds(network)[servers])
+def replica_queues(vnfs: Records, vnf: Ints, speeds: Floats) -> Records:
+    """For replicas of the VNFs `vnf` on servers of these speeds: their VNFs' records, with the rate of each there."""
+    queues = vnfs[vnf]
+    queues["rate"] = _rate_at(queues, speeds)
     return queues
 
 

@@ -140,7 +140,7 @@ class SteadyStateSolver:
             score = float(latency.mean()), float(loss.mean()), *score[2:]
         measures = np.where(up, latency, np.nan), np.where(up, tail, np.nan), np.where(up, loss.clip(0, 1), 1.0)
         slices, flows = own["slices"].copy(), work.traffic.flows.copy()
-        queues = replica_queues(network, work.chains.vnfs[vnf_of_each(replicas)], replicas.server)
+        queues = replica_queues(work.chains.vnfs, vnf_of_each(replicas), work.speeds[replicas.server])
         return SteadyState(
             network, self.folded, work.stations, replicas, score, up, *measures, slices, flows, arrivals, queues
         )

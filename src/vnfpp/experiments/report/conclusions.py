@@ -142,9 +142,13 @@ def _rq4(data: Data) -> str:
     return (_leads(data["rq4_tests"]) or "Utilisation was not compared with another model.") + cost
 
 
+def _largest_searches(data: Data) -> pd.DataFrame:
+    return data["fig14"].query("series == 'final'").query("scale == scale.max()")
+
+
 def largest_search(data: Data) -> str:
     """Such as "On 432 servers the paper's algorithm takes 1 s"."""
-    runs = data["fig14"].query("series == 'final'").query("scale == scale.max()")
+    runs = _largest_searches(data)
     servers, seconds = span(runs["servers"], ",d"), span(runs["median"], ".3g", " s")
     return f"On {servers} servers the paper's algorithm takes {seconds}"
 
@@ -172,8 +176,8 @@ def _papers_times(rows: pd.DataFrame) -> str:
 
 def _limit(data: Data) -> str:
     """Whether the tables or the search take longer, and what becomes of the paper's seven weeks."""
-    searches, tables = data["fig14"].query("series == 'final'").query("scale == scale.max()"), data["rq5_tables"]
-    largest = searches.merge(tables, on=SITE)
+    tables = data["rq5_tables"]
+    largest = _largest_searches(data).merge(tables, on=SITE)
     share = span(largest["seconds"] / largest["median"], ".2g")
     text = f"Its tables are built once, in {span(largest['seconds'], '.3g', ' s')}, or {share} times one search."
     for row in tables[(tables["topology"] == "dcell") & (tables["scale"] == 128_000)].itertuples():

@@ -16,6 +16,8 @@ MIN_TIMED_SEEDS = 3  # on each of three topologies. Times differ far more betwee
 NUMBER, SENTENCE, SERVER_COUNT = "number", "sentence", "server count"
 _READING = 0.002  # of a value in a figure
 
+Holds = Callable[[dict[str, float]], bool]  # from the results of the tests
+
 
 class Finding(NamedTuple):
     ours: float
@@ -74,13 +76,10 @@ def _faster(samples: list[Sample], _: float) -> Finding:
     return Finding(float(np.exp(tests["median_difference"])), np.nan, np.nan, holds)
 
 
-def _tested(column: str, holds: Callable[[dict[str, float]], bool], samples: list[Sample], _: float) -> Finding:
+def _tested(column: str, holds: Holds, samples: list[Sample], _: float) -> Finding:
     tests = compare_samples(samples[0].values[0], samples[1].values[0])
     tests["rank_sum_ahead_p"] = tests["rank_sum_p"] / 2 if tests["a12"] > 0.5 else 1 - tests["rank_sum_p"] / 2
     return Finding(tests[column], np.nan, np.nan, holds(tests))
-
-
-Holds = Callable[[dict[str, float]], bool]
 
 
 def _ordering(text: str, column: str, holds: Holds, other_test: str, holds_by_other: Holds) -> Rule:

@@ -73,7 +73,7 @@ def _search_from(search: Search, running: Running, options: Options, way: Making
                 closest = None if option.starts <= closest.rank.starts else closest
                 break
     if closest:
-        capped = Search(replace(search.inputs, max_starts=closest.rank.starts), search.selection, search.budget)
+        capped = search.given(replace(search.inputs, max_starts=closest.rank.starts))
         options.add(check_and_repair(capped, capped.improve(closest, search.budget.steps_for_change)))
 
 
@@ -92,7 +92,7 @@ def drop_needless_starts(search: Search, running: Running, options: Options) -> 
         dropped = np.flatnonzero((vnf == chosen) & (best.replicas.server == host))[-1]
         counts[chosen] -= 1
         fewer = best.checked.candidate.with_replicas(make_replicas(counts, np.delete(best.replicas.server, dropped)))
-        capped = Search(replace(search.inputs, max_starts=best.starts - 1), search.selection, budget)
+        capped = search.given(replace(search.inputs, max_starts=best.starts - 1))
         candidate = capped.repair(fewer, TUNING.adjust_share * budget.steps_for_change)
         if not candidate.rank.fault:
             options.add(check(search, candidate))
