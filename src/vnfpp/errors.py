@@ -77,17 +77,20 @@ class BudgetSpent(Exception):
 
 
 class NoPlan(Exception):
-    """No placement keeps every limit and rule. `reasons` name the causes and cures; `proved` if none can exist."""
+    """No placement keeps every limit and rule. `reasons` name the causes and cures; `proved` if none can exist.
 
-    def __init__(self, reasons: list[str], proved: bool) -> None:
+    `defaults` has a sentence for each default that it rests on, with what lifts it.
+    """
+
+    def __init__(self, reasons: list[str], proved: bool, defaults: Iterable[str] = ()) -> None:
         super().__init__(reasons, proved)
-        self.reasons, self.proved = reasons, proved
+        self.reasons, self.proved, self.defaults = reasons, proved, list(defaults)
 
     def __str__(self) -> str:
         shown, more = self.reasons[:_MOST_REASONS], len(self.reasons) - _MOST_REASONS
         if more > 0:
             shown.append(f"And {more:,} more.")
-        lines = "".join(f"\n  {line}" for line in shown)
+        lines = "".join(f"\n  {line}" for line in shown + self.defaults)
         if self.proved:
             return f"there is no plan, and that is proved.{lines}"
         return (

@@ -6,12 +6,12 @@ import numba
 import numpy as np
 
 from vnfpp.models.failures import askers, keeps_ends, list_failures
+from vnfpp.models.measures import limits_of
 from vnfpp.models.steady_state import SteadyStateSolver, single_copies
 from vnfpp.models.tails.follow import follow_tails
 from vnfpp.models.traffic import follow_traffic
 from vnfpp.network.attributes.values import attribute
 from vnfpp.network.parts import GONE
-from vnfpp.planning.violation import limits_of
 from vnfpp.problem.placement import make_replicas
 from vnfpp.problem.problem import Problem
 

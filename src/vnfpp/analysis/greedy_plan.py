@@ -4,8 +4,9 @@ import numpy as np
 
 from vnfpp.errors import NoPlan
 from vnfpp.models.chain import follow_replicas
+from vnfpp.models.measures import limits_of, measure
 from vnfpp.models.steady_state import steady_state
-from vnfpp.planning.violation import limits_of, measure, violation
+from vnfpp.planning.violation import violation
 from vnfpp.problem.placement import Placement, make_replicas
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.chains import Chains
@@ -41,7 +42,7 @@ def whole_chains(problem: Problem) -> Placement:
 @kernel
 def _score_chains(chains: Chains, counts: Ints, limits: Records, short: Flags) -> None:
     for service, entry in enumerate(chains.services):
-        sums = follow_replicas(chains, service, counts[entry.first :], entry.rate)
+        sums = follow_replicas(chains, service, counts[entry.first :], entry.rate, None)
         short[service] = violation(measure(sums, limits[service], 0.0), sums.overload, limits[service]) > 0
 
 

@@ -105,5 +105,5 @@ def _least_energy(servers: Floats, size: int, idle: float) -> float:
     least = np.inf if size else 0.0
     for kind in servers:
         if 0 < size <= kind[0]:
-            least = min(least, size / kind[0] * kind[1] + kind[2] * busy_share(size / kind[0], idle))
+            least = min(least, size / kind[0] * kind[1] + kind[2] * busy_share(size / kind[0], idle, 0.0))
     return least

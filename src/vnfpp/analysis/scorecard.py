@@ -54,7 +54,8 @@ def score(problem: Problem, solutions: Iterable[Placement | Mapping[str, Any]]) 
         raise InputError("score takes a Problem and then a list of placements. load_instance reads a folder.")
     if isinstance(solutions, Placement | Mapping | str) or not isinstance(solutions, Iterable):
         raise InputError("score takes a list of placements. Put a single one in a list.")
-    if rules := problem.services.beyond_whole_chains:
+    problem = problem.as_stated
+    if rules := problem.beyond_whole_chains:
         raise InputError(
             f"{problem.services.source}: score does not check these rules: {', '.join(rules)}. "
             "Use vnfpp evaluate, or remove them."

@@ -1,9 +1,12 @@
 """`vnfpp evaluate`."""
 
 import json
+from typing import Any
 
 import vnfpp
 from vnfpp.cli.options import (
+    Balancing,
+    DefaultsName,
     Json,
     MaxLatency,
     MaxLoss,
@@ -26,6 +29,8 @@ def evaluate(
     placement: PlacementFile,
     model: Model = "accurate",
     without: Without = None,
+    defaults: DefaultsName = None,
+    balancing: Balancing = None,
     max_latency: MaxLatency = None,
     max_loss: MaxLoss = None,
     max_utilisation: MaxUtilisation = None,
@@ -33,17 +38,30 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Score a placement, and check every limit, rule and failure."""
-    problem, settings = source.problem(services, max_latency, max_loss, max_utilisation)
-    problem = problem.with_limits_of(problem.services.with_limits(max_latency, max_loss, max_utilisation).scaled(scale))
-    report = vnfpp.evaluate(problem, vnfpp.load_placement(placement, problem), model, settings, without=without or ())
+    flags: dict[str, Any] = {
+        "max_latency": max_latency,
+        "max_loss": max_loss,
+        "max_utilisation": max_utilisation,
+        "balancing": balancing,
+    }
+    problem, settings = source.problem(services, **flags)
+    loaded = vnfpp.load_placement(placement, problem)
+    report = vnfpp.evaluate(
+        problem, loaded, model, settings, without=without or (), defaults=defaults, scale=scale, **flags
+    )
+    problem = report._placement.problem
     if as_json:
-        fields = {key: getattr(report, key) for key in ("feasible", "objectives", "energy", "within_limits", "broken")}
+        fields = {
+            key: getattr(report, key)
+            for key in ("feasible", "objectives", "energy", "within_limits", "broken", "defaults")
+        }
         tables = {"services": json_rows(report.services), "busiest_queues": json_rows(report.queues.head(10))}
         print(json.dumps(fields | tables))
         return
     say(f"{model}: {report!r}")
     if report.broken:
-        print_list(f"Not within limits, at an energy of {problem.display.power(report.energy, 6)}:", report.broken, 20)
+        at = "on" if problem.display.counts_servers else "at an energy of"
+        print_list(f"Not within limits, {at} {problem.display.power(report.energy, 6)}:", report.broken, 20)
     else:
         say(
             "Every limit and rule holds"
@@ -56,3 +74,5 @@ def evaluate(
     shown = [column for column in columns if column in ("latency", "loss") or table[column].notna().any()]
     print_table("Services under accurate, tightest or slowest first", with_units(table[shown], problem.display), 20)
     print_table("Busiest queues under accurate", with_units(report.queues, problem.display), 10)
+    if problem.defaults.name == "site":
+        print_list("Defaults that shaped these scores:", report.defaults, len(report.defaults))

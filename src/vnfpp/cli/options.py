@@ -30,14 +30,21 @@ Without = Annotated[
     list[str] | None,
     Option(metavar="NODE", help="Leave out a node, or all with zone=a, zone!=a or cpu<=16. Can be repeated."),
 ]
+DefaultsName = Annotated[
+    str | None,
+    Option("--defaults", help="site, or paper. [default: site, but paper for generated services and whole chains]"),
+]
+Balancing = Annotated[
+    str | None, Option(help="Of each service that states none: independent at each VNF, or aligned by one hash.")
+]
 MaxLatency = Annotated[str | None, Option(help="The limit of each service that states no max_latency, such as 2ms.")]
-MaxLoss = Annotated[str | None, Option(help="The limit of each service that states no max_loss, as 0.001 or 0.1%.")]
+MaxLoss = Annotated[str | None, Option(help="The limit of each service that states no max_loss, as 0.1% or none.")]
 MaxUtilisation = Annotated[
     str | None,
     Option(
         "--max-utilisation",
         "--max-utilization",
-        help="The limit of every switch and link, and of each VNF that states none, as 0.7 or 70%.",
+        help="The limit of every switch and link, and of each VNF that states none, as 70% or none.",
     ),
 ]
 Scale = Annotated[float, Option(help="Multiplies every service's rate.")]
@@ -94,9 +101,9 @@ class Source:
         reading = {name: value for name, value in vars(self).items() if name not in ("topology", "settings")}
         return vnfpp.load_network(self.topology, hardware=settings.hardware, **reading)
 
-    def problem(self, services: Path, *limits: str | None) -> tuple["Problem", "Settings"]:
-        """One refusal names the mistakes of all the files, and of the limits. The problem does not get those."""
-        from vnfpp.problem.services.services import read_limits
+    def problem(self, services: Path, **flags: str | None) -> tuple["Problem", "Settings"]:
+        """One refusal names the mistakes of all the files, and of the flags. The problem does not get those."""
+        from vnfpp.problem.services.services import read_flags
 
         faults, settings = Faults(), self._settings()
 
@@ -109,7 +116,7 @@ class Source:
 
         network = as_far_as_sound(lambda: self._load(settings))
         chains = as_far_as_sound(lambda: vnfpp.load_services(services))
-        as_far_as_sound(lambda: read_limits(*limits))
+        as_far_as_sound(lambda: read_flags(**flags))
         if faults.found and network and chains:
             with faults.noted(), suppress(NoRoom), silenced():
                 vnfpp.Problem(network, chains)

@@ -1,13 +1,15 @@
 """`vnfpp plan`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
 import vnfpp
 from vnfpp.cli.options import (
+    Balancing,
+    DefaultsName,
     Folder,
     Force,
     MaxLatency,
@@ -30,11 +32,16 @@ def plan(
     source: Source,
     services: ServicesFile,
     out: Folder,
+    defaults: DefaultsName = None,
+    balancing: Balancing = None,
     max_latency: MaxLatency = None,
     max_loss: MaxLoss = None,
     max_utilisation: MaxUtilisation = None,
     scale: Scale = 1.0,
-    minimise: Annotated[str, Option("--minimise", "--minimize", help="energy, or the cost of the servers.")] = "energy",
+    minimise: Annotated[
+        str | None,
+        Option("--minimise", "--minimize", help="energy, or the cost of the servers. [default: cost, if any has one]"),
+    ] = None,
     energy_price: Annotated[float, Option(help="With --minimise cost: what a watt costs, beside the servers.")] = 0.0,
     previous: Annotated[
         Path | None, Option("--from", help="The placement that is running, or its plan's folder.")
@@ -63,13 +70,18 @@ def plan(
         path = placement_file(previous)
         read_listing(running := read_placement(path), str(path))  # so that a fault is named with its file
     try:
-        problem, settings = source.problem(services, max_latency, max_loss, max_utilisation)
+        flags: dict[str, Any] = {
+            "max_latency": max_latency,
+            "max_loss": max_loss,
+            "max_utilisation": max_utilisation,
+            "balancing": balancing,
+        }
+        problem, settings = source.problem(services, **flags)
         settings.only(["hardware"], "plan")
         found = vnfpp.plan(
             problem,
-            max_latency=max_latency,
-            max_loss=max_loss,
-            max_utilisation=max_utilisation,
+            **flags,
+            defaults=defaults,
             scale=scale,
             minimise=minimise,
             energy_price=energy_price,

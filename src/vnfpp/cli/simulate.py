@@ -6,7 +6,18 @@ from typing import Annotated
 from typer import Option
 
 import vnfpp
-from vnfpp.cli.options import Json, PlacementFile, Scale, Seed, ServicesFile, Source, Without, takes_source
+from vnfpp.cli.options import (
+    Balancing,
+    DefaultsName,
+    Json,
+    PlacementFile,
+    Scale,
+    Seed,
+    ServicesFile,
+    Source,
+    Without,
+    takes_source,
+)
 from vnfpp.cli.terminal import json_rows, print_table, say, with_units
 from vnfpp.limits import PACKETS
 
@@ -17,16 +28,27 @@ def simulate(
     services: ServicesFile,
     placement: PlacementFile,
     without: Without = None,
+    defaults: DefaultsName = None,
+    balancing: Balancing = None,
     packets: Annotated[int, Option(min=1, help="Over all services. The first tenth warms the queues up.")] = PACKETS,
     seed: Seed = 0,
     scale: Scale = 1.0,
     as_json: Json = False,
 ) -> None:
     """Send packets through a placement, and compare what they meet with the model."""
-    problem, settings = source.problem(services)
+    problem, settings = source.problem(services, balancing=balancing)
     settings.only(["hardware"], "simulate")
     loaded = vnfpp.load_placement(placement, problem)
-    result = vnfpp.simulate(problem, loaded, packets=packets, seed=seed, without=without or (), scale=scale)
+    result = vnfpp.simulate(
+        problem,
+        loaded,
+        packets=packets,
+        seed=seed,
+        without=without or (),
+        scale=scale,
+        defaults=defaults,
+        balancing=balancing,
+    )
     table = result.services
     if as_json:
         fields = {key: getattr(result, key) for key in ("packets", "seed", "duration", "visits", "seconds")}

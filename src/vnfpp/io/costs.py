@@ -18,6 +18,11 @@ _CURRENCY = f"[{''.join(_CODES)}]|[A-Z]{{3}}"
 _WITH_CURRENCY = re.compile(rf"({_CURRENCY})?\s*([^A-Z]*?\d)\s*({_CURRENCY})?")
 
 
+def has_costs(network: Network) -> bool:
+    """Whether any server's is a number above 0. A column of words is a label like any other."""
+    return any(re.search("[1-9]", text or "") for text in network.attributes.get(COST, ())[: network.servers])
+
+
 def costs_for(network: Network, minimised: bool) -> Costs:
     """Unless it is minimised, an attribute of this name that cannot be read is a label like any other."""
     stated = network.attributes.get(COST, ())

@@ -11,7 +11,7 @@ from vnfpp.errors import Faults, listed
 from vnfpp.io.graphs.raw_graph import Link
 from vnfpp.limits import MAX_QUEUE
 from vnfpp.network.graph import LINK, LINK_WITH_BITS, Default, Graph, arc_sources
-from vnfpp.runtime.arrays import Records
+from vnfpp.runtime.arrays import Flags, Records
 from vnfpp.runtime.progress import log
 from vnfpp.settings import Queue, Rate
 from vnfpp.units.numerals import split_numeral
@@ -31,6 +31,7 @@ class LinkTable(NamedTuple):
     arcs: Records | None  # None if no link has a rate or a delay
     has_units: bool
     defaults: tuple[Default, ...]
+    lacks_queue: Flags  # per arc
 
 
 def read_links(links: Sequence[Link], asked_for: Collection[str], source: str, faults: Faults) -> list[LinkHardware]:
@@ -76,7 +77,8 @@ def link_table(
     if any(own.queue and not own.rate for *_, own in links):
         log.warning("%s: a link with a queue and no rate never queues. Give it a rate", source)
     if not any(own.rate or own.delay for *_, own in links):
-        return LinkTable(None, False, (Default("rate", "link", len(graph.target) // 2, math.inf),) * bool(links))
+        unrated = Default("rate", "link", len(graph.target) // 2, math.inf)
+        return LinkTable(None, False, (unrated,) * bool(links), np.zeros(len(graph.target), bool))
     bare = [(a, b) for a, b, own in links if own.rate and not unit_of(own.rate)]
     if bare and any(unit_of(own.rate) == BITS for *_, own in links):
         log.warning(
@@ -96,7 +98,7 @@ def link_table(
     if not arcs["in_bits"].any():
         arcs = np.array([row[:-1] for row in rows], LINK)
     has_units = any(unit_of(own.rate) or unit_of(own.delay) for *_, own in links)
-    return LinkTable(arcs, has_units, _defaults(arcs, np.array(default_queue)))
+    return LinkTable(arcs, has_units, _defaults(arcs, np.array(default_queue)), np.array(default_queue))
 
 
 def _by_arc(

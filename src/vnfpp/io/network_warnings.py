@@ -68,9 +68,9 @@ def _report_lookalikes(nodes: dict[str, Attributes], source: str) -> None:
 
 
 def unused_numbers(
-    nodes: Sequence[Attributes], links: Sequence[Attributes], renamings: list[Renaming], source: str
+    nodes: Sequence[Attributes], links: Sequence[Attributes], renamings: list[Renaming], read: set[str], source: str
 ) -> Unused:
-    """Services may yet use those of the nodes, so a Problem reports them."""
+    """Beside the nodes' that were `read`. Services may yet use the others, so a Problem reports them."""
 
     def numeric(items: Sequence[Attributes], of_links: bool) -> set[str]:
         seen = {
@@ -90,4 +90,4 @@ def unused_numbers(
         log.warning(
             "%s: link weights are ignored, as routes count hops: %s", source, ", ".join(sorted(of_links & _WEIGHTS))
         )
-    return Unused(sorted(numeric(nodes, False)), sorted(of_links - _WEIGHTS))
+    return Unused(sorted(numeric(nodes, False) - read), sorted(of_links - _WEIGHTS))

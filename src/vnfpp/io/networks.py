@@ -17,6 +17,7 @@ from vnfpp.io.graphs.formats import read_node_table, read_raw_graph
 from vnfpp.io.graphs.raw_graph import SERVER_ROLES, Attributes, Link, RawGraph, from_built_in, from_networkx, roles_of
 from vnfpp.io.links import link_table, read_links
 from vnfpp.io.network_warnings import unused_numbers, warn_about_nodes
+from vnfpp.io.nics import NIC, with_nics
 from vnfpp.io.node_hardware import KEYS, read_hardware
 from vnfpp.io.tables.overlay import lay_over
 from vnfpp.kubernetes.nodes import follow_renamings
@@ -25,7 +26,7 @@ from vnfpp.limits import MAX_LINKS, MAX_SERVERS
 from vnfpp.network.attributes.always_on import with_standby
 from vnfpp.network.attributes.values import CORDON, flagged
 from vnfpp.network.builders import TOPOLOGIES, build_network
-from vnfpp.network.graph import Network, Stated, make_graph, uniform_nodes
+from vnfpp.network.graph import LINK_QUEUE, Network, left_to_defaults, make_graph, uniform_nodes
 from vnfpp.network.parts import find_parts
 from vnfpp.runtime.garbage import without_collecting
 from vnfpp.runtime.progress import log
@@ -108,7 +109,7 @@ def load_network(
         network = build_network(*built_in, hardware)
         if not reading.nodes and not reading.pods:
             return network
-        return _assemble(from_built_in(network), name, reading.model_copy(update={"ports": built_in[1]}), hardware)
+        return _assemble(from_built_in(network, built_in[1]), name, reading, hardware)
     return _assemble(read_raw_graph(name), name, reading, hardware)
 
 
@@ -163,7 +164,7 @@ def _build(
     index = {name: i for i, name in enumerate(names)}
     pairs = np.array([(index[a], index[b]) for a, b in links], np.int64).reshape(-1, 2)
     graph = make_graph(len(servers), len(names), pairs)
-    defaults = uniform_nodes(graph, reading.ports or max(1, int(np.diff(graph.start).max())), hardware)
+    defaults = uniform_nodes(graph, reading.ports or raw.ports or max(1, int(np.diff(graph.start).max())), hardware)
     # The paper's rate would choke a real site. One that was asked for is another matter.
     if (reading.nodes or raw.lists_nodes) and hardware.rate_per_port == DEFAULTS.hardware.rate_per_port:
         defaults["rate"] = math.inf
@@ -173,7 +174,13 @@ def _build(
         warn_about_nodes(nodes, servers, source, not reading.servers_per_node)
     numbered = [(index[a], index[b], own) for (a, b, _), own in zip(wires, of_links, strict=True)]
     arcs = link_table(numbered, raw.directed, graph, table.nodes, names, source)
-    stated = table.stated
+    lacking = left_to_defaults(table.stated.lacking, hardware, bool(reading.ports))
+    stated = table.stated._replace(
+        has_units=table.stated.has_units or arcs.has_units,
+        defaults=table.stated.defaults + arcs.defaults,
+        lacking=lacking | ({LINK_QUEUE: arcs.lacks_queue} if "queue" in lacking else {}),
+    )
+    read = {NIC} if raw.is_uncabled else set()
     return Network(
         source,
         graph,
@@ -183,8 +190,8 @@ def _build(
         _attribute_columns([nodes[name] for name in names]),
         hardware,
         table.default_rate,
-        unused_numbers(list(nodes.values()), [data for *_, data in wires], renamings, source),
-        stated=Stated(stated.has_units or arcs.has_units, stated.capacity_unit, stated.defaults + arcs.defaults),
+        unused_numbers(list(nodes.values()), [data for *_, data in wires], renamings, read, source),
+        stated=stated,
         pods=tuple(pods.exported) if pods else None,
     )
 
@@ -208,6 +215,8 @@ def _described(
     follow_renamings(nodes.values(), renamings)
     of_links = plain_attributes((data for *_, data in raw.links), source)
     wires = [(a, b, data) for (a, b, _), data in zip(raw.links, of_links, strict=True)]
+    if raw.is_uncabled:
+        wires = with_nics(wires, nodes, source, faults)
     if any(renaming.of_links for renaming in renamings):
         rename([(f"link from {a!r} to {b!r}", data) for a, b, data in wires], renamings, source, True, faults)
     return nodes, [(a, b, data) for a, b, data in wires if a != b]

@@ -57,5 +57,5 @@ def read_hardware(
     (unit, place), *others = capacity_units.items() or [(BARE, "")]
     faults.add(*(f"{place}: {clash('capacity', unit, *other)}" for other in others))
     default_rate = float(defaults["rate"][0]) if unstated["rate"].any() else math.inf
-    stated = Stated(has_units, unit, node_defaults(table, servers, unstated))
+    stated = Stated(has_units, unit, node_defaults(table, servers, unstated), unstated)
     return NodeRecords(table, stated, default_rate if default_rate < math.inf else None)

@@ -7,16 +7,18 @@ import numpy as np
 from pydantic import Field
 
 from vnfpp.errors import InputError
-from vnfpp.io.costs import MAX_COST, costs_for
+from vnfpp.io.costs import MAX_COST, costs_for, has_costs
 from vnfpp.kubernetes.running_pods import PODS_FLAG, held_by_pods, listing_of_pods, warn_about_spellings
 from vnfpp.models.evaluation import Without
 from vnfpp.network.attributes.domains import remove
 from vnfpp.planning.plan import Request, find_plan
 from vnfpp.planning.result import Plan
+from vnfpp.problem.in_force import choose_defaults, in_force
 from vnfpp.problem.placement import Placement
 from vnfpp.problem.placement_format import Listing, read_listing
 from vnfpp.problem.problem import Problem
-from vnfpp.problem.services.services import Given, Services, read_limits
+from vnfpp.problem.services.schema import NONE
+from vnfpp.problem.services.services import Given, Services, read_flags
 from vnfpp.runtime.parallel import available_threads
 from vnfpp.validation import Count, NonNegative, Number, Positive, Strict, Whole, validate
 
@@ -36,11 +38,13 @@ class _Keywords(Strict):
 def plan(
     problem: Problem,
     *,
+    defaults: str | None = None,
+    balancing: str | None = None,
     max_latency: Given = None,
     max_loss: Given = None,
     max_utilisation: Given = None,
     scale: float = 1.0,
-    minimise: str = "energy",
+    minimise: str | None = None,
     energy_price: float = 0.0,
     effort: float = 1.0,
     seed: int = 0,
@@ -51,23 +55,28 @@ def plan(
 ) -> Plan:
     """A plan that keeps every limit and rule, within a proven distance of the least energy. Or NoPlan, with reasons.
 
-    The three limits hold where a service or VNF states none, and may be text such as "2 ms". `max_utilisation` holds
-    for every switch and link too. `scale` multiplies every service's rate.
+    `defaults` is "site", or "paper" for a generated problem. `balancing` and the three limits hold where a service or
+    VNF states none. A limit may be text such as "2 ms" or "none", and `max_utilisation` holds for every switch and link
+    too. `scale` multiplies every service's rate.
     `minimise="cost"` asks for the least sum of the costs of the servers used and `energy_price` times the energy.
     `effort` multiplies the work; the result depends on it and on `seed`, and not on `threads`. With `previous`, the
     placement that is running, it asks first that no VNF runs short on the way, and then for the fewest starts, or for
     the least energy within `max_starts`. `without` is as in `evaluate`. If the network was loaded with `pods`, those
     of an earlier plan are what is running.
     """
+    chosen = choose_defaults(problem, defaults)
+    minimise = minimise or ("cost" if chosen.minimises_cost and has_costs(problem.network) else "energy")
     stated_threads = available_threads() if threads is None else threads
     fields = {"effort": effort, "seed": seed, "threads": stated_threads, "max_starts": max_starts, "scale": scale}
     given = validate(_Keywords, fields | {"minimise": minimise, "energy_price": energy_price}, "")
     if given.energy_price and given.minimise != "cost":
         raise InputError("--energy-price counts only where the cost is minimised. Add --minimise cost.")
     without = [without] if isinstance(without, str | int) else list(without)
-    limits = read_limits(max_latency, max_loss, max_utilisation)
-    problem = problem.with_limits_of(problem.services.with_limits(**limits).scaled(given.scale))
+    flags = read_flags(max_latency=max_latency, max_loss=max_loss, max_utilisation=max_utilisation, balancing=balancing)
+    problem = in_force(problem, chosen, given.scale, **{key: _as_given(own) for key, own in flags.items()})
     _require_limits(problem.services)
+    if given.energy_price and problem.display.counts_servers:
+        raise InputError("--energy-price needs the servers' power. Give them idle_power and busy_power.")
     warn_about_spellings(problem)
     network, costs = remove(problem.network, without), costs_for(problem.network, given.minimise == "cost")
     running, source = _running(problem, previous, given.max_starts)
@@ -85,8 +94,13 @@ def plan(
         max_starts=given.max_starts,
         tidies_order=bool(problem.services.pods) and previous is None,
     )
-    stated = {key: limit and float(limit) for key, limit in limits.items()}
+    stated = {"defaults": chosen.name} | {key: _as_given(own) for key, own in flags.items()}
     return find_plan(problem, request, {**stated, **dict(given), "without": [*map(str, without)]})
+
+
+def _as_given(flag: Any) -> Any:
+    """JSON has no infinity."""
+    return NONE if flag == np.inf else flag
 
 
 def _is_brief(problem: Problem, effort: float) -> bool:

@@ -14,6 +14,7 @@ from vnfpp.kubernetes.objects import at, name_of, part, read_objects
 from vnfpp.kubernetes.quantities import WHOLE, Amounts, as_vnfpp_text, is_in_bytes
 from vnfpp.kubernetes.requests import effective_request
 from vnfpp.network.attributes.labels import POD_SLOTS
+from vnfpp.network.attributes.processors import CPU, WHOLE_CPU
 from vnfpp.runtime.progress import log
 from vnfpp.units.numerals import make_cell
 from vnfpp.units.quantities import BARE, BYTES, read_amount, unit_of
@@ -51,6 +52,8 @@ class PodList:
             for name, amount in self.taken.pop(resource).items():
                 if key in nodes.get(name, ()):
                     place = getattr(nodes[name][key], "place", "") or f"node {name!r}: {key}"
+                    if key == CPU:  # a node's power goes by all its cores
+                        nodes[name][WHOLE_CPU] = nodes[name][key]
                     with faults.noted(), at(place):
                         nodes[name][key] = make_cell(self._left_of(nodes[name][key], resource, amount), place)
 

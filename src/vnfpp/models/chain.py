@@ -10,7 +10,7 @@ from vnfpp.limits import UTILISATION_TOLERANCE
 from vnfpp.models.catalogue import ACCURATE, CONSTANT, HOPS, RHO, WAIT, Model
 from vnfpp.models.objectives import counted_loss, queue
 from vnfpp.models.queues import bursty_queue
-from vnfpp.models.replica import USUAL_SPEED, part_in_power, replica_rate
+from vnfpp.models.replica import part_in_power, replica_rate
 from vnfpp.models.tails.impairments import UNIMPAIRED, Impairments, joined, overload
 from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Ints, Records
@@ -70,32 +70,51 @@ def with_vnf(sums: Impairments, chains: Chains, vnf: int, passage: Passage) -> I
 
 @inline
 def follow_chain(
-    model: Model, chains: Chains, service: int, rate: float, counts: Ints | None, stages: Records | None
+    model: Model,
+    chains: Chains,
+    service: int,
+    rate: float,
+    counts: Ints | None,
+    speeds: Records | None,
+    stages: Records | None,
 ) -> Impairments:
     """What packets meet at a chain's VNFs, where the network between them loses nothing.
 
-    They have `counts` replicas, or one each. `stages`, if given, receives each VNF's `departure` and `log_idle`.
+    They have `counts` replicas or one each, on servers of these `speeds` or of 1. `stages`, if given, receives each
+    VNF's `departure`, and the `log_idle` of its slowest replica.
     """
     alive, sums = 1.0, UNIMPAIRED
     for j in range(chains.services[service].length):
-        each = rate if counts is None else rate / counts[j]
-        passage = pass_vnf(model, chains, service, j, each, 1.0, alive, USUAL_SPEED)
-        sums = with_vnf(sums, chains, chains.services[service].first + j, passage)
-        alive *= passage.passed
+        vnf, each = chains.services[service].first + j, rate if counts is None else rate / counts[j]
+        passage = pass_vnf(model, chains, service, j, each, 1.0, alive, 1.0 if speeds is None else speeds[j].slowest)
+        before, sums, passed = sums, with_vnf(sums, chains, vnf, passage), passage.passed
+        if speeds is not None:  # noqa: SIM102  # numba drops a branch only if None alone decides it
+            if speeds[j].share < 1:
+                quicker = pass_vnf(model, chains, service, j, each, 1.0, alive, speeds[j].rest)
+                sums = _mixed(sums, with_vnf(before, chains, vnf, quicker), speeds[j].share)
+                passed += (1 - speeds[j].share) * (quicker.passed - passed)
+        alive *= passed
         if stages is not None:
             stages[j].departure = rate * alive if model.thinning else rate
-            stages[j].log_idle = part_in_power(passage.idle)
+            stages[j].log_idle = part_in_power(chains, vnf, passage.idle, 0.0)
     return sums
+
+
+@inline
+def _mixed(slowest: Impairments, rest: Impairments, share: float) -> Impairments:
+    """A `share` of the packets meet the first. A limit on utilisation is one on the busiest replica."""
+    mean = joined(joined(UNIMPAIRED, slowest, share), rest, 1 - share)
+    return Impairments(mean.wait, mean.squares, mean.cubes, mean.bursts, mean.loss, slowest.overload)
 
 
 @subroutine
 def follow_instance(model: Model, chains: Chains, service: int, count: int, stages: Records) -> tuple[float, float]:
     """`follow_chain` for one of a service's `count` whole chains."""
-    sums = follow_chain(model, chains, service, chains.services[service].rate / count, None, stages)
+    sums = follow_chain(model, chains, service, chains.services[service].rate / count, None, None, stages)
     return sums.wait, counted_loss(model, sums.loss, count)
 
 
 @subroutine
-def follow_replicas(chains: Chains, service: int, counts: Ints, rate: float) -> Impairments:
+def follow_replicas(chains: Chains, service: int, counts: Ints, rate: float, speeds: Records | None) -> Impairments:
     """`follow_chain` under the accurate model, for a service at some rate."""
-    return follow_chain(ACCURATE, chains, service, rate, counts, None)
+    return follow_chain(ACCURATE, chains, service, rate, counts, speeds, None)

@@ -15,6 +15,7 @@ from vnfpp.models.steady_state import SteadyState, steady_state
 from vnfpp.network.attributes.domains import remove
 from vnfpp.network.graph import arc_sources
 from vnfpp.network.symmetry import PLAIN
+from vnfpp.problem.assumptions import describe_defaults
 from vnfpp.problem.placement import Placement, resolve, vnf_of_each
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.services import Given
@@ -51,6 +52,11 @@ class Evaluation:
     @property
     def within_limits(self) -> bool:
         return not self.broken
+
+    @property
+    def defaults(self) -> list[str]:
+        """A sentence for each value that shaped the scores and that the inputs did not state."""
+        return describe_defaults(self._placement.problem)
 
     @cached_property
     def services(self) -> "pd.DataFrame":
@@ -105,10 +111,12 @@ class Evaluation:
                 return f"infeasible: {down[0]!r} has no instance"
             return f"infeasible: {len(down)} services have no instance, {down[0]!r} first"
         display = self._placement.problem.display
+        if display.counts_servers:
+            figures = {"servers on" if name == "energy" else name: value for name, value in self.objectives.items()}
+        else:
+            figures = self.objectives
         digits = 4 if display.has_units else 6
-        return ", ".join(
-            f"{name} {display.objective(name, value or 0.0, digits)}" for name, value in self.objectives.items()
-        )
+        return ", ".join(f"{name} {display.objective(name, value or 0.0, digits)}" for name, value in figures.items())
 
 
 def evaluate(
@@ -118,6 +126,8 @@ def evaluate(
     settings: Settings | Mapping[str, Any] = DEFAULTS,
     *,
     without: Without = (),
+    defaults: str | None = None,
+    balancing: str | None = None,
     max_latency: Given = None,
     max_loss: Given = None,
     max_utilisation: Given = None,
@@ -126,10 +136,12 @@ def evaluate(
     """Score a placement under a model, report on each service and queue, and check every limit, rule and failure.
 
     `without` leaves out nodes, each given by its name or as ATTRIBUTE=VALUE. That one state is then scored, and no
-    further failure is tried. The limits and `scale` are as in `plan`.
+    further failure is tried. The other keywords are as in `plan`, but whole chains have the paper's defaults too.
     """
-    problem = problem.with_limits_of(problem.services.with_limits(max_latency, max_loss, max_utilisation).scaled(scale))
-    chosen, placement = get_model(model, problem.settings_in_force(settings, False).models), resolve(placement, problem)
+    placement, limits = resolve(placement, problem), {"max_latency": max_latency, "max_loss": max_loss}
+    placement = placement._in_force(defaults, scale, **limits, max_utilisation=max_utilisation, balancing=balancing)
+    problem = placement.problem
+    chosen = get_model(model, problem.settings_in_force(settings, False).models)
     require_counted(problem.services, model)
     network, replicas = remove(problem.network, without), placement._replicas
     state = steady_state(problem, network, replicas, percentiles=True)

@@ -1,11 +1,11 @@
 """Failures, one at a time: what each removes and strands, and how the services fare after it."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from vnfpp.models.steady_state import SteadyState, SteadyStateSolver, steady_state
+from vnfpp.models.steady_state import SteadyState, SteadyStateSolver
 from vnfpp.network.attributes.domains import domains
 from vnfpp.network.graph import Network
 from vnfpp.network.parts import GONE, MAIN, cut_nodes, network_parts
@@ -16,6 +16,7 @@ from vnfpp.runtime.parallel import chunks, per_thread, thread_pool
 from vnfpp.runtime.progress import progress
 
 _HELD_AT_ONCE = 32  # states, each with arrays as long as the network
+T = TypeVar("T")
 
 
 class Failure(NamedTuple):
@@ -67,16 +68,37 @@ def askers(problem: Problem) -> dict[str, Flags]:
 
 
 def keeps_ends(problem: Problem, failure: Failure) -> Flags:
-    """The services against which a failure can count: it leaves them some ingress and some egress."""
+    """The services against which a failure can count: it leaves them some of each end that they name."""
     removed = np.zeros(len(problem.network.nodes), bool)
     removed[failure.stranded[failure.parts == GONE]] = True  # with those that were gone before
-    return ~problem.ends.lost(removed)
+    return ~problem.named_ends.lost(removed)
+
+
+def moves_homes(problem: Problem, failure: Failure) -> bool:
+    """Whether some service may be left outside the main part, by what the failure does to the ends."""
+    is_gateway = problem.is_gateway[failure.stranded]
+    if not is_gateway.any():
+        return False
+    # The main part keeps a default gateway, unless all are lost. Only one that is cut off offers another home.
+    is_named = np.isin(failure.stranded, problem.named_ends.nodes)
+    all_lost = np.count_nonzero(is_gateway & ~is_named) >= np.count_nonzero(problem.is_gateway) - len(
+        problem.named_ends.nodes
+    )
+    return bool(is_named.any() or all_lost or (failure.parts[is_gateway] != GONE).any())
 
 
 def after_each(
-    problem: Problem, replicas: Replicas, base: SteadyState, failures: Sequence[Failure], threads: int
-) -> Iterator[tuple[Failure, SteadyState]]:
-    """The exact state after each failure. It is `base` itself, the state before any, where nothing changes."""
+    problem: Problem,
+    replicas: Replicas,
+    base: SteadyState,
+    failures: Sequence[Failure],
+    threads: int,
+    study: Callable[[Failure, SteadyStateSolver, SteadyState], T] | None = None,
+) -> Iterator[tuple[Failure, SteadyState, T | None]]:
+    """The exact state after each failure. It is `base` itself, the state before any, where nothing changes.
+
+    Each other state comes with what `study` makes of it, on the thread whose solver has just scored it.
+    """
     network, degree = base.network, np.diff(base.network.graph.start)
     in_use = base.nodes_on
     in_use[replicas.server] = True
@@ -86,19 +108,23 @@ def after_each(
     whole = bool((network_parts(network, network.present) <= MAIN).all())
     unchanged_routes = per_thread(lambda: SteadyStateSolver(problem, network, replicas))
 
-    def after(failure: Failure) -> SteadyState:
+    def after(failure: Failure) -> tuple[Failure, SteadyState, T | None]:
         # A node that carries nothing lies on no shortest path that is in use, and one with a single link on none.
         idle, dead_ends = not in_use[failure.nodes].any(), (degree[failure.nodes] <= 1).all()
         if idle and whole and not in_use[failure.stranded].any():
-            return base
+            return failure, base, None
         if (not idle and not dead_ends) or has_stand_in[failure.stranded].any():
-            return steady_state(problem, network.without(failure.nodes), replicas)
-        return unchanged_routes()(replicas, parts=failure.all_parts(len(degree)))
+            solver = SteadyStateSolver(problem, network.without(failure.nodes), replicas)
+            state = solver(replicas)
+        else:
+            solver = unchanged_routes()
+            state = solver(replicas, parts=failure.all_parts(len(degree)))
+        return failure, state, study(failure, solver, state) if study else None
 
     if len(degree) + len(replicas.server) <= 200:  # most of the time is then Python's, which threads only fight over
         threads = 1
     with thread_pool(threads) as pool, progress("checking failures", len(failures)) as advance:
         for batch in chunks(len(failures), _HELD_AT_ONCE):
             some = failures[batch.start : batch.stop]
-            yield from zip(some, pool.map(after, some), strict=True)
+            yield from pool.map(after, some)
             advance(len(some))

@@ -64,7 +64,10 @@ def visit_any(work: Workspace, node: int, load: float, bits: float, visits: floa
 
 @inline
 def apply_instance(work: Workspace, service: int, hosts: Ints, count: int, sign: int) -> None:
-    """Add one of a service's `count` instances, or take it out. `apply_queued` must follow the last."""
+    """Add one of a service's `count` instances, or take it out. `apply_queued` must follow the last.
+
+    Like all of `solve`, it is for servers of one speed, whose power does not go by their cores.
+    """
     chain, stages = chain_figures(work, service, count)
     weight = sign / count
     totals = work.sums.totals[NOW]
@@ -141,11 +144,11 @@ def apply_ends(work: Workspace, service: int, hosts: Ints, count: int, departure
 
 
 @inline
-def apply_vnf(work: Workspace, host: int, position: int, size: int, log_idle: float, weight: float, sign: int) -> None:
+def apply_vnf(work: Workspace, host: int, position: int, size: int, activity: float, weight: float, sign: int) -> None:
     usage = touch(work.sums, host)
     usage.used += sign * size
     if position or not work.chains.first_vnf_is_source:
-        usage.log_idle += sign * log_idle
+        usage.activity += sign * activity
         usage.vnf_visits += weight
         usage.users += sign
 
@@ -185,7 +188,7 @@ def update_score(work: Workspace, missing: int) -> Score:
         prefetch(sums.stations, soon + 1)
         usage = sums.stations[NOW, node]
         if usage.users == 0:  # leave no rounding residue behind
-            usage.load = usage.visits = usage.log_idle = usage.vnf_visits = usage.packets = 0.0
+            usage.load = usage.visits = usage.activity = usage.vnf_visits = usage.packets = 0.0
         waited, lost, power = station_cost(work.model, work.stations[node], usage)
         lossy, lost = lost > NEGLIGIBLE_LOSS, usage.visits * lost if work.model.bounded else 0.0
         delay += waited - usage.delay

@@ -39,11 +39,11 @@ def check_limits(
     services, count = problem.services, len(problem.services)
     before = state.strain(services)
     broken = [sentence for s in np.flatnonzero(before > 1).tolist() for sentence in misses(problem, state, s)]
-    overloaded = list(_overloads(problem, state))
-    broken += [*overloaded, *broken_rules(problem, replicas)]
+    overloaded = list(overloads(problem, state))
+    broken += [*overloaded, *broken_rules(problem, replicas, state)]
     worst, highest = np.full(count, -1), np.full(count, -np.inf)
     figures, asking = np.full((4, count), np.nan), askers(problem)
-    for number, (failure, after) in enumerate(after_each(problem, replicas, state, failures, threads)):
+    for number, (failure, after, _) in enumerate(after_each(problem, replicas, state, failures, threads)):
         if after is state and (worst[asking[failure.kind]] >= 0).all():
             continue
         applies = asking[failure.kind] & keeps_ends(problem, failure)
@@ -54,7 +54,7 @@ def check_limits(
         for s in np.flatnonzero((strain > 1) & ((before <= 1) | (state.up & ~after.up))).tolist():
             broken += misses(problem, after, s, f" when {failure} fails")
         if not overloaded:
-            broken += _overloads(problem, after, f" when {failure} fails")
+            broken += overloads(problem, after, f" when {failure} fails")
         worse = strain > highest
         worst[worse], highest[worse] = number, strain[worse]
         if worse.any():
@@ -83,7 +83,8 @@ def misses(problem: Problem, state: SteadyState, service: int, when: str = "") -
         busiest = state.vnf_utilisation(problem.services)[first : first + length]
         for j in np.flatnonzero(busiest / (limits * UTILISATION_TOLERANCE) > 1).tolist():
             (shown, allowed), vnf = _told_apart(busiest[j], limits[j], percent), problem.services.full_name(first + j)
-            yield f"{vnf} has a utilisation of {shown}{when}, above its max_utilisation of {allowed}."
+            server = state.network.label(state.busiest_server(first + j))
+            yield f"{vnf} has a utilisation of {shown} on {server}{when}, above its max_utilisation of {allowed}."
 
 
 def _told_apart(value: float, limit: float, show: Callable[[float, int], str]) -> tuple[str, str]:
@@ -91,7 +92,7 @@ def _told_apart(value: float, limit: float, show: Callable[[float, int], str]) -
     return show(value, digits), show(limit, max(digits, 6))
 
 
-def _overloads(problem: Problem, state: SteadyState, when: str = "") -> Iterator[str]:
+def overloads(problem: Problem, state: SteadyState, when: str = "") -> Iterator[str]:
     """Like switches or links are equally busy, and one of them speaks for all."""
     network, folded, limit = state.network, state.folded, problem.services.requirements.network_utilisation
     for station in state.overloaded_stations(problem.services).tolist():
@@ -108,8 +109,15 @@ def _overloads(problem: Problem, state: SteadyState, when: str = "") -> Iterator
         yield f"{name} has a utilisation of {shown}{when}, above the --max-utilisation of {allowed}.{likewise}"
 
 
-def broken_rules(problem: Problem, replicas: Replicas) -> Iterator[str]:
+def broken_rules(problem: Problem, replicas: Replicas, state: SteadyState) -> Iterator[str]:
+    """`state` tells which replicas are cut off. A service that is down is told of that, and of nothing that follows."""
     if fault := overfill(problem, replicas):
         yield fault[1]
+    vnf = vnf_of_each(replicas)
+    of_down = ~state.up[problem.services.owner[vnf]]
+    serving = (
+        np.append(vnf_of_each(state.replicas), vnf[of_down]),
+        np.append(state.replicas.server, replicas.server[of_down]),
+    )
     for rule in problem.rules_in_use:
-        yield from rule.broken(problem, vnf_of_each(replicas), replicas.server)
+        yield from rule.broken(problem, *(serving if rule.counts_only_serving else (vnf, replicas.server)))

@@ -66,7 +66,8 @@ def station_cost(model: Model, station: np.record, usage: np.record) -> tuple[fl
         delay = usage.visits * station.hop
         if model.delay == USED_SHARE and usage.used:
             delay += usage.vnf_visits * usage.used / station.capacity
-    return delay, lost, station.members * server_power(station.busy_power, station.idle_power, idle, usage.log_idle)
+    power = server_power(station.busy_power, station.idle_power, station.cores, idle, usage.activity)
+    return delay, lost, station.members * power
 
 
 @inline

@@ -66,6 +66,10 @@ class SteadyState:
         busiest[chains.services["first"]] *= not chains.first_vnf_is_source
         return busiest
 
+    def busiest_server(self, vnf: int) -> int:
+        own = slice(self.replicas.first[vnf], self.replicas.first[vnf] + self.replicas.counts[vnf])
+        return int(self.replicas.server[own][(self.arrivals[own] / self.queues["rate"][own]).argmax()])
+
     def utilisation(self, services: Services) -> Floats:
         """Per service: that of its busiest replica."""
         busiest = np.maximum.reduceat(self.vnf_utilisation(services), services.chains.services["first"])
@@ -109,7 +113,7 @@ class SteadyStateSolver:
     """One thread's means to score placements on one network. `like` is as large as any of them."""
 
     def __init__(self, problem: Problem, network: Network, like: Replicas, model: Model = ACCURATE) -> None:
-        self.problem, self.network, self.folded = problem, network, fold(network, problem.ends.nodes)
+        self.problem, self.network, self.folded = problem, network, fold(network, problem.named_ends.nodes)
         slices = int(np.add.reduceat(like.counts, problem.services.chains.services["first"]).max()) + 1
         routes = 1 << min(20, (4 * len(like.server) + 64).bit_length())
         self.work = make_workspace(model, problem, self.folded, no_forwarding(), slices, routes)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from vnfpp.models.chain import pass_vnf
 from vnfpp.models.hash_slices import cut_slices, slices_between
 from vnfpp.models.incremental import NOW
-from vnfpp.models.legs import hosts_of, legs_into_stage
+from vnfpp.models.legs import UP, hosts_of, legs_into_stage, steps_of
+from vnfpp.models.mesh import NO_STOP, Mesh, legs_into_stop, make_mesh, receiver_at
 from vnfpp.models.objectives import (
     Score,
     counted_loss,
@@ -104,7 +105,7 @@ def _carry_all(work: Workspace, copies: Copies) -> None:
     """Send all traffic through stations that lose what they would at their guessed loads."""
     for node, flow in enumerate(work.traffic.flows):
         flow.wait, flow.lost, flow.passed, _ = station_queue(work.model, work.stations[node], flow.guess, flow.bits)
-        flow.load = flow.log_idle = flow.visits = flow.vnf_visits = flow.packets = 0.0
+        flow.load = flow.activity = flow.visits = flow.vnf_visits = flow.packets = 0.0
         flow.users = flow.used = 0
     zero(work.traffic.services)
     first, count, server = copies.replicas
@@ -123,6 +124,9 @@ def _carry(work: Workspace, service: int, weight: float, replicas: Replicas) -> 
     if len(slices) == 1 and not len(work.ends):
         _carry_whole(work, service, weight, replicas)
         return
+    if len(slices) > 1 and work.chains.independent[service]:
+        _carry_in_meshes(work, service, replicas)
+        return
     for part in slices:
         part.alive = 1.0
     for position in range(entry.length + 1):
@@ -140,9 +144,46 @@ def _carry_whole(work: Workspace, service: int, weight: float, replicas: Replica
     for position in range(entry.length):
         host = hosts_of(replicas, entry.first + position)[0]
         if position:
-            alive *= _cross_leg(work, service, origin, host, weight, weight * alive)
+            steps = work.traffic.steps[: whole_route(work.router, origin, host, work.traffic.steps)]
+            alive *= _cross_leg(work, service, steps, weight, weight * alive)
         alive *= _pass_replica(work, service, replicas, position, 0, weight, weight * alive)
         origin = host
+
+
+@subroutine
+def _carry_in_meshes(work: Workspace, service: int, replicas: Replicas) -> None:
+    """Each VNF balances by itself, so only a packet's last server tells where it may have been lost."""
+    entry, stops = work.chains.services[service], work.traffic.stops
+    stops[0].carried = 1.0
+    for position in range(entry.length + 1):
+        mesh = make_mesh(work, replicas, service, position)
+        for sender in stops[: mesh.sending_anchors]:
+            sender.sent = 0.0
+        for stop in range(mesh.sending_anchors, mesh.stops):
+            stops[stop].carried = 0.0
+            for leg in legs_into_stop(work, mesh, stop):
+                bypassing = 0.0 if leg.bypassed == NO_STOP else stops[leg.bypassed].sent
+                carried = leg.portion * max(stops[leg.sender].carried - bypassing, 0.0)
+                carried *= _cross_leg(work, service, steps_of(work, leg), leg.share, leg.reach * carried)
+                stops[stop].carried += carried
+                if leg.part == UP:
+                    stops[leg.sender].sent = carried
+        if position < entry.length:
+            _pass_receivers(work, replicas, mesh)
+
+
+@inline
+def _pass_receivers(work: Workspace, replicas: Replicas, mesh: Mesh) -> None:
+    """They become the senders of the next mesh."""
+    stops, share = work.traffic.stops, 1 / mesh.receiving
+    for receiver in stops[mesh.receivers : mesh.stops]:
+        receiver.sent = 0.0
+    for i, host in enumerate(hosts_of(replicas, work.chains.services[mesh.service].first + mesh.position)):
+        receiver = stops[receiver_at(work, mesh, host)]
+        alive = share * receiver.carried
+        receiver.sent += alive * _pass_replica(work, mesh.service, replicas, mesh.position, i, share, alive)
+    for sender, receiver in enumerate(stops[mesh.receivers : mesh.stops]):
+        stops[sender].carried = receiver.sent
 
 
 @inline
@@ -151,9 +192,7 @@ def _cross_legs(work: Workspace, service: int, weight: float, legs: Records, sli
         part.passed = 0.0
     for leg in legs:
         own = slices_between(slices, leg.start, leg.end)
-        passed = _cross_leg(
-            work, service, leg.origin, leg.target, weight * leg.share, weight * leg.portion * _alive(own)
-        )
+        passed = _cross_leg(work, service, steps_of(work, leg), weight * leg.share, weight * leg.portion * _alive(own))
         for part in own:
             part.passed += leg.portion * passed
     for part in slices:
@@ -173,11 +212,11 @@ def _pass_replicas(
 
 
 @inline
-def _cross_leg(work: Workspace, service: int, origin: int, target: int, share: float, alive: float) -> float:
+def _cross_leg(work: Workspace, service: int, steps: Records, share: float, alive: float) -> float:
     """`share` of the service's packets take this leg, and `alive` get that far. Returns how many of those pass."""
     totals = work.traffic.services[service]
     load = work.chains.services[service].rate * (alive if work.model.thinning else share)
-    passed, lost, wait = _cross(work, origin, target, load, work.packet_bits[service], share)
+    passed, lost, wait = _cross(work, steps, load, work.packet_bits[service], share)
     totals.loss += alive * lost
     totals.waited += share * wait
     return passed
@@ -197,7 +236,7 @@ def _pass_replica(
     flow = work.traffic.flows[host]
     flow.used += work.chains.vnfs[vnf].size
     if position or not work.chains.first_vnf_is_source:
-        flow.log_idle += part_in_power(passage.idle)
+        flow.activity += part_in_power(work.chains, vnf, passage.idle, work.stations[host].cores)
         flow.vnf_visits += share
         flow.users = 1
     if len(work.traffic.arrivals):
@@ -215,10 +254,11 @@ def _alive(slices: Records) -> float:
 
 
 @subroutine
-def _cross(work: Workspace, a: int, b: int, load: float, bits: float, visits: float) -> tuple[float, float, float]:
-    """Load the route from a to b. Returns the shares of the packets that come out and are lost, and the wait."""
+def _cross(work: Workspace, steps: Records, load: float, bits: float, visits: float) -> tuple[float, float, float]:
+    """Load a route. Returns the shares of the packets that come out and are lost, and the wait."""
     flows = work.traffic.flows
-    steps = work.traffic.steps[: whole_route(work.router, a, b, work.traffic.steps)]
+    if not len(steps):
+        return 1.0, 0.0, 0.0
     for step in steps:
         flows[step.node].share = flows[step.node].alive = 0.0
     loss = wait = 0.0
@@ -237,4 +277,5 @@ def _cross(work: Workspace, a: int, b: int, load: float, bits: float, visits: fl
         flow.users = 1
         loss += arriving * flow.lost
         wait += step.share * flow.wait
-    return flows[b].alive * flows[b].passed, loss, wait
+    last = flows[steps[-1].node]
+    return last.alive * last.passed, loss, wait

@@ -8,7 +8,16 @@ import numpy as np
 
 from vnfpp.errors import InputError, require_choice
 from vnfpp.limits import MAX_SERVERS, gigabytes, require_memory
-from vnfpp.network.graph import NODE, Default, Network, Stated, make_graph, node_defaults, uniform_nodes
+from vnfpp.network.graph import (
+    NODE,
+    Default,
+    Network,
+    Stated,
+    left_to_defaults,
+    make_graph,
+    node_defaults,
+    uniform_nodes,
+)
 from vnfpp.runtime.arrays import Ints
 from vnfpp.settings import DEFAULTS, Hardware
 
@@ -108,7 +117,8 @@ def build_network(kind: str, ports: int, hardware: Hardware = DEFAULTS.hardware)
     links = np.concatenate(TOPOLOGIES[kind].links(ports))
     graph = make_graph(servers, int(links.max()) + 1, links)
     nodes = uniform_nodes(graph, ports, hardware)
-    defaults = node_defaults(nodes, servers, dict.fromkeys(NODE.names or (), np.ones(len(nodes), bool)))
-    stated = Stated(defaults=(*defaults, Default("rate", "link", len(links), np.inf)))
+    unstated = dict.fromkeys(NODE.names or (), np.ones(len(nodes), bool))
+    defaults = (*node_defaults(nodes, servers, unstated), Default("rate", "link", len(links), np.inf))
+    stated = Stated(defaults=defaults, lacking=left_to_defaults(unstated, hardware))
     rate = hardware.rate_per_port * ports
     return Network(f"{kind}:{ports}", graph, nodes, hardware=hardware, default_rate=rate, stated=stated)

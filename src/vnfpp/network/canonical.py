@@ -47,6 +47,7 @@ def renumbered(network: Network, order: Ints) -> Network:
         attributes={key: tuple(values[node] for node in order.tolist()) for key, values in network.attributes.items()},
         gone=None if network.gone is None else network.gone[order],
         standby=None if network.standby is None else network.standby[order],
+        stated=network.stated._replace(lacking={}),
         first_order=number if network.first_order is None else number[network.first_order],
     )
 

@@ -19,6 +19,7 @@ NODE = record(capacity=np.int64, rate=np.float64, queue=np.int64, busy_power=np.
 LINK = record(rate=np.float64, queue=np.int64, delay=np.float64)
 # In its place, where the rate of some link is in bits a second.
 LINK_WITH_BITS = record(rate=np.float64, queue=np.int64, delay=np.float64, in_bits=np.int64)
+POWER_KEYS, LINK_QUEUE = ("idle_power", "busy_power"), "link.queue"
 
 
 class Graph(NamedTuple):
@@ -52,6 +53,9 @@ class Stated(NamedTuple):
     has_units: bool = False
     capacity_unit: str = ""
     defaults: tuple[Default, ...] = ()
+    # Which nodes have the default `queue` or power, and which arcs the default LINK_QUEUE. A missing key means none.
+    lacking: Mapping[str, Flags] = {}
+    counts_servers: bool = False  # whether its power is no power, but 1 for each server that is on
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,6 +114,11 @@ class Network:
     @property
     def counts_bits(self) -> bool:
         return bool(self.in_bits.any())
+
+    @property
+    def states_power(self) -> bool:
+        """Of any server."""
+        return not all(np.all(self.stated.lacking.get(key, np.zeros(1))[: self.servers]) for key in POWER_KEYS)
 
     def standby_power(self, present: Flags | None = None) -> float:
         return 0.0 if self.standby is None else float(self.standby @ (self.present if present is None else present))
@@ -172,6 +181,13 @@ def node_defaults(nodes: Records, servers: int, unstated: Mapping[str, Flags]) -
             if len(values := nodes[key][lacking & members & matters.get(key, True)]):
                 found.append(Default(key, of, len(values), float(values[0]) / (UNITS if key == "capacity" else 1)))
     return tuple(found)
+
+
+def left_to_defaults(unstated: Mapping[str, Flags], hardware: Hardware, has_ports: bool = False) -> dict[str, Flags]:
+    """For `Stated.lacking`. What a setting or `--ports` has given counts as stated."""
+    given = hardware.model_fields_set | ({"queue_per_port"} if has_ports else set())
+    settings = {"queue": "queue_per_port"} | {key: key for key in POWER_KEYS}
+    return {key: unstated[key] for key, setting in settings.items() if setting not in given}
 
 
 def uniform_nodes(graph: Graph, ports: int, hardware: Hardware) -> Records:

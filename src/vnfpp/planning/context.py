@@ -10,10 +10,12 @@ from scipy.sparse import csgraph
 
 from vnfpp.limits import MAX_REPLICAS, UTILISATION_TOLERANCE
 from vnfpp.models.failures import Failure, list_failures
-from vnfpp.network.graph import Network
+from vnfpp.models.workspace import make_stations
+from vnfpp.network.graph import Network, arc_sources
 from vnfpp.network.parts import GONE, network_parts
 from vnfpp.network.racks import nearest_racks, rack_switches
 from vnfpp.network.symmetry import Folded, fold
+from vnfpp.planning.resilience.ceilings import shares_left
 from vnfpp.planning.resilience.exposure import Exposure, make_exposure
 from vnfpp.planning.tuning import TUNING
 from vnfpp.problem.ends import NO_END
@@ -21,6 +23,7 @@ from vnfpp.problem.packet_sizes import packet_bits
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.rules.rule import NO_POOL, SHARED, ReplicaLimits, Zones
+from vnfpp.problem.services.chains import Chains, at_speeds
 from vnfpp.runtime.arrays import Flags, Floats, Ints
 from vnfpp.runtime.progress import log
 
@@ -65,16 +68,11 @@ class Context:
 
     @cached_property
     def folded(self) -> Folded:
-        return fold(self.network, self.problem.ends.nodes)
+        return fold(self.network, self.problem.named_ends.nodes)
 
     @cached_property
     def parts(self) -> Ints:
         return network_parts(self.network, self.network.present)
-
-    @cached_property
-    def is_end(self) -> Flags:
-        """Per node."""
-        return np.isin(np.arange(len(self.network.nodes)), self.problem.ends.nodes)
 
     @cached_property
     def has_spread(self) -> Flags:
@@ -121,6 +119,19 @@ class Context:
     @cached_property
     def usable(self) -> Flags:
         return np.any(self.zones.allowed, axis=0)
+
+    @cached_property
+    def speeds_in_zones(self) -> tuple[Floats, Floats]:
+        """Per VNF: that of the slowest server that it may use, and of the fastest."""
+        speeds, (of_vnf, allowed) = self.problem.speeds, self.zones
+        ranges = [(own.min(), own.max()) if len(own := speeds[zone]) else (1.0, 1.0) for zone in allowed]
+        slowest, fastest = np.array(ranges)[of_vnf].T
+        return slowest, fastest
+
+    @cached_property
+    def fastest_chains(self) -> Chains:
+        """As they would run on their fastest servers, which is what proofs must allow for."""
+        return at_speeds(self.problem.services.chains, self.speeds_in_zones[1])
 
     @cached_property
     def scale(self) -> Floats:
@@ -181,11 +192,12 @@ class Context:
 
     @cached_property
     def nearness(self) -> Nearness:
-        numbers, nodes = self.problem.ends.of_service, np.arange(len(self.network.nodes))
+        named = self.problem.named_ends
+        numbers, nodes = named.of_service, np.arange(len(self.network.nodes))
         numbers = np.where(numbers == NO_END, numbers[:, ::-1], numbers)  # a lone end stands for both
         # Of several gateways, the first that is there stands for an ingress, and the last for an egress.
-        first = self.problem.ends.reduced(np.minimum, np.where(self.network.present, nodes, nodes[-1]), NO_END)
-        last = self.problem.ends.reduced(np.maximum, np.where(self.network.present, nodes, 0), NO_END)
+        first = named.reduced(np.minimum, np.where(self.network.present, nodes, nodes[-1]), NO_END)
+        last = named.reduced(np.maximum, np.where(self.network.present, nodes, 0), NO_END)
         ends = np.column_stack((first[numbers[:, 0]], last[numbers[:, 1]]))
         pairs, number = np.unique(ends, axis=0, return_inverse=True)
         origins = np.append(self.rack_switch, pairs.clip(min=0))
@@ -195,18 +207,25 @@ class Context:
     @cached_property
     def end_times(self) -> EndTimes | None:
         """None if there are no ends, or too many."""
-        network, ends = self.network, self.problem.ends.nodes
+        network, ends = self.network, self.problem.ends
         times = 1 / network.nodes["rate"]
-        if not 0 < max(len(ends), len(self.problem.ends.members)) * len(times) <= MOST_CELLS:
+        if not 0 < len(ends.members) * len(times) <= MOST_CELLS:
             return None
         weights = times[network.graph.target]
         if network.links is not None:
             weights = weights + network.links["delay"] + 1 / self._rates(in_bits=False).links
-        graph = sparse.csr_array((weights, network.graph.target, network.graph.start), shape=(len(times),) * 2)
-        from_end = csgraph.dijkstra(graph, indices=ends) + times[ends, None]
-        to_end = csgraph.dijkstra(graph.T, indices=ends) + times
-        rows = [np.searchsorted(ends, members) for members in self.problem.ends.members]
-        return EndTimes(*(np.array([table[own].min(axis=0) for own in rows]) for table in (from_end, to_end)))
+        # Each end becomes a node, with an arc to each of its gateways.
+        added = len(times) + np.arange(len(ends.members))
+        own, gateways = np.repeat(added, np.diff(ends.first_member)), ends.all_members
+        source, target = arc_sources(network.graph), network.graph.target
+
+        def from_ends(tails: Ints, heads: Ints, at_gateways: Floats) -> Floats:
+            arcs = np.append(weights, at_gateways), (np.append(tails, own), np.append(heads, gateways))
+            graph = sparse.csr_array(arcs, shape=(added[-1] + 1,) * 2)
+            return np.asarray(csgraph.dijkstra(graph, indices=added))[:, : len(times)]
+
+        to_end = from_ends(target, source, np.zeros(len(gateways))) + times
+        return EndTimes(from_ends(source, target, times[gateways]), to_end)
 
     def throughput(self, in_bits: bool) -> Throughput:
         """Within the network's max_utilisation."""
@@ -234,6 +253,23 @@ class Context:
         """Per service: a bit for each kind of failure that it must survive."""
         known, survive = self.problem.survived, self.problem.services.requirements.survive
         return np.array([sum(1 << known.index(kind) for kind in kinds) for kinds in survive])
+
+    @cached_property
+    def most_loads(self) -> Floats:
+        """Per station: what all its members may carry. It is empty where there is no limit on the network."""
+        stations, limit = (
+            make_stations(self.folded, self.problem),
+            self.problem.services.requirements.network_utilisation,
+        )
+        most = limit * UTILISATION_TOLERANCE**0.5 * stations["rate"] * stations["members"]  # just inside the tolerance
+        return most if np.isfinite(most).any() else most[:0]
+
+    @cached_property
+    def first_ceilings(self) -> Floats:
+        """`most_loads`, less a reserve for the failures."""
+        if not len(self.most_loads):
+            return self.most_loads
+        return self.most_loads * shares_left(self.network, self.folded, self.failures)
 
     @cached_property
     def exposure(self) -> Exposure:

@@ -20,6 +20,10 @@ def plan_from_scratch(search: Search) -> Checked:
         rules = search.inputs.context.problem.rules_in_use
         names = quote_keys(rule for rule in rules if rule.gate)
         raise NoPlan([f"{f'Under {names}, some' if names else 'Some'} replica found no server that it may use."], False)
+    context = search.inputs.context
+    if context.failures and len(context.most_loads):  # learn early what failures add to the links
+        leader = min(first, key=lambda candidate: candidate.rank)
+        search = search.given(check(search, leader).inspection.corrected_inputs(leader.selection))
     found = [check(search, search.best_from(first))]
     if by_rack and (found[0].broken or _links_bind(search, first) or _leaves_racks(search, found[0])):
         found += _best_by_rack(search, by_rack[0])
@@ -61,7 +65,7 @@ def _leaves_racks(search: Search, checked: Checked) -> bool:
     context, state = search.inputs.context, checked.inspection.state
     above = state.flows["users"][state.folded.class_of] > 0
     above[: context.network.servers] = above[context.rack_switch] = False
-    if len(context.problem.ends.nodes) or not above.any():
+    if len(context.problem.named_ends.nodes) or not above.any():
         return False
     used = checked.inspection.replicas.counts @ context.problem.sizes.astype(float)
     room = context.problem.capacities[context.usable].sum(axis=0, dtype=float)

@@ -1,9 +1,11 @@
 """The one way in to the planner. It meets only numbers, as `io/plan_request.py` has read what the user wrote."""
 
+import math
 import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from vnfpp.errors import NoPlan
 from vnfpp.limits import require_memory
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.evaluation import Evaluation
+from vnfpp.models.headroom import find_headroom
 from vnfpp.models.steady_state import steady_state
 from vnfpp.network.attributes.values import CORDON
 from vnfpp.network.graph import Network
@@ -24,6 +27,7 @@ from vnfpp.planning.construct.server_selection import select_servers
 from vnfpp.planning.construct.servers_near_ends import preferred_zones
 from vnfpp.planning.context import Context
 from vnfpp.planning.from_scratch import plan_from_scratch
+from vnfpp.planning.lifted_defaults import behind_breaches, behind_proof
 from vnfpp.planning.purchases.bill import Costs, cost_lower_bound, make_bill, warn_if_running
 from vnfpp.planning.purchases.least_cost import SEARCHES, Planner, plan_of_least_cost
 from vnfpp.planning.replan.replanning import replan
@@ -35,7 +39,7 @@ from vnfpp.planning.result import Plan
 from vnfpp.planning.search import Search
 from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import SOLVER_TOLERANCE
-from vnfpp.problem.placement import Placement, make_replicas, vnf_of_each
+from vnfpp.problem.placement import Placement, Replicas, make_replicas, vnf_of_each
 from vnfpp.problem.placement_format import Listing
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats, Ints
@@ -73,7 +77,12 @@ def find_plan(problem: Problem, request: Request, settings: dict[str, Any]) -> P
     left_out = canonical.network.without(np.flatnonzero(~network.present[original]))
     context = Context(canonical, left_out, running.hosts(network.servers) if running else None)
     with _naming_cordons(context):
-        minimum = require_possible(context)
+        try:
+            minimum = require_possible(context)
+        except NoPlan as refusal:
+            in_use = None if context.in_use is None else context.in_use[np.argsort(original)[: network.servers]]
+            refusal.defaults = behind_proof(problem, network, in_use)
+            raise
     _require_memory(context, minimum, request.threads)
     cost_of_server = costs.of_server[original[: network.servers]]
     if context.in_use is not None:
@@ -83,11 +92,16 @@ def find_plan(problem: Problem, request: Request, settings: dict[str, Any]) -> P
         bound = pool.submit(lower_bound, context, minimum)
         with _naming_cordons(context):
             checked = _search(context, minimum, running, cost_of_server, request, pool)
+            found = _in_users_numbers(problem, checked.inspection.replicas, original)
+            if checked.broken:
+                defaults = behind_breaches(problem, network, found, request.threads)
+                raise NoPlan([*short_queues(context), *checked.broken], False, defaults)
 
     replicas, limit_check = checked.inspection.replicas, checked.inspection.limit_check
-    placement = Placement(problem, make_replicas(replicas.counts, original[replicas.server]))
+    placement = Placement(problem, found)
     state = steady_state(problem, network, placement._replicas, percentiles=True)
     objectives: dict[str, float | None] = dict(zip(OBJECTIVES, state.score, strict=False))
+    least = math.ceil(bound.result()) if problem.display.counts_servers else bound.result()
     bill = make_bill(placement, costs, request.energy_price * state.energy)
     bill = bill._replace(
         lower_bound=cost_lower_bound(context, minimum, cost_of_server, request.energy_price, bill.cost)
@@ -98,10 +112,10 @@ def find_plan(problem: Problem, request: Request, settings: dict[str, Any]) -> P
         )
     return Plan(
         placement,
-        bound.result(),
+        least,
         settings=settings,
         _evaluation=Evaluation(True, objectives, _placement=placement, _state=state, _limit_check=limit_check),
-        _headroom=checked.inspection.headroom(checked.candidate.selection),
+        _find_headroom=partial(find_headroom, canonical, left_out, replicas, context.failures, request.threads),
         _single_points=single_points(context, replicas, request.threads),
         _change=describe_change(context, running, replicas) if running else None,
         _bill=bill,
@@ -118,13 +132,13 @@ def _search(
     request: Request,
     pool: Executor,
 ) -> Checked:
-    """The best placement that holds, or NoPlan."""
+    """The best placement that holds, or else the closest."""
     buys = request.minimises_cost and costs[context.usable].any()
 
     def search_for(own: Context) -> Search:
         least = minimum if own.closed is None else find_minimum(own)
         inputs = SearchInputs(own, least, preferred_zones(own, least), running.usable(own) if running else None)
-        selection = select_servers(own, least.replicas.clip(max=own.most_replicas))
+        selection = select_servers(inputs, least.replicas.clip(max=own.most_replicas), own.problem.speeds.max())
         size = Size(own, int(first_counts(inputs, selection).replicas.sum()))
         return Search(inputs, selection, Budget(size, request.effort, request.seed, request.threads, pool, advance))
 
@@ -138,15 +152,21 @@ def _search(
             checked = plan_of_least_cost(context, costs, request.energy_price, planner)
         else:
             checked = solve(search_for(context))
-    if checked.broken:
-        raise NoPlan([*short_queues(context), *checked.broken], False)
     return checked
+
+
+def _in_users_numbers(problem: Problem, replicas: Replicas, original: Ints) -> Replicas:
+    """Where their order means nothing, a VNF's replicas get that of their servers."""
+    vnf, server = vnf_of_each(replicas), original[replicas.server]
+    is_unordered = problem.services.chains.independent[problem.services.owner[vnf]]
+    return make_replicas(replicas.counts, server[np.lexsort((server * is_unordered, vnf))])
 
 
 def _in_order_of_servers(search: Search, checked: Checked) -> Checked:
     """Where it is no worse, each VNF's replicas get the order of their servers, which a re-plan then assumes."""
-    replicas, first_order = checked.inspection.replicas, search.inputs.context.problem.network.first_order
-    if checked.broken or first_order is None:
+    replicas, problem = checked.inspection.replicas, search.inputs.context.problem
+    first_order = problem.network.first_order
+    if checked.broken or first_order is None or problem.services.chains.independent.all():
         return checked
     order = np.lexsort((np.argsort(first_order)[replicas.server], vnf_of_each(replicas)))
     if np.array_equal(replicas.server[order], replicas.server):

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vnfpp.errors import many
 from vnfpp.models.evaluation import Evaluation
-from vnfpp.planning.defaults import describe_defaults
+from vnfpp.models.headroom import MOST_GROWTH, Headroom
 from vnfpp.planning.purchases.bill import Bill
 from vnfpp.planning.replan.steps import Change, Step
 from vnfpp.planning.tuning import SOLVER_TOLERANCE
-from vnfpp.problem.placement import Placement
+from vnfpp.problem.placement import Placement, usage
 from vnfpp.problem.problem import Problem
-from vnfpp.runtime.arrays import Flags, Floats
+from vnfpp.runtime.arrays import Flags
 from vnfpp.units.display import money
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Plan:
     seconds: float
     settings: dict[str, Any]
     _evaluation: Evaluation = field(kw_only=True)
-    _headroom: Floats = field(kw_only=True)
+    _find_headroom: Callable[[], Headroom] = field(kw_only=True)  # it scores each failure again, so only on demand
     _single_points: dict[int, list[str]] = field(kw_only=True)
     _bill: Bill = field(kw_only=True)
     _on_offer: Flags = field(kw_only=True)  # per server
@@ -45,7 +45,7 @@ class Plan:
 
     @property
     def problem(self) -> Problem:
-        """With the limits that were given as defaults."""
+        """With the flags and the defaults filled in. `evaluate` and `simulate` keep to those."""
         return self.placement.problem
 
     @property
@@ -110,16 +110,39 @@ class Plan:
 
         return pd.DataFrame(self._change.steps if self._change else [], columns=list(Step._fields))
 
+    @cached_property
+    def _headroom(self) -> Headroom:
+        return self._find_headroom()
+
+    @property
+    def headroom(self) -> float:
+        """How far all the rates together can grow on this placement: 0.12 means 12%."""
+        return self._headroom.site - 1
+
+    @property
+    def limited_by(self) -> str:
+        """What gives out when all the rates grow, and what is left for more replicas, in sentences."""
+        problem, network = self.problem, self._evaluation._state.network
+        room = problem.capacities[network.present[: network.servers]].sum(axis=0, dtype=float)
+        used = usage(problem, self.placement._replicas).sum(axis=0) / room.clip(min=1)
+        scarcest = problem.services.requirements.resources[used.argmax()]
+        beyond = f" Beyond that, {self._headroom.gives_out}" if self._headroom.gives_out else ""
+        return (
+            f"All demand can grow by {growth(self.headroom)} on this placement.{beyond} "
+            f"The site's scarcest resource is {scarcest}, of which {used.max():.0%} is taken."
+        )
+
     def _service_columns(self) -> dict[str, Any]:
-        own = self._evaluation._service_columns() | {"headroom": self._headroom - 1}
+        own = self._evaluation._service_columns() | {"headroom": self._headroom.services - 1}
         first = ("service", "replicas", "latency", "max_latency", "loss", "max_loss", "headroom")
         tail = ("latency_p99", "max_latency_p99", "failure_latency_p99", "utilisation", "failure_utilisation")
-        return {name: own[name] for name in (*first, "worst_failure", "failure_latency", "failure_loss", *tail)}
+        columns = {name: own[name] for name in (*first, "worst_failure", "failure_latency", "failure_loss", *tail)}
+        return columns | ({"flows_moved": self._change.flows_moved} if self._change else {})
 
     @cached_property
     def _is_tight(self) -> Flags:
         """Per service: whether it has little headroom, counting that which `scale` has added."""
-        return self._headroom * max(self.settings["scale"], 1) < _LITTLE_HEADROOM
+        return self._headroom.services * max(self.settings["scale"], 1) < _LITTLE_HEADROOM
 
     @property
     def notes(self) -> list[str]:
@@ -130,7 +153,7 @@ class Plan:
     @property
     def defaults(self) -> list[str]:
         """A sentence for each value that shaped the plan and that the inputs did not state."""
-        return describe_defaults(self.problem)
+        return self._evaluation.defaults
 
     @property
     def _heavy_losses(self) -> dict[str, float]:
@@ -146,39 +169,57 @@ class Plan:
 
     @property
     def summary(self) -> str:
-        """The answer in a sentence."""
-        display = self.problem.display
-        answer = f"{'Power' if display.has_units else 'Energy'} {display.power(self.energy)}"
+        """The answer in a sentence, and then how good it is."""
+        return f"{self._answer} {self._assurance}"
+
+    @property
+    def _answer(self) -> str:
+        display, least = self.problem.display, int(self._headroom.services.argmin())
+        used = f"{self.servers_on:,} of {many(self.problem.network.servers, 'server')}"
+        if not display.counts_servers:
+            used += f" and {'' if display.has_units else 'an energy of '}{display.power(self.energy)}"
         if self.settings["minimise"] == "cost":
-            show, count = partial(money, currency=self._bill.currency), len(self.to_buy)
-            buying = f"buy {many(count, 'server')}" if count else "buy nothing"
-            has_bound = 0 < self.cost_lower_bound <= self.cost
-            distance = _distance(self.cost, self.cost_lower_bound, "cost", show) if has_bound else ""
-            answer = f"Cost {show(self.cost)}{', ' * has_bound}{distance}: {buying}. {answer}"
-        else:
-            answer += f", {_distance(self.energy, self.lower_bound, 'use', display.power)}"
-        scale, servers = self.settings["scale"], many(self.problem.network.servers, "server")
-        answer += f": {many(self.replicas, 'replica')} on {self.servers_on:,} of {servers} "
-        answer += "keeps" if self.replicas == 1 else "keep"
-        answer += " every service inside its limits"
+            buying = f"{len(self.to_buy):,} of them for {self._money(self.cost)}" if self.to_buy else "none"
+            used += f", and buys {buying}"
+        tightest = f"{growth(self._headroom.services[least] - 1)} ({self.problem.services.names[least]})"
+        worst = self._headroom.worst_failure
+        failures = f"its worst failure is {worst}" if worst else "no failure is planned for"
+        return f"The plan uses {used}; its least headroom is {tightest}, and {failures}."
+
+    @property
+    def _assurance(self) -> str:
+        display, scale = self.problem.display, self.settings["scale"]
+        kept = f"Its {many(self.replicas, 'replica')} keep{'s' * (self.replicas == 1)} every service inside its limits"
         if scale != 1:
-            answer += f" at {scale:g} times its rate"
+            kept += f" at {scale:g} times its rate"
         if losses := self._heavy_losses:
             without_limit = f"{many(len(losses), 'service')} with no max_loss"
-            answer += f", but up to {max(losses.values()):.1%} of the packets are lost in {without_limit}"
-        return f"{answer}."
+            kept += f", but up to {max(losses.values()):.1%} of the packets are lost in {without_limit}"
+        if self.settings["minimise"] == "cost":
+            has_bound = 0 < self.cost_lower_bound <= self.cost
+            return f"{kept}. {_distance('cost', self.cost, self.cost_lower_bound, self._money) * has_bound}".strip()
+        what = "number of servers" if display.counts_servers else "power" if display.has_units else "energy"
+        return f"{kept}. {_distance(what, self.energy, self.lower_bound, display.power)}"
+
+    def _money(self, amount: float) -> str:
+        return money(amount, self._bill.currency)
 
     def __repr__(self) -> str:
-        return self.summary + (
-            f"\n{many(self.starts, 'start')} and {many(self.stops, 'stop')}." if self._change else ""
-        )
+        change = f"\n{many(self.starts, 'start')} and {many(self.stops, 'stop')}." if self._change else ""
+        return f"{self._answer}\n{self._assurance}\n{self.limited_by}{change}"
 
 
-def _distance(figure: float, bound: float, verb: str, show: Callable[[float], str]) -> str:
-    """Rounded up, as it is a promise."""
+def growth(headroom: float) -> str:
+    """Rounded down, as it is a promise."""
+    if headroom > 0.99 * MOST_GROWTH:
+        return "over 1,000 times"
+    return f"{math.floor(headroom):,} times" if headroom > 9 else f"{math.floor(1000 * headroom + 0.01) / 10:g}%"
+
+
+def _distance(what: str, figure: float, bound: float, show: Callable[[float], str]) -> str:
+    """Rounded up, likewise."""
     if figure <= bound * (1 + 2 * SOLVER_TOLERANCE):
-        return "the best possible"
+        return f"Its {what} is the best possible."
     if figure > _LOOSE_FROM * bound:
-        return f"and no plan can {verb} less than {show(bound)}"
-    above = math.ceil((figure / bound - 1) / _PERCENT)
-    return f"within {above}% of the best possible" if verb == "use" else f"at most {above}% above the best possible"
+        return f"No plan can {'cost' if what == 'cost' else 'use'} less than {show(bound)}."
+    return f"Its {what} is within {math.ceil((figure / bound - 1) / _PERCENT)}% of the best possible."

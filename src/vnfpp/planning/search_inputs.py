@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vnfpp.models.measures import MEASURES
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.context import Context
-from vnfpp.planning.violation import MEASURES
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.rules.rule import Zones
 from vnfpp.runtime.arrays import Floats, Records
@@ -22,6 +22,11 @@ class SearchInputs:
     # Corrections to the search's estimate of failures, from exact checks of them:
     failure_adds: Records | None = None  # per service: the `Measures` that a failure adds in the network
     derating: Floats | float = 1.0  # per station: the share of its rate to count on
+    corrected_ceilings: Floats | None = None  # per station
+
+    @property
+    def ceilings(self) -> Floats:
+        return self.context.first_ceilings if self.corrected_ceilings is None else self.corrected_ceilings
 
     @property
     def allowances(self) -> Records:

@@ -9,10 +9,11 @@ import numpy as np
 
 from vnfpp.errors import Faults
 from vnfpp.network.attributes.values import node_named
-from vnfpp.network.gateways import Gateways, make_gateways, nearest_members
+from vnfpp.network.gateways import Gateways, Nearest, make_gateways, nearest_members
 from vnfpp.network.graph import Network
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.network.symmetry import Folded
+from vnfpp.problem.services.requirements import is_none
 from vnfpp.problem.services.services import Services
 from vnfpp.runtime.arrays import Flags, Ints, offsets
 
@@ -35,10 +36,23 @@ class Ends:
                         nodes[names] = _nodes_named(
                             network, names, f"{services.source}: service {name!r}, {side}", faults
                         )
-        distinct = sorted({*nodes.values()} - {()}, key=lambda own: (len(own) == 1, own))
+        return cls._of([[nodes[names] for names in own] for own in services.requirements.ends])
+
+    @classmethod
+    def _of(cls, services: list[list[tuple[int, ...]]]) -> Self:
+        """From the nodes of each service's ingress and egress."""
+        distinct = sorted({nodes for own in services for nodes in own} - {()}, key=lambda own: (len(own) == 1, own))
         numbers = {own: number for number, own in enumerate(distinct)} | {(): NO_END}
-        of_service = [[numbers[nodes[names]] for names in own] for own in services.requirements.ends]
-        return cls(tuple(map(np.array, distinct)), np.array(of_service))
+        return cls(tuple(map(np.array, distinct)), np.array([[numbers[nodes] for nodes in own] for own in services]))
+
+    def with_default(self, gateways: Ints, wanted: Flags) -> "Ends":
+        """With some gateways for the sides that are `wanted`, which is shaped like `of_service`."""
+        if not len(gateways) or not wanted.any():
+            return self
+        pairs, pair = np.unique(np.where(wanted, len(self.members), self.of_service), axis=0, return_inverse=True)
+        members = [tuple(own.tolist()) for own in (*self.members, gateways)] + [()]  # NO_END reads the last
+        ends = Ends._of([[members[end] for end in own] for own in pairs])
+        return Ends(ends.members, ends.of_service[pair.ravel()])
 
     def renumbered(self, number: Ints) -> "Ends":
         """Where node n has become `number[n]`. The ends are in the order of the new numbers."""
@@ -109,19 +123,31 @@ class Ends:
     def stations(self, folded: Folded) -> list[Ints]:
         return [folded.class_of[own].astype(np.int64) for own in self.members]
 
-    def nearest(self, folded: Folded) -> list[np.ndarray]:
-        """`nearest_members` for each end with several."""
-        return [nearest_members(folded.graph, folded.class_of[own]) for own in self.members[: self.with_several]]
+    def nearest(self, folded: Folded) -> list[Nearest]:
+        """`nearest_members` for each end with several. A station is all gateways, or has none."""
+        several = self.members[: self.with_several]
+        return [nearest_members(folded.graph, folded.class_of[own]).repeated(folded.members) for own in several]
 
     def gateways(self, folded: Folded) -> Gateways:
         """With one state, whose places are the servers."""
         return make_gateways(self.stations(folded), [self.nearest(folded)], folded.graph.servers)
 
 
+def switches_of_servers(network: Network) -> Ints:
+    """The default gateways. There are none unless some server's link has a rate."""
+    arcs = network.graph.start[network.servers]
+    if network.links is None or np.isinf(network.links["rate"][:arcs]).all():
+        return np.zeros(0, np.int64)
+    neighbours = np.unique(network.graph.target[:arcs])
+    return neighbours[neighbours >= network.servers]
+
+
 def _nodes_named(network: Network, names: tuple[str, ...], place: str, faults: Faults) -> tuple[int, ...]:
     """A name may hold spaces, commas or bars, so those part names only where the whole is none."""
     if (whole := "|".join(names)) in network.numbers:
         return (network.numbers[whole],)
+    if is_none(names):
+        return ()
     nodes = set()
     for name in names:
         parts = [part for part in re.split(r"[\s,;|\[\]]+", name) if part]

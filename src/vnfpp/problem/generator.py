@@ -43,7 +43,10 @@ def generate_problem(
             requirements = Requirements.none(vnfs["size"], count)
             scale = PAPER if like_the_paper(network.hardware, workload) else None
             origin = Generated(network=network.name, seed=int(seed), normalisation=scale)
-            services = Services(chains, names, (None,) * len(vnfs), "generated services", requirements, origin)
+            stated = {"queue": np.ones(len(vnfs), bool)}
+            services = Services(
+                chains, names, (None,) * len(vnfs), "generated services", requirements, origin, stated=stated
+            )
             return Problem(network, services, True, workload)
     raise InputError(
         f"{network.name}: {_ATTEMPTS} generated workloads all needed more capacity than the servers have. "

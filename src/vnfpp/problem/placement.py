@@ -1,13 +1,14 @@
 """Placements: which servers run the replicas of each VNF."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from vnfpp.errors import Faults, InputError, many, suggest
+from vnfpp.problem.in_force import choose_defaults, in_force
 from vnfpp.problem.mapping import UNPLACED, Instances, empty_instances, in_chain
 from vnfpp.problem.placement_format import Listing, match_vnfs, read_listing
 from vnfpp.problem.problem import Problem
@@ -202,6 +203,11 @@ class Placement:
     def _on(self, problem: Problem) -> "Placement":
         """The same placement, by its names, in a problem that may have other rates, rules or nodes."""
         return self if problem is self.problem else Placement.from_dict(self.to_dict(), problem)
+
+    def _in_force(self, defaults: str | None, scale: float, **flags: float | str | None) -> "Placement":
+        """The same placement, in its problem as `in_force` fills that in."""
+        chosen = choose_defaults(self.problem, defaults, whole_chains=self._instances is not None)
+        return replace(self, problem=in_force(self.problem, chosen, scale, **flags))
 
     def _whole_chains(self) -> Instances:
         if self._instances is None:

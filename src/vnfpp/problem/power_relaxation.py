@@ -15,12 +15,14 @@ _MOST_KINDS = 24
 
 
 class Kinds(NamedTuple):
-    """Groups of servers, each taken to be as large and as frugal as any of its members."""
+    """Groups of servers, each taken to be as large, as fast and as frugal as any of its members."""
 
     servers: Ints
     capacity: Floats  # (kinds, resources)
     idle: Floats
     extra: Floats  # when busy
+    cores: Floats  # as in `Problem`
+    speed: Floats
     hosts: Flags  # (zones, kinds)
     of_server: Ints  # or -1 for one that is not usable
 
@@ -40,7 +42,10 @@ def server_kinds(problem: Problem, usable: Flags, zones: Flags | None = None) ->
     nodes, capacity = problem.network.nodes[: len(usable)][usable], problem.capacities[usable]
     idle, extra = nodes["idle_power"], nodes["busy_power"] - nodes["idle_power"]
     allowed = (problem.zones.allowed if zones is None else zones)[:, usable]
-    kind = group_rows(np.column_stack((capacity, idle, extra, 1.0 + allowed[:4].T)), _MOST_KINDS)
+    cores, speed = problem.cores[usable], problem.speeds[usable]
+    differing = [own for own in (cores, speed) if (own != own[0]).any()]
+    kind = group_rows(np.column_stack((capacity, idle, extra, 1.0 + allowed[:4].T, *differing)), _MOST_KINDS)
+    kind = 2 * kind + (cores > 0)  # neither formula of power is always below the other
     members, of_server = [kind == k for k in np.unique(kind)], np.full(len(usable), -1)
     of_server[usable] = np.unique(kind, return_inverse=True)[1]
     return Kinds(
@@ -48,15 +53,18 @@ def server_kinds(problem: Problem, usable: Flags, zones: Flags | None = None) ->
         np.array([capacity[own].max(axis=0) for own in members], float),
         np.array([idle[own].min() for own in members]),
         np.array([extra[own].min() for own in members]),
+        np.array([cores[own].max() for own in members]),
+        np.array([speed[own].max() for own in members]),
         np.column_stack([allowed[:, own].any(axis=1) for own in members]),
         of_server,
     )
 
 
 @inline
-def busy_share(share: float, idle: float) -> float:
+def busy_share(share: float, idle: float, share_of_cores: float) -> float:
     """A replica that fills a share of a server and is idle for some of the time adds at least this to its busy share.
 
-    By the weighted AM-GM inequality, 1 - Π idle ≥ Σ share (1 - idle^(1/share)) wherever the shares add up to 1 at most.
+    Where power goes by cores, it is exact but for the cap, which shares that add up to 1 at most cannot pass. Otherwise
+    `share_of_cores` is 0, and by the weighted AM-GM inequality 1 - Π idle ≥ Σ share (1 - idle^(1/share)).
     """
-    return share * (1 - idle ** (1 / share))
+    return min(share, share_of_cores * (1 - idle)) if share_of_cores else share * (1 - idle ** (1 / share))

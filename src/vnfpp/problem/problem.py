@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +14,14 @@ from vnfpp.network.attributes.always_on import ALWAYS_ON
 from vnfpp.network.attributes.amounts import amounts
 from vnfpp.network.attributes.domains import failure_kinds, warn_about_domains
 from vnfpp.network.attributes.labels import resource_names
+from vnfpp.network.attributes.processors import RELATIVE_SPEED, WHOLE_CPU, server_cores, server_speeds
 from vnfpp.network.attributes.unused import report_unused
 from vnfpp.network.attributes.values import CORDON, COST, RACK, flagged
 from vnfpp.network.canonical import canonical_order, renumbered
 from vnfpp.network.graph import Network
-from vnfpp.problem.ends import Ends
+from vnfpp.problem.defaults import PAPER as PAPER_DEFAULTS
+from vnfpp.problem.defaults import Defaults
+from vnfpp.problem.ends import Ends, switches_of_servers
 from vnfpp.problem.normalisation import PAPER, Normalisation, like_the_paper
 from vnfpp.problem.packet_sizes import fit_links_to
 from vnfpp.problem.pod_slots import with_pod_slots
@@ -40,6 +43,9 @@ class Problem:
     services: Services
     generated: bool = False
     workload: Workload | None = None  # from which the services were drawn, where that is known
+    # See `in_force`, which fills the network and the services in from these, and keeps the problem that it was given.
+    defaults: Defaults = field(default=PAPER_DEFAULTS, kw_only=True, repr=False)
+    before_defaults: "Problem | None" = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.network, Network) or not isinstance(self.services, Services):
@@ -48,7 +54,7 @@ class Problem:
         with Faults() as faults:  # every unknown name is refused now
             with faults.noted():
                 object.__setattr__(self, "network", fit_links_to(self.services, self.network))
-            for resolved in ("capacities", "ends", "zones", "survived"):
+            for resolved in ("capacities", "named_ends", "zones", "survived", "speeds"):
                 with faults.noted():
                     getattr(self, resolved)
             for rule in asked.rules_in_use:
@@ -58,7 +64,7 @@ class Problem:
         asked = self.services.requirements
         read_by_rules = {name for rule in asked.rules_in_use for name in rule.attributes()}
         used = {*asked.resources, *self.survived, *read_by_rules, *self.names_in_cluster}
-        report_unused(self.network, {*used, RACK, CORDON, ALWAYS_ON, COST})
+        report_unused(self.network, {*used, RACK, CORDON, ALWAYS_ON, COST, RELATIVE_SPEED, WHOLE_CPU})
         if asked.resources == ("capacity",):
             self.require_room()
         elif "capacity" in asked.resources:
@@ -85,8 +91,12 @@ class Problem:
             )
 
     @property
+    def as_stated(self) -> "Problem":
+        return self.before_defaults or self
+
+    @property
     def display(self) -> Display:
-        return Display(self.services.has_units or self.network.stated.has_units)
+        return Display(self.services.has_units or self.network.stated.has_units, self.network.stated.counts_servers)
 
     @property
     def was_generated(self) -> bool:
@@ -142,8 +152,38 @@ class Problem:
         return np.ascontiguousarray(self.capacities[:, 0])
 
     @cached_property
-    def ends(self) -> Ends:
+    def speeds(self) -> Floats:
+        """Per server: the factor on the rate of each replica that it runs."""
+        return server_speeds(self.network)
+
+    @cached_property
+    def cores(self) -> Floats:
+        """Per server: those by which its power goes, or 0 where it is fully busy while any of its queues is."""
+        return server_cores(self.network) if self.defaults.power_by_cores else np.zeros(self.network.servers)
+
+    @property
+    def beyond_whole_chains(self) -> list[str]:
+        """What a search over whole chains can neither keep nor count."""
+        return self.services.beyond_whole_chains + [RELATIVE_SPEED] * bool((self.speeds != 1).any())
+
+    @cached_property
+    def named_ends(self) -> Ends:
+        """Those that the services state. A failure that takes one of these away does not count against them."""
         return Ends.named_by(self.services, self.network)
+
+    @cached_property
+    def ends(self) -> Ends:
+        """With the default ones."""
+        if not self.defaults.has_gateways:
+            return self.named_ends
+        wanted = np.array([[not names for names in own] for own in self.services.requirements.ends])
+        wanted[:, 0] &= not self.services.chains.first_vnf_is_source
+        return self.named_ends.with_default(switches_of_servers(self.network), wanted)
+
+    @cached_property
+    def is_gateway(self) -> Flags:
+        """Per node: whether it belongs to any end."""
+        return np.isin(np.arange(len(self.network.nodes)), self.ends.nodes)
 
     @cached_property
     def rules_in_use(self) -> list[Rule]:
@@ -206,24 +246,30 @@ class Problem:
         marks[:servers, 3:] = self.capacities
         marks[:servers, 2] = np.sqrt(2 + np.arange(len(self.zones.allowed[:1000]))) @ self.zones.allowed[:1000]
         marks[:servers, 2] += np.sqrt(costs)
-        uses = self.ends.of_service.ravel()
+        uses = self.named_ends.of_service.ravel()
         weights = np.bincount(uses + 1, np.sqrt(2 + np.arange(len(uses))))[1:]
-        for members, weight in zip(self.ends.members, weights, strict=True):
+        for members, weight in zip(self.named_ends.members, weights, strict=True):
             marks[members, 1] += weight
         marks[:, 0] = 0 if gone is None else gone
         marks[:servers, 0] += 2 * self.cordoned
+        for own in (self.speeds, self.cores):
+            if (own != own[0]).any():
+                marks = np.column_stack((marks, np.append(own, np.zeros(nodes - servers))))
         order = canonical_order(self.network, marks.round(6))
         twin = copy.copy(self)  # all is checked already
 
         def reordered(zones: Zones) -> Zones:
             return Zones(zones.of_vnf, np.ascontiguousarray(zones.allowed[:, order[:servers]]))
 
-        vars(twin).pop("capacity", None)
+        for derived in ("capacity", "ends", "is_gateway"):
+            vars(twin).pop(derived, None)
         vars(twin).update(
             network=renumbered(self.network, order),
             capacities=self.capacities[order[:servers]],
             cordoned=self.cordoned[order[:servers]],
-            ends=self.ends.renumbered(np.argsort(order)),
+            speeds=self.speeds[order[:servers]],
+            cores=self.cores[order[:servers]],
+            named_ends=self.named_ends.renumbered(np.argsort(order)),
             zones=reordered(self.zones),
             zones_by_rule={rule: reordered(zones) for rule, zones in self.zones_by_rule.items()},
         )

@@ -53,6 +53,7 @@ def solve(
     `seed` and not on `threads`, which defaults to every available core. Its front is empty if no feasible
     placement was found.
     """
+    problem = problem.as_stated
     settings = problem.settings_in_force(settings)
     name, function = _identify(algorithm)
     request = check_request(problem, name, model, evaluations, seed, threads, settings)
@@ -76,7 +77,7 @@ def check_request(
     problem: Problem, algorithm: str, model: str, evaluations: int, seed: int, threads: int | None, settings: Settings
 ) -> Request:
     """Refuse what is invalid or cannot fit in memory, before any long work."""
-    if rules := problem.services.beyond_whole_chains:
+    if rules := problem.beyond_whole_chains:
         raise InputError(
             f"{problem.services.source}: solve places whole chains, and cannot keep these rules: {', '.join(rules)}. "
             "Use vnfpp plan, or remove them."

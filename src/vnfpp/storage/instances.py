@@ -13,6 +13,7 @@ from vnfpp.io.services import load_services
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.schema import Generated
 from vnfpp.search.indicators.normalisation import normalisation_of
+from vnfpp.settings import DEFAULTS
 from vnfpp.storage.table_cache import read_network
 
 
@@ -20,6 +21,7 @@ def save_instance(problem: Problem, folder: str | Path, overwrite: bool = False)
     """Write a problem as network.json and services.json. Overwriting leaves any other files."""
     if not isinstance(problem, Problem):
         raise InputError("save_instance takes a Problem and then a folder.")
+    problem = problem.as_stated
     with atomic_folder(folder, overwrite, "services.json") as draft:
         write_text(draft / "network.json", node_link_text(problem.network))
         save_services(draft / "services.json", problem)
@@ -39,8 +41,8 @@ def load_instance(folder: str | Path) -> Problem:
 
 
 def save_services(path: Path, problem: Problem) -> None:
-    """Generated services take along the scale on which the problem's fronts are measured."""
-    services = problem.services
+    """They state every queue. Generated ones take along the scale on which the problem's fronts are measured."""
+    services = problem.services.with_queues(DEFAULTS.workload.vnf_queue)
     if problem.was_generated:
         origin = (services.generated or Generated()).model_copy(update={"normalisation": normalisation_of(problem)})
         services = replace(services, generated=origin)

@@ -34,7 +34,7 @@ def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
         "format_version": FORMAT_VERSION,
         **{name: getattr(plan, name) for name in figures},
         **{name: getattr(plan, name) for name in ("cost", "cost_lower_bound", "to_buy", "energy_if_idling")},
-        "summary": plan.summary,
+        **{name: getattr(plan, name) for name in ("summary", "headroom", "limited_by")},
         "defaults": plan.defaults,
         **({"energy_before": plan.energy_before} if plan._change else {}),
         "network": problem.network.name,

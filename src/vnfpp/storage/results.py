@@ -1,6 +1,7 @@
 """The folder that `vnfpp solve` writes and `vnfpp export` reads."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from vnfpp.io.folders import atomic_folder
 from vnfpp.io.services import load_services
 from vnfpp.models.catalogue import OBJECTIVES
 from vnfpp.models.steady_state import steady_state
+from vnfpp.network.attributes.processors import RELATIVE_SPEED
 from vnfpp.problem.mapping import UNPLACED, Instances, service_of
 from vnfpp.problem.normalisation import PAPER, Normalisation
 from vnfpp.problem.placement import Placement, overfill
@@ -108,6 +110,10 @@ def load_result(folder: str | Path) -> Result:
     if about["network"] != network.fingerprint:
         raise InputError(f"{folder}: solutions.parquet and network.parquet come from different runs. {_CURE}")
     settings = validate(Settings, run["settings"], str(folder / "run.json"))
+    # `solve` refuses servers of other speeds. To a release that did not, this was an attribute like any other.
+    network = replace(
+        network, attributes={key: own for key, own in network.attributes.items() if key != RELATIVE_SPEED}
+    )
     problem = Problem(network, load_services(folder / "services.json"), run["generated"])
     solutions: Solutions
     if "member" in table.column_names:

@@ -42,7 +42,7 @@ def save_network(path: str | Path, network: Network) -> None:
     newest = (
         "standby" in more or "link.in_bits" in more or network.stated.capacity_unit or np.isinf(columns["rate"]).any()
     )
-    about: dict[str, Any] = {"name": network.name, "servers": network.servers, "stated": network.stated}
+    about: dict[str, Any] = {"name": network.name, "servers": network.servers, "stated": network.stated[:3]}
     about["format_version"] = NEWEST_VERSION if newest else 2 if more else 1
     about |= {"hardware": network.hardware and network.hardware.model_dump(), "default_rate": network.default_rate}
     write_table(path, "network", columns | more, about)

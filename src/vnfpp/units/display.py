@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from vnfpp.errors import many
 from vnfpp.units.quantities import BITS, BYTES, PACKETS, WATTS
 from vnfpp.units.resources import in_base_unit
 
@@ -59,6 +60,7 @@ def amount_of(millionths: float, unit: str, resource: str) -> str:
 @dataclass(frozen=True)
 class Display:
     has_units: bool
+    counts_servers: bool = False  # whether the energy is the number of servers that are on, as none states its power
 
     def time(self, value: float, digits: int = 3) -> str:
         return _scaled(value, _TIMES, digits) if self.has_units else figure(value, digits)
@@ -67,6 +69,8 @@ class Display:
         return _scaled(value, _PACKET_RATES, digits) if self.has_units else figure(value, digits)
 
     def power(self, value: float, digits: int | None = None) -> str:
+        if self.counts_servers:
+            return many(round(value), "server")
         return _scaled(value, _POWERS, digits or 3) if self.has_units else figure(value, digits or 4)
 
     def share(self, value: float, digits: int = 3) -> str:

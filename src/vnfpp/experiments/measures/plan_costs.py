@@ -39,7 +39,7 @@ Planner = Callable[..., Plan]
 def measure_plans(network: Network, seed: int, study: Rq7, workload: Workload, threads: int) -> pd.DataFrame:
     """Columns: seed, study, series, x, energy, starts, missed. Energy is NaN where no placement was found."""
     problem = generate_problem(network, seed, workload)
-    planner = partial(plan, effort=study.effort, seed=seed, threads=threads)
+    planner = partial(plan, defaults="paper", effort=study.effort, seed=seed, threads=threads)
     plans = {slack: _attempt(planner, limited(problem, slack)) for slack in SLACKS}
     studies = {
         "limits": _limits(problem, plans, seed, threads),

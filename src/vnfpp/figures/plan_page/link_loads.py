@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vnfpp.models.legs import legs_into_stage
+from vnfpp.models.mesh import batch_of_legs, count_batches
 from vnfpp.models.steady_state import SteadyState, SteadyStateSolver
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.graph import arc_sources
@@ -35,12 +35,13 @@ class LinkLoads:
 
 @kernel
 def _add_services(work: Workspace, replicas: Replicas, first: int, stop: int, loads: Floats) -> None:
-    legs = work.traffic.legs
     for service in range(first, stop):
         entry = work.chains.services[service]
         for position in range(entry.length + 1):
-            for leg in legs[: legs_into_stage(work, replicas, service, position, legs)]:
-                _add_leg(work, leg.origin, leg.target, entry.rate * leg.share, loads)
+            mesh, batches = count_batches(work, replicas, service, position)
+            for batch in range(batches):
+                for leg in batch_of_legs(work, replicas, mesh, batch):
+                    _add_leg(work, leg.origin, leg.target, entry.rate * leg.share, loads)
 
 
 @subroutine

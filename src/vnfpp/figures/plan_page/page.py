@@ -11,7 +11,7 @@ from vnfpp.figures.pages import render
 from vnfpp.figures.plan_page.site_map import SiteMap
 from vnfpp.figures.rack_usage import group_servers, tenants
 from vnfpp.models.evaluation import queue_columns
-from vnfpp.planning.headroom import MOST_GROWTH
+from vnfpp.models.headroom import MOST_GROWTH
 from vnfpp.planning.replan.steps import Step
 from vnfpp.planning.result import Plan
 from vnfpp.problem.placement import usage

@@ -52,7 +52,7 @@ class SiteMap:
         edges, self._line_of_arc = _edges(self._box_of[arcs])
         members = [np.flatnonzero(self._box_of == box) for box in range(len(names))]
         x, y, self.height, self.in_tiers = lay_out(np.array([own[0] < network.servers for own in members]), edges)
-        is_on, ends = state.nodes_on, set(problem.ends.nodes.tolist())
+        is_on, ends = state.nodes_on, set(problem.named_ends.nodes.tolist())
         self.boxes = [
             Box(name, x[k], y[k], bool(is_on[own].any()), bool(ends & {*own}), own[own < network.servers].tolist())
             for k, (name, own) in enumerate(zip(names, members, strict=True))

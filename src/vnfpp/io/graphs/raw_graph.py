@@ -25,6 +25,8 @@ class RawGraph:
     hint: str = ""  # what else could explain a stray component
     numbered: bool = False  # its ids are the numbers of a built-in network, and no names
     lists_nodes: bool = False  # it was made from a table of nodes, or from a network that was
+    is_uncabled: bool = False  # its links were made up, from each node to one switch
+    ports: int | None = None  # of a built-in network
     faults: Faults = field(default_factory=Faults)  # of its nodes and links so far
 
     def add_node(self, name: str | None, attributes: Attributes, place: str) -> None:
@@ -100,15 +102,15 @@ def on_one_switch(nodes: dict[str, Attributes], source: str) -> RawGraph:
             nodes[name]["type" if "role" in nodes[name] else "role"] = "server"
     switch = next(name for name in (f"switch{k or ''}" for k in itertools.count()) if name not in nodes)
     links: list[Link] = [(name, switch, {}) for name in nodes]
-    return RawGraph(nodes | {switch: {"idle_power": 0, "busy_power": 0}}, links, lists_nodes=True)
+    return RawGraph(nodes | {switch: {"idle_power": 0, "busy_power": 0}}, links, lists_nodes=True, is_uncabled=True)
 
 
-def from_built_in(network: Network) -> RawGraph:
+def from_built_in(network: Network, ports: int) -> RawGraph:
     nodes = {
         str(node): {"role": "server" if node < network.servers else "switch"} for node in range(len(network.nodes))
     }
     arcs = zip(arc_sources(network.graph).tolist(), network.graph.target.tolist(), strict=True)
-    return RawGraph(nodes, [(str(a), str(b), {}) for a, b in arcs if a < b], numbered=True)
+    return RawGraph(nodes, [(str(a), str(b), {}) for a, b in arcs if a < b], numbered=True, ports=ports)
 
 
 def from_networkx(graph: Any, source: str) -> RawGraph:

@@ -18,8 +18,9 @@ from vnfpp.units.quantities import is_unit, split_unit
 from vnfpp.validation import MISSING, Fault, attribute_name, plain_key
 
 _NUMBERS_OF_SERVICE = ("service_rate", "packet_size", "burst", "max_latency", "max_latency_p99", "max_loss")
-_OF_SERVICE = (*_NUMBERS_OF_SERVICE, *SIDES, "survive")
-_OF_VNF = ("size", "vnf_rate", "queue", "delay", "max_utilisation")
+_OF_SERVICE = (*_NUMBERS_OF_SERVICE, *SIDES, "survive", "balancing")
+_NUMBERS_OF_VNF = ("size", "vnf_rate", "queue", "delay", "max_utilisation")
+_OF_VNF = (*_NUMBERS_OF_VNF, "polling")
 _OF_POD = (WORKLOAD, "image")
 _OF_RULES = keys_of("service", "vnf", "file")
 _COLUMNS = {name: (name,) for name in (*_OF_SERVICE, *_OF_VNF, *_OF_POD)} | {
@@ -34,7 +35,7 @@ _COLUMNS = {name: (name,) for name in (*_OF_SERVICE, *_OF_VNF, *_OF_POD)} | {
     **{key.name: (key.name, *key.aliases) for key in _OF_RULES},
 }
 _KEYS = {"service_rate": "rate", "vnf_rate": "rate"}  # in the other formats, where they differ
-_NUMERIC = (*_NUMBERS_OF_SERVICE, *_OF_VNF, *(key.name for key in _OF_RULES if key.numeric))
+_NUMERIC = (*_NUMBERS_OF_SERVICE, *_NUMBERS_OF_VNF, *(key.name for key in _OF_RULES if key.numeric))
 _REQUIRED = ("service", "service_rate", "size", "vnf_rate")
 _USUAL_RESOURCES = ("cpu", "cpus", "vcpu", "vcpus", "cores", "memory", "mem", "ram", "disk", "storage", "gpu", "gpus")
 _LAYOUT = (

@@ -60,6 +60,7 @@ CLOCK = record(
 )
 _ON_LINK, _IN_FLIGHT, _AT_NODE, _AT_VNF, _PAST_VNF = range(5)
 _NONE = -1
+_FEW_GATEWAYS = 4  # to each of which a packet can afford to count the hops
 _DELIVERED, _LOST = -1.0, -2.0
 
 
@@ -166,10 +167,11 @@ def _move(plant: Plant, rng: Stream, packet: np.record, now: float) -> float:
                 return now + plant.chains.delays[entry.first + packet.stage]
         elif packet.phase == _PAST_VNF:  # a leg starts here, unless the chain has no end on this side
             packet.stage += 1
+            if plant.chains.independent[packet.service]:
+                packet.hash = _rehashed(packet.hash)
             ingress, egress = plant.ends[packet.service, 0], plant.ends[packet.service, 1]
             if packet.stage < entry.length:
-                vnf = entry.first + packet.stage
-                packet.target = replicas.server[replicas.first[vnf] + int(packet.hash * replicas.counts[vnf])]
+                packet.target = replicas.server[_replica_for(plant, packet)]
             elif egress == NO_END:
                 return _DELIVERED
             else:
@@ -184,10 +186,9 @@ def _move(plant: Plant, rng: Stream, packet: np.record, now: float) -> float:
         elif packet.phase == _AT_NODE and packet.node == packet.target:
             if packet.stage == entry.length:
                 return _DELIVERED
-            packet.phase, vnf = _AT_VNF, entry.first + packet.stage
+            packet.phase = _AT_VNF
             if packet.stage or not plant.chains.first_vnf_is_source:
-                replica = replicas.first[vnf] + int(packet.hash * replicas.counts[vnf])
-                entering = len(queues) - len(replicas.server) + replica
+                entering = len(queues) - len(replicas.server) + _replica_for(plant, packet)
                 break
         elif packet.phase == _AT_NODE:
             ports = next_ports(plant.forwarding, packet.node, packet.target)
@@ -218,12 +219,34 @@ def _move(plant: Plant, rng: Stream, packet: np.record, now: float) -> float:
 
 
 @inline
+def _replica_for(plant: Plant, packet: np.record) -> int:
+    vnf = plant.chains.services[packet.service].first + packet.stage
+    return plant.replicas.first[vnf] + int(packet.hash * plant.replicas.counts[vnf])
+
+
+@inline
+def _rehashed(old: float) -> float:
+    """Another hash in [0, 1), which is the same for all the packets of a burst."""
+    bits = np.uint64(old * 2.0**53)
+    for factor in (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)):  # SplitMix64's
+        bits = (bits ^ (bits >> np.uint64(29))) * factor
+    return (bits >> np.uint64(11)) / 2.0**53
+
+
+@inline
 def _nearest_gateway(plant: Plant, rng: Stream, end: int, server: int) -> int:
     """One of those that are the fewest hops from a server, at random."""
     gateways = plant.gateways[plant.first_gateway[end] : plant.first_gateway[end + 1]]
     if len(gateways) == 1:
         return gateways[0]
     chosen, least, ties = gateways[0], len(plant.graph.start), 0
+    if len(gateways) > _FEW_GATEWAYS and not _is_among(gateways, server):
+        for gateway in plant.graph.target[plant.graph.start[server] : plant.graph.start[server + 1]]:
+            if _is_among(gateways, gateway):
+                ties += 1
+                chosen = gateway if below(rng, ties) == 0 else chosen
+        if ties:  # as with the default gateways, of which there is one for each rack
+            return chosen
     for gateway in gateways:
         node, hops = wide(server), 0
         while node != gateway and len(next_ports(plant.forwarding, node, gateway)):
@@ -233,6 +256,12 @@ def _nearest_gateway(plant: Plant, rng: Stream, end: int, server: int) -> int:
             ties, least = ties + 1 if hops == least else 1, hops
             chosen = gateway if below(rng, ties) == 0 else chosen
     return chosen
+
+
+@inline
+def _is_among(ascending: Ints, node: int) -> bool:
+    place = np.searchsorted(ascending, node)
+    return place < len(ascending) and ascending[place] == node
 
 
 @inline

@@ -79,19 +79,20 @@ def simulate(
     seed: int = 0,
     without: Without = (),
     scale: float = 1.0,
+    defaults: str | None = None,
+    balancing: str | None = None,
 ) -> Simulation:
     """Send `packets` over all services: Poisson bursts, exponential service, finite rooms and random next hops.
 
     The first tenth is a warm-up, and the rest gives 95% intervals by batch means. Latencies are those of the packets
-    that get through. `scale` multiplies every service's rate.
+    that get through. The last four keywords are as in `evaluate`.
     """
     import pandas as pd
 
     request = validate(_Request, {"packets": packets, "seed": seed}, "")
-    problem = problem.with_limits_of(problem.services.scaled(scale))
-    state = steady_state(
-        problem, remove(problem.network, without), resolve(placement, problem)._replicas, percentiles=True
-    )
+    placement = resolve(placement, problem)._in_force(defaults, scale, balancing=balancing)
+    problem = placement.problem
+    state = steady_state(problem, remove(problem.network, without), placement._replicas, percentiles=True)
     plant, services = _plant(problem, state), len(problem.services)
     trial = Trial(
         request.packets,

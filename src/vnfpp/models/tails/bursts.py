@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.queues import bursty_queue, finite_queue
-from vnfpp.models.tails.impairments import Impairments, overload
+from vnfpp.models.tails.impairments import Impairments
 from vnfpp.runtime.jit import inline, subroutine
 
 _NEGLIGIBLE_AHEAD = 1e-6
@@ -38,9 +38,9 @@ def _left_by_smoothing(speed: float, utilisation: float) -> float:
 
 @subroutine
 def station_impairments(
-    station: np.record, load: float, bits: float, everyone: Bursts, own: Bursts, own_share: float, limit: float
+    station: np.record, load: float, bits: float, everyone: Bursts, own: Bursts, own_share: float
 ) -> Impairments:
-    """Of one visit, by packets that are `own_share` of all that arrive. `limit` is the station's max_utilisation.
+    """Of one visit, by packets that are `own_share` of all that arrive.
 
     `load` and `bits` are as in `station_queue`. The traffic is taken as two kinds: bursts of one size, and single
     packets. Other packets' bursts make a wait of their own, whatever follows.
@@ -53,9 +53,8 @@ def station_impairments(
     of_own = own.packets_ahead * (smoothing if own.speed == everyone.speed else _left_by_smoothing(own.speed, busy))
     # A packet finds the others' bursts while the queue is busy, and brings its own.
     packets_ahead = max(size, busy * of_all + (1 - busy) * of_own)
-    over = overload(arrival / station.rate, limit)
     if packets_ahead < _NEGLIGIBLE_AHEAD or wait == 0:
-        return Impairments(station.delay + wait, wait**2, wait**3, 0.0, lost, over)
+        return Impairments(station.delay + wait, wait**2, wait**3, 0.0, lost, 0.0)
 
     # The bursts fill the queue as if they had it to themselves, at the rate that the single packets leave.
     in_bursts = min(of_all / packets_ahead, 1.0)
@@ -69,7 +68,7 @@ def station_impairments(
     of_others = max(of_all - own_share * of_own, 0.0) / max(size, _NEGLIGIBLE_AHEAD)
     mean, squares, cubes = _behind_others(wait, busy, of_others, 1 + size * per_packet / wait)
     for_own = per_packet * of_own * (1 - busy + busy * own_share)
-    return Impairments(station.delay + mean, squares, cubes, for_own**2, lost, over)
+    return Impairments(station.delay + mean, squares, cubes, for_own**2, lost, 0.0)
 
 
 @inline

@@ -9,7 +9,8 @@ import numpy as np
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.chain import pass_vnf, with_vnf
 from vnfpp.models.hash_slices import cut_slices, slices_between
-from vnfpp.models.legs import hosts_of, legs_into_stage
+from vnfpp.models.legs import hosts_of, legs_into_stage, steps_of
+from vnfpp.models.mesh import Mesh, is_meshed, legs_into_stop, make_mesh
 from vnfpp.models.replica import replica_rate
 from vnfpp.models.tails.bursts import Bursts, station_impairments
 from vnfpp.models.tails.impairments import (
@@ -22,16 +23,16 @@ from vnfpp.models.tails.impairments import (
     mean_latency,
     percentile,
     share_above,
+    slowness,
     store,
 )
+from vnfpp.models.tails.ways import extend_ways, merge_ways, start_ways, ways_to
 from vnfpp.models.workspace import Workspace
-from vnfpp.network.routes import whole_route
 from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.jit import inline, subroutine, zero
 
 _PRECISION = 1e-7  # of a percentile, relative
-_DEVIATIONS = 3  # that a percentile lies above the mean, roughly. It only ranks paths
 
 
 @subroutine
@@ -44,7 +45,10 @@ def follow_tails(work: Workspace, replicas: Replicas) -> None:
     for scores in range(0 if tails.has_bursts else 1, 2):
         for service, entry in enumerate(work.chains.services):
             if replicas.counts[entry.first]:
-                slices = _follow_slices(work, replicas, service, scores == 1)
+                if is_meshed(work, replicas, service):
+                    slices = _follow_meshes(work, replicas, service, scores == 1)
+                else:
+                    slices = _follow_slices(work, replicas, service, scores == 1)
                 if scores:
                     _sum_up(work, service, slices)
         if not scores:
@@ -71,7 +75,8 @@ def _follow_slices(work: Workspace, replicas: Replicas, service: int, scores: bo
         legs = traffic.legs[: legs_into_stage(work, replicas, service, position, traffic.legs)]
         _cross_legs(work, service, legs, slices, pace, scores)
         if position < entry.length:
-            pace = max(pace, _pass_replicas(work, service, replicas, position, slices))
+            _pass_replicas(work, service, replicas, position, slices)
+            pace = max(pace, _pace_of(work, service, replicas, position))
     return len(slices)
 
 
@@ -81,13 +86,11 @@ def _cross_legs(work: Workspace, service: int, legs: Records, slices: Records, p
         part.passed = 1.0
         store(part.slowest_leg, UNIMPAIRED)
     for leg in legs:
-        mean, slowest = _cross(
-            work, service, leg.origin, leg.target, leg.share / leg.portion, leg.portion, pace, scores
-        )
+        mean, slowest, _ = _cross(work, service, leg, pace, scores)
         for part in slices_between(slices, leg.start, leg.end):
             store(part.average, joined(part.average, mean, leg.portion))
             part.passed -= leg.portion * mean.loss
-            if _slowness(slowest) > _slowness(part.slowest_leg):
+            if slowness(slowest) > slowness(part.slowest_leg):
                 store(part.slowest_leg, slowest)
     for part in slices:
         store(part.slowest, joined(part.slowest, part.slowest_leg, 1.0))
@@ -95,31 +98,87 @@ def _cross_legs(work: Workspace, service: int, legs: Records, slices: Records, p
 
 
 @inline
-def _pass_replicas(work: Workspace, service: int, replicas: Replicas, position: int, slices: Records) -> float:
-    """Returns the time that the slowest of them takes for a packet."""
-    chains, pace = work.chains, 0.0
-    vnf = chains.services[service].first + position
+def _pass_replicas(work: Workspace, service: int, replicas: Replicas, position: int, slices: Records) -> None:
+    vnf = work.chains.services[service].first + position
     hosts = hosts_of(replicas, vnf)
     for i, host in enumerate(hosts):
-        arrival = work.traffic.arrivals[replicas.first[vnf] + i]
-        passage = pass_vnf(ACCURATE, chains, service, position, arrival, 1.0, 1.0, work.speeds[host])
-        at_vnf = with_vnf(UNIMPAIRED, chains, vnf, passage)
+        at_vnf = _at_replica(work, service, position, host, work.traffic.arrivals[replicas.first[vnf] + i])
         for part in slices_between(slices, i / len(hosts), (i + 1) / len(hosts)):
             store(part.average, joined(part.average, at_vnf, 1.0))
             store(part.slowest, joined(part.slowest, at_vnf, 1.0))
             part.alive *= max(1 - at_vnf.loss, 0.0)
-        if position or not chains.first_vnf_is_source:
-            pace = max(pace, 1 / replica_rate(chains.vnfs[vnf], work.speeds[host]))
-    return pace
+
+
+@subroutine
+def _at_replica(work: Workspace, service: int, position: int, host: int, arrival: float) -> Impairments:
+    passage = pass_vnf(ACCURATE, work.chains, service, position, arrival, 1.0, 1.0, work.speeds[host])
+    return with_vnf(UNIMPAIRED, work.chains, work.chains.services[service].first + position, passage)
+
+
+@inline
+def _pace_of(work: Workspace, service: int, replicas: Replicas, position: int) -> float:
+    """The time that a VNF's quickest replica takes for a packet. A source takes none."""
+    vnf, fastest = work.chains.services[service].first + position, 0.0
+    for host in hosts_of(replicas, vnf):
+        fastest = max(fastest, replica_rate(work.chains.vnfs[vnf], work.speeds[host]))
+    return 1 / fastest if position or not work.chains.first_vnf_is_source else 0.0
+
+
+@subroutine
+def _follow_meshes(work: Workspace, replicas: Replicas, service: int, scores: bool) -> int:
+    """`_follow_slices` under independent balancing. The ways to the egress take the place of the slices."""
+    entry, stops, has_ways = work.chains.services[service], work.traffic.stops, scores and work.tails.wanted[service]
+    average, pace, egress = UNIMPAIRED, 0.0, 0
+    start_ways(work, 0)
+    for position in range(entry.length + 1):
+        mesh = make_mesh(work, replicas, service, position)
+        for sender in stops[: mesh.sending_anchors]:
+            sender.pace = pace
+        for stop in range(mesh.sending_anchors, mesh.stops):
+            legs, stops[stop].pace = legs_into_stop(work, mesh, stop), np.inf
+            for leg in legs:
+                mean, slowest, leaving_pace = _cross(work, service, leg, stops[leg.sender].pace, scores)
+                average, stops[stop].pace = joined(average, mean, leg.share), min(stops[stop].pace, leaving_pace)
+                store(leg.slowest, slowest)
+            merge_ways(work, legs if has_ways else legs[:1], stop)
+        if position < entry.length:
+            average = joined(average, _pass_receivers(work, replicas, mesh), 1.0)
+            pace = max(pace, _pace_of(work, service, replicas, position))
+        egress = mesh.stops - 1
+    for k, way in enumerate(ways_to(work, egress)):
+        part = work.traffic.slices[k]
+        part.share, part.alive = way.share, max(1 - way.slowest.loss, _PRECISION)
+        store(part.slowest, joined(UNIMPAIRED, way.slowest, 1.0))
+        store(part.average, average)
+    return stops[egress].ways
+
+
+@inline
+def _pass_receivers(work: Workspace, replicas: Replicas, mesh: Mesh) -> Impairments:
+    """They become the senders of the next mesh. Returns the mean over them."""
+    vnf, mean = work.chains.services[mesh.service].first + mesh.position, UNIMPAIRED
+    receiver = mesh.receivers
+    for i, host in enumerate(hosts_of(replicas, vnf)):
+        # Stops are in the order in which their servers first come, and a server's replicas all fare alike.
+        if receiver < mesh.stops and work.traffic.stop_nodes[receiver] == host:
+            at_vnf = _at_replica(
+                work, mesh.service, mesh.position, host, work.traffic.arrivals[replicas.first[vnf] + i]
+            )
+            mean = joined(mean, at_vnf, work.traffic.stops[receiver].replicas / mesh.receiving)
+            extend_ways(work, receiver, at_vnf, receiver - mesh.receivers)
+            receiver += 1
+    return mean
 
 
 @subroutine
 def _cross(
-    work: Workspace, service: int, a: int, b: int, share: float, portion: float, pace: float, scores: bool
-) -> tuple[Impairments, Impairments]:
-    """Send a `portion` of each burst of a `share` of a service from a to b. Returns the mean and the slowest path."""
-    tallies, burst = work.tails.stations, work.chains.bursts[service]
-    steps = work.traffic.steps[: whole_route(work.router, a, b, work.traffic.steps)]
+    work: Workspace, service: int, leg: np.record, pace: float, scores: bool
+) -> tuple[Impairments, Impairments, float]:
+    """Send a `portion` of each of some bursts along a leg. Returns the mean path, the slowest, and the new pace."""
+    tallies, burst, steps = work.tails.stations, work.chains.bursts[service], steps_of(work, leg)
+    share, portion = leg.share / leg.portion, leg.portion
+    if not len(steps):
+        return UNIMPAIRED, UNIMPAIRED, pace
     for step in steps:
         tallies[step.node].share, tallies[step.node].reached = 0.0, False
     for step in steps:
@@ -136,11 +195,11 @@ def _cross(
         if scores:
             everyone = Bursts(tally.packets_ahead, tally.largest, tally.speed)
             own_share = min(rate * tally.share / tally.packets, 1.0) if tally.packets > 0 else 1.0
-            visit = station_impairments(station, flow.load, flow.bits, everyone, own, own_share, work.tails.limit)
+            visit = station_impairments(station, flow.load, flow.bits, everyone, own, own_share)
             mean = joined(mean, visit, step.share)
             work.tails.services[service].loss += share * portion * step.share * max(visit.loss - flow.lost, 0.0)
             path = joined(visit, before.slowest, 1.0 if step.previous >= 0 else 0.0)
-            if not tally.reached or _slowness(path) > _slowness(tally.slowest):
+            if not tally.reached or slowness(path) > slowness(tally.slowest):
                 store(tally.slowest, path)
             tally.reached = True
         else:
@@ -149,12 +208,8 @@ def _cross(
             tally.packets_ahead += packets * own.packets_ahead
             tally.largest += packets * own.packets_ahead**2
             tally.speed += packets * own.packets_ahead * own.speed
-    return mean, joined(UNIMPAIRED, tallies[b].slowest, 1.0)
-
-
-@inline
-def _slowness(path: Impairments) -> float:
-    return path.wait + _DEVIATIONS * np.sqrt(path.squares + path.bursts)
+    last = tallies[steps[-1].node]
+    return mean, joined(UNIMPAIRED, last.slowest, 1.0), last.pace
 
 
 @inline

@@ -15,6 +15,7 @@ from vnfpp.runtime.jit import inline, subroutine
 
 TAIL = 0.01  # the share of the packets beyond the 99th percentile
 _NORMAL_PERCENTILE = 2.3263478740408408  # the 99th, of the standard normal distribution
+_DEVIATIONS = 3  # that a percentile lies above the mean, roughly. It only ranks paths
 _MOST_SKEW = 4.0  # beyond which Wilson and Hilferty's percentile would fall. One exponential wait has 2
 
 
@@ -24,7 +25,7 @@ class Impairments(NamedTuple):
     cubes: float  # which is half their third cumulant
     bursts: float  # the squares of what the service's own bursts add to each
     loss: float
-    overload: float  # how far queues are above their max_utilisation, as shares of it
+    overload: float  # how far replicas are above their max_utilisation, as shares of it
 
 
 IMPAIRMENTS = record(**dict.fromkeys(Impairments._fields, np.float64))
@@ -58,6 +59,11 @@ def overload(utilisation: float, limit: float) -> float:
 @inline
 def mean_latency(sums: Impairments) -> float:
     return sums.wait + math.sqrt(sums.bursts) if sums.bursts > 0 else sums.wait
+
+
+@inline
+def slowness(path: Impairments | np.record) -> float:
+    return path.wait + _DEVIATIONS * np.sqrt(path.squares + path.bursts)
 
 
 class Gamma(NamedTuple):

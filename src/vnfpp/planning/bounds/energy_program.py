@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.failures import askers
+from vnfpp.models.failures import askers, moves_homes
 from vnfpp.planning.bounds.linear_program import Program
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.bounds.server_classes import ServerClasses, Vnfs
@@ -28,25 +28,30 @@ class Groups(NamedTuple):
     starved: Floats  # how many of them could get no packet at all, within the limits on loss
     sizes: Floats  # (groups, resources)
     busy: Floats
+    cores: Floats
     hosts: Flags  # (groups, server classes): whether any of them may use the server class, and fits
 
 
 def group_replicas(classes: ServerClasses, vnfs: Vnfs) -> tuple[Groups, Groups]:
     """With each group as its mean member, which gives good prices, and as its least, which gives a true bound."""
-    saturated = 1 - (1 - vnfs.busy) ** 10  # the busy ones all keep a server busy
+    saturated = 1 - (1 - vnfs.busy / classes.speed.max()) ** 10  # the busy ones all keep a server busy
     hosts = classes.hosts[vnfs.audience]
     by_kind = np.column_stack([hosts[:, classes.kind == kind].any(axis=1) for kind in np.unique(classes.kind)])
-    alike = group_rows(np.column_stack((vnfs.sizes, 0.02 + saturated, 1.0 + by_kind)), _BOUND_GROUPS)
+    busy = vnfs.busy if classes.per_core.any() else saturated
+    alike = group_rows(np.column_stack((vnfs.sizes, 0.02 + busy, 1.0 + by_kind)), _BOUND_GROUPS)
     group = np.unique(np.column_stack((alike, vnfs.tenant, vnfs.has_end)), axis=0, return_inverse=True)[1].ravel()
     order = np.argsort(group, kind="stable")
     first = np.searchsorted(group[order], np.arange(group.max() + 1))
 
-    replicas, features = np.bincount(group, vnfs.fewest).astype(float), np.column_stack((vnfs.sizes, vnfs.busy))
+    replicas, features = (
+        np.bincount(group, vnfs.fewest).astype(float),
+        np.column_stack((vnfs.sizes, vnfs.busy, vnfs.cores)),
+    )
     mean = np.add.reduceat((features * vnfs.fewest[:, None])[order], first) / replicas[:, None]
     least = np.minimum.reduceat(features[order], first)
-    hosts = np.logical_or.reduceat(hosts[order], first) & (least[:, None, :-1] <= classes.capacity).all(axis=2)
+    hosts = np.logical_or.reduceat(hosts[order], first) & (least[:, None, :-2] <= classes.capacity).all(axis=2)
     starved = np.bincount(group, vnfs.fewest * vnfs.max_loss).astype(float)
-    by_mean, by_least = (Groups(replicas, starved, own[:, :-1], own[:, -1], hosts) for own in (mean, least))
+    by_mean, by_least = (Groups(replicas, starved, own[:, :-2], own[:, -2], own[:, -1], hosts) for own in (mean, least))
     return by_mean, by_least
 
 
@@ -73,7 +78,11 @@ class EnergyProgram(Program):
         placed = self.unknowns(np.zeros(len(group)))
         self.at_most(-groups.replicas, (group, placed, -1))
         share = (groups.sizes[group] / self.classes.capacity[server_class].clip(min=ROUNDING)).clip(max=1)
-        busy_share = share * (1 - (1 - groups.busy[group, None]).clip(min=0) ** (1 / share.clip(min=ROUNDING)))
+        # As in `power_relaxation.busy_share`.
+        idle = (1 - groups.busy[group] / self.classes.speed[server_class]).clip(min=0)[:, None]
+        of_cores = (groups.cores[group] * self.classes.per_core[server_class])[:, None]
+        by_queues = share * (1 - idle ** (1 / share.clip(min=ROUNDING)))
+        busy_share = np.where(of_cores > 0, np.minimum(share, of_cores * (1 - idle)), by_queues)
         row = np.arange(self.classes.capacity.size).reshape(self.classes.capacity.shape)
         room = self.at_most(
             np.zeros(row.size), (row[server_class], placed[:, None], share), (row, self.on[:, None], -1)
@@ -125,7 +134,7 @@ class EnergyProgram(Program):
         }
         for failure in context.failures:
             need = needs[failure.kind]
-            if len(failure.stranded) > 1 and need.any() and not context.is_end[failure.stranded].any():
+            if len(failure.stranded) > 1 and need.any() and not moves_homes(problem, failure):
                 left = room.copy()
                 left[failure.stranded[failure.stranded < servers]] = 0
                 for r in np.flatnonzero(need).tolist():

@@ -7,7 +7,7 @@ import numpy as np
 
 from vnfpp.errors import NoPlan
 from vnfpp.limits import MAX_REPLICAS
-from vnfpp.models.failures import Failure, askers, keeps_ends
+from vnfpp.models.failures import Failure, askers, keeps_ends, moves_homes
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.planning.bounds.bottlenecks import slow_links
 from vnfpp.planning.bounds.minimum_requirements import Minimum, find_minimum
@@ -81,10 +81,10 @@ def _unavoidable_failures(context: Context, left_out: Flags) -> Iterator[str]:
     """Failures that take a service down wherever it is placed. Each service is told of its first."""
     problem, owner, zones = context.problem, context.problem.services.owner, context.zones
     must_survive, nodes = askers(problem), len(context.network.nodes)
-    is_end, told = context.is_end, left_out.copy()
+    told = left_out.copy()
     smallest_zone = zones.allowed.sum(axis=1)[zones.of_vnf[context.failure_kinds[owner] > 0]].min(initial=nodes)
     for failure in context.failures:
-        if len(failure.stranded) < smallest_zone and not is_end[failure.stranded].any():
+        if len(failure.stranded) < smallest_zone and not moves_homes(problem, failure):
             continue
         parts = failure.all_parts(nodes)
         home, applies = problem.ends.homes(parts), must_survive[failure.kind] & keeps_ends(problem, failure) & ~told
@@ -102,6 +102,8 @@ def _unavoidable_failures(context: Context, left_out: Flags) -> Iterator[str]:
 def _why_fatal(context: Context, failure: Failure, vnf: int, home: int) -> str:
     problem, zones, name = context.problem, context.zones, context.problem.services.vnf_label(vnf)
     if home == GONE:
+        if not problem.named_ends.has_any[problem.services.owner[vnf]]:
+            return "all traffic enters and leaves by it. Link the servers to a second switch."
         return "it is on every path from its ingress to its egress. Add a way round it."
     if np.isin(np.flatnonzero(zones.allowed[zones.of_vnf[vnf]]), failure.nodes).all():
         which = f"that {rules} allows" if (rules := _confining(problem, vnf)) else "there is"
@@ -198,10 +200,10 @@ def _room_after_failures(context: Context, minimum: Minimum) -> Iterator[str]:
     """For each kind of failure and each resource, the failure that leaves the least."""
     problem, asked, servers = context.problem, context.problem.services.requirements, context.network.servers
     room = problem.capacities * context.usable[:, None].astype(float)
-    total, is_end = room.sum(axis=0), context.is_end
+    total = room.sum(axis=0)
     for kind, asks in askers(problem).items():
         needed = (minimum.working * asks[problem.services.owner]) @ asked.sizes.astype(float)
-        failures = [own for own in context.failures if own.kind == kind and not is_end[own.stranded].any()]
+        failures = [own for own in context.failures if own.kind == kind and not moves_homes(problem, own)]
         left = np.array([total - room[own.stranded[own.stranded < servers]].sum(axis=0) for own in failures])
         for r, own in enumerate(left.T):
             if 0 < own.min() < needed[r] <= total[r]:  # the other cases have their own reasons

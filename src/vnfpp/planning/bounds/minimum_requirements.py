@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.failures import Failure
+from vnfpp.models.measures import limits_of
 from vnfpp.network.parts import GONE
 from vnfpp.planning.bounds.queue_floors import fewest_working, with_no_load
 from vnfpp.planning.context import Context
-from vnfpp.planning.violation import limits_of
 from vnfpp.problem.ends import NO_END
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
 
@@ -28,7 +28,7 @@ class Minimum(NamedTuple):
 
 
 def find_minimum(context: Context) -> Minimum:
-    chains, limits = context.problem.services.chains, context.problem.services.requirements
+    chains, limits = context.fastest_chains, context.problem.services.requirements
     (unloaded, weights), in_network = with_no_load(chains), _least_network_time(context)
     slack, max_loss = limits_of(limits), limits.max_loss.clip(max=1)
     for name in ("latency", "latency_p99"):
@@ -123,9 +123,9 @@ class _Losses(NamedTuple):
         for gateways in ends:
             here = np.isin(self.node, gateways)
             failures, taken = np.unique(self.failure[here & (self.part == GONE)], return_counts=True)
-            at_end |= here
+            at_end |= here & (self.part != GONE)
             takes_end |= np.isin(self.failure, failures[taken == len(gateways)])
-        # Where an end is stranded, a stranded server may be with it. Only those that are removed are surely lost.
+        # Where a gateway is cut off, a stranded server may be with it. Only those that are removed are surely lost.
         unsure = np.isin(self.failure, self.failure[at_end]) & (self.part != GONE)
         lost = ~takes_end & ~unsure & (self.node < servers)
         domain = np.full(servers, _NO_DOMAIN)

@@ -1,8 +1,9 @@
 """The least that a chain's VNFs do to its packets: with no load, and with so many replicas of one of them.
 
-It relaxes `pass_vnf`: each VNF is taken alone, at the load that is kindest to it. What bursts add to a chain's mean is
-the length of a vector, with an entry per VNF. That is at least its projection on any direction, which is a sum over
-the VNFs. The direction is that of the chain with no load, where the two are equal.
+It relaxes `pass_vnf`: each VNF is taken alone, at the load that is kindest to it, and with the rate that it has on its
+fastest server. What bursts add to a chain's mean is the length of a vector, with an entry per VNF. That is at least its
+projection on any direction, which is a sum over the VNFs. The direction is that of the chain with no load, where the
+two are equal.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 from vnfpp.limits import MAX_REPLICAS, UTILISATION_TOLERANCE
 from vnfpp.models.catalogue import ACCURATE
 from vnfpp.models.chain import Passage, pass_vnf, with_vnf
-from vnfpp.models.replica import USUAL_SPEED
+from vnfpp.models.measures import MEASURES
 from vnfpp.models.tails.impairments import (
     TAIL,
     UNIMPAIRED,
@@ -24,7 +25,6 @@ from vnfpp.models.tails.impairments import (
     share_above,
 )
 from vnfpp.planning.tuning import ROUNDING
-from vnfpp.planning.violation import MEASURES
 from vnfpp.problem.ends import NO_END
 from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Floats, Ints, Records
@@ -48,7 +48,7 @@ def with_no_load(chains: Chains) -> tuple[Records, Floats]:
 
 @subroutine
 def _at(chains: Chains, service: int, position: int, arrival: float) -> Passage:
-    return pass_vnf(ACCURATE, chains, service, position, arrival, 1.0, 1.0, USUAL_SPEED)
+    return pass_vnf(ACCURATE, chains, service, position, arrival, 1.0, 1.0, 1.0)
 
 
 @subroutine

@@ -18,6 +18,8 @@ class ServerClasses(NamedTuple):
     capacity: Floats  # (server classes, resources)
     idle: Floats
     extra: Floats
+    per_core: Floats  # the share of its cores that one is, or 0 where its power does not go by them
+    speed: Floats
     hosts: Flags  # (audiences, server classes)
 
 
@@ -28,7 +30,10 @@ class Vnfs(NamedTuple):
     audience: Ints  # VNFs of one audience may use the same server classes
     fewest: Ints
     working: Ints
-    busy: Floats  # the share of the time for which its replicas are busy, if it has the fewest and loses nothing
+    # The share of the time for which its replicas are busy at a speed of 1, if it has the fewest and loses nothing.
+    # It is at most the fastest class's speed, at which they would be busy all the time anywhere.
+    busy: Floats
+    cores: Floats
     max_loss: Floats
 
 
@@ -43,16 +48,26 @@ def make_classes(context: Context, minimum: Minimum, kinds: Kinds) -> tuple[Serv
     kind, server_class_tenant, linked, hosts = (
         own[..., hosts.any(axis=0)] for own in (kind, server_class_tenant, linked, hosts)
     )
-    hardware = kinds.capacity[kind], kinds.idle[kind], kinds.extra[kind]
+    per_core = np.divide(1, kinds.cores, np.zeros(len(kinds.cores)), where=kinds.cores > 0)
+    hardware = kinds.capacity[kind], kinds.idle[kind], kinds.extra[kind], per_core[kind], kinds.speed[kind]
     classes = ServerClasses(kind, server_class_tenant, linked > 0, *hardware, np.ascontiguousarray(hosts))
 
     chains, sizes = problem.services.chains, problem.sizes.astype(float)
-    busy = (chains.services["rate"][owner] / chains.vnfs["rate"] / minimum.replicas).clip(max=1)
+    busy = (chains.services["rate"][owner] / chains.vnfs["rate"] / minimum.replicas).clip(max=kinds.speed.max())
+    busy[chains.polling] = kinds.speed.max()
     if chains.first_vnf_is_source:
         busy[chains.services["first"]] = 0
         sizes[(chains.services["length"] == 1)[owner] & ~has_end] = 0  # with nothing to send to, its server stays off
     return classes, Vnfs(
-        sizes, tenant, has_end, audience.ravel(), minimum.replicas, minimum.working, busy, minimum.max_loss[owner]
+        sizes,
+        tenant,
+        has_end,
+        audience.ravel(),
+        minimum.replicas,
+        minimum.working,
+        busy,
+        chains.cores,
+        minimum.max_loss[owner],
     )
 
 

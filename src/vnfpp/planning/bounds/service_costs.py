@@ -13,7 +13,7 @@ from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.bounds.queue_floors import Stage, least_queueing
 from vnfpp.planning.bounds.server_classes import ServerClasses, Vnfs
 from vnfpp.planning.context import Context
-from vnfpp.planning.tuning import ROUNDING
+from vnfpp.planning.tuning import ROUNDING, TINY
 from vnfpp.problem.power_relaxation import busy_share
 from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Floats, Records, record
@@ -40,7 +40,8 @@ class Prices(NamedTuple):
 
 @by_reference
 class _Market(NamedTuple):
-    chains: Chains
+    chains: Chains  # on their fastest servers
+    fastest: Floats  # per VNF: that speed
     classes: ServerClasses
     vnfs: Vnfs
     prices: Prices
@@ -59,13 +60,15 @@ def least_paid(
     context: Context, minimum: Minimum, classes: ServerClasses, vnfs: Vnfs, prices: Prices
 ) -> tuple[Floats, Floats]:
     """Per service: in any plan, and in one in which no slice leaves its rack."""
-    problem, chains = context.problem, context.problem.services.chains
+    problem, chains = context.problem, context.fastest_chains
     services, first = np.zeros(len(problem.services), _SERVICE), chains.services["first"]
     services["slack"] = minimum.slack["latency"]
     services["max_loss"] = minimum.max_loss
     services["loses_server"], services["loses_rack"] = minimum.domains[first] > 0, minimum.loses_rack[first]
     scratch = np.zeros((2, _BOUND_SLACK_PARTS + 1))
-    _price_all(_Market(chains, classes, vnfs, prices, minimum.burst_weights, services, scratch), not vnfs.has_end.any())
+    fastest = np.ascontiguousarray(context.speeds_in_zones[1])
+    market = _Market(chains, fastest, classes, vnfs, prices, minimum.burst_weights, services, scratch)
+    _price_all(market, not vnfs.has_end.any())
     return services["paid"], services["paid_in_racks"]
 
 
@@ -102,13 +105,14 @@ def _price_in_copies(market: _Market, service: int, spare: int, linked: bool, le
 def _price_on_one_server(market: _Market, service: int, shape: _Shape) -> float:
     """A copy is then like one large replica, whose quiet VNFs cannot get away from its busy ones."""
     entry, classes, prices = market.chains.services[service], market.classes, market.prices
-    idle = 1.0
-    for j in range(entry.length):
-        offered = _offered(market, service, j) / shape.copies
-        idle *= math.exp(-min(offered, _fewest_in_copy(market, entry.first + j, shape)))  # with any more replicas too
     least = np.inf
     for p in range(len(classes.kind)):
-        paid = 0.0
+        paid, idle, busy_cores = 0.0, 1.0, 0.0
+        for j in range(entry.length):
+            fewest = _fewest_in_copy(market, entry.first + j, shape)
+            working = min(_working(market, service, j, p) / shape.copies, fewest)  # with any more replicas too
+            idle, busy_cores = idle * math.exp(-working), busy_cores + working * market.vnfs.cores[entry.first + j]
+        of_cores = max(busy_cores, TINY) * classes.per_core[p]
         for r, room in enumerate(classes.capacity[p]):
             size = 0.0
             for vnf in range(entry.first, entry.first + entry.length):
@@ -117,9 +121,8 @@ def _price_on_one_server(market: _Market, service: int, shape: _Shape) -> float:
             if size > room:
                 paid = np.inf
             elif size > 0:
-                paid += prices.rent[p, r] * size / room + classes.extra[p] * prices.weights[p, r] * busy_share(
-                    size / room, idle
-                )
+                busy = busy_share(size / room, 0.0 if of_cores else idle, of_cores)
+                paid += prices.rent[p, r] * size / room + classes.extra[p] * prices.weights[p, r] * busy
         least = min(least, paid)
     return np.inf if least == np.inf else shape.copies * least * (1 - market.services[service].max_loss)
 
@@ -162,23 +165,33 @@ def _offered(market: _Market, service: int, position: int) -> float:
     return 0.0 if is_source else entry.rate / market.chains.vnfs[entry.first + position].rate
 
 
+@inline
+def _working(market: _Market, service: int, position: int, server_class: int) -> float:
+    """`_offered`, on the servers of one class. A VNF that polls keeps any number of replicas busy."""
+    vnf, offered = market.chains.services[service].first + position, _offered(market, service, position)
+    if market.chains.polling[vnf] and offered:
+        return np.inf
+    return offered * (market.fastest[vnf] / market.classes.speed[server_class])
+
+
 @subroutine
 def _price_of_replicas(market: _Market, service: int, position: int, count: int, linked: bool) -> float:
     """In the server class where they cost least. It grows with their number."""
     classes, prices, vnf = market.classes, market.prices, market.chains.services[service].first + position
-    idle = max(1 - _offered(market, service, position) / count, 0.0)
     if_idle = if_busy = np.inf
     for p in range(len(classes.kind)):
         if not classes.hosts[market.vnfs.audience[vnf], p]:
             continue
         rent = power = 0.0
+        idle = max(1 - _working(market, service, position, p) / count, 0.0)
         for r, size in enumerate(market.vnfs.sizes[vnf]):
             if size > classes.capacity[p, r]:
                 rent = np.inf
             elif size > 0:
                 share = size / classes.capacity[p, r]
                 rent += prices.rent[p, r] * share
-                power += classes.extra[p] * prices.weights[p, r] * busy_share(share, idle)
+                busy = busy_share(share, idle, market.vnfs.cores[vnf] * classes.per_core[p])
+                power += classes.extra[p] * prices.weights[p, r] * busy
         if_idle = min(if_idle, rent)
         if classes.linked[p] or not linked:
             if_busy = min(if_busy, rent + power)

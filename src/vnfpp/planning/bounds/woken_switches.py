@@ -37,6 +37,8 @@ class Switches(NamedTuple):
 def woken_switches(context: Context) -> Switches:
     folded, ends = context.folded, context.folded.class_of[context.problem.ends.nodes]
     power = folded.members * folded.nodes["idle_power"] * (np.arange(len(folded.nodes)) >= context.network.servers)
+    if len(ends) and not len(context.problem.named_ends.nodes):
+        return Switches(*_own_switches(context, power), 0.0, 0.0, 0.0)
     at_ends = _power_at_ends(context, power)
     power[ends] = 0
     # An arc costs the power of the class that it enters. Links of several kinds between two classes are one arc.
@@ -53,8 +55,12 @@ def woken_switches(context: Context) -> Switches:
 def _power_at_ends(context: Context, power: Floats) -> float:
     """Of several gateways, those are surely awake that are among the nearest to every usable server, or else one."""
     ends, sure = context.problem.ends.stations(context.folded), np.zeros(len(power), bool)
-    for stations, is_nearest in itertools.zip_longest(ends, context.problem.ends.nearest(context.folded)):
-        sure[stations if is_nearest is None else stations[is_nearest[:, context.usable].all(axis=1)]] = True
+    for stations, nearest in itertools.zip_longest(ends, context.problem.ends.nearest(context.folded)):
+        if nearest is None:
+            sure[stations] = True
+        else:
+            _, start, nodes = nearest.at(np.flatnonzero(context.usable))
+            sure |= np.bincount(nodes, minlength=len(power)) == (len(start) - 1) * context.folded.members
     one_more = max((power[stations].min() for stations in ends if not sure[stations].any()), default=0.0)
     return float(power[sure].sum() + one_more)
 
@@ -96,6 +102,19 @@ def _inflow(context: Context, hops: Floats) -> Floats:
     onward = hops[class_of[source]] < hops[class_of[target]]
     arriving = np.bincount(target[onward], rates[onward], len(class_of))
     return np.bincount(class_of, np.minimum(arriving, of_nodes)).astype(float)
+
+
+def _own_switches(context: Context, power: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+    """With the default gateways, a server wakes all its switches. Servers that share any have one barrier."""
+    graph, servers = context.folded.graph, context.network.servers
+    arcs = np.unique(np.column_stack((arc_sources(graph), graph.target))[: graph.start[servers]], axis=0)
+    server, switch = arcs[arcs[:, 1] >= servers].T
+    joined = sparse.csr_array((np.ones(len(server)), (server, switch)), (len(power),) * 2)
+    part = csgraph.connected_components(joined, directed=False)[1][:servers]
+    last = 1 + np.unique(part, return_inverse=True)[1]
+    powers = np.append(0.0, np.full(last.max(), np.inf))
+    np.minimum.at(powers, last, np.bincount(server, power[switch], servers))
+    return last, np.full(len(powers), ROOT), powers, np.full(len(powers), np.inf)
 
 
 def _only_neighbours(context: Context, graph: sparse.csr_array, power: Floats) -> tuple[Ints, Ints, Floats, Floats]:

@@ -7,13 +7,14 @@ for the replicas that they then need.
 import numpy as np
 
 from vnfpp.models.incremental import COMMITTED, NOW
+from vnfpp.models.measures import measure
 from vnfpp.models.replica import server_power
 from vnfpp.models.tails.impairments import joined
 from vnfpp.planning.by_rack.layout import Layout
 from vnfpp.planning.by_rack.site import Site
 from vnfpp.planning.by_rack.traffic import Worst, apply_traffic, peak_load, worst_waits
 from vnfpp.planning.tuning import ROUNDING, TUNING
-from vnfpp.planning.violation import measure, violation
+from vnfpp.planning.violation import violation
 from vnfpp.problem.rules.rule import NO_POOL
 from vnfpp.runtime.arrays import Floats
 from vnfpp.runtime.jit import copy, inline, subroutine
@@ -166,7 +167,7 @@ def _apply_replicas(site: Site, layout: Layout, service: int, sign: int) -> None
             if vnf == site.vnfs[vnf].section_first:
                 layout.racks[rack].sections += sign
                 layout.racks[rack].alone += sign * entry.alone
-            layout.racks[rack].log_idle += sign * site.sizings.log_idle[size_option.first + j]
+            layout.racks[rack].activity += sign * site.sizings.activity[size_option.first + j]
             if not layout.racks[rack].touched:
                 layout.racks[rack].touched = True
                 layout.touched_racks[totals.racks] = rack
@@ -199,20 +200,23 @@ def _power_of_servers(site: Site, layout: Layout, rack: int) -> float:
             rest[r] += _UNUSABLE_ROOM * rest[r] + _ROOM_LEFT_ALONE * layout.racks[rack].alone
     if _excess(rest, None) <= ROUNDING:
         return 0.0
-    if_idle, if_busy, log_idle, least = 0.0, 0.0, 0.0, np.inf
+    if_idle, if_busy, cores, activity, least = 0.0, 0.0, 0.0, layout.racks[rack].activity, np.inf
     for server in range(first, stop):
-        log_idle = layout.racks[rack].log_idle / (server - first + 1)  # as if they shared the work equally
+        if not site.cores[server]:
+            activity = layout.racks[rack].activity / (server - first + 1)  # as if they shared the work equally
         for last in range(server, min(server + _LAST_SERVERS_TRIED, stop)):
             if _excess(rest, site.capacities[last]) <= ROUNDING:
-                power = server_power(if_busy + site.powers[last, 1], if_idle + site.powers[last, 0], 1.0, log_idle)
-                least = min(least, power)
+                busy, idle = if_busy + site.powers[last, 1], if_idle + site.powers[last, 0]
+                least = min(least, server_power(busy, idle, cores + site.cores[last], 1.0, activity))
         if_idle, if_busy = if_idle + site.powers[server, 0], if_busy + site.powers[server, 1]
+        cores += site.cores[server]
         for r in range(len(rest)):
             rest[r] -= site.capacities[server, r]
         if _excess(rest, None) <= ROUNDING:
             return least
     # A rack that is nearly full is hard to pack. The square shares what room there is among such racks.
-    return server_power(if_busy, if_idle, 1.0, log_idle) + TUNING.crowding_price * site.unit * _excess(rest, None) ** 2
+    crowding = TUNING.crowding_price * site.unit * _excess(rest, None) ** 2
+    return server_power(if_busy, if_idle, cores, 1.0, activity) + crowding
 
 
 @inline

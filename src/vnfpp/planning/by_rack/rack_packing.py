@@ -15,6 +15,7 @@ from vnfpp.planning.local_search.delta_cost import commit, place
 from vnfpp.planning.local_search.rounds import LAST_ROUND, run_round
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.local_search.state import NONE, SearchState
+from vnfpp.planning.local_search.suitability import suits
 from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import make_replicas, vnf_of_each
@@ -59,7 +60,7 @@ def _pack(work: Workspace, state: SearchState, site: Site, slots: Ints, racks: I
     """A replica that no server of its rack admits is left as a gap."""
     for k, slot in enumerate(slots):
         server = _choose_server(
-            state, state.slots[slot].vnf, site.servers[site.start[racks[k]] : site.start[racks[k] + 1]]
+            work, state, state.slots[slot].vnf, site.servers[site.start[racks[k]] : site.start[racks[k] + 1]]
         )
         if server != NONE:
             place(work, state, slot, server)
@@ -67,13 +68,13 @@ def _pack(work: Workspace, state: SearchState, site: Site, slots: Ints, racks: I
 
 
 @inline
-def _choose_server(state: SearchState, vnf: int, servers: Ints) -> int:
+def _choose_server(work: Workspace, state: SearchState, vnf: int, servers: Ints) -> int:
     """The first with room that is on, else the first with room, else the emptiest."""
     unused, emptiest, most = NONE, NONE, -np.inf
     for server in servers:
         if not admits(state, vnf, server):
             continue
-        host, has_room = state.servers[server], fits(state, vnf, server)
+        host, has_room = state.servers[server], fits(state, vnf, server) and suits(work, state, vnf, server)
         if has_room and host.held:
             return server
         if has_room and unused == NONE:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vnfpp.models.measures import Measures, limits_of
 from vnfpp.planning.budget import Budget
 from vnfpp.planning.by_rack.annealing import anneal
 from vnfpp.planning.by_rack.first_layout import first_layout
@@ -14,7 +15,6 @@ from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import TUNING
-from vnfpp.planning.violation import Measures, limits_of
 from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.rng import generator, stream
 
@@ -34,7 +34,7 @@ class RackSearch:
         self.inputs, self.selection, self.budget, self.site = inputs, selection, budget, site
 
     def first_draft(self, steps: float, number: int, task: int) -> Draft:
-        has_ends = len(self.inputs.context.problem.ends.nodes) > 0  # without, more racks only wake more switches
+        has_ends = len(self.inputs.context.problem.named_ends.nodes) > 0  # without, more racks only wake more switches
         breadth = _BREADTHS[number % len(_BREADTHS)] if has_ends else 0.0
         spread = number // 2 % 2 == 1  # two by two, so that it meets both narrow and broad layouts
         first = first_layout(self.site, breadth, spread, generator(self.budget.seed, "first layout", task))

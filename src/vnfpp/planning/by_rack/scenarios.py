@@ -107,7 +107,8 @@ def _gateways(context: Context, effects: list[Effect], representatives: Ints) ->
     several, nearest = ends.members[: ends.with_several], []
     for removed in (np.zeros(0, np.int64), *(effect.failure.nodes for effect in effects)):
         graph = network.without(removed).graph if several else network.graph
-        nearest.append([nearest_members(graph, members)[:, representatives] for members in several])
+        found = (nearest_members(graph, members).at(representatives) for members in several)
+        nearest.append([own._replace(nodes=context.folded.class_of[own.nodes]) for own in found])
     return make_gateways(ends.stations(context.folded), nearest, len(representatives))
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vnfpp.models.measures import MEASURES, limits_of
 from vnfpp.models.workspace import make_stations
 from vnfpp.network.graph import arc_sources
 from vnfpp.network.routes import MOST_DETOURS, MOST_NODES_WITH_DETOURS
@@ -14,12 +15,11 @@ from vnfpp.network.symmetry import PLAIN
 from vnfpp.planning.by_rack.grouping import Grouping
 from vnfpp.planning.by_rack.scenarios import Scenarios, distinct_effects, make_scenarios
 from vnfpp.planning.by_rack.sizings import Sizings, make_sizings
-from vnfpp.planning.construct.replica_counts import first_counts
+from vnfpp.planning.construct.replica_counts import chains_for_sizing, first_counts
 from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.context import MOST_CELLS, Context
 from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import ROUNDING, TINY, TUNING
-from vnfpp.planning.violation import MEASURES, limits_of
 from vnfpp.problem.packet_sizes import packet_bits
 from vnfpp.problem.problem import Problem
 from vnfpp.problem.rules.rule import NO_POOL, SHARED, Zones
@@ -41,6 +41,7 @@ SERVICE = record(
     most_copies=np.int64,
     most_to_ease_links=np.int64,  # with so many copies, each is light for the slowest queue of the network
     survives=np.bool_,
+    independent=np.bool_,
     alone=np.bool_,  # whether it needs servers of its own
 )
 # A section is a run of a chain's VNFs that stay in one rack. Most chains are a single one.
@@ -64,6 +65,7 @@ class Site(NamedTuple):
     servers: Ints
     capacities: Floats
     powers: Floats  # (servers, 2): when idle and when busy, with their prices
+    cores: Floats  # as in `Problem`, but either all are 0 or none
     room: Floats  # (racks, resources)
     stations: Records  # the rate of a link in bits counts the site's mean packets
     switch_power: Floats  # per station
@@ -80,7 +82,7 @@ class Site(NamedTuple):
 def make_site(inputs: SearchInputs, selection: Selection, racks: Grouping) -> Site | None:
     """None if the tables would be too large, or some VNF has no rack."""
     context, problem = inputs.context, inputs.context.problem
-    stations, sizes = make_stations(context.folded, problem.capacity), problem.sizes
+    stations, sizes = make_stations(context.folded, problem), problem.sizes
     if max(len(stations) * len(problem.services), len(racks.rack_switch) * sizes.size) > MOST_CELLS:
         return None
     effects = distinct_effects(context, racks)
@@ -112,6 +114,8 @@ def make_site(inputs: SearchInputs, selection: Selection, racks: Grouping) -> Si
     can_fill = (all_traffic > context.least_noticed_utilisation * working_rate) & ~is_shared
     asked = problem.services.requirements
     powers = np.column_stack([context.network.nodes[key] for key in ("idle_power", "busy_power")])
+    cores = problem.cores[servers]
+    cores = np.where(cores > 0, cores, np.median(cores[cores > 0]) if cores.any() else 0.0)
     is_switch = np.arange(len(stations)) >= context.network.servers
     return Site(
         services=services,
@@ -121,7 +125,7 @@ def make_site(inputs: SearchInputs, selection: Selection, racks: Grouping) -> Si
         eligible=eligible,
         preferred=eligible & _racks_in(context, racks, inputs.preferred),
         pool_sizes=np.array(context.replica_limits.pool_sizes, np.int64),
-        sizings=_sizings(inputs, selection, services["most_copies"]),
+        sizings=_sizings(inputs, selection, services["most_copies"], float(cores.max())),
         representatives=representatives,
         near=racks.near,
         rack_of=racks.of_server,
@@ -129,6 +133,7 @@ def make_site(inputs: SearchInputs, selection: Selection, racks: Grouping) -> Si
         servers=servers,
         capacities=capacities,
         powers=powers[servers] + context.price[servers, None],
+        cores=cores,
         room=room,
         stations=stations,
         switch_power=stations["members"] * stations["idle_power"] * is_switch,
@@ -137,7 +142,7 @@ def make_site(inputs: SearchInputs, selection: Selection, racks: Grouping) -> Si
         noticed_from=context.least_noticed_utilisation,
         max_utilisation=asked.network_utilisation,
         has_bursts=problem.services.has_bursts,
-        has_tails=problem.services.needs_tails,
+        has_tails=problem.services.needs_tails or asked.network_utilisation < np.inf,
         scenarios=scenarios,
         unit=selection.unit,
     )
@@ -206,6 +211,7 @@ def _service_records(inputs: SearchInputs, eligible: Flags, slowest: float) -> R
         np.minimum.reduceat(chains.vnfs["rate"], entries["first"]),
     )
     services["limits"], services["has_spread"] = limits_of(limits), context.has_spread
+    services["independent"] = chains.independent
     services["survives"], services["alone"] = context.failure_kinds > 0, context.tenant != SHARED
 
     # More copies than its widest VNF has replicas help a service only to share its traffic among more links.
@@ -220,7 +226,7 @@ def _service_records(inputs: SearchInputs, eligible: Flags, slowest: float) -> R
     return services
 
 
-def _sizings(inputs: SearchInputs, selection: Selection, most_copies: Ints) -> Sizings:
+def _sizings(inputs: SearchInputs, selection: Selection, most_copies: Ints, cores: float) -> Sizings:
     context = inputs.context
     value = context.problem.sizes @ selection.prices + TUNING.least_replica_cost * selection.unit
     scarce, pool_sizes = np.zeros(len(value), bool), np.array(context.replica_limits.pool_sizes)
@@ -228,4 +234,6 @@ def _sizings(inputs: SearchInputs, selection: Selection, most_copies: Ints) -> S
         wanted = first_counts(inputs, selection).replicas
         # The VNFs of a pool with little room are dear, so that the others grow in their place.
         scarce = np.isin(context.pool, np.flatnonzero(context.room_in_pools(wanted) < 0.1 * pool_sizes))
-    return make_sizings(inputs, np.where(scarce, 10 * value, value), value, most_copies)
+    return make_sizings(
+        inputs, chains_for_sizing(inputs, selection), np.where(scarce, 10 * value, value), value, most_copies, cores
+    )

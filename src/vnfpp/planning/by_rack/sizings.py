@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.chain import follow_replicas
-from vnfpp.models.replica import USUAL_SPEED, part_in_power, replica_rate
+from vnfpp.models.measures import limits_of
+from vnfpp.models.replica import part_in_power
 from vnfpp.models.tails.impairments import IMPAIRMENTS, store
 from vnfpp.planning.construct.chain_sizing import Demand, size_chains
 from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import ROUNDING, TUNING
-from vnfpp.planning.violation import limits_of
 from vnfpp.problem.services.chains import Chains, select_chains
 from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record, runs
 from vnfpp.runtime.jit import kernel
@@ -36,7 +36,7 @@ class Sizings(NamedTuple):
     start: Ints  # ladder k is `size_options[start[k]:start[k + 1]]`
     size_options: Records
     counts: Ints  # per size option and VNF: the replicas in one copy
-    log_idle: Floats  # likewise: of the share of the time for which they are all idle
+    activity: Floats  # likewise: the sum of their `part_in_power`
 
 
 class _Ladders(NamedTuple):
@@ -45,8 +45,13 @@ class _Ladders(NamedTuple):
     copies: Ints
 
 
-def make_sizings(inputs: SearchInputs, cost: Floats, value: Floats, most_copies: Ints) -> Sizings:
-    """`cost` steers the choice among a chain's VNFs, and `value` is what a replica's resources are worth."""
+def make_sizings(
+    inputs: SearchInputs, whole: Chains, cost: Floats, value: Floats, most_copies: Ints, cores: float
+) -> Sizings:
+    """`cost` steers the choice among a chain's VNFs, and `value` is what a replica's resources are worth.
+
+    `cores` are those of any server.
+    """
     context, minimum, services = inputs.context, inputs.minimum, inputs.context.problem.services
     per_service = np.column_stack((most_copies, np.where(context.failure_kinds > 0, most_copies - 1, 0)))
     first_ladder = offsets(per_service.ravel())[:-1]
@@ -57,7 +62,7 @@ def make_sizings(inputs: SearchInputs, cost: Floats, value: Floats, most_copies:
     # Each ladder is sized as a service of its own, which has one working copy's share of the traffic.
     entries = services.chains.services[ladders.service]
     vnf, owner = runs(entries["first"], entries["length"]), np.repeat(np.arange(len(entries)), entries["length"])
-    chains = select_chains(services.chains, ladders.service, entries["rate"] / working)
+    chains = select_chains(whole, ladders.service, entries["rate"] / working)
     fewest = -(-context.fewest_replicas[vnf] // ladders.copies[owner])
     most = np.maximum(context.most_replicas[vnf] // ladders.copies[owner], fewest)
     limits = limits_of(services.requirements)
@@ -69,10 +74,10 @@ def make_sizings(inputs: SearchInputs, cost: Floats, value: Floats, most_copies:
     counts, size_options, is_new = _climb(
         chains, demand, minimum.unloaded["latency"][ladders.service], ladders, value[vnf]
     )
-    log_idle = np.zeros(counts.shape)
-    _add_up_power(chains, counts, working / ladders.copies, log_idle)
+    activity = np.zeros(counts.shape)
+    _add_up_power(chains, counts, working / ladders.copies, cores, activity)
     start = offsets(is_new.sum(axis=0))
-    return Sizings(first_ladder.reshape(-1, 2), start, size_options.T[is_new.T], counts.ravel(), log_idle.ravel())
+    return Sizings(first_ladder.reshape(-1, 2), start, size_options.T[is_new.T], counts.ravel(), activity.ravel())
 
 
 def _climb(
@@ -108,14 +113,15 @@ def _climb(
 def _score(chains: Chains, counts: Ints, share_if_whole: Floats, size_options: Records) -> None:
     for ladder, entry in enumerate(chains.services):
         size_option, own = size_options[ladder], counts[entry.first :]
-        store(size_option.degraded, follow_replicas(chains, ladder, own, entry.rate))
-        store(size_option.whole, follow_replicas(chains, ladder, own, entry.rate * share_if_whole[ladder]))
+        store(size_option.degraded, follow_replicas(chains, ladder, own, entry.rate, None))
+        store(size_option.whole, follow_replicas(chains, ladder, own, entry.rate * share_if_whole[ladder], None))
 
 
 @kernel
-def _add_up_power(chains: Chains, counts: Ints, share_if_whole: Floats, log_idle: Floats) -> None:
+def _add_up_power(chains: Chains, counts: Ints, share_if_whole: Floats, cores: float, activity: Floats) -> None:
     for ladder, entry in enumerate(chains.services):
         for vnf in range(entry.first, entry.first + entry.length):
-            work = entry.rate * share_if_whole[ladder] / replica_rate(chains.vnfs[vnf], USUAL_SPEED)
+            work = entry.rate * share_if_whole[ladder] / chains.vnfs[vnf].rate
             for size_option, count in enumerate(counts[:, vnf]):
-                log_idle[size_option, vnf] = count * part_in_power(max(1 - work / max(count, 1), ROUNDING))
+                idle = max(1 - work / max(count, 1), ROUNDING)
+                activity[size_option, vnf] = count * part_in_power(chains, vnf, idle, cores)

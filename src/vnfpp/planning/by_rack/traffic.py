@@ -12,7 +12,7 @@ from vnfpp.models.incremental import NOW
 from vnfpp.models.legs import IN, OUT, list_legs
 from vnfpp.models.objectives import station_queue
 from vnfpp.models.tails.bursts import NO_BURSTS, Bursts, station_impairments
-from vnfpp.models.tails.impairments import UNIMPAIRED, Impairments, joined
+from vnfpp.models.tails.impairments import UNIMPAIRED, Impairments, joined, overload
 from vnfpp.network.gateways import gateways_used
 from vnfpp.network.parts import GONE
 from vnfpp.network.routes import Detour, route_around
@@ -155,7 +155,9 @@ def _wait_along(site: Site, layout: Layout, service: int, route: Route, scenario
         load = own.peak if scenario == _WORST else _load_in(site, layout, station, scenario)
         if site.has_tails and load > site.noticed_from * hardware.rate * hardware.members:
             everyone, its = _bursts(site, layout, service, station, own.busiest_in if scenario == _WORST else scenario)
-            visit = station_impairments(hardware, load, 1.0, everyone, its, 0.0, site.max_utilisation)
+            over = overload(load / hardware.members / hardware.rate, site.max_utilisation)
+            visit = station_impairments(hardware, load, 1.0, everyone, its, 0.0)
+            visit = Impairments(visit.wait, visit.squares, visit.cubes, visit.bursts, visit.loss, over)
             layout.totals[0].steps += site.has_bursts
         else:
             wait, lost, _, _ = station_queue(ACCURATE, hardware, load, 1.0)
@@ -220,7 +222,8 @@ def _trace(site: Site, layout: Layout, service: int, scenario: int, route: Route
                 if position
                 else _gateways(site, entry.ingress, scenario, representative)
             )
-            for leg in layout.legs[: list_legs(representatives, own, IN, senders, position > 0, layout.legs)]:
+            aligned = position > 0 and not entry.independent
+            for leg in layout.legs[: list_legs(representatives, own, IN, senders, aligned, layout.legs)]:
                 before = layout.latest[1 - row, leg.sender] if position else 0.0
                 delay = _add_leg(site, layout, service, scenario, leg, route)
                 layout.latest[row, own] = max(layout.latest[row, own], before + delay)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.chain import follow_replicas
+from vnfpp.models.measures import measure
 from vnfpp.planning.tuning import ROUNDING
-from vnfpp.planning.violation import measure, violation
+from vnfpp.planning.violation import violation
 from vnfpp.problem.mapping import vnfs_of
 from vnfpp.problem.rules.rule import NO_POOL
 from vnfpp.problem.services.chains import Chains
@@ -64,7 +65,7 @@ def _size_all(chains: Chains, demand: Demand, counts: Ints, met: Flags) -> None:
 
 @subroutine
 def _violation(chains: Chains, demand: Demand, service: int, counts: Ints) -> float:
-    sums, limits = follow_replicas(chains, service, counts, chains.services[service].rate), demand.limits[service]
+    sums, limits = follow_replicas(chains, service, counts, chains.services[service].rate, None), demand.limits[service]
     return violation(measure(sums, limits, 0.0), sums.overload, limits)
 
 

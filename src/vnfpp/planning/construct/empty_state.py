@@ -3,11 +3,13 @@
 import numpy as np
 
 from vnfpp.models.incremental import NOW
+from vnfpp.models.measures import limits_of
 from vnfpp.models.tails.bursts import Bursts
 from vnfpp.planning.construct.server_selection import Selection
 from vnfpp.planning.context import Context
 from vnfpp.planning.local_search.rule_hooks import make_occupancies
 from vnfpp.planning.local_search.state import (
+    NONE,
     PENALTIES,
     SERVER,
     SERVICE,
@@ -19,9 +21,9 @@ from vnfpp.planning.local_search.state import (
     Racks,
     SearchState,
 )
+from vnfpp.planning.resilience.ceilings import links_into_servers
 from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import ROUNDING, TUNING
-from vnfpp.planning.violation import limits_of
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Ints, Records, offsets
@@ -73,6 +75,7 @@ def empty_state(inputs: SearchInputs, selection: Selection, replicas: Replicas, 
         totals=np.zeros(2, TOTALS),
         penalties=_first_penalties(inputs, selection.unit, services["violation_price"][NOW, 0]),
         status=status,
+        ceilings=inputs.ceilings,
         switch_prices=np.zeros(stations),
         bursts=np.zeros((stations, len(Bursts._fields))),
         lists=Lists(
@@ -80,6 +83,7 @@ def empty_state(inputs: SearchInputs, selection: Selection, replicas: Replicas, 
             changed=list_of(len(slots)),
             active=list_of(len(servers)),
             violated=list_of(len(problem.services)),
+            congesting=list_of(len(slots)),
             chosen=list_of(len(slots)),
             latest=np.zeros(len(slots)),
             reached_at=np.zeros(stations),
@@ -102,6 +106,13 @@ def _server_records(context: Context, selection: Selection, nothing_placed: bool
     servers = np.zeros(context.network.servers, SERVER)
     servers["rack"], servers["owned"] = context.rack, context.usable
     servers["cordoned"], servers["price"] = context.problem.cordoned, context.price
+    servers["link"] = NONE
+    if len(context.most_loads):
+        server, link = links_into_servers(context.folded)
+        servers["link"][server], servers["link_share"] = (
+            link,
+            1 / np.diff(context.folded.graph.start)[: len(servers)].clip(min=1),
+        )
     servers["selected"] = selection.selected & nothing_placed
     servers["power"], servers["value"] = selection.power, context.problem.capacities @ selection.prices
     return servers
@@ -125,6 +136,7 @@ def _first_penalties(inputs: SearchInputs, unit: float, violation_price: float) 
     penalties = np.zeros(1, PENALTIES)
     penalties["unit"] = unit
     penalties["overfill"] = 0.4 * violation_price  # overfill is the easier to work off
+    penalties["congestion"] = violation_price
     # A lost packet counts for a hundred service times of a typical VNF.
     penalties["loss"] = 100 * np.median(1 / inputs.context.problem.services.chains.vnfs["rate"])
     penalties["least_saving"] = max(inputs.context.least_saving, 1e-7 * unit)  # even where servers draw nothing

@@ -11,6 +11,7 @@ from vnfpp.models.workspace import Workspace
 from vnfpp.planning.local_search.admission_gate import admits, fits, in_zone, verdict
 from vnfpp.planning.local_search.delta_cost import place
 from vnfpp.planning.local_search.state import NONE, SearchState, is_start, rack_servers
+from vnfpp.planning.local_search.suitability import is_fast_enough, suits
 from vnfpp.planning.resilience.failure_estimate import count_taken, start_tally
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.rules.rule import RESERVED
@@ -38,7 +39,7 @@ def fill_rack(work: Workspace, state: SearchState, service: int, rack: int, any_
         for vnf in range(entry.first, entry.first + entry.length):
             first, stop = _slots_of_turn(state, vnf, turn, turns)
             for slot in range(first, stop):
-                server = _first_in_rack(state, vnf, rack, any_server)
+                server = _first_in_rack(work, state, vnf, rack, any_server)
                 if server == NONE or not place(work, state, slot, server):
                     return False
     return True
@@ -88,13 +89,15 @@ def _tally_placed(state: SearchState, vnf: int, kinds: int) -> None:
 
 
 @subroutine
-def _first_in_rack(state: SearchState, vnf: int, rack: int, any_server: bool) -> int:
+def _first_in_rack(work: Workspace, state: SearchState, vnf: int, rack: int, any_server: bool) -> int:
     """The first server with room: one that is on, else one that is selected, else any if `any_server`."""
     selected = other = NONE
     for server in rack_servers(state, rack):
         host = state.servers[server]
         could_win = host.held > 0 or (selected == NONE and (host.selected or (any_server and other == NONE)))
-        if not (could_win and fits(state, vnf, server) and admits(state, vnf, server)):
+        if not (
+            could_win and fits(state, vnf, server) and admits(state, vnf, server) and suits(work, state, vnf, server)
+        ):
             continue
         if host.held:
             return server
@@ -111,7 +114,7 @@ def _choose_server(work: Workspace, state: SearchState, scan: Scan, slot: int, k
     server = _where_it_runs(state, vnf, kinds)
     if server == NONE and not kinds:
         server = _in_neighbours_rack(work, state, vnf, slot - state.replicas.first[vnf])
-    return _scan_all(state, scan, vnf, kinds) if server == NONE else server
+    return _scan_all(work, state, scan, vnf, kinds) if server == NONE else server
 
 
 @inline
@@ -132,15 +135,15 @@ def _in_neighbours_rack(work: Workspace, state: SearchState, vnf: int, position:
         if entry.first <= other < entry.first + entry.length:
             neighbour = replica_at(replicas.counts[other], (position, replicas.counts[vnf]))
             host = replicas.server[replicas.first[other] + neighbour]
-            server = NONE if host == UNPLACED else _first_in_rack(state, vnf, state.servers[host].rack, False)
+            server = NONE if host == UNPLACED else _first_in_rack(work, state, vnf, state.servers[host].rack, False)
             if server != NONE:
                 return server
     return NONE
 
 
 @inline
-def _scan_all(state: SearchState, scan: Scan, vnf: int, kinds: int) -> int:
-    """The first server with room that keeps to the VNF's quota. Failing that, the one that breaks either least."""
+def _scan_all(work: Workspace, state: SearchState, scan: Scan, vnf: int, kinds: int) -> int:
+    """The first server that suits, has room and keeps to the VNF's quota. Failing that, the one that comes nearest."""
     start, found, least = _advance_cursor(state, scan, vnf), NONE, np.inf
     for k in range(len(scan.servers)):
         server = scan.servers[(start + k) % len(scan.servers)]
@@ -153,6 +156,9 @@ def _scan_all(state: SearchState, scan: Scan, vnf: int, kinds: int) -> int:
             fault += 0.5  # against 1 for each replica over a quota
             for r in range(len(state.scale)):
                 fault += max(state.sizes[vnf, r] - state.free[server, r], 0) * state.scale[r]
+        if fault < least and not suits(work, state, vnf, server):
+            state.servers[server].refusals += is_fast_enough(work, state, vnf, server)  # its link is full
+            fault += 0.4
         if fault == 0:
             return server
         if fault < least:

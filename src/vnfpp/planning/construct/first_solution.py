@@ -15,6 +15,7 @@ from vnfpp.problem.placement import make_replicas
 from vnfpp.runtime.arrays import Floats
 from vnfpp.runtime.rng import generator
 
+_SPEED_QUANTILES = (0.5, 0.0, 1.0)  # of the selected servers, for which first solutions are sized by turns
 _ORDER_NOISE_EXPONENT = 3  # services differ by decades in size, so their order needs more noise
 
 
@@ -46,8 +47,10 @@ def first_solution(
     def noise(count: int) -> Floats:
         return rng.lognormal(sigma=style.noise, size=count)  # numpy's `exp` rounds by the processor
 
-    counts, quotas = first_counts(inputs, usual, style.spread, noise(len(context.most_replicas)))
-    selection = select_servers(context, counts, style.spare_room, noise(len(context.rack_switch)))
+    speeds = context.problem.speeds[usual.selected if usual.selected.any() else context.usable]
+    speed = float(np.quantile(speeds, _SPEED_QUANTILES[number % len(_SPEED_QUANTILES)], method="lower"))
+    counts, quotas = first_counts(inputs, usual._replace(speed=speed), style.spread, noise(len(context.most_replicas)))
+    selection = select_servers(inputs, counts, speed, style.spare_room, noise(len(context.rack_switch)))
     services = len(context.problem.services)
     by_choice = noise(services) ** _ORDER_NOISE_EXPONENT
     by_size = noise(services) ** _ORDER_NOISE_EXPONENT

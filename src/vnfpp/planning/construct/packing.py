@@ -192,9 +192,10 @@ def _value_free_in(state: SearchState, rack: int, any_server: bool) -> float:
 
 @subroutine
 def _try(work: Workspace, state: SearchState, order: _Order, service: int, rack: int, any_server: bool) -> float:
-    """The violation and overfill if a service went to a rack, or infinity if it cannot. Nothing changes."""
+    """The violation, overfill and congestion if a service went to a rack, or infinity if it cannot. Nothing changes."""
     whole = _fill(work, state, order, service, rack, any_server)
     cost(work, state)
     fault = state.services[NOW, service].violation + state.totals[NOW].overfill - state.totals[COMMITTED].overfill
+    fault += max(state.totals[NOW].congestion - state.totals[COMMITTED].congestion, 0.0)
     revert(work, state)
     return fault if whole else np.inf

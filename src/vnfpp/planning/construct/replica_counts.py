@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.limits import MAX_REPLICAS
+from vnfpp.models.measures import limits_of
 from vnfpp.planning.bounds.minimum_requirements import spares
 from vnfpp.planning.construct.chain_sizing import Demand, size_within_pools
 from vnfpp.planning.construct.packing import fill_gaps
@@ -15,9 +16,9 @@ from vnfpp.planning.local_search.solution import Solution
 from vnfpp.planning.resilience.exposure import most_taken
 from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import ROUNDING, TUNING
-from vnfpp.planning.violation import limits_of
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas, make_replicas, vnf_of_each
+from vnfpp.problem.services.chains import Chains, at_speeds
 from vnfpp.runtime.arrays import Floats, Ints
 
 _DOMAIN_COST = 0.4  # each further failure domain leaves about this much of a server unused
@@ -56,6 +57,7 @@ def first_counts(
     context, minimum, services = inputs.context, inputs.minimum, inputs.context.problem.services
     cost = (services.requirements.sizes @ selection.prices + TUNING.least_replica_cost * selection.unit) * noise
     survives = context.failure_kinds[services.owner] > 0
+    chains = chains_for_sizing(inputs, selection)
     working = minimum.working.clip(max=context.most_replicas)
 
     # Spares cost less the more domains share the replicas, and each further domain costs a part of a server.
@@ -69,9 +71,31 @@ def first_counts(
     wait = _Waits(mean_wait, mean_wait)
     reserved = survives * spares(working, domains)
     fewest = np.where(survives, 1, context.fewest_replicas)
-    counts = _sized(inputs, _Range(fewest, np.maximum(context.most_replicas - reserved, 1), reserved), cost, wait)
+    counts = _sized(
+        inputs, chains, _Range(fewest, np.maximum(context.most_replicas - reserved, 1), reserved), cost, wait
+    )
     total = np.clip(counts + survives * spares(counts, domains), context.fewest_replicas, context.most_replicas)
     return Counts(total, survives * np.maximum(total - counts, 1))
+
+
+def chains_for_sizing(inputs: SearchInputs, selection: Selection, speeds: Floats | None = None) -> Chains:
+    """On servers of these speeds, or of the selection's. No replica takes more traffic than a server's link carries."""
+    context, services = inputs.context, inputs.context.problem.services
+    chains = at_speeds(
+        services.chains, np.clip(selection.speed if speeds is None else speeds, *context.speeds_in_zones)
+    )
+    # Only traffic from or to an end must cross a link. Where a rule allows too few replicas, other links may do.
+    traffic = context.throughput(context.network.counts_bits).services * context.problem.ends.has_any
+    needed = np.minimum(np.ceil(traffic / selection.bandwidth)[services.owner], context.most_replicas // 2)
+    by_link = chains.services["rate"][services.owner] / chains.vnfs["rate"] / needed.clip(min=1)
+    return chains._replace(max_utilisation=np.minimum(chains.max_utilisation, np.where(needed > 1, by_link, np.inf)))
+
+
+def _chains_as_placed(solution: Solution) -> Chains:
+    """Each VNF is as slow as its slowest server."""
+    replicas, speeds = solution.replicas, solution.inputs.context.problem.speeds
+    slowest = np.minimum.reduceat(speeds[replicas.server], replicas.first)
+    return chains_for_sizing(solution.inputs, solution.selection, slowest)
 
 
 def fewest_that_would_do(solution: Solution) -> Counts:
@@ -81,14 +105,16 @@ def fewest_that_would_do(solution: Solution) -> Counts:
     most = np.maximum(now.counts - quotas, 1)
     fewest = (context.fewest_replicas - quotas).clip(1, most)
     cost, wait = solution.state.vnfs["value"], _Waits.of(solution, margin=1.2)
-    counts = _sized(solution.inputs, _Range(fewest, most, quotas), cost, wait, if_none_do=most)
+    counts = _sized(
+        solution.inputs, _chains_as_placed(solution), _Range(fewest, most, quotas), cost, wait, if_none_do=most
+    )
     return Counts(np.minimum(counts + quotas, now.counts), quotas)
 
 
 def with_missing_replicas(solution: Solution) -> Solution:
     """Give the services that miss a limit the fewest further replicas that would do. The old solution is used up."""
     inputs, context, now = solution.inputs, solution.inputs.context, solution.replicas
-    violated = (solution.services["violation"] > 0)[context.problem.services.owner]
+    violated = solution.in_trouble[context.problem.services.owner]
     quotas = quotas_of(context, now)
     fewest = np.maximum(now.counts - quotas, 1)
     most = np.where(violated, np.maximum(context.most_replicas - quotas, fewest), fewest)
@@ -96,7 +122,7 @@ def with_missing_replicas(solution: Solution) -> Solution:
     if inputs.running:
         cost = cost + 1e3 * solution.selection.unit  # the number of starts counts before their size
     wait = _Waits.of(solution, margin=1.1)
-    counts = _sized(inputs, _Range(fewest, most, quotas), cost, wait) + quotas
+    counts = _sized(inputs, _chains_as_placed(solution), _Range(fewest, most, quotas), cost, wait) + quotas
     counts = np.where(violated, counts.clip(now.counts, np.maximum(context.most_replicas, now.counts)), now.counts)
     counts = np.where(context.in_overdrawn_pool(counts), now.counts, counts)
 
@@ -120,7 +146,9 @@ def _with_gaps(replicas: Replicas, counts: Ints) -> Replicas:
     return grown
 
 
-def _sized(inputs: SearchInputs, allowed: _Range, cost: Floats, wait: _Waits, if_none_do: Ints | None = None) -> Ints:
+def _sized(
+    inputs: SearchInputs, chains: Chains, allowed: _Range, cost: Floats, wait: _Waits, if_none_do: Ints | None = None
+) -> Ints:
     """Working replicas that leave a margin for each service's `wait` in the network, or else no margin.
 
     A service that no counts satisfy gets `if_none_do`, or else what each of its VNFs needs by itself.
@@ -137,7 +165,7 @@ def _sized(inputs: SearchInputs, allowed: _Range, cost: Floats, wait: _Waits, if
     )
     for _ in range(2):  # with the margins, and then without them where they are too much to ask
         demand = Demand(allowed.fewest, allowed.most, np.ascontiguousarray(cost), limits)
-        counts, met = size_within_pools(services.chains, demand, context.pool, context.room_in_pools(allowed.spares))
+        counts, met = size_within_pools(chains, demand, context.pool, context.room_in_pools(allowed.spares))
         overdrawn = np.bincount(services.owner, context.in_overdrawn_pool(counts + allowed.spares)) > 0
         short = ~met | overdrawn
         if not short.any():

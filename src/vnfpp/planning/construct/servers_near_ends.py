@@ -19,7 +19,7 @@ def preferred_zones(context: Context, minimum: Minimum) -> Zones:
     problem, zones, services = context.problem, context.zones, context.problem.services
     if context.end_times is None:
         return zones
-    at_ends = [failure for failure in context.failures if context.is_end[failure.stranded].any()]
+    at_ends = [failure for failure in context.failures if np.isin(failure.stranded, problem.named_ends.nodes).any()]
     slack = np.minimum(minimum.slack["latency"], minimum.slack["latency_p99"]).clip(max=HUGE) + minimum.in_network
     of_vnf, allowed, numbers = zones.of_vnf.copy(), list(zones.allowed), dict[bytes, int]()
 

@@ -10,8 +10,17 @@ from vnfpp.planning.local_search.moves.exchange import exchange
 from vnfpp.planning.local_search.moves.relocate_service import count_replicas, relocate_service
 from vnfpp.planning.local_search.moves.resize import resize
 from vnfpp.planning.local_search.moves.swap_servers import swap_servers
-from vnfpp.planning.local_search.state import NONE, SearchState, random_slot_of_vnf, random_slot_on, service_of_slot
+from vnfpp.planning.local_search.state import (
+    NONE,
+    SearchState,
+    is_in_trouble,
+    random_slot_of_vnf,
+    random_slot_on,
+    service_of_slot,
+)
 from vnfpp.planning.tuning import TUNING
+from vnfpp.problem.mapping import UNPLACED
+from vnfpp.runtime.arrays import wide
 from vnfpp.runtime.jit import inline, kernel
 from vnfpp.runtime.rng import Stream, below, chance, exponential, uniform
 
@@ -28,7 +37,7 @@ class Schedule(NamedTuple):
     cold: float
     refresh_every: int = ONLY_AS_NEEDED  # kept moves
     may_overfill: bool = False
-    repairs: bool = False  # whether moves begin only at services that miss a limit, and end when none does
+    repairs: bool = False  # whether moves begin only at replicas that are in trouble, and end when none is
 
     @classmethod
     def for_repair(cls, steps: float, temperature: float) -> "Schedule":
@@ -43,13 +52,13 @@ def anneal(work: Workspace, state: SearchState, schedule: Schedule, copies: Copi
     while True:
         progress = (status.steps - started_at) / schedule.steps if schedule.steps > 0 else 1.0
         adapt = status.steps - adapted_at >= schedule.steps / 40  # often enough for prices to grow by decades
-        due = kept >= schedule.refresh_every or progress >= 1 or (adapt and status.violated > 0)
+        due = kept >= schedule.refresh_every or progress >= 1 or (adapt and status.violated + status.congesting > 0)
         if due and schedule.refresh_every != NEVER:
             refresh(work, state, copies, best, adapt)
             kept = 0
             if adapt:
                 adapted_at = status.steps
-        if progress >= 1 or status.active == 0 or (schedule.repairs and not status.violated):
+        if progress >= 1 or status.active == 0 or (schedule.repairs and not status.violated + status.congesting):
             return
         # The Metropolis rule, drawn beforehand as the highest cost that the move may reach.
         temperature = state.penalties[0].unit * schedule.hot * (schedule.cold / schedule.hot) ** progress
@@ -65,7 +74,7 @@ def _try_a_move(
     work: Workspace, state: SearchState, slot: int, may_overfill: bool, ceiling: float, rng: Stream
 ) -> bool:
     service, draw = service_of_slot(state, slot), uniform(rng)
-    if draw < _service_move_chance(work, state, service):
+    if draw < _service_move_chance(work, state, slot):
         if not state.services[NOW, service].owned:
             return False
         if chance(rng, 0.25):
@@ -78,17 +87,21 @@ def _try_a_move(
 
 
 @inline
-def _service_move_chance(work: Workspace, state: SearchState, service: int) -> float:
-    if state.services[NOW, service].violation > 0:
+def _service_move_chance(work: Workspace, state: SearchState, slot: int) -> float:
+    if is_in_trouble(state, slot):
         return 0.4  # such moves cost several exchanges each, but cure most violations
     usual = _USUAL_SERVICE_REPLICAS
-    return 0.16 * usual / max(count_replicas(work, state, service), usual)
+    return 0.16 * usual / max(count_replicas(work, state, service_of_slot(state, slot)), usual)
 
 
 @inline
 def _choose_replica(work: Workspace, state: SearchState, only_violated: bool, rng: Stream) -> int:
-    """Any replica's slot, but often one of a service that misses a limit. NONE if the draw finds none."""
+    """Any replica's slot, but often one that is in trouble. NONE if the draw finds none."""
     status = state.status[0]
+    if status.congesting and chance(rng, 1 / 3 if status.violated or not only_violated else 1.0):
+        slot = wide(state.lists.congesting[below(rng, status.congesting)])
+        if state.replicas.server[slot] != UNPLACED and state.servers[state.replicas.server[slot]].owned:
+            return slot
     if status.violated and (only_violated or chance(rng, 1 / 3)):
         service = state.lists.violated[below(rng, status.violated)]
         entry = work.chains.services[service]

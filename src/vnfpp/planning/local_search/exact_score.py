@@ -11,6 +11,7 @@ from vnfpp.models.tails.follow import follow_tails
 from vnfpp.models.tails.impairments import UNIMPAIRED, joined, latency_p99, mean_latency, store
 from vnfpp.models.traffic import Copies, follow_traffic
 from vnfpp.models.workspace import Workspace
+from vnfpp.planning.local_search.congestion import exact_congestion
 from vnfpp.planning.local_search.delta_cost import apply_replica, commit, replicas_price, service_violation
 from vnfpp.planning.local_search.spread import delay_spread
 from vnfpp.planning.local_search.state import SearchState
@@ -42,6 +43,10 @@ def refresh(work: Workspace, state: SearchState, copies: Copies, best: Best, ada
         follow_tails(work, state.replicas)
         _note_bursts(work, state)
         status.steps += 4 * totals.replicas
+    congestion, prices = exact_congestion(work, state), state.penalties[0]
+    fault += congestion
+    if adapt and congestion:
+        prices.congestion = min(TUNING.price_growth * prices.congestion, 1e7 * prices.unit)
     status.violated = 0
     for service, exact in enumerate(work.traffic.services):
         own, latency = state.services[NOW, service], exact.delay + exact.waited
@@ -133,6 +138,7 @@ def _rebuild_sums(work: Workspace, state: SearchState) -> None:
     totals = state.totals[NOW]
     copy(state.services[COMMITTED], state.services[NOW])
     clear(work.sums, True)
+    state.totals[COMMITTED].congestion = 0.0
     for slot, server in enumerate(state.replicas.server):
         if server != UNPLACED:
             apply_replica(work, state, slot, 1, False)

@@ -13,6 +13,7 @@ from vnfpp.models.workspace import Workspace
 from vnfpp.planning.local_search.admission_gate import admits, in_zone
 from vnfpp.planning.local_search.delta_cost import commit, keep_if_below, lift, place, restore, revert
 from vnfpp.planning.local_search.state import NONE, SearchState, active_servers, overfill, rack_servers
+from vnfpp.planning.local_search.suitability import is_fast_enough
 from vnfpp.planning.tuning import ROUNDING, TUNING
 from vnfpp.runtime.arrays import Floats, Ints, Records, record, wide
 from vnfpp.runtime.jit import contains, inline, subroutine
@@ -91,7 +92,7 @@ def _relieve(work: Workspace, state: SearchState, attempt: Attempt, server: int,
         target = nth_target(state, attempt, server, k, offset)
         if target in (NONE, server) or state.servers[target].closing:
             continue
-        slot, other = _best_pair(state, attempt, server, target, here)
+        slot, other = _best_pair(work, state, attempt, server, target, here)
         if slot == NONE:
             continue
         affordable = state.status[0].cost + _RELIEF_ALLOWANCE * state.penalties[0].unit
@@ -106,7 +107,9 @@ def _relieve(work: Workspace, state: SearchState, attempt: Attempt, server: int,
 
 
 @inline
-def _best_pair(state: SearchState, attempt: Attempt, server: int, target: int, here: float) -> tuple[int, int]:
+def _best_pair(
+    work: Workspace, state: SearchState, attempt: Attempt, server: int, target: int, here: float
+) -> tuple[int, int]:
     """The slot to send, and the one to take back or NONE, that lower the two servers' overfill most.
 
     `here` is the first server's. Both slots are NONE if no pair helps.
@@ -117,7 +120,7 @@ def _best_pair(state: SearchState, attempt: Attempt, server: int, target: int, h
     for _ in range(min(state.servers[server].held, _MOST_COMPARED)):
         slot = slots[slot].next
         vnf, other = slots[slot].vnf, state.servers[target].head
-        if not admits(state, vnf, target):
+        if not (admits(state, vnf, target) and is_fast_enough(work, state, vnf, target)):
             continue
         attempt.status[0].pairs += compared + 1
         for n in range(compared + 1):
@@ -127,10 +130,15 @@ def _best_pair(state: SearchState, attempt: Attempt, server: int, target: int, h
             after = weighted_overfill(state, attempt, server, vnf, theirs)
             if after < here:
                 after += weighted_overfill(state, attempt, target, theirs, vnf)
-                if after < least and (not swaps or in_zone(state, theirs, server)):
+                if after < least and (not swaps or _may_return(work, state, theirs, server)):
                     least, pair = after, (wide(slot), wide(other) if swaps else NONE)
     state.servers[server].head = slot  # so that the next look goes on from here
     return pair
+
+
+@inline
+def _may_return(work: Workspace, state: SearchState, vnf: int, server: int) -> bool:
+    return in_zone(state, vnf, server) and is_fast_enough(work, state, vnf, server)
 
 
 @inline

@@ -99,7 +99,8 @@ def _fork(solution: Solution, owned: Flags, turn: int, parts: int, work: Workspa
     for name, own in arrays.items():
         _overwrite(own, getattr(whole, name))
     fork.state = state = whole._replace(**arrays, exposure=whole.exposure.with_own_scratch())
-    traffic = work.traffic._replace(legs=np.empty_like(solution.work.traffic.legs))
+    scratch = {name: np.zeros_like(getattr(solution.work.traffic, name)) for name in ("legs", "stops", "stop_nodes")}
+    traffic = work.traffic._replace(**scratch)
     fork.work = work._replace(stations=solution.work.stations, traffic=traffic)
     _overwrite(work.sums.stations, solution.work.sums.stations)
     work.sums.totals[:] = solution.work.sums.totals

@@ -17,6 +17,7 @@ def improve_in_rounds(solution: Solution, size: Size, style: Style, steps: float
     if size.tiny:  # its plans are few, and the ways between them lead through faults
         solution.state.services["violation_price"] /= 10
         solution.penalties["overfill"] /= 10
+        solution.penalties["congestion"] /= 10
     for done in range(rounds):
         progress = done / (rounds - 1) if rounds > 1 else LAST_ROUND
         run_round(solution, size, style, steps / rounds, progress, rng)

@@ -31,6 +31,7 @@ from vnfpp.planning.local_search.state import (
     rack_servers,
     random_active_server,
 )
+from vnfpp.planning.local_search.suitability import suits
 from vnfpp.planning.tuning import HUGE, ROUNDING, TUNING
 from vnfpp.runtime.jit import inline, kernel, subroutine
 from vnfpp.runtime.rng import Stream, below, chance, coin, less_same_or_more, uniform
@@ -178,7 +179,7 @@ def _evict(work: Workspace, state: SearchState, attempt: Attempt, slot: int, cei
     offset, allowance, refused_harm = random_offset(rng), max(status.cost, ceiling) + margin, -1.0
     for tried in range(9):
         own_rack_only = tried == 1  # a first refusal is often the price of leaving the rack
-        target, harm = _least_harmed(state, attempt, slot, offset, refused_harm, own_rack_only)
+        target, harm = _least_harmed(work, state, attempt, slot, offset, refused_harm, own_rack_only)
         if target == NONE:
             continue
         opening = 0.0 if state.servers[target].held else state.servers[target].power + margin
@@ -191,7 +192,7 @@ def _evict(work: Workspace, state: SearchState, attempt: Attempt, slot: int, cei
 
 @inline
 def _least_harmed(
-    state: SearchState, attempt: Attempt, slot: int, offset: int, above: float, own_rack_only: bool
+    work: Workspace, state: SearchState, attempt: Attempt, slot: int, offset: int, above: float, own_rack_only: bool
 ) -> tuple[int, float]:
     """The target that a replica would harm least, of those that it harms by more than `above`, and that harm."""
     vnf, server = state.slots[slot].vnf, state.replicas.server[slot]
@@ -206,7 +207,7 @@ def _least_harmed(
         harm -= weighted_overfill(state, attempt, target, NONE, NONE)
         if len(state.running) and is_start(state, vnf, target):
             harm += 0.2  # so that a server where the VNF runs is preferred
-        if above < harm < least:
+        if above < harm < least and suits(work, state, vnf, target):
             chosen, least = target, harm
     state.status[0].steps += targets // TUNING.servers_per_step
     return chosen, least

@@ -85,6 +85,13 @@ class Solution:
         return bool(self.state.totals["overfull"][NOW])
 
     @property
+    def in_trouble(self) -> Flags:
+        """Per service, as of the last refresh: whether it misses a limit, or passes a station above its ceiling."""
+        troubled = self.services["violation"] > 0
+        troubled[self.state.vnfs["service"][self.state.slots["vnf"][self.state.slots["congests"]]]] = True
+        return troubled
+
+    @property
     def replicas(self) -> Replicas:
         """As they are now."""
         return self.from_slots(self.state.replicas.counts, self.state.replicas.server)
@@ -126,7 +133,7 @@ class Solution:
         for name in ("violation_price", "delay_price"):
             solution.state.services[name] = self.services[name]
         solution.state.bursts[:] = self.state.bursts
-        for name in ("unfilled", "switch_use", "overfill"):
+        for name in ("unfilled", "switch_use", "overfill", "congestion"):
             solution.penalties[name] = self.penalties[name]
         return solution
 

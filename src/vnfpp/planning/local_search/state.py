@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vnfpp.models.incremental import NOW
+from vnfpp.models.measures import MEASURES
 from vnfpp.models.tails.impairments import IMPAIRMENTS
 from vnfpp.planning.local_search.rule_hooks import track_replica
 from vnfpp.planning.resilience.exposure import Exposure
-from vnfpp.planning.violation import MEASURES
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, record, wide
@@ -34,7 +34,9 @@ VNF = record(
     running_stop=np.int32,
     value=np.float64,  # of the resources that a replica takes, in units of power
     departure=np.float64,  # the rate that leaves all its replicas
-    log_idle=np.float64,  # of each
+    log_idle=np.float64,  # of each, on the fastest server
+    idle=np.float64,  # likewise
+    least_speed=np.float64,  # of a server on which a replica is within its max_utilisation
 )
 SERVER = record(
     rack=np.int32,
@@ -46,6 +48,8 @@ SERVER = record(
     listed=np.bool_,  # whether it is in `lists.active`
     closing=np.bool_,  # whether it is being emptied
     refusals=np.int32,  # how many replicas have found no room on it
+    link=np.int32,  # a station with a ceiling by which packets come to it, or NONE
+    link_share=np.float64,  # of those packets
     power=np.float64,  # when it is full, with its price
     price=np.float64,
     value=np.float64,  # of all its resources
@@ -59,6 +63,7 @@ SLOT = record(
     before_attempt=np.int32,  # its server before an attempt of many commits, if `moved`
     changed=np.bool_,
     moved=np.bool_,
+    congests=np.bool_,  # whether it is in `lists.congesting`
 )
 SERVICE = record(
     limits=MEASURES,
@@ -82,6 +87,7 @@ TOTALS = record(
     switch_use=np.float64,  # the switches' idle power, as shared among their users
     unfilled=np.float64,  # falls as replicas gather on fewer servers
     overfill=np.float64,
+    congestion=np.float64,
     purchases=np.float64,  # the prices of the servers that host anything
     overfull=np.int64,  # servers
     starts=np.int64,
@@ -95,6 +101,7 @@ PENALTIES = record(
     unfilled=np.float64,
     switch_use=np.float64,
     overfill=np.float64,
+    congestion=np.float64,
     loss=np.float64,  # the wait that a lost packet counts for
     start=np.float64,
     least_saving=np.float64,  # on each replica and each start. Unlike the others, it counts in the rank too
@@ -104,8 +111,9 @@ STATUS = record(
     steps=np.int64,  # the work done so far
     max_starts=np.int64,
     ranks_starts=np.bool_,  # whether fewer starts are better, or they are only capped
-    active=np.int64,  # the lengths of these two lists
+    active=np.int64,  # the lengths of these three lists
     violated=np.int64,
+    congesting=np.int64,
     noticed_from=np.float64,  # the utilisation from which a station's bursts and variance count
     stamp=np.int64,  # tells this look at the failures from earlier ones
 )
@@ -126,6 +134,7 @@ class Lists(NamedTuple):
     changed: Ints  # slots, likewise
     active: Ints  # servers that are on, and some that no longer are
     violated: Ints  # services that missed a limit at the last refresh
+    congesting: Ints  # slots whose packets then passed a station that was above its ceiling
     chosen: Ints  # slots: scratch for one move
     latest: Floats  # scratch for `delay_spread`: per slot, and per station
     reached_at: Floats
@@ -151,6 +160,7 @@ class SearchState(NamedTuple):
     totals: Records  # (2,) likewise
     penalties: Records  # (1,)
     status: Records  # (1,)
+    ceilings: Floats  # per station: the most load that it should have. Empty where none has a limit
     switch_prices: Floats  # per station and visit
     bursts: Floats  # (stations, 3): the `Bursts` at each, as of the last refresh
     lists: Lists
@@ -167,6 +177,11 @@ def overfill(state: SearchState, server: int) -> float:
 @inline
 def service_of_slot(state: SearchState, slot: int) -> int:
     return state.vnfs[state.slots[slot].vnf].service
+
+
+@inline
+def is_in_trouble(state: SearchState, slot: int) -> bool:
+    return state.slots[slot].congests or state.services[NOW, service_of_slot(state, slot)].violation > 0
 
 
 @view

@@ -18,6 +18,7 @@ from vnfpp.planning.local_search.annealing import Schedule
 from vnfpp.planning.local_search.solution import Solution, better
 from vnfpp.planning.replan.consolidation import consolidate
 from vnfpp.planning.replan.fewer_starts import drop_needless_starts, undo_needless_moves
+from vnfpp.planning.replan.flows import with_flows_kept
 from vnfpp.planning.replan.options import Options
 from vnfpp.planning.replan.running import Running
 from vnfpp.planning.replan.starting_point import starting_point
@@ -49,7 +50,9 @@ def replan(search: Search, running: Running, max_starts: int | None) -> Checked:
         needed = f"{'at least ' * proved}{count} {'start' if count == 1 else 'starts'}"
         reason = f"The change takes {needed}, and --max-starts allows {max_starts}. Allow {best.starts}."
         raise NoPlan([reason], proved)
-    return best.checked if best.checked.broken else keep_unchanged_services(search, running, best)
+    if best.checked.broken:
+        return best.checked
+    return with_flows_kept(search, running, keep_unchanged_services(search, running, best))
 
 
 def _with_fewest_starts(search: Search, running: Running, options: Options) -> Search:
@@ -125,7 +128,7 @@ def _grow(search: Search, candidate: Candidate) -> Candidate:
     """Add the replicas that services lack, and move or drop those that are in the way."""
     solution = search.solution_of(candidate)
     solution.refresh()
-    if solution.status["violated"]:
+    if solution.in_trouble.any():
         solution = with_missing_replicas(solution)
     if solution.is_overfull:
         solution.penalties["unfilled"] = TUNING.fill_price

@@ -131,4 +131,4 @@ def _with_chains(problem: Problem, chains: list[list[int]]) -> Problem:
     vnfs = [vnf for entry in entries for vnf in entry["vnfs"]]
     kept = [entry | {"vnfs": [vnfs[v] for v in chain]} for entry, chain in zip(entries, chains, strict=True) if chain]
     services = Services.from_dict({"services": kept, "first_vnf_is_source": document["first_vnf_is_source"]})
-    return Problem(problem.network, services)
+    return Problem(problem.network, services, defaults=problem.defaults)

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 from vnfpp.planning.context import Context
 from vnfpp.planning.replan.changeover import Action, Shortage, best_order
+from vnfpp.planning.replan.flows import flows_moved
 from vnfpp.planning.replan.running import Retired, Running, energy_of
 from vnfpp.planning.replan.waves import number_waves
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.placement_format import VnfKey
 from vnfpp.problem.rules.rule import NO_POOL, quote_keys
 from vnfpp.problem.services.services import Services
+from vnfpp.runtime.arrays import Floats
 
 
 class Step(NamedTuple):
@@ -27,6 +29,7 @@ class Change(NamedTuple):
     energy_before: float | None
     waves: list[int]  # per step
     vnfs: list[VnfKey]  # per step
+    flows_moved: Floats  # per service
 
 
 def describe_change(context: Context, running: Running, replicas: Replicas) -> Change:
@@ -62,7 +65,8 @@ def describe_change(context: Context, running: Running, replicas: Replicas) -> C
     steps = [Step(number, *row(action)) for number, action in enumerate(ordered, 1)]
     keys = [key for _, key in services.vnf_by_key]
     vnfs = [own.key if isinstance(own, Retired) else keys[own.replica[0]] for own in ordered]
-    return Change(steps, energy_of(context.problem, running), number_waves(context, change, first, last), vnfs)
+    waves, moved = number_waves(context, change, first, last), flows_moved(context.problem, running, replicas)
+    return Change(steps, energy_of(context.problem, running), waves, vnfs, moved)
 
 
 def _retirements(context: Context, running: Running, actions: list[Action]) -> tuple[list[Retired], list[Retired]]:

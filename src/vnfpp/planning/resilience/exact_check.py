@@ -4,17 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from vnfpp.models.legs import note_speeds
 from vnfpp.models.limit_check import LimitCheck, check_limits
+from vnfpp.models.measures import MEASURES, Measures, limits_of
 from vnfpp.models.steady_state import SteadyState, steady_state
+from vnfpp.models.workspace import Workspace
 from vnfpp.network.symmetry import PLAIN
 from vnfpp.planning.construct.server_selection import Selection
-from vnfpp.planning.headroom import estimated_worst, headroom
 from vnfpp.planning.local_search.solution import Solution
+from vnfpp.planning.local_search.state import SearchState
+from vnfpp.planning.resilience.ceilings import corrected_ceilings, links_into_servers
+from vnfpp.planning.resilience.failure_estimate import estimate_failures
 from vnfpp.planning.search_inputs import SearchInputs
 from vnfpp.planning.tuning import HUGE, TINY
-from vnfpp.planning.violation import MEASURES, Measures, limits_of
 from vnfpp.problem.placement import Replicas
 from vnfpp.runtime.arrays import Flags, Floats, Records
+from vnfpp.runtime.jit import kernel
 
 _ALLOWANCE_MARGIN = 1.2  # on what the estimate missed, so that one repair is usually enough
 _MOST_ALLOWANCE_SHARE = 0.25  # of a limit's slack. Beyond it a queue overflows, and derating has to help
@@ -27,7 +32,7 @@ class Inspection:
         self.inputs, self.replicas, context = inputs, replicas, inputs.context
         self.state = state = steady_state(context.problem, context.network, replicas)
         self.worst, self.peak = np.zeros(len(state.up), MEASURES), state.loads
-        self.load = state.loads  # like `peak`, but only over the failures that break a limit
+        self.load = state.loads  # like `peak`, but only over the failures that take a service over a limit
         self._watch(state, state.up)
         self.limit_check: LimitCheck = check_limits(
             context.problem, replicas, state, context.failures, threads, self._watch
@@ -42,7 +47,7 @@ class Inspection:
             return
         loads = self._loads_of(after)
         np.maximum(self.peak, loads, out=self.peak)
-        if (after.strain(services)[applies] > 1).any() or len(after.overloaded_stations(services)):
+        if (after.strain(services)[applies] > 1).any():
             np.maximum(self.load, loads, out=self.load)
 
     def _loads_of(self, after: SteadyState) -> Floats:
@@ -62,32 +67,43 @@ class Inspection:
 
     def corrected_inputs(self, selection: Selection) -> SearchInputs:
         """Under which the search sees trouble where this placement has it, and nowhere else."""
-        inputs = replace(self.inputs, derating=self._derating())
+        inputs = replace(self.inputs, derating=self._derating(), corrected_ceilings=self._ceilings())
         limits, slack = limits_of(inputs.context.problem.services.requirements), inputs.minimum.slack
-        estimated, allowances = estimated_worst(Solution(inputs, selection, self.replicas)), inputs.allowances.copy()
+        solution, estimated, allowances = (
+            Solution(inputs, selection, self.replicas),
+            self.worst.copy(),
+            inputs.allowances.copy(),
+        )
+        solution.refresh()
+        _estimate_worst(solution.work, solution.state, estimated)
         for name in Measures._fields:
             allowances[name] = _allowance(*(own[name] for own in (allowances, estimated, self.worst, limits, slack)))
         return replace(inputs, failure_adds=allowances)
 
-    def headroom(self, selection: Selection) -> Floats:
-        """With allowances under which the estimate of each service's worst failure is exact at today's rates."""
-        inputs = replace(self.inputs, derating=1.0)
-        if inputs.context.failures:
-            estimated, missed = estimated_worst(Solution(inputs, selection, self.replicas)), self.worst.copy()
-            for name in Measures._fields:
-                missed[name] -= estimated[name]
-            inputs = replace(inputs, failure_adds=missed)
-        return headroom(Solution(inputs, selection, self.replicas), self.peak * self.state.stations["members"])
+    def _ceilings(self) -> Floats | None:
+        context, members = self.inputs.context, self.state.stations["members"]
+        if not len(context.most_loads):
+            return None
+        known = context.most_loads, context.first_ceilings, self.inputs.ceilings
+        links = links_into_servers(context.folded)[1]
+        return corrected_ceilings(*known, self.state.loads * members, self.peak * members, links)
 
     def _derating(self) -> Floats:
         """A station that a failure makes hot is counted on for so much less that it looks as hot beforehand."""
         stations, before = self.state.stations, self.state.loads
         derating = np.broadcast_to(self.inputs.derating, len(stations))
-        hot_from = min(0.5, self.inputs.context.problem.services.requirements.network_utilisation)
-        hot = (self.load > hot_from * stations["rate"]) & (self.load > 1.01 * before)
+        hot = (self.load > 0.5 * stations["rate"]) & (self.load > 1.01 * before)
         lowered = np.minimum(before / self.load.clip(min=TINY), 0.97 * derating)
         derating = np.where(hot, lowered, derating)
         return np.minimum(derating, _derating_of_like(stations, derating, hot)).clip(min=0.2)
+
+
+@kernel
+def _estimate_worst(work: Workspace, state: SearchState, estimates: Records) -> None:
+    """The `Measures` that the search expects each service to have after its worst failure, with no allowance."""
+    for service, own in enumerate(estimates):
+        note_speeds(work, state.replicas, service)
+        own.latency, own.latency_p99, own.loss = estimate_failures(work, state, service).worst
 
 
 def _derating_of_like(stations: Records, derating: Floats, hot: Flags) -> Floats:

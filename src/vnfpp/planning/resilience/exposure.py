@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.failures import Failure
+from vnfpp.models.failures import Failure, moves_homes
 from vnfpp.network.parts import MAIN
 from vnfpp.network.symmetry import Folded
 from vnfpp.problem.mapping import UNPLACED
@@ -48,11 +48,10 @@ def make_exposure(problem: Problem, folded: Folded, failures: list[Failure], kin
     table = np.zeros(len(failures), _FAILURE)
     table["kind"] = [1 << kinds.index(failure.kind) for failure in failures]
     _, example, pair = np.unique(problem.ends.of_service, axis=0, return_index=True, return_inverse=True)
-    is_end, none = np.isin(np.arange(len(folded.class_of)), problem.ends.nodes), np.zeros(0, np.int64)
+    nodes, none = len(folded.class_of), np.zeros(0, np.int64)
     rows, parts = [none], [none]
     for failure in failures:
-        touches_end = is_end[failure.stranded].any()
-        home = problem.ends.homes(failure.all_parts(len(is_end)))[example] if touches_end else none
+        home = problem.ends.homes(failure.all_parts(nodes))[example] if moves_homes(problem, failure) else none
         moved = np.flatnonzero(home != MAIN)
         rows.append(np.append(folded.class_of[failure.stranded], len(folded.nodes) + moved))
         parts.append(np.append(failure.parts, home[moved]))

@@ -1,6 +1,7 @@
 """The search's quick estimate of failures: what each would leave of a service, and whether that is enough.
 
-The VNFs' part is exact. The network's is the present one, plus the allowances that `exact_check.py` works out.
+The VNFs' part is exact on servers of one speed. The network's is the present one, plus the allowances that
+`exact_check.py` works out.
 """
 
 from typing import NamedTuple
@@ -10,11 +11,12 @@ import numpy as np
 from vnfpp.models.chain import follow_replicas
 from vnfpp.models.incremental import NOW
 from vnfpp.models.legs import hosts_of
+from vnfpp.models.measures import Measures, measure
 from vnfpp.models.tails.impairments import Impairments, joined
 from vnfpp.models.workspace import Workspace
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.planning.local_search.state import SearchState
-from vnfpp.planning.violation import Measures, measure, violation
+from vnfpp.planning.violation import violation
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.runtime.arrays import Records
 from vnfpp.runtime.jit import inline, subroutine, view
@@ -28,13 +30,14 @@ class Estimate(NamedTuple):
 
 
 @subroutine
-def estimate_failures(work: Workspace, state: SearchState, service: int, rate: float) -> Estimate:
+def estimate_failures(work: Workspace, state: SearchState, service: int) -> Estimate:
+    """`note_speeds` must have been called. What is left of a VNF is taken to have the same mix of speeds."""
     entry, own = work.chains.services[service], state.services[NOW, service]
     counts = state.replicas.counts[entry.first : entry.first + entry.length]
     rows = _tally_survivors(work, state, service)
     state.status[0].steps += rows // 4
     # A failure that takes no replica can still lengthen the routes.
-    total, worst = _after(own, follow_replicas(work.chains, service, counts, rate))
+    total, worst = _after(own, follow_replicas(work.chains, service, counts, entry.rate, work.traffic.speeds))
     total *= own.failure_kinds > 0
     for left in state.exposure.survivors[:rows]:
         if left[0] == _DOES_NOT_COUNT:
@@ -45,7 +48,7 @@ def estimate_failures(work: Workspace, state: SearchState, service: int, rate: f
         if vnfs_down:
             total += 3.0 * vnfs_down  # worse than most overloads
         else:
-            missed, met = _after(own, follow_replicas(work.chains, service, left, rate))
+            missed, met = _after(own, follow_replicas(work.chains, service, left, entry.rate, work.traffic.speeds))
             total += missed
             worst = Measures(
                 max(worst.latency, met.latency), max(worst.latency_p99, met.latency_p99), max(worst.loss, met.loss)

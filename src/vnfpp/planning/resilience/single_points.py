@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vnfpp.models.failures import keeps_ends, list_failures
+from vnfpp.models.failures import keeps_ends, list_failures, moves_homes
 from vnfpp.models.steady_state import survivors
 from vnfpp.network.attributes.domains import failure_kinds
 from vnfpp.planning.context import Context
@@ -20,12 +20,11 @@ def single_points(context: Context, replicas: Replicas, threads: int) -> dict[in
     exposure = make_exposure(problem, context.folded, failures, kinds)
     vnf, failure, taken = replicas_taken(exposure, replicas, every_kind * unprotected[owner])
 
-    is_end = context.is_end
-    at_ends = np.array([is_end[own.stranded].any() for own in failures], bool)
+    at_ends = np.array([moves_homes(problem, own) for own in failures], bool)
     fatal = (taken == replicas.counts[vnf]) & ~at_ends[failure]
     pairs = set(zip(owner[vnf[fatal]].tolist(), failure[fatal].tolist(), strict=True))
     for f in np.flatnonzero(at_ends).tolist():  # a service then need not live in the main part
-        up = survivors(problem, replicas, failures[f].all_parts(len(is_end)))[1]
+        up = survivors(problem, replicas, failures[f].all_parts(len(context.network.nodes)))[1]
         pairs |= {(s, f) for s in np.flatnonzero(~up & keeps_ends(problem, failures[f]) & unprotected).tolist()}
     points: dict[int, list[str]] = {}
     for s, f in sorted(pairs):

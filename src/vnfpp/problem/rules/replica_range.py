@@ -17,6 +17,7 @@ _ReplicaCount = Annotated[Count, Field(le=MAX_REPLICAS)]
 
 class ReplicaRange(Rule):
     scope = "vnf"
+    counts_only_serving = True
     keys = (
         Key("min_replicas", _ReplicaCount, 1, numeric=True),
         Key("max_replicas", _ReplicaCount, MAX_REPLICAS, numeric=True),

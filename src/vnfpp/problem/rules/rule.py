@@ -130,6 +130,7 @@ class Rule:
     scope: ClassVar[Scope]
     keys: ClassVar[tuple[Key, ...]]
     gate: ClassVar[Gate | None] = None
+    counts_only_serving = False  # whether `broken` is told only of the replicas that are not left out or cut off
     format_version = 2  # of the first services files that could hold it
 
     def __init__(self, stated: Mapping[str, list[Any]]) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.problem.placement_format import VnfKey, vnf_keys
-from vnfpp.runtime.arrays import Floats, Ints, Records, offsets, record, runs
+from vnfpp.runtime.arrays import Flags, Floats, Ints, Records, offsets, record, runs
 from vnfpp.runtime.tuples_by_reference import by_reference
 
 SERVICE = record(rate=np.float64, first=np.int32, length=np.int32)
@@ -23,7 +23,10 @@ class Chains(NamedTuple):
     vnfs: Records
     first_vnf_is_source: bool
     bursts: Floats  # per service: the mean number of packets that arrive together
+    independent: Flags  # per service: whether each VNF balances by itself, and not by one hash for the chain
     delays: Floats  # per VNF: a constant on top of its wait
+    cores: Floats  # per VNF: those that a replica keeps busy while it works
+    polling: Flags  # per VNF: whether it keeps them busy with no packets too
     max_utilisation: Floats  # per VNF, and infinite where there is none
 
 
@@ -76,7 +79,15 @@ def make_chains(rates: Floats, lengths: Ints, vnfs: Records, first_vnf_is_source
     services = np.zeros(len(rates), SERVICE)
     services["rate"], services["first"], services["length"] = rates, offsets(lengths)[:-1], lengths
     return Chains(
-        services, vnfs, first_vnf_is_source, np.ones(len(rates)), np.zeros(len(vnfs)), np.full(len(vnfs), np.inf)
+        services,
+        vnfs,
+        first_vnf_is_source,
+        bursts=np.ones(len(rates)),
+        independent=np.zeros(len(rates), bool),
+        delays=np.zeros(len(vnfs)),
+        cores=np.ones(len(vnfs)),
+        polling=np.zeros(len(vnfs), bool),
+        max_utilisation=np.full(len(vnfs), np.inf),
     )
 
 
@@ -84,9 +95,16 @@ def select_chains(chains: Chains, services: Ints, rates: Floats) -> Chains:
     """Some of them, each perhaps several times, and at other rates."""
     entries = chains.services[services]
     vnfs = runs(entries["first"], entries["length"])
-    return make_chains(rates, entries["length"], chains.vnfs[vnfs], chains.first_vnf_is_source)._replace(
-        bursts=chains.bursts[services], delays=chains.delays[vnfs], max_utilisation=chains.max_utilisation[vnfs]
-    )
+    own = {name: getattr(chains, name)[services] for name in ("bursts", "independent")}
+    own |= {name: getattr(chains, name)[vnfs] for name in ("delays", "cores", "polling", "max_utilisation")}
+    return make_chains(rates, entries["length"], chains.vnfs[vnfs], chains.first_vnf_is_source)._replace(**own)
+
+
+def at_speeds(chains: Chains, speeds: Floats | float) -> Chains:
+    """As if all of each VNF's replicas ran on servers of one relative speed."""
+    vnfs = chains.vnfs.copy()
+    vnfs["rate"] *= speeds
+    return chains._replace(vnfs=vnfs)
 
 
 def instance_sizes(chains: Chains) -> Floats:

@@ -11,12 +11,23 @@ from vnfpp.errors import Faults
 from vnfpp.network.graph import to_units
 from vnfpp.problem.rules.registry import RULES
 from vnfpp.problem.rules.rule import Rule, Scope
-from vnfpp.problem.services.schema import NEWEST_VERSION, VERSION_WITH_RULES, ServicesDocument
+from vnfpp.problem.services.schema import (
+    NONE,
+    VERSION_WITH_BALANCING,
+    VERSION_WITH_RULES,
+    VERSION_WITH_UNITS,
+    ServicesDocument,
+)
 from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.units.quantities import BARE, unit_of
 from vnfpp.units.resources import as_entry, clash, held_as
 
 EndNames = tuple[tuple[str, ...], tuple[str, ...]]  # of the ingress and of the egress
+
+
+def is_none(names: tuple[str, ...]) -> bool:
+    """Whether an end says that traffic starts or ends in a VNF."""
+    return len(names) == 1 and names[0].lower() == NONE
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +43,7 @@ class Requirements:
     packet_size: Floats  # in bytes, or 0 where there is none
     ends: tuple[EndNames, ...]
     survive: tuple[tuple[str, ...], ...]
-    network_utilisation: float = np.inf  # the most for every switch and link. Only a flag sets it
+    network_utilisation: float = np.inf  # the most for every switch and link. Only a flag or a default sets it
 
     @classmethod
     def none(cls, sizes: Ints, services: int) -> Self:
@@ -125,9 +136,11 @@ class Requirements:
     @property
     def format_version(self) -> int:
         """The lowest that can hold them."""
+        if any(is_none(names) for own in self.ends for names in own):
+            return VERSION_WITH_BALANCING
         several_gateways = any(len(names) > 1 for own in self.ends for names in own)
         if several_gateways or any(self.resource_units) or self.packet_size.any() or self.has_percentiles:
-            return NEWEST_VERSION
+            return VERSION_WITH_UNITS
         plain_sizes = self.resources == ("capacity",) and self.sizes.all()
         if plain_sizes and not self.rules_in_use and not any(map(self.service_entry, range(len(self.ends)))):
             return 1

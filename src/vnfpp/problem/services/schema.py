@@ -1,9 +1,18 @@
 """The services file: its keys, their types and their defaults. Rules bring their own keys."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, create_model, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationError,
+    WrapValidator,
+    create_model,
+    model_validator,
+)
 
 from vnfpp.limits import MAX_CHAIN_LENGTH, UNITS
 from vnfpp.problem.normalisation import PAPER, Normalisation, like_the_paper
@@ -37,8 +46,11 @@ from vnfpp.validation import (
     with_plain_keys,
 )
 
-# A file bears the lowest version that can hold it. The last added `generated`, units, gateways, bursts and more rules.
-VERSION_WITH_RULES, NEWEST_VERSION = 2, 3
+# A file bears the lowest version that can hold it. Units came with `generated`, gateways, bursts and more rules, and
+# `balancing` with `polling` and the word `none`.
+VERSION_WITH_RULES, VERSION_WITH_UNITS, VERSION_WITH_BALANCING = 2, 3, 4
+ALIGNED, INDEPENDENT = "aligned", "independent"
+NONE = "none"  # in the place of a limit or an end, where a default would otherwise hold
 _LARGEST_PACKET = 10**9  # bytes
 _LARGEST_BURST, _MOST_SCALE = 10**6, 10**6  # more is a slip, and would cost the formulas their digits
 
@@ -102,13 +114,24 @@ def _size(given: Any) -> Size:
     return amounts
 
 
+def _or_none(value: Any, check: Callable[[Any], float]) -> float:
+    return math.inf if isinstance(value, str) and value.strip().lower() == NONE else check(value)
+
+
+def _balancing(value: Any) -> str:
+    if (word := str(value).strip().lower()) not in (ALIGNED, INDEPENDENT):
+        raise ValueError(f"{value!r:.60} is not valid. Give {INDEPENDENT} or {ALIGNED}.")
+    return word
+
+
 def _unread_workload(_: Any) -> None:
     raise ValueError("Services.from_dict reads no workload. Use load_services.")
 
 
 _Traffic = Annotated[Rate, measured(RATE)]
 _Time = Annotated[float, Field(gt=0), measured(TIME)]
-_Share = Annotated[float, Field(gt=0, le=1), measured(SHARE)]
+_Share = Annotated[float, Field(gt=0, le=1), measured(SHARE), WrapValidator(_or_none)]
+_Balancing = Annotated[str, PlainValidator(_balancing)]
 _End = Annotated[tuple[str, ...], PlainValidator(_nodes)]
 
 
@@ -120,6 +143,7 @@ class VnfEntry(Strict):
     queue: Queue = DEFAULTS.workload.vnf_queue
     delay: Annotated[float, Field(ge=0), measured(TIME)] = 0.0
     max_utilisation: _Share | None = None
+    polling: bool | None = None
     image: Annotated[str, Field(pattern=r"^\S+$")] | None = None
     # `load_services` turns a workload into a size, rules, and the Deployment that an export copies.
     workload: Annotated[None, BeforeValidator(_unread_workload)] = None
@@ -131,12 +155,13 @@ class VnfEntry(Strict):
         return {"deployment": self.deployment} if self.deployment else {"image": self.image} if self.image else {}
 
 
-class Limits(Strict):
-    """Those for which a flag can give a default."""
+class Flagged(Strict):
+    """The keys for which a flag can give a default."""
 
     max_latency: _Time | None = None
     max_loss: _Share | None = None
     max_utilisation: _Share | None = None
+    balancing: _Balancing | None = None
 
 
 class Scale(Strict):
@@ -144,7 +169,7 @@ class Scale(Strict):
 
 
 @_with_rules("service")
-class ServiceEntry(Limits):
+class ServiceEntry(Flagged):
     name: Annotated[str, Field(min_length=1)]
     rate: _Traffic
     packet_size: Annotated[float, Field(ge=1, le=_LARGEST_PACKET), measured(PACKET_SIZE)] | None = None
@@ -205,8 +230,9 @@ class Generated(Strict):
 
 @_with_rules("file")
 class ServicesDocument(Strict):
-    format_version: Annotated[int, Field(ge=1, le=NEWEST_VERSION)] = 1
+    format_version: Annotated[int, Field(ge=1, le=VERSION_WITH_BALANCING)] = 1
     first_vnf_is_source: bool = False
+    balancing: _Balancing | None = None
     generated: Generated | None = None
     services: Annotated[list[ServiceEntry], Field(min_length=1)]
 

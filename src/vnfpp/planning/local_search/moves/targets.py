@@ -2,7 +2,13 @@
 
 from vnfpp.models.incremental import NOW
 from vnfpp.models.workspace import Workspace
-from vnfpp.planning.local_search.state import NONE, SearchState, rack_servers, random_active_server, service_of_slot
+from vnfpp.planning.local_search.state import (
+    NONE,
+    SearchState,
+    is_in_trouble,
+    rack_servers,
+    random_active_server,
+)
 from vnfpp.runtime.arrays import wide
 from vnfpp.runtime.jit import inline, subroutine
 from vnfpp.runtime.rng import Stream, below, chance, coin, less_same_or_more, uniform
@@ -14,8 +20,7 @@ _OPEN_CHANCE_NEEDED = 0.3  # unless limits are missed, or servers are overfull
 @inline
 def open_chance(state: SearchState, slot: int, may_overfill: bool) -> float:
     """How often to try a server that is off."""
-    violated = state.services[NOW, service_of_slot(state, slot)].violation > 0
-    return _OPEN_CHANCE_NEEDED if may_overfill or violated else _OPEN_CHANCE
+    return _OPEN_CHANCE_NEEDED if may_overfill or is_in_trouble(state, slot) else _OPEN_CHANCE
 
 
 @subroutine
@@ -33,7 +38,7 @@ def choose_target(work: Workspace, state: SearchState, slot: int, opening: float
     if draw < 0.15:  # which takes the leg off the network
         return beside
     if draw < 0.55:  # where most packing gains are
-        is_quiet = vnf.log_idle > -0.4  # idle for two thirds of the time
+        is_quiet = vnf.log_idle > -0.4 and not work.stations[anywhere].cores  # idle for two thirds of the time
         return _quieter_server(work, state, anywhere, rng) if is_quiet else anywhere
     servers = rack_servers(state, _rack_near(state, vnf.service, beside, draw, rng))
     for _ in range(6):
@@ -76,10 +81,10 @@ def _neighbours_server(work: Workspace, state: SearchState, slot: int, rng: Stre
 
 @inline
 def _quieter_server(work: Workspace, state: SearchState, server: int, rng: Stream) -> int:
-    """A server is idle only while all its replicas are, so quiet ones belong together."""
+    """Where a server is idle only while all its replicas are, quiet ones belong together."""
     for _ in range(below(rng, 4)):
         rival = random_active_server(state, rng)
-        if work.sums.stations[NOW, rival].log_idle > work.sums.stations[NOW, server].log_idle:
+        if work.sums.stations[NOW, rival].activity > work.sums.stations[NOW, server].activity:
             server = rival
     return server
 
