@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import Phase, settings
+from support.planted import problem_of  # noqa: F401  # for the tests
 from typer.testing import CliRunner
 
 import vnfpp
@@ -137,5 +138,23 @@ def real_site(seed, rules=True):
     return graph, document, replicas
 
 
-def problem_of(graph, document):
-    return vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document))
+def live_site(seed):
+    """`real_site`, with servers of several speeds and sizes, VNFs that poll, both balancings, and less stated."""
+    graph, document, replicas = real_site(seed)
+    rng = np.random.default_rng([seed, 2])
+    for _, data in graph.nodes(data=True):
+        if rng.random() < 0.3:
+            del data["queue"]
+        if data["role"] == "server":
+            data |= {"relative_speed": float(rng.choice([0.6, 1, 1, 1.25])), "cpu": int(rng.choice([45, 99]))}
+    for service in document["services"]:
+        service |= [{}, {}, {"balancing": "aligned"}][rng.integers(3)]
+        for side in ("ingress", "egress"):
+            if rng.random() < 0.6:
+                service.pop(side, None)
+                service |= {side: "none"} if rng.random() < 0.3 else {}
+        for vnf in service["vnfs"]:
+            vnf["size"]["cpu"] = int(rng.integers(4))
+            vnf |= [{}, {}, {"polling": True}, {"max_utilisation": "none"}][rng.integers(4)]
+        replicas[service["name"]] = [stage[:4] for stage in replicas[service["name"]]]
+    return graph, document, replicas

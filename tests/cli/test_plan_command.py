@@ -65,8 +65,7 @@ def test_names_stay_text_in_a_plan(write, tmp_path):
     said = invoke(
         "plan",
         network,
-        "--servers",
-        "all",
+        *("--servers", "all", "--defaults", "paper"),
         "--services",
         services,
         "--max-latency",

@@ -227,7 +227,7 @@ def test_a_column_has_its_unit_in_any_form(header, write):
 
 def test_yaml_and_flags_take_grouped_digits_and_units(write):
     services = vnfpp.load_services(write("s.yaml", "- {name: a, rate: 1,000,000, vnfs: [{size: 1, rate: 1 800 000}]}"))
-    (service,) = services.with_limits("2ms", "0.1 %").to_dict()["services"]
+    (service,) = services.filled_in(max_latency="2ms", max_loss="0.1 %").to_dict()["services"]
     assert [service[key] for key in ("rate", "max_latency", "max_loss")] == [1e6, 2e-3, 1e-3]
     assert service["vnfs"][0]["rate"] == 1.8e6
 
@@ -242,7 +242,7 @@ def test_a_saved_problem_keeps_its_units_and_rules(write, tmp_path):
     for folder in ("instance", "result"):
         again = vnfpp.load_instance(tmp_path / folder)
         assert (again.network.fingerprint, again.resource_units) == (network.fingerprint, ["B"])
-        assert again.services.to_dict() == problem.services.to_dict()
+        assert again.services.to_dict() == problem.services.with_queues(20).to_dict()
         assert json.loads((tmp_path / folder / "services.json").read_text())["format_version"] == 3
 
 

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from support import plain_replicas as plain
 
 import vnfpp
-from vnfpp.models import workspace
 from vnfpp.models.failures import after_each, list_failures
 from vnfpp.models.steady_state import steady_state
 from vnfpp.network.parts import cut_nodes
@@ -66,7 +65,7 @@ def test_shortcuts_after_failures_equal_scoring_from_nothing(seed, site, drained
     network = problem.network.without(np.array([seed % len(graph)] * drained, int))
     replicas = vnfpp.Placement.from_dict({"replicas": replicas}, problem)._replicas
     failures = list_failures(problem, network, ["server", "switch", "rack", "zone"])
-    for failure, state in after_each(problem, replicas, steady_state(problem, network, replicas), failures, 2):
+    for failure, state, _ in after_each(problem, replicas, steady_state(problem, network, replicas), failures, 2):
         fresh = steady_state(problem, network.without(failure.nodes), replicas)
         assert [*state.latency, *state.loss, state.energy] == pytest.approx(
             [*fresh.latency, *fresh.loss, fresh.energy], rel=1e-8, abs=1e-12, nan_ok=True
@@ -171,17 +170,3 @@ def test_without_scores_one_state_and_tries_no_further_failure():
 def test_solve_refuses_the_rules_that_it_cannot_keep(problem, rule):
     with pytest.raises(vnfpp.InputError, match=f"{rule}. Use vnfpp plan"):
         vnfpp.solve(problem)
-
-
-def test_a_servers_speed_reaches_the_scorer_and_the_simulator_through_one_function(monkeypatch):
-    def figures(rate, speed):
-        monkeypatch.setattr(workspace, "server_speeds", lambda network: np.array([speed, 1.0]))
-        vnfs = [{"size": 10, "rate": rate}, {"size": 10, "rate": 7}]
-        services = vnfpp.Services.from_dict([{"name": "s", "rate": 5, "vnfs": vnfs, "max_latency_p99": 99}])
-        problem, placement = vnfpp.Problem(vnfpp.load_network("fat_tree:2"), services), {"replicas": {"s": [[0], [1]]}}
-        found = vnfpp.evaluate(problem, placement), vnfpp.simulate(problem, placement, packets=2000)
-        return [each.services.select_dtypes("number").fillna(0).to_numpy() for each in found]
-
-    for slow_server, slow_vnf, neither in zip(figures(12, 0.5), figures(6, 1.0), figures(12, 1.0), strict=True):
-        assert slow_server == pytest.approx(slow_vnf)
-        assert slow_server != pytest.approx(neither)

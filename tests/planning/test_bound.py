@@ -20,11 +20,18 @@ def bound_of(problem):
     return lower_bound(instance, require_possible(instance))
 
 
-@pytest.mark.parametrize(("make", "usual_share"), [(fleets.tiny_on_any_graph, 0.75), (fleets.tiny_real_site, 0.7)])
-def test_on_any_graph_the_bound_is_true_and_near_the_optimum_and_no_proof_is_wrong(make, usual_share):
+@pytest.mark.parametrize(
+    ("make", "defaults", "usual_share"),
+    [
+        (fleets.tiny_on_any_graph, "paper", 0.75),
+        (fleets.tiny_real_site, "paper", 0.7),
+        (fleets.tiny_live_site, "site", 0.7),
+    ],
+)
+def test_on_any_graph_the_bound_is_true_and_near_the_optimum_and_no_proof_is_wrong(make, defaults, usual_share):
     shares = []
     for seed in range(80):
-        problem = problem_of(*make(seed))
+        problem = problem_of(*make(seed), defaults)
         if (best := least_energy(problem)) < math.inf:
             shares.append(bound_of(problem) / best)
     assert len(shares) > 30
@@ -87,7 +94,8 @@ def test_the_bound_counts(uplink, services, least):
     problem = problem_of(leaf_spine(uplink), services)
     plan = vnfpp.plan(problem, effort=0.03)
     assert (plan.lower_bound, plan.energy) == pytest.approx((least, least), rel=1e-5)
-    assert f"Energy {least:,}, the best possible:" in plan.summary
+    assert f"an energy of {least:,};" in plan.summary
+    assert "Its energy is the best possible." in plan.summary
 
 
 def test_a_chain_that_is_confined_in_part_need_not_be_made_of_copies_to_survive_a_server():

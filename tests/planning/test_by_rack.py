@@ -49,7 +49,7 @@ def annealed(site, context, start, steps):
 def sites_of(problem):
     context = Context(problem, problem.network)
     inputs = SearchInputs(context, find_minimum(context), context.zones)
-    selection = select_servers(context, inputs.minimum.replicas)
+    selection = select_servers(inputs, inputs.minimum.replicas, 1.0)
     ways = ways_to_group(inputs, selection, Size(context, 100))
     return inputs, selection, [make_site(inputs, selection, racks) for racks in ways]
 

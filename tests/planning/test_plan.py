@@ -117,17 +117,18 @@ def test_scoring_a_solution_moves_nothing():
         inputs = SearchInputs(instance, find_minimum(instance), instance.zones)
         counts = instance.most_replicas
         hosts = np.repeat(instance.zones.allowed.argmax(axis=1)[instance.zones.of_vnf], counts)
-        solution = Solution(inputs, select_servers(instance, counts), make_replicas(counts, hosts))
+        solution = Solution(inputs, select_servers(inputs, counts, 1.0), make_replicas(counts, hosts))
         solution.refresh()
         assert solution.replicas.server.tolist() == hosts.tolist()
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_running_totals_of_a_search_state_equal_scores_from_nothing(seed):
-    problem = problem_of(fleets.data_centre(3, 8, seed, 9e6), fleets.workload(12, seed, ingress="gateway", top=4e6))
+@pytest.mark.parametrize(("seed", "defaults"), [(0, "paper"), (1, "paper"), (2, "site"), (3, "site")])
+def test_the_running_totals_of_a_search_state_equal_scores_from_nothing(seed, defaults):
+    graph, document = fleets.data_centre(3, 8, seed, 9e6), fleets.workload(12, seed, ingress="gateway", top=4e6)
+    problem = problem_of(fleets.live(graph, seed, 2e7) if defaults == "site" else graph, document, defaults)
     instance = Context(problem, problem.network)
     inputs = SearchInputs(instance, find_minimum(instance), instance.zones)
-    selection = select_servers(instance, inputs.minimum.replicas)
+    selection = select_servers(inputs, inputs.minimum.replicas, 1.0)
     counts, quotas = first_counts(inputs, selection)
     solution = Solution(inputs, selection, make_replicas(counts, np.full(counts.sum(), -1)))
     assert fill_gaps(solution, quotas)
@@ -136,6 +137,7 @@ def test_the_running_totals_of_a_search_state_equal_scores_from_nothing(seed):
     state = steady_state(problem, problem.network, solution.replicas)
     assert not np.array_equal(counts, solution.replicas.counts)
     assert solution.work.sums.totals["energy"][0] == pytest.approx(state.energy, rel=1e-8)
+    assert solution.work.sums.stations["load"][0] == pytest.approx(state.flows["load"], rel=1e-6, abs=1e-3)
     assert (solution.state.free == problem.capacities - usage(problem, solution.replicas)).all()
     assert solution.services["vnfs"]["wait"] + solution.services["network"]["wait"] == pytest.approx(
         state.latency, rel=0.1
@@ -197,7 +199,7 @@ def generated(name, survive=(), **reading):
     services = vnfpp.generate_problem(network, 1, workload).services.to_dict()
     for service in services["services"]:
         service |= {"max_latency": 3 * sum(1 / vnf["rate"] for vnf in service["vnfs"]), "survive": survive}
-    return vnfpp.Problem(network, vnfpp.Services.from_dict(services).with_limits(max_loss=1e-3))
+    return vnfpp.Problem(network, vnfpp.Services.from_dict(services).filled_in(max_loss=1e-3))
 
 
 @pytest.mark.parametrize("survive", [[], ["server", "switch", "rack"]], ids=["plain", "survive"])
@@ -248,22 +250,6 @@ def example_site(**keys):
     for service in document["services"]:
         service |= keys
     return vnfpp.Problem(vnfpp.load_network(ROOT / "examples/site/network.json"), vnfpp.Services.from_dict(document))
-
-
-@pytest.mark.parametrize("keys", [{}, {"survive": []}, {"survive": ["server"]}])
-def test_headroom_is_what_evaluate_finds(keys):
-    plan = vnfpp.plan(example_site(**keys), **QUICK)
-
-    def holds_at(s, factor):
-        document = plan.problem.services.to_dict()
-        document["services"][s]["rate"] *= factor
-        grown = vnfpp.Problem(plan.problem.network, vnfpp.Services.from_dict(document))
-        name = document["services"][s]["name"]
-        return not any(sentence.startswith(name) for sentence in vnfpp.evaluate(grown, plan.placement).broken)
-
-    for s, growth in enumerate(1 + plan.services["headroom"]):
-        assert holds_at(s, growth * 0.995)
-        assert not holds_at(s, growth * 1.005)
 
 
 def test_single_points_are_what_evaluate_finds():

@@ -88,7 +88,8 @@ def test_the_command_names_the_purchases_in_their_currency(header, costs, shown,
     network, services = shop(write, 2, header, costs)
     said = invoke("plan", network, "--services", services, "--minimise", "cost", "--out", tmp_path / "out")
     record = json.loads((tmp_path / "out/plan.json").read_text())
-    assert said.startswith(f"Cost {shown}, the best possible: buy 1 server.")
+    assert f"buys 1 server and costs {shown};" in said
+    assert "Its cost is the best possible." in said
     assert (record["cost"], record["to_buy"], record["cost_lower_bound"]) == (900, ["small"], pytest.approx(900, 1e-5))
     assert f"small ({shown})" in (tmp_path / "out/report.html").read_text()
 
@@ -113,9 +114,10 @@ def test_a_price_that_would_not_count_is_refused_or_named(write, caplog):
 def test_the_manuals_example_buys_what_its_growth_needs(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     words = re.findall(r"^vnfpp (plan .*) --out", (ROOT / "docs/traffic.md").read_text(), re.MULTILINE)[0].split()
-    assert "buy nothing" in invoke(*words, "--scale", 1, "--effort", 0.2, "--out", tmp_path / "today")
+    assert "buys nothing" in invoke(*words, "--scale", 1, "--effort", 0.2, "--out", tmp_path / "today")
     assert re.match(
-        r"Cost [\d,]+ EUR, .*: buy \d servers?\.", invoke(*words, "--effort", 0.2, "--out", tmp_path / "then")
+        r"The plan .* buys \d servers? and costs [\d,]+ EUR;",
+        invoke(*words, "--effort", 0.2, "--out", tmp_path / "then"),
     )
 
 

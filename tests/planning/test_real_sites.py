@@ -23,11 +23,11 @@ SITE += ("--services", EXAMPLE / "services.yaml")
 def test_the_example_is_planned_reported_and_exported_in_its_own_units_and_names(tmp_path):
     said = invoke("plan", *SITE, "--out", tmp_path, "--effort", 0.2)
     record, page = json.loads((tmp_path / "plan.json").read_text()), (tmp_path / "report.html").read_text()
-    assert said.startswith(f"Power {record['energy'] / 1000:.3g} kW, within")
+    assert said.startswith(f"The plan uses {record['servers_on']} of 60 servers and {record['energy'] / 1000:.3g} kW;")
     assert [text in page for text in ("µs of 2 ms", "% of 0.01%", " Gbit/s</span>", "/496 GiB")] == [True] * 4
     for default in (
         "No rate stated for 60 servers and 16 switches: they never queue",
-        "No queue stated for 148 links: each holds 280",
+        "No queue stated for 148 links: each holds 1,024",
     ):
         assert [default in text for text in (said, page, str(record["defaults"]))] == [True] * 3
 

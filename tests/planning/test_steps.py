@@ -108,7 +108,7 @@ def test_evaluate_matches_names_too(caplog):
 def test_a_placement_of_format_2_is_taken_as_what_is_running():
     running = json.loads((ROOT / "tests/data/format-2/plan/placement.json").read_text())
     assert "vnfs" not in running
-    assert vnfpp.plan(example_site(), previous=running, **QUICK).starts == 0
+    assert vnfpp.plan(example_site(), previous=running, defaults="paper", **QUICK).starts == 0
 
 
 def test_an_empty_server_is_used_before_a_service_goes_down():

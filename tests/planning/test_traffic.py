@@ -14,6 +14,8 @@ from support.planted import planted
 
 import vnfpp
 from vnfpp import InputError
+from vnfpp.problem.defaults import PAPER
+from vnfpp.problem.in_force import in_force
 
 QUICK = {"effort": 0.1}
 
@@ -32,7 +34,7 @@ def test_tiny_problems_get_their_best_plan_and_a_true_bound():
     solved = 0
     for seed in range(16):
         problem = problem_of(*fleets.tiny_with_bursts(seed))
-        problem = problem.with_limits_of(problem.services.with_limits(max_utilisation=0.7 if seed % 3 == 0 else None))
+        problem = in_force(problem, PAPER, max_utilisation=0.7 if seed % 3 == 0 else None)
         if (best := least_energy(problem)) == math.inf:
             with pytest.raises(vnfpp.NoPlan):
                 vnfpp.plan(problem, effort=0.01)

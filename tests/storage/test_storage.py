@@ -84,7 +84,7 @@ def test_files_of_format_2_open_whole():
     stored = ROOT / "tests/data/format-2"
     problem = vnfpp.Problem(read_network(stored / "network.parquet"), vnfpp.load_services(stored / "services.json"))
     record = json.loads((stored / "plan/plan.json").read_text())
-    found = vnfpp.evaluate(problem, vnfpp.load_placement(stored / "plan/placement.json", problem))
+    found = vnfpp.evaluate(problem, vnfpp.load_placement(stored / "plan/placement.json", problem), defaults="paper")
     assert (record["format_version"], found.within_limits) == (2, True)
     assert found.energy == pytest.approx(record["energy"], rel=1e-9)
     assert problem.services.to_dict() == json.loads((stored / "services.json").read_text())
@@ -100,7 +100,7 @@ def test_files_of_format_3_open_whole():
     stored = ROOT / "tests/data/format-3"
     problem = vnfpp.load_instance(stored / "instance")
     record = json.loads((stored / "plan/plan.json").read_text())
-    found = vnfpp.evaluate(problem, vnfpp.load_placement(stored / "plan/placement.json", problem))
+    found = vnfpp.evaluate(problem, vnfpp.load_placement(stored / "plan/placement.json", problem), defaults="paper")
     assert found.within_limits
     assert found.energy == pytest.approx(record["energy"], rel=1e-9)
     services = json.loads((stored / "instance/services.json").read_text())

@@ -57,6 +57,20 @@ def data_centre(racks, per_rack, seed=0, uplink=None, one_resource=False):
     return graph
 
 
+def live(graph, seed, nic=None):
+    """The same network, in which each kind of server has a speed of its own, and each server's link perhaps a rate."""
+    speeds = dict(
+        zip([kind[0] for kind in SERVERS], np.random.default_rng(seed).permutation([0.6, 1, 1, 1.25]), strict=True)
+    )
+    graph = graph.copy()
+    for node, data in graph.nodes(data=True):
+        if data["role"] == "server":
+            data["relative_speed"] = float(speeds[data["cpu"]])
+            for link in graph[node].values() if nic else ():
+                link["rate"] = nic
+    return graph
+
+
 def workload(count, seed=0, decades=3.5, one_resource=False, top=1.5e7, **keys):
     """Most services are small, and one in twenty is within a factor of five of the `top` rate."""
     rng, services = np.random.default_rng(seed), []
@@ -198,3 +212,20 @@ def fleet(racks: int, per_rack: int, services: int, seed: int, top: float = 1.5e
     for service in document["services"]:
         service["max_loss"] = 1e-7
     return data_centre(racks, per_rack, seed, one_resource=True), document
+
+
+def tiny_live_site(seed):
+    """`tiny_on_any_graph`, with servers of several speeds, VNFs that poll, and a site's defaults for the rest."""
+    rng, (graph, document) = np.random.default_rng([seed, 5]), tiny_on_any_graph(seed)
+    for node in [node for node in graph if node.startswith("h")]:
+        graph.nodes[node]["relative_speed"] = float(rng.choice([0.7, 1, 1.5]))
+        for link in graph[node].values() if seed % 2 else ():
+            link["rate"] = 200.0
+    for link in graph.edges.values():
+        link |= {"rate": 200.0} if "rate" in link else {}  # the enumeration knows no limit on the network
+    for service in document["services"]:
+        for vnf in service["vnfs"]:
+            vnf["polling"] = bool(rng.random() < 0.3)
+    for _, data in graph.nodes(data=True):
+        data["rate"] = 400.0
+    return graph, document

@@ -65,7 +65,7 @@ def _shrink_servers(graph, services, replicas, spare):
 
 def _fit_limits(service, graph, replicas, scores_without, slack, rng):
     """It must survive one kind of failure, if there is any that never takes it down."""
-    name, ends = service["name"], [{*own} for side in ("ingress", "egress") if (own := plain.gateways(service, side))]
+    name, ends = service["name"], plain.named_ends(service)
     scores, service["survive"] = [scores_without(frozenset())[name]], []
     for kind in rng.permutation(["server", "switch", "rack", "zone"]).tolist():
         failures = [gone for gone in plain.failures(graph, kind) if not any(own <= gone for own in ends)]

@@ -1,5 +1,6 @@
 """Slow and obvious versions of replicas, links, rules and failures, on a networkx graph and plain dictionaries."""
 
+import copy
 import itertools
 import math
 from collections import Counter, defaultdict
@@ -17,9 +18,38 @@ def slices(stages):
     return [(float(b - a), [int(a * len(stage)) for stage in stages]) for a, b in itertools.pairwise(cuts)]
 
 
+def every_path(stages):
+    """The same under independent balancing."""
+    return [(1 / math.prod(map(len, stages)), path) for path in itertools.product(*(range(len(own)) for own in stages))]
+
+
+def as_site(graph, document):
+    """Copies in which a site's defaults are written out."""
+    graph, document = graph.copy(), copy.deepcopy(document) | {"power_by_cores": True, "network_utilisation": 0.8}
+    servers = {node for node, role in graph.nodes(data="role") if role == "server"}
+    switches = sorted({other for server in servers for other in graph[server]} - servers)
+    has_rates = any("rate" in link for *_, link in graph.edges(servers, data=True))
+    for data in (*graph.nodes.values(), *graph.edges.values()):
+        data.setdefault("queue", 1024)
+    for service in document["services"]:
+        service |= {"max_loss": 0.001, "balancing": document.get("balancing", "independent")} | service
+        for side in ("ingress", "egress")[bool(document.get("first_vnf_is_source")) :]:
+            if side not in service and has_rates and switches:
+                service |= {side: switches, f"default {side}": True}
+        for vnf in service["vnfs"]:
+            polls = any(amount for resource, amount in vnf["size"].items() if "huge" in resource)
+            vnf |= {"queue": 1024, "polling": polls, "max_utilisation": service.get("max_utilisation", 0.8)} | vnf
+    return graph, document
+
+
 def gateways(service, side):
-    given = service.get(side, [])
-    return given if isinstance(given, list) else [given]
+    given = service.get(side, "none")
+    return given if isinstance(given, list) else [] if given == "none" else [given]
+
+
+def named_ends(service):
+    sides = [side for side in ("ingress", "egress") if f"default {side}" not in service]
+    return [{*own} for side in sides if (own := gateways(service, side))]
 
 
 def alive(graph, service, stages):
@@ -51,7 +81,7 @@ def journeys(graph, document, replicas):
                 for path, share in paths(graph, a, b)]  # fmt: skip
 
     def outer_leg(service, side, server):
-        ends = nearest(graph, gateways(service, side), server) if side in service else []
+        ends = nearest(graph, gateways(service, side), server)
         legs = [leg(end, server) if side == "ingress" else leg(server, end) for end in ends]
         return [[(path, share / len(ends)) for own in legs for path, share in own]] if ends else []
 
@@ -60,13 +90,15 @@ def journeys(graph, document, replicas):
         queues[u, v] = (data.get("rate"), data.get("queue", graph.nodes[u]["queue"]), data.get("delay", 0), None)
     for service in document["services"]:
         stages = alive(graph, service, replicas.get(service["name"], []))
-        for share, chosen in slices(stages) if stages else ():
+        split = every_path if service.get("balancing") == "independent" else slices
+        for share, chosen in split(stages) if stages else ():
             steps, at = outer_leg(service, "ingress", stages[0][chosen[0]]), None
             for j, (vnf, i) in enumerate(zip(service["vnfs"], chosen, strict=True)):
                 steps += [leg(at, stages[j][i])] if at else []
                 at = stages[j][i]
                 if j or not document.get("first_vnf_is_source"):
-                    queues[service["name"], j, i] = (vnf["rate"], vnf.get("queue", 20), 0, at)
+                    rate = vnf["rate"] * graph.nodes[at].get("relative_speed", 1)
+                    queues[service["name"], j, i] = (rate, vnf.get("queue", 20), 0, at)
                     steps.append([([(service["name"], j, i)], 1.0)])
             ways.append((service, share, steps + outer_leg(service, "egress", at)))
     return queues, ways
@@ -78,7 +110,7 @@ def score(graph, document, replicas, without=()):
 
 
 def settle(graph, document, replicas, formulas):
-    """Also returns the arrivals at each queue. `formulas` gives a queue's wait, loss and busy share."""
+    """Also returns each queue's arrivals and utilisation. `formulas` gives a queue's wait, loss and busy share."""
     queues, ways = journeys(graph, document, replicas)
     bursts = {service["name"]: [service["burst"]] for service in document["services"] if "burst" in service}
 
@@ -117,15 +149,27 @@ def settle(graph, document, replicas, formulas):
             break
         step = 1 if attempt < 12 else 0.3  # only congestion needs damping
         arrivals = {q: (1 - step) * rate + step * thinned[q] for q, rate in arrivals.items()}
-    latency, idle = defaultdict(float), defaultdict(lambda: 1.0)
+    latency, idle, busy_cores = defaultdict(float), defaultdict(lambda: 1.0), defaultdict(float)
     for service, weight, steps in ways:
         for path, share in itertools.chain(*steps):
             latency[service["name"]] += weight * share * sum(state[q][0] + queues[q][2] for q in path)
     for q in (q for q in state if queues[q][3]):
-        idle[queues[q][3]] *= 1 - state[q][2]
+        vnf = _vnf_of(document, q)
+        busy = 1 if vnf.get("polling") else state[q][2]
+        idle[queues[q][3]] *= 1 - busy
+        busy_cores[queues[q][3]] += busy * (vnf.get("size", {}).get("cpu") or 1)
+    for node in [node for node in idle if document.get("power_by_cores") and graph.nodes[node].get("cpu")]:
+        idle[node] = max(1 - busy_cores[node] / graph.nodes[node]["cpu"], 0)
     energy = sum(graph.nodes[n]["busy_power"] * (1 - x) + graph.nodes[n]["idle_power"] * x for n, x in idle.items())
     energy += sum(own["idle_power"] for n, own in graph.nodes(data=True) if own.get("always_on") and n not in idle)
-    return energy, {name: (latency[name], 1 - share) for name, share in delivered.items()}, arrivals
+    utilisation = {q: rate / hardware(q)[0] for q, rate in arrivals.items() if queues[q][0]}
+    return energy, {name: (latency[name], 1 - share) for name, share in delivered.items()}, arrivals, utilisation
+
+
+def _vnf_of(document, q):
+    """Empty for the queue of a node or a link."""
+    is_replica = isinstance(q, tuple) and len(q) == 3
+    return next(own for own in document["services"] if own["name"] == q[0])["vnfs"][q[1]] if is_replica else {}
 
 
 def failures(graph, kind):
@@ -176,23 +220,30 @@ def keeps_rules(graph, document, replicas):
     )
 
 
-def inside(service, scores):
-    latency, loss = scores.get(service["name"], (None, None))
-    return loss is not None and latency <= service.get("max_latency", math.inf) and loss <= service.get("max_loss", 1)
+def missing_limits(graph, document, replicas, without):
+    """The names of the services that do, and "the network" if a switch or link is above its limit."""
+    _, scores, _, utilisation = settle(graph.subgraph(set(graph) - set(without)).copy(), document, replicas, queue)
+    names = set()
+    for service in document["services"]:
+        latency, loss = scores.get(service["name"], (None, None))
+        if loss is None or latency > service.get("max_latency", math.inf) or loss > service.get("max_loss", 1):
+            names.add(service["name"])
+    for q, own in utilisation.items():
+        vnf = _vnf_of(document, q)
+        limit = vnf.get("max_utilisation", "none") if vnf else document.get("network_utilisation", "none")
+        if limit != "none" and own > limit * (1 + 1e-9):
+            names.add(q[0] if vnf else "the network")
+    return names
 
 
 def failing(graph, document, replicas, without=()):
-    """The names of the services that miss a limit, now or after a failure that they must survive."""
-    services, scores = document["services"], score(graph, document, replicas, without)[1]
-    names = {service["name"] for service in services if not inside(service, scores)}
+    """Those that miss a limit, now or after a failure that they must survive."""
+    services, names = document["services"], missing_limits(graph, document, replicas, without)
     for kind in {kind for service in services for kind in service.get("survive", ())}:
-        for gone in failures(graph, kind):
-            scores = score(graph, document, replicas, {*gone, *without})[1]
-            for service in services:
-                ends = [{*own} for side in ("ingress", "egress") if (own := gateways(service, side))]
-                counts = kind in service.get("survive", ()) and not any(own <= {*gone, *without} for own in ends)
-                if counts and not inside(service, scores):
-                    names.add(service["name"])
+        for gone in ({*own, *without} for own in failures(graph, kind)):
+            asking = [own for own in services if kind in own.get("survive", ())]
+            counts = {own["name"] for own in asking if not any(end <= gone for end in named_ends(own))}
+            names |= missing_limits(graph, document, replicas, gone) & {*counts, "the network"}
     return names
 
 

@@ -16,6 +16,8 @@ import vnfpp
 from support.fleets import SERVERS, VNFS
 from vnfpp.models.failures import after_each, askers, keeps_ends, list_failures
 from vnfpp.models.steady_state import SteadyState, steady_state
+from vnfpp.problem.defaults import BY_NAME
+from vnfpp.problem.in_force import in_force
 from vnfpp.problem.placement import resolve
 
 LIMITS_ABOVE = (1.03, 1.1, 1.25)  # the worst latency that the planted placement has
@@ -34,10 +36,11 @@ class Planted(NamedTuple):
     document: Json
     replicas: dict[str, list[list[str]]]
     energy: float
+    defaults: str
 
     @property
     def problem(self) -> vnfpp.Problem:
-        return problem_of(self.graph, self.document)
+        return problem_of(self.graph, self.document, self.defaults)
 
 
 class _Draft:
@@ -191,32 +194,37 @@ KINDS = {
 }
 
 
-def planted(kind: str, seed: int, bursts: bool = False) -> Planted:
+def planted(kind: str, seed: int, bursts: bool = False, defaults: str = "paper") -> Planted:
     """With `bursts`, the limits are on the 99th percentile and not on the mean."""
     rng = np.random.default_rng([list(KINDS).index(kind), seed])
     draft = KINDS[kind](rng)
     graph, document, placement = draft.graph, {"services": draft.services}, {"replicas": draft.replicas}
     if links := [link for link in graph.edges.values() if "rate" in link]:
-        states = [state for state, _ in _each_state(problem_of(graph, document), placement)]
+        states = [state for state, _ in _each_state(problem_of(graph, document, defaults), placement)]
         highest = max(state.loads[len(state.folded.nodes) :].max(initial=0) for state in states)
-        rate = float(rng.uniform(*LINKS_ABOVE) * highest)
+        rate = float(rng.uniform(*LINKS_ABOVE) * highest / min(BY_NAME[defaults].max_utilisation, 1))
         for link in links:
             link["rate"] = rate
     measure = "latency_p99" if bursts else "latency"
     for service in draft.services if bursts else ():
         service |= {"burst": int(rng.choice(BURSTS)), "max_latency_p99": _UNLIMITED}
-    states = _each_state(problem_of(graph, document), placement)
+    states = _each_state(problem_of(graph, document, defaults), placement)
     worst = np.max([np.where(counts, (getattr(state, measure), state.loss), 0) for state, counts in states], axis=0)
     limits = (rng.choice(LIMITS_ABOVE) * worst).T.tolist()
     for service, (latency, loss) in zip(draft.services, limits, strict=True):
         service |= {f"max_{measure}": latency, "max_loss": min(max(loss, MAX_LOSS), 1)}
-    result = vnfpp.evaluate(problem_of(graph, document), placement)
+    result = vnfpp.evaluate(problem_of(graph, document, defaults), placement)
     assert result.within_limits, result.broken[0]
-    return Planted(graph, document, draft.replicas, result.energy)
+    return Planted(graph, document, draft.replicas, result.energy, defaults)
 
 
-def problem_of(graph: nx.Graph, document: Json) -> vnfpp.Problem:
-    return vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document))
+def problem_of(graph: nx.Graph, document: Json, defaults: str = "paper") -> vnfpp.Problem:
+    """`plan`, `evaluate` and `simulate` keep to its defaults."""
+    return under(defaults, vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document)))
+
+
+def under(defaults: str, problem: vnfpp.Problem) -> vnfpp.Problem:
+    return in_force(problem, BY_NAME[defaults])
 
 
 def _each_state(problem: vnfpp.Problem, placement: Json) -> Iterator[tuple[SteadyState, np.ndarray]]:
@@ -224,5 +232,5 @@ def _each_state(problem: vnfpp.Problem, placement: Json) -> Iterator[tuple[Stead
     intact = steady_state(problem, problem.network, resolve(placement, problem)._replicas)
     yield intact, np.ones(len(problem.services), bool)
     failures = list_failures(problem, problem.network, problem.survived)
-    for failure, state in after_each(problem, intact.replicas, intact, failures, threads=1):
+    for failure, state, _ in after_each(problem, intact.replicas, intact, failures, threads=1):
         yield state, askers(problem)[failure.kind] & keeps_ends(problem, failure)

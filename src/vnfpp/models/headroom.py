@@ -13,7 +13,7 @@ from vnfpp.limits import UTILISATION_TOLERANCE
 from vnfpp.models.chain import follow_replicas
 from vnfpp.models.failures import Failure, after_each, askers, keeps_ends
 from vnfpp.models.legs import note_speeds, steps_of
-from vnfpp.models.limit_check import misses, overloads
+from vnfpp.models.limit_check import station_name
 from vnfpp.models.measures import MEASURES, Measures, limits_of, measure
 from vnfpp.models.mesh import batch_of_legs, count_batches
 from vnfpp.models.steady_state import SteadyState, SteadyStateSolver, steady_state
@@ -23,6 +23,7 @@ from vnfpp.models.workspace import Workspace
 from vnfpp.network.graph import Network
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.problem import Problem
+from vnfpp.problem.services.services import Services
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
 from vnfpp.runtime.jit import inline, kernel, subroutine
 
@@ -37,7 +38,7 @@ class Headroom(NamedTuple):
     services: Floats
     site: float
     worst_failure: str | None  # after which all rates together can grow least
-    gives_out: str  # a sentence on what misses its limit just beyond the site's factor. Empty if nothing does
+    gives_out: str  # what misses its limit just beyond the site's factor, in words. Empty if nothing does
 
 
 class _Way(NamedTuple):
@@ -87,15 +88,30 @@ def _in_state(solver: SteadyStateSolver, state: SteadyState, counts: Flags, ceil
 
 
 def _first_miss(problem: Problem, network: Network, replicas: Replicas, failure: Failure | None, factor: float) -> str:
-    when = f" when {failure} fails" if failure else ""
+    when = f", when {failure} fails" if failure else ""
     counts = askers(problem)[failure.kind] & keeps_ends(problem, failure) if failure else True
     for more in _JUST_BEYOND if factor < MOST_GROWTH else ():
         grown = problem.with_limits_of(problem.services.scaled(factor * more))
         state = steady_state(grown, network.without(failure.nodes) if failure else network, replicas)
+        if len(stations := state.overloaded_stations(grown.services)):
+            return station_name(state, int(stations[0])) + when
         strain = np.where(counts, state.strain(grown.services), 0)
-        if sentences := [*overloads(grown, state, when), *misses(grown, state, int(strain.argmax()), when)]:
-            return sentences[0]
+        if strain.max() > 1:
+            return _tightest_limit(grown.services, state, int(strain.argmax())) + when
     return ""
+
+
+def _tightest_limit(services: Services, state: SteadyState, service: int) -> str:
+    limits, name = limits_of(services.requirements)[service], services.names[service]
+    words = {"latency": "latency", "latency_p99": "99th percentile", "loss": "loss"}
+    strains = {
+        f"the {words[key]} of {name}": np.nan_to_num(getattr(state, key)[service] / limits[key]) for key in words
+    }
+    of_vnfs = np.where(services.owner == service, state.vnf_utilisation(services) / services.chains.max_utilisation, 0)
+    vnf = int(of_vnfs.argmax())
+    if of_vnfs[vnf] > max(strains.values()):
+        return f"the replica of {services.full_name(vnf)} on {state.network.label(state.busiest_server(vnf))}"
+    return max(strains, key=strains.__getitem__)
 
 
 @kernel

@@ -39,7 +39,7 @@ def check_limits(
     services, count = problem.services, len(problem.services)
     before = state.strain(services)
     broken = [sentence for s in np.flatnonzero(before > 1).tolist() for sentence in misses(problem, state, s)]
-    overloaded = list(overloads(problem, state))
+    overloaded = list(_overloads(problem, state))
     broken += [*overloaded, *broken_rules(problem, replicas, state)]
     worst, highest = np.full(count, -1), np.full(count, -np.inf)
     figures, asking = np.full((4, count), np.nan), askers(problem)
@@ -54,7 +54,7 @@ def check_limits(
         for s in np.flatnonzero((strain > 1) & ((before <= 1) | (state.up & ~after.up))).tolist():
             broken += misses(problem, after, s, f" when {failure} fails")
         if not overloaded:
-            broken += overloads(problem, after, f" when {failure} fails")
+            broken += _overloads(problem, after, f" when {failure} fails")
         worse = strain > highest
         worst[worse], highest[worse] = number, strain[worse]
         if worse.any():
@@ -83,8 +83,7 @@ def misses(problem: Problem, state: SteadyState, service: int, when: str = "") -
         busiest = state.vnf_utilisation(problem.services)[first : first + length]
         for j in np.flatnonzero(busiest / (limits * UTILISATION_TOLERANCE) > 1).tolist():
             (shown, allowed), vnf = _told_apart(busiest[j], limits[j], percent), problem.services.full_name(first + j)
-            server = state.network.label(state.busiest_server(first + j))
-            yield f"{vnf} has a utilisation of {shown} on {server}{when}, above its max_utilisation of {allowed}."
+            yield f"{vnf} has a utilisation of {shown}{when}, above its max_utilisation of {allowed}."
 
 
 def _told_apart(value: float, limit: float, show: Callable[[float, int], str]) -> tuple[str, str]:
@@ -92,21 +91,26 @@ def _told_apart(value: float, limit: float, show: Callable[[float, int], str]) -
     return show(value, digits), show(limit, max(digits, 6))
 
 
-def overloads(problem: Problem, state: SteadyState, when: str = "") -> Iterator[str]:
+def station_name(state: SteadyState, station: int) -> str:
     """Like switches or links are equally busy, and one of them speaks for all."""
-    network, folded, limit = state.network, state.folded, problem.services.requirements.network_utilisation
+    network, folded = state.network, state.folded
+    if station < len(folded.nodes):
+        node = int(np.argmax(folded.class_of == station))
+        return f"{'switch' if node >= network.servers else 'the virtual switch of'} {network.label(node)}"
+    arc = np.argmax(folded.wires.of_arc == station - len(folded.nodes))
+    return "the link {} -> {}".format(*map(network.label, (arc_sources(network.graph)[arc], network.graph.target[arc])))
+
+
+def _overloads(problem: Problem, state: SteadyState, when: str = "") -> Iterator[str]:
+    limit = problem.services.requirements.network_utilisation
     for station in state.overloaded_stations(problem.services).tolist():
-        if station < len(folded.nodes):
-            node = int(np.argmax(folded.class_of == station))
-            name = f"{'Switch' if node >= network.servers else 'The virtual switch of'} {network.label(node)}"
-        else:
-            arc = np.argmax(folded.wires.of_arc == station - len(folded.nodes))
-            ends = arc_sources(network.graph)[arc], network.graph.target[arc]
-            name = "The link {} -> {}".format(*map(network.label, ends))
+        name, others = station_name(state, station), int(state.stations["members"][station]) - 1
         shown, allowed = _told_apart(state.station_utilisation[station], limit, percent)
-        others = int(state.stations["members"][station]) - 1
         likewise = f" So it is for {others:,} more like it." if others else ""
-        yield f"{name} has a utilisation of {shown}{when}, above the --max-utilisation of {allowed}.{likewise}"
+        yield (
+            f"{name[0].upper()}{name[1:]} has a utilisation of {shown}{when}, "
+            f"above the --max-utilisation of {allowed}.{likewise}"
+        )
 
 
 def broken_rules(problem: Problem, replicas: Replicas, state: SteadyState) -> Iterator[str]:

@@ -41,7 +41,7 @@ def behind_breaches(problem: Problem, network: Network, closest: Replicas, threa
 
 
 def _behind(problem: Problem, count: Callable[[Problem], int]) -> list[str]:
-    """Where none matters alone, they may do so together."""
+    """Where none matters alone, they may do so together. With no limit on loss few proofs hold, so that comes last."""
     sentences = {field: own for field, own in site_defaults(problem).items() if field in _CAN_FORBID}
     before = count(problem) if sentences else 0
 
@@ -49,8 +49,8 @@ def _behind(problem: Problem, count: Callable[[Problem], int]) -> list[str]:
         lifted = problem.defaults._replace(**{field: getattr(PAPER, field) for field in fields})
         return count(in_force(problem, lifted)) < before
 
-    found = [field for field in sentences if matter(field)]
-    if not found and len(sentences) > 1 and matter(*sentences):
+    found = [field for field in sentences if field != "max_loss" and matter(field)]
+    if not found and sentences and matter(*sentences):
         found = list(sentences)
         for field in sentences:
             if matter(*(others := [own for own in found if own != field])):

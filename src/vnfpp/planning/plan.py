@@ -92,7 +92,9 @@ def find_plan(problem: Problem, request: Request, settings: dict[str, Any]) -> P
         bound = pool.submit(lower_bound, context, minimum)
         with _naming_cordons(context):
             checked = _search(context, minimum, running, cost_of_server, request, pool)
-            found = _in_users_numbers(problem, checked.inspection.replicas, original)
+            found = _in_users_numbers(
+                problem, checked.inspection.replicas, original, not running or request.tidies_order
+            )
             if checked.broken:
                 defaults = behind_breaches(problem, network, found, request.threads)
                 raise NoPlan([*short_queues(context), *checked.broken], False, defaults)
@@ -155,10 +157,10 @@ def _search(
     return checked
 
 
-def _in_users_numbers(problem: Problem, replicas: Replicas, original: Ints) -> Replicas:
-    """Where their order means nothing, a VNF's replicas get that of their servers."""
+def _in_users_numbers(problem: Problem, replicas: Replicas, original: Ints, tidies: bool) -> Replicas:
+    """If it `tidies`, replicas whose order means nothing get that of their servers."""
     vnf, server = vnf_of_each(replicas), original[replicas.server]
-    is_unordered = problem.services.chains.independent[problem.services.owner[vnf]]
+    is_unordered = tidies & problem.services.chains.independent[problem.services.owner[vnf]]
     return make_replicas(replicas.counts, server[np.lexsort((server * is_unordered, vnf))])
 
 

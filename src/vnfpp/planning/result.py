@@ -126,7 +126,8 @@ class Plan:
         room = problem.capacities[network.present[: network.servers]].sum(axis=0, dtype=float)
         used = usage(problem, self.placement._replicas).sum(axis=0) / room.clip(min=1)
         scarcest = problem.services.requirements.resources[used.argmax()]
-        beyond = f" Beyond that, {self._headroom.gives_out}" if self._headroom.gives_out else ""
+        first = self._headroom.gives_out
+        beyond = f" The first to give out is {first}." if first else ""
         return (
             f"All demand can grow by {growth(self.headroom)} on this placement.{beyond} "
             f"The site's scarcest resource is {scarcest}, of which {used.max():.0%} is taken."
@@ -179,8 +180,8 @@ class Plan:
         if not display.counts_servers:
             used += f" and {'' if display.has_units else 'an energy of '}{display.power(self.energy)}"
         if self.settings["minimise"] == "cost":
-            buying = f"{len(self.to_buy):,} of them for {self._money(self.cost)}" if self.to_buy else "none"
-            used += f", and buys {buying}"
+            buying = f"buys {many(len(self.to_buy), 'server')}" if self.to_buy else "buys nothing"
+            used += f", {buying} and costs {self._money(self.cost)}" if self.cost else f", and {buying}"
         tightest = f"{growth(self._headroom.services[least] - 1)} ({self.problem.services.names[least]})"
         worst = self._headroom.worst_failure
         failures = f"its worst failure is {worst}" if worst else "no failure is planned for"

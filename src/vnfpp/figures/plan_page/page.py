@@ -11,9 +11,8 @@ from vnfpp.figures.pages import render
 from vnfpp.figures.plan_page.site_map import SiteMap
 from vnfpp.figures.rack_usage import group_servers, tenants
 from vnfpp.models.evaluation import queue_columns
-from vnfpp.models.headroom import MOST_GROWTH
 from vnfpp.planning.replan.steps import Step
-from vnfpp.planning.result import Plan
+from vnfpp.planning.result import Plan, growth
 from vnfpp.problem.placement import usage
 from vnfpp.units.display import Display, amount, bit_rate, money, percent
 
@@ -26,7 +25,9 @@ _QUEUE_TITLES = {"VNF": "Replicas", "link": "Links", "switch": "Switches", "virt
 
 def plan_page(plan: Plan) -> str:
     problem, state = plan.problem, plan._evaluation._state
-    site, servers = SiteMap(problem, state, _READABLE), problem.network.servers
+    servers, limit = problem.network.servers, problem.services.requirements.network_utilisation
+    is_plain_list = len(problem.network.nodes) == servers + 1 and len(problem.network.graph.target) == 2 * servers
+    site = None if is_plain_list else SiteMap(problem, state, _READABLE)
     return render(
         Path(__file__).with_name("page.html.jinja"),
         plan=plan,
@@ -53,8 +54,9 @@ def plan_page(plan: Plan) -> str:
         racks=_racks(plan),
         queues=_busiest_queues(plan),
         steps=_steps(plan._change.steps) if plan._change else None,
-        most_growth=0.99 * MOST_GROWTH,
-        floor=math.floor,
+        growth=growth,
+        counts_servers=problem.display.counts_servers,
+        network_limit=limit if limit < math.inf else None,
     )
 
 
@@ -78,7 +80,7 @@ def _busiest_queues(plan: Plan) -> dict[str, list[dict[str, Any]]]:
     return {_QUEUE_TITLES[kind]: _rows(queues, own[:_MOST_QUEUES]) for kind, own in chosen.items() if len(own)}
 
 
-def _services(plan: Plan, site: SiteMap) -> list[dict[str, Any]]:
+def _services(plan: Plan, site: SiteMap | None) -> list[dict[str, Any]]:
     """Tightest first: by how far their rates can grow."""
     services, counts, columns = plan.problem.services, plan.placement._replicas.counts, plan._service_columns()
     order = np.argsort(columns["headroom"], kind="stable")[:_MOST_SERVICES]
@@ -88,7 +90,7 @@ def _services(plan: Plan, site: SiteMap) -> list[dict[str, Any]]:
         row["chain"] = [(services.vnf_label(v), counts[v]) for v in range(first, first + length)]
         row["single_points"] = plan._single_points.get(s, [])
         row["number"] = s
-        row["lines"], row["hosts"] = site.path(s)
+        row["lines"], row["hosts"] = site.path(s) if site else ((), ())
     return rows
 
 

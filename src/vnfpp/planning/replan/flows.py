@@ -75,10 +75,12 @@ def _interleaved(old: list[int], staying: list[int], new: list[int]) -> list[int
 
 
 def with_flows_kept(search: Search, running: Running, checked: Checked) -> Checked:
-    """Each aligned service gets its steadiest order, unless that breaks a limit."""
+    """Replicas that stay keep their order, and each aligned service gets its steadiest, unless that breaks a limit."""
     services, found = search.inputs.context.problem.services, _stages(checked.inspection.replicas)
     steady = [
-        new if not old or old == new or services.chains.independent[service] else steadiest_order(old, new)
+        in_order(new, old)
+        if not old or old == new or services.chains.independent[service]
+        else steadiest_order(old, new)
         for old, new, service in zip(running.stages, found, services.owner.tolist(), strict=True)
     ]
 
