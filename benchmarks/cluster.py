@@ -114,7 +114,9 @@ def _plan(nodes: Objects, requests: dict[str, dict[str, str]], watts: dict[str, 
         lines = "".join(f"{name},{own},{own}\n" for name, own in watts.items())
         (power := Path(folder, "power.csv")).write_text(f"name,idle_power,busy_power\n{lines}")
         start = time.perf_counter()
-        found = vnfpp.plan(vnfpp.Problem(vnfpp.load_network(listing, nodes=power), vnfpp.load_services(services)))
+        found = vnfpp.plan(
+            vnfpp.Problem(vnfpp.load_network(listing, nodes=power), vnfpp.load_services(services)), defaults="paper"
+        )
         return found, time.perf_counter() - start
 
 

@@ -1,7 +1,7 @@
-"""The figures of docs/planning.md. Run it on an idle machine.
+"""The figures of docs/planner.md. Run it on an idle machine.
 
-`given`, `hard` and `packing` read problems from the folder that $VNFPP_PROBLEMS names: plans/*/ and hard/*/, each with
-an energy.csv beside them, and packing/*.vbp with packing/optima.csv.
+`given`, `hard`, `live` and `packing` read problems from the folder that $VNFPP_PROBLEMS names: plans/*/ and hard/*/,
+each with an energy.csv beside them, live/*.json, and packing/*.vbp with packing/optima.csv.
 """
 
 import csv
@@ -19,14 +19,12 @@ from harness import Rows, main, timed
 from support import fleets
 from support.drains import drain
 from support.exhaustive import least_energy
-from support.planted import KINDS
+from support.planted import KINDS, problem_of
 from support.planted import planted as plant
 
 import vnfpp
 
-
-def problem_of(graph, document):
-    return vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document))
+PAPER = ("--defaults", "paper")
 
 
 def command(network, services, *options):
@@ -69,8 +67,24 @@ def hard() -> Rows:
 def _beside_known_plans(name):
     folder, rows = _table(f"{name}/energy.csv")
     for row in rows:
-        found = command(folder / row["problem"] / "network.json", folder / row["problem"] / "services.json")
+        found = command(folder / row["problem"] / "network.json", folder / row["problem"] / "services.json", *PAPER)
         yield {"problem": row["problem"], "of the known plan": found["energy"] / float(row["energy"]), **found}
+
+
+def live() -> Rows:
+    """Sites with a known plan under a site's defaults. Where they have no cabling, an integer program found it."""
+    for path in sorted(Path(os.environ["VNFPP_PROBLEMS"], "live").glob("*.json")):
+        if "energy" in (case := json.loads(path.read_text())):
+            found = command(case["network"], case["services"])
+            yield {"problem": path.stem, "of the known plan": found["energy"] / case["energy"], **found}
+
+
+def balancing() -> Rows:
+    """2,000 servers of several speeds, whose links have rates. Medians of three whole processes, by turns."""
+    site = fleets.live(fleets.data_centre(50, 40), 0, nic=1.2e7), fleets.workload(1000)
+    runs = [{name: command(*site, "--balancing", name) for name in ("aligned", "independent")} for _ in range(3)]
+    for name, first in runs[0].items():
+        yield {"balancing": name, **first, "seconds": np.median([run[name]["seconds"] for run in runs])}
 
 
 def packing() -> Rows:
@@ -91,7 +105,7 @@ def packing() -> Rows:
             {"name": k, "rate": 1, "max_loss": 0.1, "vnfs": [{"size": size, "rate": 100}]}
             for k, size in enumerate(sizes)
         ]
-        found = command(graph, services)
+        found = command(graph, services, *PAPER)
         yield row | {"servers on": found["servers on"], "seconds": found["seconds"]}
 
 
@@ -118,10 +132,10 @@ def exact() -> Rows:
 
 
 def planted() -> Rows:
-    """Problems made from a plan, 34 of each kind. Energies are shares of the planted one."""
+    """Problems made from a plan, 12 of each kind. Energies are shares of the planted one."""
     for kind in KINDS:
         rows = []
-        for known in (plant(kind, seed) for seed in range(100, 134)):
+        for known in (plant(kind, seed, defaults="site") for seed in range(100, 112)):
             with suppress(vnfpp.NoPlan):
                 plan = vnfpp.plan(known.problem)
                 assert plan.lower_bound <= min(known.energy, plan.energy)
@@ -141,7 +155,7 @@ def planted() -> Rows:
 def seeds() -> Rows:
     """How far the energy moves over five seeds (%), on four planted problems of each kind."""
     for kind in KINDS:
-        problems = [plant(kind, seed).problem for seed in range(100, 104)]
+        problems = [plant(kind, seed, defaults="site").problem for seed in range(100, 104)]
         energy = np.array([[vnfpp.plan(problem, seed=seed).energy for seed in range(5)] for problem in problems])
         yield {"kind": kind, "ranges": np.sort(100 * np.ptp(energy, axis=1) / energy.min(axis=1)).round(1).tolist()}
 
@@ -169,7 +183,7 @@ def failures() -> Rows:
 def changes() -> Rows:
     """Re-planning 1,000 services on 2,000 servers."""
     graph, document = fleets.data_centre(50, 40), fleets.workload(1000)
-    problem, services = problem_of(graph, document), document["services"]
+    problem, services = problem_of(graph, document, "site"), document["services"]
     old, largest = vnfpp.plan(problem), max(services, key=lambda service: service["rate"])
     rack = old.placement.to_frame()["server"].str.partition("s")[0].value_counts()
 
@@ -226,7 +240,7 @@ def renaming() -> Rows:
     ):
         graph = fleets.data_centre(racks, per_rack, seed, uplink)
         document = fleets.workload(services, seed, **({"ingress": "gateway", "egress": "gateway"} if uplink else {}))
-        energy = [vnfpp.plan(problem_of(fleets.renamed(graph, k), document)).energy for k in range(5)]
+        energy = [vnfpp.plan(problem_of(fleets.renamed(graph, k), document, "site")).energy for k in range(5)]
         yield {
             "servers": racks * per_rack,
             "slow uplinks": bool(uplink),
@@ -236,4 +250,8 @@ def renaming() -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, [scaling, failures, changes, renaming, exact], [planted, seeds, drains, given, hard, packing])
+    main(
+        __doc__,
+        [scaling, failures, balancing, changes, renaming, exact],
+        [planted, seeds, drains, given, hard, live, packing],
+    )

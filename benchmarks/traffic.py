@@ -14,13 +14,18 @@ from closed_form import greedy_counts, percentile
 from harness import Rows, main
 from support.exhaustive import least_cost
 from support.fleets import data_centre, tiny_with_offers, workload
-from support.planted import BURSTS, planted, problem_of
+from support.planted import BURSTS, planted
+from support.planted import problem_of as problem_under
 
 import vnfpp
 
 CHAINS = Path(__file__).parent.parent / "tests/data/traffic"
 SEEDS, PACKETS = range(3), 12_000_000
 FAILURES_SIMULATED = 1  # of each plan: those that bring a service nearest to its limit
+
+
+def problem_of(graph, document) -> vnfpp.Problem:
+    return problem_under(graph, document, "site")
 
 
 def _span(ratios) -> str:
@@ -36,9 +41,12 @@ def chains() -> Rows:
     for service in problem.services.to_dict()["services"]:
         alone = vnfpp.Problem(network, vnfpp.Services.from_dict([service]))
         own = {"replicas": {service["name"]: placement.replicas[service["name"]]}}
-        simulated.append(vnfpp.simulate(alone, own, packets=8_000_000).services)
+        simulated.append(vnfpp.simulate(alone, own, packets=8_000_000, defaults="paper").services)
     is_lossy = truth["service"].str.startswith("loss")
-    tables = {"model": vnfpp.evaluate(problem, placement).services, "simulate": pd.concat(simulated, ignore_index=True)}
+    tables = {
+        "model": vnfpp.evaluate(problem, placement, defaults="paper").services,
+        "simulate": pd.concat(simulated, ignore_index=True),
+    }
     for name, table in tables.items():
         rows = {"latency": ~is_lossy, "latency_p99": ~is_lossy, "loss": is_lossy}
         yield {"": name} | {key: _span((table[key] / truth[key])[own]) for key, own in rows.items()}
@@ -57,7 +65,7 @@ def _mixed_fleet(seed: int, bursts: bool):
 
 
 def _planted(kind: str, seed: int, bursts: bool):
-    return planted(kind, seed, bursts)[:3]
+    return planted(kind, seed, bursts, "site")[:3]
 
 
 def _with_greedy_counts(graph, document, known):
@@ -74,6 +82,10 @@ def _with_greedy_counts(graph, document, known):
             worst = table.loc[s, ["latency_p99", "failure_latency_p99"]].dropna().max()
             in_network = max(worst - percentile(service, working), 0.0)
         counts = greedy_counts(service, service["max_latency_p99"] - in_network)
+        counts = [
+            max(n, math.ceil(service["rate"] / vnf["rate"] / 0.8))
+            for n, vnf in zip(counts, service["vnfs"], strict=True)
+        ]
         for vnf, count in zip(service["vnfs"], counts, strict=True):
             vnf["min_replicas"] = vnf["max_replicas"] = 2 * count if doubled else count + ("survive" in service)
     return problem_of(graph, fixed)
@@ -144,7 +156,7 @@ def tiny_costs() -> Rows:
     optimal, bounds = 0, []
     for seed in itertools.count():
         graph, document, price = tiny_with_offers(seed)
-        problem = problem_of(graph, document)
+        problem = problem_under(graph, document, "paper")
         per_replica = 0.01 * np.median(problem.network.nodes["busy_power"][: problem.network.servers])
         if (least := least_cost(problem, price, per_replica)[0]) < math.inf:
             plan = vnfpp.plan(problem, minimise="cost", energy_price=price)

@@ -21,10 +21,15 @@ def plan_from_scratch(search: Search) -> Checked:
         names = quote_keys(rule for rule in rules if rule.gate)
         raise NoPlan([f"{f'Under {names}, some' if names else 'Some'} replica found no server that it may use."], False)
     context = search.inputs.context
-    if context.failures and len(context.most_loads):  # learn early what failures add to the links
+    has_reserves = bool(context.failures and len(context.most_loads))
+    if has_reserves:  # learn early what failures add to the links
         leader = min(first, key=lambda candidate: candidate.rank)
         search = search.given(check(search, leader).inspection.corrected_inputs(leader.selection))
     found = [check(search, search.best_from(first))]
+    if has_reserves and found[0].broken:  # a reserve that was a little short is soon mended
+        repaired = repair_until_it_holds(search, found[0])
+        is_as_good = not repaired.broken and repaired.cost < TUNING.binding_energy_ratio * found[0].cost
+        found = [repaired] if is_as_good else [*found, repaired]
     if by_rack and (found[0].broken or _links_bind(search, first) or _leaves_racks(search, found[0])):
         found += _best_by_rack(search, by_rack[0])
     found = _best_first(found)
