@@ -166,7 +166,7 @@ def test_it_says_what_gives_out_first_also_on_a_link_that_only_a_failure_uses():
     found = vnfpp.plan(problem_of(*ring_with_a_backup(), "site"), **QUICK)
     assert "its least headroom is 100% (s), and its worst failure is switch near." in found.summary
     assert found.limited_by.startswith(
-        "All demand can grow by 100% on this placement. The first to give out is the link "
+        "All demand can grow by 100% on this placement. The first to reach its limit is the link "
     )
     assert "back" in found.limited_by
     assert ", when switch near fails." in found.limited_by

@@ -127,7 +127,7 @@ class Plan:
         used = usage(problem, self.placement._replicas).sum(axis=0) / room.clip(min=1)
         scarcest = problem.services.requirements.resources[used.argmax()]
         first = self._headroom.gives_out
-        beyond = f" The first to give out is {first}." if first else ""
+        beyond = f" The first to reach its limit is {first}." if first else ""
         return (
             f"All demand can grow by {growth(self.headroom)} on this placement.{beyond} "
             f"The site's scarcest resource is {scarcest}, of which {used.max():.0%} is taken."
@@ -223,4 +223,4 @@ def _distance(what: str, figure: float, bound: float, show: Callable[[float], st
         return f"Its {what} is the best possible."
     if figure > _LOOSE_FROM * bound:
         return f"No plan can {'cost' if what == 'cost' else 'use'} less than {show(bound)}."
-    return f"Its {what} is within {math.ceil((figure / bound - 1) / _PERCENT)}% of the best possible."
+    return f"Its {what} is at most {math.ceil((figure / bound - 1) / _PERCENT)}% above the best possible."
