@@ -81,7 +81,7 @@ def epoch() -> Rows:
 
 
 def large_plan() -> Rows:
-    """64,000 servers and 30,000 services, as whole processes. Each release has its own defaults, and so its own energy."""
+    """64,000 servers and 30,000 services, as whole processes. Each release has its own defaults."""
     with tempfile.TemporaryDirectory() as folder:
         network, services, out = (Path(folder, name) for name in ("network.json", "services.json", "out"))
         network.write_text(json.dumps(nx.node_link_data(fleets.data_centre(1600, 40))))
