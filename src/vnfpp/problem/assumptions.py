@@ -39,9 +39,9 @@ def site_defaults(problem: Problem) -> dict[str, str]:
         effect = f"each may lose {percent(defaults.max_loss)}. `--max-loss none` lifts that."
         note("max_loss", "max_loss", ~stated.states("max_loss"), "service", effect)
     is_default = (problem.ends.of_service >= 0) & (problem.named_ends.of_service < 0)
-    sides = " or ".join(side for side, used in zip(SIDES, is_default.any(axis=0), strict=True) if used)
+    sides = " or ".join(side for k, side in enumerate(SIDES) if is_default[:, k].any())
     effect = "traffic enters and leaves at the servers' own switches. `ingress: none` and `egress: none` lift that."
-    note("has_gateways", sides, is_default.any(axis=1), "service", effect)
+    note("has_gateways", sides, is_default[:, 0] | is_default[:, 1], "service", effect)
     chained = chains.independent & ~stated.states("balancing") & (chains.services["length"] > 1)
     effect = "each VNF spreads its packets over all the next one's replicas. `--balancing aligned` lifts that."
     note("balancing", "balancing", chained, "service", effect)

@@ -261,7 +261,7 @@ def _nearest_gateway(plant: Plant, rng: Stream, end: int, server: int) -> int:
 @inline
 def _is_among(ascending: Ints, node: int) -> bool:
     place = np.searchsorted(ascending, node)
-    return place < len(ascending) and ascending[place] == node
+    return bool(place < len(ascending) and ascending[place] == node)
 
 
 @inline
