@@ -139,7 +139,7 @@ def real_site(seed, rules=True):
 
 
 def live_site(seed):
-    """`real_site`, with servers of several speeds and sizes, VNFs that poll, both balancings, and less stated."""
+    """`real_site`, with servers of several speeds and sizes, VNFs that poll, both balancings, metrics, and less stated."""
     graph, document, replicas = real_site(seed)
     rng = np.random.default_rng([seed, 2])
     for _, data in graph.nodes(data=True):
@@ -157,4 +157,6 @@ def live_site(seed):
             vnf["size"]["cpu"] = int(rng.integers(4))
             vnf |= [{}, {}, {"polling": True}, {"max_utilisation": "none"}][rng.integers(4)]
         replicas[service["name"]] = [stage[:4] for stage in replicas[service["name"]]]
+    for link in graph.edges.values() if seed % 3 == 1 else ():
+        link["metric"] = int(rng.choice([1, 1, 2, 3]))
     return graph, document, replicas

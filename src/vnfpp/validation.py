@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Annotated, Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator, model_validator
@@ -133,7 +133,7 @@ class Strict(BaseModel):
     @classmethod
     def _known_keys(cls, data: Any, check: Callable[[Any], Any]) -> Any:
         """Unknown keys are reported together with the faults of the known ones."""
-        fields = cls.model_fields
+        fields = _fields_of(cls)
         if not isinstance(data, dict) or data.keys() <= fields.keys():
             return check(data)
         known, unknown = {key: value for key, value in data.items() if key in fields}, []
@@ -152,6 +152,11 @@ class Strict(BaseModel):
         except ValidationError as error:
             errors += [own for own in error.errors() if own["type"] != "missing" or own["loc"] not in meant]
         raise ValidationError.from_exception_data(cls.__name__, errors)
+
+
+@cache
+def _fields_of(model: type[BaseModel]) -> dict[str, Any]:
+    return model.model_fields  # which is slow to look up
 
 
 def _holds_numbers(annotation: Any) -> bool:

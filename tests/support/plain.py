@@ -18,15 +18,16 @@ def to_networkx(network):
 
 
 def next_hops(graph, node, distance):
-    return [other for other in sorted(graph[node]) if distance[other] == distance[node] - 1]
+    own = sorted(graph[node])
+    return [other for other in own if distance[other] + graph[node][other].get("metric", 1) == distance[node]]
 
 
 def paths(graph, a, b):
     """Every shortest path, with the share of packets that ECMP sends along it."""
-    distance = nx.single_source_shortest_path_length(graph, b)
+    distance = nx.shortest_path_length(graph, target=b, weight="metric")
     return [
         (path, math.prod([1 / len(next_hops(graph, node, distance)) for node in path[:-1]]))
-        for path in nx.all_shortest_paths(graph, a, b)
+        for path in nx.all_shortest_paths(graph, a, b, "metric")
     ]
 
 

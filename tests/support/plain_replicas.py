@@ -64,7 +64,7 @@ def alive(graph, service, stages):
 
 
 def nearest(graph, ends, server):
-    hops = nx.single_source_shortest_path_length(graph, server)
+    hops = nx.single_source_dijkstra_path_length(graph, server, weight="metric")
     return [end for end in ends if hops.get(end) == min(hops[end] for end in ends if end in hops)]
 
 

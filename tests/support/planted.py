@@ -156,6 +156,14 @@ def _wide_area(rng: Rng) -> _Draft:
     return draft
 
 
+def _steered(rng: Rng) -> _Draft:
+    """The same, where routes follow metrics that have nothing to do with the delays."""
+    draft = _wide_area(rng)
+    for link in draft.graph.edges.values():
+        link["metric"] = int(rng.choice([10, 10, 20, 50, 1000]))
+    return draft
+
+
 def _full(rng: Rng) -> _Draft:
     """Sizes are all different, and each server is cut down to 1% more than it holds."""
     draft = _leaf_spine(rng, rng.integers(2, 9), gateway=False)
@@ -191,6 +199,7 @@ KINDS = {
     "wide area": _wide_area,
     "99% full": _full,
     "where, survive": _zoned,
+    "wide area, metrics": _steered,
 }
 
 

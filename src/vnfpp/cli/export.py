@@ -32,8 +32,8 @@ def export(
     force: Force = False,
 ) -> None:
     """Write or draw a plan's placement, or one solution's, or write a plan for Kubernetes."""
-    from vnfpp.io.placements import check_export_path
-    from vnfpp.storage import plans, results
+    from vnfpp.io.own_files import check_export
+    from vnfpp.storage import plans
 
     if form is not None:
         require_choice("format", form.lower(), ["kubernetes"])
@@ -45,7 +45,7 @@ def export(
     is_result, is_plan = (folder / "run.json").is_file(), plans.is_plan(folder)
     if not is_result and not is_plan:
         raise InputError(f"{folder}: there is no run.json or plan.json here. Give a folder that solve or plan wrote.")
-    check_export_path(out, folder, [*(results.FILES if is_result else ()), *(plans.FILES if is_plan else ())], force)
+    check_export(out, force)
     if for_kubernetes and not is_plan:
         raise InputError(f"{folder}: only a plan can be written for Kubernetes. Give a folder that vnfpp plan wrote.")
     if is_result and not for_kubernetes and (chooses or not is_plan):
@@ -113,7 +113,7 @@ def _export_solution(
 
         _save_picture(plot_placement(placement, result.describe(solution)), out)
     else:
-        vnfpp.save_placement(out, result.problem, placement, routes)
+        vnfpp.save_placement(out, result.problem, placement, routes, overwrite=True)
     say(f"Wrote {out}: {result.describe(solution)}")
     _name_services_outside(placement, *limits)
 
@@ -122,9 +122,10 @@ def _save_picture(figure: Any, out: Path) -> None:
     import matplotlib
 
     from vnfpp.io.atomic import atomic
+    from vnfpp.io.own_files import PICTURE_SIGNATURE
 
     with atomic(out) as draft, matplotlib.rc_context({"svg.fonttype": "none"}):  # so that names can be searched for
-        figure.savefig(draft)
+        figure.savefig(draft, metadata={"Creator": PICTURE_SIGNATURE})
 
 
 def _name_services_outside(placement: "vnfpp.Placement", max_latency: float | None, max_loss: float | None) -> None:

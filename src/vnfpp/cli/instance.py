@@ -10,8 +10,9 @@ from vnfpp.errors import many
 def instance(source: Source, out: Folder, seed: Seed = 0, force: Force = False) -> None:
     """Write a generated problem as network.json and services.json, for a solver in any language."""
     from vnfpp.io.folders import check_destination
+    from vnfpp.storage.instances import FILES
 
-    check_destination(out, force)
+    check_destination(out, force, FILES)
     network, settings = source.open()
     problem = vnfpp.generate_problem(network, seed, settings.only(["hardware", "workload"], "instance").workload)
     vnfpp.save_instance(problem, out, force)

@@ -49,7 +49,7 @@ MaxUtilisation = Annotated[
 ]
 Scale = Annotated[float, Option(help="Multiplies every service's rate.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Force = Annotated[bool, Option("--force", help="Overwrite what is at --out.")]
+Force = Annotated[bool, Option("--force", help="Replace the earlier result in the folder --out, or the file --out.")]
 
 
 @dataclass

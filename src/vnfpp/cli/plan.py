@@ -24,7 +24,7 @@ from vnfpp.cli.options import (
     takes_source,
 )
 from vnfpp.cli.terminal import print_list, say
-from vnfpp.errors import InputError, NoPlan, NoRoom
+from vnfpp.errors import NoPlan, NoRoom
 
 
 @takes_source
@@ -61,10 +61,7 @@ def plan(
     from vnfpp.problem.placement_format import read_listing
     from vnfpp.storage.plans import FILES
 
-    check_destination(out, force)
-    for given in (services, Path(source.topology), *(source.nodes or ()), *filter(None, [source.pods])):
-        if given.resolve().parent == out.resolve() and given.name in FILES:
-            raise InputError(f"{given}: the plan would overwrite this file. Choose another --out.")
+    check_destination(out, force, FILES)
     running = None
     if previous:
         path = placement_file(previous)

@@ -26,8 +26,9 @@ def solve(
 ) -> None:
     """Find the front of placements, and write it to a folder."""
     from vnfpp.io.folders import check_destination
+    from vnfpp.storage.results import FILES
 
-    check_destination(out, force)
+    check_destination(out, force, FILES)
     if services:
         problem, settings = source.problem(services)
     else:

@@ -1,5 +1,6 @@
 """The process around a command: its output, its errors and Ctrl-C."""
 
+import errno
 import gc
 import io
 import os
@@ -67,7 +68,10 @@ def run_interruptibly(command: Callable[[], object]) -> None:
 
     def work() -> None:
         try:
-            command()
+            try:
+                command()
+            finally:
+                sys.stdout.flush()
         except SystemExit as request:
             status[0] = request.code
         except InputError as error:
@@ -75,6 +79,13 @@ def run_interruptibly(command: Callable[[], object]) -> None:
             status[0] = 2
         except MemoryError:
             say("error: out of memory. Use fewer threads or a smaller network.", error=True)
+            status[0] = 2
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EPIPE):
+                traceback.print_exc()
+            elif error.errno != errno.EPIPE:  # a reader such as `head` has seen all that it wants
+                say(f"error: cannot write the output: {error.strerror}. Free some space.", error=True)
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try to flush it again on its way out
             status[0] = 2
         except BaseException:
             traceback.print_exc()

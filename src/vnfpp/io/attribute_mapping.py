@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from vnfpp.errors import Faults, InputError, listed, suggest
-from vnfpp.network.graph import LINK
+from vnfpp.network.graph import LINK_KEYS
 from vnfpp.runtime.progress import log
 from vnfpp.units.numerals import make_cell
 from vnfpp.units.quantities import (
@@ -73,8 +73,8 @@ def _parse_renaming(text: str, earlier: list[Renaming]) -> Renaming:
     ours = attribute_key(attribute_name(ours))
     if unit and their_unit and unit != their_unit and not factor:
         raise ValueError("it has two units. Keep the one that the file's numbers are in.")
-    if of_links and ours not in (LINK.names or ()):
-        raise ValueError(f"links have no {ours!r}. {suggest(ours, LINK.names or ())}")
+    if of_links and ours not in LINK_KEYS:
+        raise ValueError(f"links have no {ours!r}. {suggest(ours, LINK_KEYS)}")
     if any((other.of_links, other.ours) == (of_links, ours) for other in earlier):
         raise ValueError(f"{ours} is given twice. Keep one.")
     return Renaming(text, of_links, ours, attribute_key(theirs), unit or ("" if factor else their_unit), factor)

@@ -16,6 +16,8 @@ from vnfpp.runtime.progress import log
 
 _SAMPLED_ROWS = 200
 _HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # Excel's way to name the delimiter
+_UNSEEN = str.maketrans("\u00a0\u202f\u2007", "   ", "\u200b\ufeff\u00ad\u200e\u200f")
+_FENCE = re.compile(r"\A\s*```\w*(\n.*\n)```\s*\Z", re.DOTALL)  # as a chat or a wiki leaves it
 _WORD = re.compile(r'"([^"]*)"|#.*|(\{.*|\S+)')
 _REMARK = re.compile(r"\s+# .*")
 _NO_CSV_COMMAS = re.compile(r"\{[^\"\n]*$|^\S+ +\S+ +\d+,\d+$")  # an edge list's attributes, and a decimal weight
@@ -32,6 +34,7 @@ def read_rows(path: str | Path, whole_last_row: bool = False, delimiter: str | N
     With `whole_last_row`, a file that stops in the middle of a row is refused.
     """
     text = read_text(path)
+    text = fenced[1] if (fenced := _FENCE.match(text)) else text
     hint = _HINT.match(text)
     lines = io.StringIO("\n" + text[hint.end() :] if hint else text).readlines()
     delimiter = delimiter or (hint[1] if hint else _find_delimiter(lines))
@@ -57,6 +60,11 @@ def read_rows(path: str | Path, whole_last_row: bool = False, delimiter: str | N
     if not (rows := trimmed(split)):
         raise InputError(f"{path}: the file holds nothing but comments and empty rows. Check that it was saved.")
     return rows, delimiter
+
+
+def tidy(cell: str) -> str:
+    """Without what cannot be seen, and so cannot be meant to tell two names apart."""
+    return cell.translate(_UNSEEN).strip()
 
 
 def trimmed(rows: list[Row]) -> list[Row]:
@@ -106,7 +114,7 @@ class _Table:
             split = csv.reader(tight, delimiter=self._delimiter, skipinitialspace=True, strict=strict)
         for cells in split:
             self._in_row = False
-            yield Row(self.line, [cell.strip().strip("\u200b\ufeff") for cell in cells])
+            yield Row(self.line, [cell.strip() if cell.isascii() else tidy(cell) for cell in cells])
 
     def _without_comments(self) -> Iterator[str]:
         for line in self._lines:

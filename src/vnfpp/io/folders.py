@@ -1,16 +1,19 @@
 """Folders of results, which appear whole or not at all."""
 
+import filecmp
+import itertools
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from vnfpp.errors import InputError
 from vnfpp.io.atomic import staging
+from vnfpp.io.own_files import check_replaceable
 
 
-def check_destination(folder: str | Path, overwrite: bool) -> None:
-    """Refuse, before any long work, a place where the result cannot or should not go."""
+def check_destination(folder: str | Path, overwrite: bool, files: Iterable[str]) -> None:
+    """Refuse, before any long work, a place where a result with some of these files cannot or should not go."""
     path = Path(folder).absolute()
     try:
         existing = next(place for place in (path, *path.parents) if place.exists())
@@ -23,15 +26,19 @@ def check_destination(folder: str | Path, overwrite: bool) -> None:
         raise InputError(
             f"{folder}: the folder exists and is not empty. Choose another --out, or pass --force to overwrite."
         )
+    for name in files if occupied else ():
+        check_replaceable(Path(folder, name), name)
 
 
 @contextmanager
-def atomic_folder(folder: str | Path, overwrite: bool, record: str, optional: Iterable[str] = ()) -> Iterator[Path]:
-    """Yields a folder to fill. Overwriting replaces its files, removes the `optional` ones, and leaves any others.
+def atomic_folder(
+    folder: str | Path, overwrite: bool, files: Sequence[str], inputs: Iterable[str] = ()
+) -> Iterator[Path]:
+    """Yields a folder to fill with some of `files`. Overwriting replaces or removes those, and leaves any others.
 
-    The file `record` goes first and comes last, so a mixture of old and new never has one.
+    The first of them goes first and comes last, so a mixture of old and new never has one. No input is changed.
     """
-    check_destination(folder, overwrite)
+    check_destination(folder, overwrite, files)
     folder = Path(folder)
     with staging(folder / "result" if folder.exists() else folder) as draft:
         draft.mkdir()
@@ -39,7 +46,14 @@ def atomic_folder(folder: str | Path, overwrite: bool, record: str, optional: It
         if not folder.exists():
             draft.rename(folder)
             return
-        for name in (record, *optional):
+        for name, given in itertools.product(files, inputs):
+            old, new = folder / name, draft / name
+            is_input = old.exists() and os.path.exists(given) and old.samefile(given)
+            if is_input and not (new.exists() and filecmp.cmp(old, new, shallow=False)):
+                raise InputError(
+                    f"{old}: the result was made from this file, and would replace it. Choose another --out."
+                )
+        for name in [files[0], *(name for name in files if not (draft / name).exists())]:
             (folder / name).unlink(missing_ok=True)
-        for file in sorted(draft.iterdir(), key=lambda file: file.name == record):
+        for file in sorted(draft.iterdir(), key=lambda file: file.name == files[0]):
             file.replace(folder / file.name)

@@ -1,4 +1,4 @@
-"""The rates, queues and delays of a file's links."""
+"""The rates, queues, delays and metrics of a file's links."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -10,28 +10,50 @@ from pydantic import Field
 from vnfpp.errors import Faults, listed
 from vnfpp.io.graphs.raw_graph import Link
 from vnfpp.limits import MAX_QUEUE
-from vnfpp.network.graph import LINK, LINK_WITH_BITS, Default, Graph, arc_sources
+from vnfpp.network.graph import LINK, LINK_WITH_BITS, METRIC, Default, Graph, arc_sources, with_metrics
 from vnfpp.runtime.arrays import Flags, Records
 from vnfpp.runtime.progress import log
 from vnfpp.settings import Queue, Rate
 from vnfpp.units.numerals import split_numeral
-from vnfpp.units.quantities import BITS, COUNT, LINK_RATE, TIME, as_quantity, unit_of
+from vnfpp.units.quantities import BARE, BITS, COUNT, LINK_RATE, SECONDS, TIME, Kind, as_quantity, unit_of
 from vnfpp.validation import Strict, measured, validate
 
-_KINDS = {"rate": LINK_RATE, "queue": COUNT, "delay": TIME}
+METRIC_NAMES = (METRIC, "weight", "cost", "igp_metric", "ospf_cost")
+HOPS = "hops"  # what every link has 1 of, for `--attribute link.metric=hops`
+_METRIC = Kind("metric", (BARE, SECONDS), "a number with no unit, or a time")
+_KINDS = {"rate": LINK_RATE, "queue": COUNT, "delay": TIME, METRIC: _METRIC}
 
 
 class LinkHardware(Strict):
     rate: Annotated[Rate, measured(LINK_RATE)] | None = None
     queue: Queue | None = None
     delay: Annotated[float, Field(ge=0), measured(TIME)] | None = None
+    metric: Annotated[float, Field(ge=0, le=1e100), measured(_METRIC)] = 1.0
 
 
 class LinkTable(NamedTuple):
+    graph: Graph  # with its metrics
     arcs: Records | None  # None if no link has a rate or a delay
     has_units: bool
     defaults: tuple[Default, ...]
     lacks_queue: Flags  # per arc
+
+
+def name_metrics(links: Sequence[Link], renamed_from: str | None, source: str, faults: Faults) -> None:
+    """Give each link a `metric` that has one under another name, unless `--attribute` has said which to use."""
+    for a, b, data in links:
+        if renamed_from:
+            data[METRIC] = data[METRIC] if renamed_from in data else 0 if renamed_from == "delay" else 1
+        elif METRIC not in data and (
+            names := [key for key in METRIC_NAMES if key in data and _is_meant(data[key], METRIC)]
+        ):
+            data[METRIC] = data[names[0]]
+            if len({as_quantity(data[name], _METRIC) for name in names}) > 1:
+                faults.add(
+                    f"{source}: the link from {a!r} to {b!r} has both a {names[0]} and a {names[1]}. Say which one "
+                    f"steers routes, as in --attribute link.metric={names[0]}."
+                )
+                return
 
 
 def read_links(links: Sequence[Link], asked_for: Collection[str], source: str, faults: Faults) -> list[LinkHardware]:
@@ -70,25 +92,30 @@ def link_table(
     names: Sequence[str],
     source: str,
 ) -> LinkTable:
-    """Parallel links add their rates, and have the least delay and the largest queue.
+    """Of parallel links, those of the least metric add their rates, and have the least delay and the largest queue.
 
     In a directed file, a link that has one coming the other way describes its own direction alone.
     """
     if any(own.queue and not own.rate for *_, own in links):
         log.warning("%s: a link with a queue and no rate never queues. Give it a rate", source)
-    if not any(own.rate or own.delay for *_, own in links):
+    has_hardware = any(own.rate or own.delay for *_, own in links)
+    has_metrics = len({own.metric for *_, own in links}) > 1
+    parallel = _by_arc(links, directed) if has_hardware or has_metrics else {}
+    ends = list(zip(arc_sources(graph).tolist(), graph.target.tolist(), strict=True)) if parallel else []
+    if has_metrics:
+        graph = with_metrics(graph, np.array([parallel[arc][0].metric for arc in ends], float))
+    if not has_hardware:
         unrated = Default("rate", "link", len(graph.target) // 2, math.inf)
-        return LinkTable(None, False, (unrated,) * bool(links), np.zeros(len(graph.target), bool))
+        return LinkTable(graph, None, False, (unrated,) * bool(links), np.zeros(len(graph.target), bool))
     bare = [(a, b) for a, b, own in links if own.rate and not unit_of(own.rate)]
     if bare and any(unit_of(own.rate) == BITS for *_, own in links):
         log.warning(
             "%s: some links have rates in bits, and %d have bare numbers, which count packets: %s to %s is one",
             *(source, len(bare), names[bare[0][0]], names[bare[0][1]]),
         )
-    parallel = _by_arc(links, directed, source)
     _check_bundles(parallel, names, source)
     rooms, rows, default_queue = nodes["queue"].tolist(), [], []
-    for u, v in zip(arc_sources(graph).tolist(), graph.target.tolist(), strict=True):
+    for u, v in ends:
         bundle = parallel[u, v]
         rate, room = math.fsum(own.rate or math.inf for own in bundle), max(own.queue or 0 for own in bundle)
         in_bits, delay = rate < math.inf and unit_of(bundle[0].rate) == BITS, min(own.delay or 0 for own in bundle)
@@ -98,19 +125,21 @@ def link_table(
     if not arcs["in_bits"].any():
         arcs = np.array([row[:-1] for row in rows], LINK)
     has_units = any(unit_of(own.rate) or unit_of(own.delay) for *_, own in links)
-    return LinkTable(arcs, has_units, _defaults(arcs, np.array(default_queue)), np.array(default_queue))
+    return LinkTable(graph, arcs, has_units, _defaults(arcs, np.array(default_queue)), np.array(default_queue))
 
 
 def _by_arc(
-    links: Sequence[tuple[int, int, LinkHardware]], directed: bool, source: str
+    links: Sequence[tuple[int, int, LinkHardware]], directed: bool
 ) -> dict[tuple[int, int], list[LinkHardware]]:
+    """The links that carry each arc's traffic."""
     ways = {(a, b) for a, b, _ in links}
-    if not directed and any(own.rate and (b, a) in ways for a, b, own in links):
-        log.warning("%s: some links are listed in both directions. They count as parallel, so their rates add", source)
     parallel: dict[tuple[int, int], list[LinkHardware]] = {}
     for a, b, own in links:
         for arc in ((a, b), (b, a))[: 1 if directed and (b, a) in ways else 2]:
-            parallel.setdefault(arc, []).append(own)
+            if arc not in parallel or own.metric < parallel[arc][0].metric:
+                parallel[arc] = [own]
+            elif own.metric == parallel[arc][0].metric:
+                parallel[arc].append(own)
     return parallel
 
 

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from vnfpp.errors import listed, many
 from vnfpp.io.attribute_mapping import Renaming
 from vnfpp.io.graphs.raw_graph import Attributes
-from vnfpp.network.graph import LINK, NODE, Unused
+from vnfpp.io.links import METRIC_NAMES
+from vnfpp.network.graph import LINK_KEYS, NODE, Unused
 from vnfpp.runtime.progress import log
 from vnfpp.units.quantities import as_quantity, looks_numeric
 
-_WEIGHTS = {"weight", "cost", "metric", "distance", "length"}
 _ROLES = ("role", "type")
 # Numbers that only identify or draw something.
 _COSMETIC = {
@@ -68,14 +68,14 @@ def _report_lookalikes(nodes: dict[str, Attributes], source: str) -> None:
 
 
 def unused_numbers(
-    nodes: Sequence[Attributes], links: Sequence[Attributes], renamings: list[Renaming], read: set[str], source: str
+    nodes: Sequence[Attributes], links: Sequence[Attributes], renamings: list[Renaming], read: set[str]
 ) -> Unused:
     """Beside the nodes' that were `read`. Services may yet use the others, so a Problem reports them."""
 
     def numeric(items: Sequence[Attributes], of_links: bool) -> set[str]:
         seen = {
             *_COSMETIC,
-            *((LINK if of_links else NODE).names or ()),
+            *((*LINK_KEYS, *METRIC_NAMES) if of_links else NODE.names or ()),
             *(r.theirs for r in renamings if r.of_links == of_links),
         }
         values: dict[str, set[str]] = {}
@@ -85,9 +85,4 @@ def unused_numbers(
         # Names of models or ports are now and then numbers too.
         return {key for key, own in values.items() if 2 * sum(map(looks_numeric, own)) > len(own)}
 
-    of_links = numeric(links, True)
-    if of_links & _WEIGHTS:
-        log.warning(
-            "%s: link weights are ignored, as routes count hops: %s", source, ", ".join(sorted(of_links & _WEIGHTS))
-        )
-    return Unused(sorted(numeric(nodes, False) - read), sorted(of_links - _WEIGHTS))
+    return Unused(sorted(numeric(nodes, False) - read), sorted(numeric(links, True)))

@@ -14,8 +14,11 @@ from pydantic import BeforeValidator, Field
 from vnfpp.errors import Faults, InputError, PartlySound, listed, suggest
 from vnfpp.io.attribute_mapping import Renaming, parse_renamings, plain_attributes, rename
 from vnfpp.io.graphs.formats import read_node_table, read_raw_graph
-from vnfpp.io.graphs.raw_graph import SERVER_ROLES, Attributes, Link, RawGraph, from_built_in, from_networkx, roles_of
-from vnfpp.io.links import link_table, read_links
+from vnfpp.io.graphs.raw_graph import RawGraph, from_built_in, from_networkx
+from vnfpp.io.inventory.devices import warn_about_blanks
+from vnfpp.io.inventory.words import Words, role_of
+from vnfpp.io.inventory.working import working_part
+from vnfpp.io.links import HOPS, link_table, name_metrics, read_links
 from vnfpp.io.network_warnings import unused_numbers, warn_about_nodes
 from vnfpp.io.nics import NIC, with_nics
 from vnfpp.io.node_hardware import KEYS, read_hardware
@@ -26,7 +29,7 @@ from vnfpp.limits import MAX_LINKS, MAX_SERVERS
 from vnfpp.network.attributes.always_on import with_standby
 from vnfpp.network.attributes.values import CORDON, flagged
 from vnfpp.network.builders import TOPOLOGIES, build_network
-from vnfpp.network.graph import LINK_QUEUE, Network, left_to_defaults, make_graph, uniform_nodes
+from vnfpp.network.graph import LINK_QUEUE, METRIC, Network, left_to_defaults, make_graph, uniform_nodes
 from vnfpp.network.parts import find_parts
 from vnfpp.runtime.garbage import without_collecting
 from vnfpp.runtime.progress import log
@@ -151,12 +154,16 @@ def _build(
 ) -> Network:
     """A value that is at fault has its default."""
     pods = read_pod_list(reading.pods) if reading.pods else None
-    nodes, wires = _described(raw, source, reading, renamings, pods or PodList(""), faults)
+    raw = _described(raw, source, reading, renamings, pods or PodList(""), faults)
+    raw = raw if raw.is_stored else working_part(raw, source, faults)
+    left_out, nodes, wires = tuple(raw.left_out.sentences()), raw.nodes, raw.links
+    for sentence in left_out:
+        log.warning("%s: %s", source, sentence)
     links = {(min(a, b), max(a, b)) for a, b, _ in wires}
     kept = _one_component(raw, links, source, reading.largest_component)
     nodes = {name: data for name, data in nodes.items() if name in kept}
     links, wires = {link for link in links if link[0] in kept}, [wire for wire in wires if wire[0] in kept]
-    servers = _choose_servers(nodes, links, source, reading)
+    servers = _choose_servers(nodes, links, source, reading, raw.is_stored)
     wires += [(a, b, {}) for a, b in links if a not in kept]  # of the servers that were added
 
     # A canonical order makes the network independent of the file's format and the order of its rows.
@@ -172,6 +179,7 @@ def _build(
     of_links = read_links(wires, [own.ours for own in renamings if own.of_links], source, faults)
     if not faults.found:
         warn_about_nodes(nodes, servers, source, not reading.servers_per_node)
+        warn_about_blanks({name: nodes[name] for name in names[: len(servers)]}, source)
     numbered = [(index[a], index[b], own) for (a, b, _), own in zip(wires, of_links, strict=True)]
     arcs = link_table(numbered, raw.directed, graph, table.nodes, names, source)
     lacking = left_to_defaults(table.stated.lacking, hardware, bool(reading.ports))
@@ -179,18 +187,19 @@ def _build(
         has_units=table.stated.has_units or arcs.has_units,
         defaults=table.stated.defaults + arcs.defaults,
         lacking=lacking | ({LINK_QUEUE: arcs.lacks_queue} if "queue" in lacking else {}),
+        left_out=left_out,
     )
     read = {NIC} if raw.is_uncabled else set()
     return Network(
         source,
-        graph,
+        arcs.graph,
         table.nodes,
         None if raw.numbered and names == [str(i) for i in range(len(names))] else tuple(names),
         arcs.arcs,
         _attribute_columns([nodes[name] for name in names]),
         hardware,
         table.default_rate,
-        unused_numbers(list(nodes.values()), [data for *_, data in wires], renamings, read, source),
+        unused_numbers(list(nodes.values()), [data for *_, data in wires], renamings, read),
         stated=stated,
         pods=tuple(pods.exported) if pods else None,
     )
@@ -198,7 +207,7 @@ def _build(
 
 def _described(
     raw: RawGraph, source: str, reading: Reading, renamings: list[Renaming], pods: PodList, faults: Faults
-) -> tuple[dict[str, Attributes], list[Link]]:
+) -> RawGraph:
     """Nodes and links under plain keys, with the tables of nodes laid over them and then the renamings."""
     nodes = dict(zip(raw.nodes, plain_attributes(raw.nodes.values(), source), strict=True))
     tables = []
@@ -217,9 +226,13 @@ def _described(
     wires = [(a, b, data) for (a, b, _), data in zip(raw.links, of_links, strict=True)]
     if raw.is_uncabled:
         wires = with_nics(wires, nodes, source, faults)
+    metric = next((own.theirs for own in renamings if own.of_links and own.ours == METRIC), None)
+    for *_, data in wires if metric == HOPS else ():
+        data.setdefault(HOPS, 1)
     if any(renaming.of_links for renaming in renamings):
         rename([(f"link from {a!r} to {b!r}", data) for a, b, data in wires], renamings, source, True, faults)
-    return nodes, [(a, b, data) for a, b, data in wires if a != b]
+    name_metrics(wires, metric, source, faults)
+    return replace(raw, nodes=nodes, links=[(a, b, data) for a, b, data in wires if a != b])
 
 
 def _attribute_columns(nodes: list[dict[str, Any]]) -> dict[str, tuple[str | None, ...]]:
@@ -256,7 +269,7 @@ def _one_component(raw: RawGraph, links: set[tuple[str, str]], source: str, allo
 
 
 def _choose_servers(
-    nodes: dict[str, dict[str, Any]], links: set[tuple[str, str]], source: str, reading: Reading
+    nodes: dict[str, dict[str, Any]], links: set[tuple[str, str]], source: str, reading: Reading, is_stored: bool
 ) -> set[str]:
     """With `servers_per_node`, this adds to `nodes` and `links`."""
     empty = {name for name, data in nodes.items() if as_quantity(data.get("capacity")) == 0}
@@ -273,7 +286,12 @@ def _choose_servers(
         servers = {name for name, degree in Counter(end for link in links for end in link).items() if degree == 1}
         cure = "no node has just one link. Pass --servers all, or --servers-per-node N."
     else:
-        servers = {name for name, data in nodes.items() if roles_of(data) & {*SERVER_ROLES}}
+        # A stored file states the capacity of its servers, and of nothing else.
+        servers = {
+            name
+            for name, data in nodes.items()
+            if role_of(data) is Words.SERVER and (not is_stored or "capacity" in data)
+        }
         cure = (
             "no node has the role or type server or host. "
             "Mark them, or pass --servers all, --servers leaves or --servers-per-node N."

@@ -5,17 +5,20 @@ from collections.abc import Mapping
 
 from vnfpp.errors import Faults
 from vnfpp.io.graphs.raw_graph import Attributes, Link
+from vnfpp.io.inventory.devices import why_left_out
+from vnfpp.io.inventory.words import Words, role_of
 from vnfpp.units.numerals import make_cell
 from vnfpp.units.quantities import LINK_RATE, quantity, read_quantity, unit_of
 
 NIC = "nic"
 _PORTS = re.compile(r"\s*(?:([1-9]\d{0,3})\s*[xX×*]\s*)?(.*)", re.DOTALL)  # as in 2x25G
+_MEANS_A_RATE = re.compile(r"^\s*\d|\d\s*G(b|\b)", re.IGNORECASE)
 _LEAST_BARE_RATE = 1000  # below it, a number with no unit may count ports or gigabits
 
 
 def with_nics(links: list[Link], nodes: Mapping[str, Attributes], source: str, faults: Faults) -> list[Link]:
     """Each link leads from a node to the switch. A column of words, such as the cards' makers, is only a label."""
-    if not any(str(own.get(NIC, "")).lstrip()[:1].isdigit() for own in nodes.values()):
+    if not any(_MEANS_A_RATE.search(str(own.get(NIC, ""))) for own in nodes.values()):
         return links
     rated = []
     for name, switch, data in links:
@@ -25,6 +28,8 @@ def with_nics(links: list[Link], nodes: Mapping[str, Attributes], source: str, f
             except ValueError as error:
                 place = getattr(stated, "place", "") or f"{source}: node {name!r}: {NIC}"
                 faults.add(f"{place}: {error} Give the rate of its link, as in 25G or 2x25G, or rename the column.")
+        elif role_of(nodes[name]) is Words.SERVER and not why_left_out(nodes[name]):  # it would draw all the traffic
+            faults.add(f"{source}: other servers state a {NIC}, and {name} does not. Give the rate of its link too.")
         rated.append((name, switch, data))
     return rated
 

@@ -7,23 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from vnfpp.io.graphs.raw_graph import SERVER_ROLES
-from vnfpp.network.graph import Network, arc_sources, reverse_arcs
+from vnfpp.io.inventory.words import Words
+from vnfpp.network.graph import METRIC, Network, arc_sources, link_columns, reverse_arcs
 from vnfpp.units.quantities import BITS
 from vnfpp.units.resources import as_entry
 
 # The second is for rates in bits, capacities with a unit, and nodes that never queue.
-FORMAT_VERSION, VERSION_WITH_UNITS = 1, 3
+FORMAT_VERSION, VERSION_WITH_UNITS, VERSION_WITH_METRICS = 1, 3, 4
 
 
 def node_link_text(network: Network) -> str:
     """With a line for each node and link. It is directed only if some link's two directions differ."""
-    links = network.links
-    directed = links is not None and bool((links != links[reverse_arcs(network.graph)]).any())
+    back = reverse_arcs(network.graph)
+    directed = any((column != column[back]).any() for column in link_columns(network))
     from_sheets = {"from_sheets": True} if np.isinf(network.nodes["rate"]).any() else {}  # so no rate means no queue
     is_newer = from_sheets or network.counts_bits or network.stated.capacity_unit
+    version = VERSION_WITH_UNITS if is_newer else FORMAT_VERSION
     heading = {
-        "format_version": VERSION_WITH_UNITS if is_newer else FORMAT_VERSION,
+        "format_version": VERSION_WITH_METRICS if len(network.graph.metrics) else version,
         "directed": directed,
         "multigraph": False,
         "graph": {"numbered": not network.names} | from_sheets,
@@ -39,11 +40,11 @@ def _nodes(network: Network) -> Iterator[dict[str, Any]]:
         is_server = number < network.servers
         own = {key: values[number] for key, values in network.attributes.items() if values[number] is not None}
         for key in own.keys() & {"role", "type"}:
-            if not is_server and str(own[key]).lower() in SERVER_ROLES:  # an option such as --servers overruled it
+            if not is_server and str(own[key]).lower() in Words.SERVER.each:  # an option such as --servers overruled it
                 own[key] = "switch"
         node: dict[str, Any] = {"id": network.label(number), "role": "switch"} | own
         if is_server:
-            if not any(str(node.get(key)).lower() in SERVER_ROLES for key in ("role", "type")):
+            if not any(str(node.get(key)).lower() in Words.SERVER.each for key in ("role", "type")):
                 node["type" if "role" in own else "role"] = "server"
             node["capacity"] = as_entry(capacity, network.stated.capacity_unit)
         standby = 0.0 if network.standby is None else float(network.standby[number])
@@ -63,4 +64,4 @@ def _links(network: Network, directed: bool) -> Iterator[dict[str, Any]]:
                     if rate < math.inf
                     else {"delay": delay}
                 )
-            yield link
+            yield link | ({METRIC: int(network.graph.metrics[arc, 0])} if len(network.graph.metrics) else {})

@@ -3,9 +3,7 @@
 import itertools
 import json
 import os
-import re
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +11,7 @@ from vnfpp.errors import InputError
 from vnfpp.io.atomic import write_text
 from vnfpp.io.delimited import write_csv
 from vnfpp.io.documents import read_document
+from vnfpp.io.own_files import check_export
 from vnfpp.network.forwarding import no_forwarding
 from vnfpp.network.routes import make_router, route
 from vnfpp.network.symmetry import unfolded
@@ -20,7 +19,6 @@ from vnfpp.problem.placement import Placement, resolve
 from vnfpp.problem.placement_format import read_listing
 from vnfpp.problem.problem import Problem
 
-_EXPORT = re.compile(rb'$|instance,service,position,|service,position,vnf,replica,|{"format_version": \d+, "instances"')
 _REPLICA_COLUMNS = ("service", "position", "vnf", "replica", "server")
 
 
@@ -69,11 +67,17 @@ def describe_placement(problem: Problem, placement: Placement, routes: bool = Fa
     return data
 
 
-def save_placement(path: str | Path, problem: Problem, placement: Placement, routes: bool = False) -> None:
-    """Write a placement as .json or .csv: as instances if it was given or found as whole chains, else as replicas."""
+def save_placement(
+    path: str | Path, problem: Problem, placement: Placement, routes: bool = False, overwrite: bool = False
+) -> None:
+    """Write a placement as .json or .csv: as instances if it was given or found as whole chains, else as replicas.
+
+    It replaces a file that is no earlier placement only with `overwrite`.
+    """
     suffix = Path(path).suffix.lower()
     if suffix not in (".json", ".csv"):
         raise InputError(f"{path}: cannot tell the format. End the name in .json or .csv.")
+    check_export(Path(path), overwrite)
     placement = resolve(placement, problem)
     data = describe_placement(problem, placement, routes)
     if suffix == ".json":
@@ -100,14 +104,6 @@ def _as_json(data: dict[str, Any]) -> str:
     return f'{{"format_version": {data["format_version"]}, {blocks}}}\n'
 
 
-def check_export_path(out: Path, folder: Path, own_files: Collection[str], overwrite: bool) -> None:
-    """An export may replace an earlier one or a picture, and anything else only on request."""
-    if out.resolve().parent == folder.resolve() and out.name in own_files:
-        raise InputError(f"{out}: this file is part of the result. Choose another --out.")
-    if not overwrite and out.suffix.lower() in (".json", ".csv") and os.path.isfile(out) and not _is_export(out):
-        raise InputError(f"{out}: the file exists and is no earlier export. Choose another --out, or pass --force.")
-
-
 def convert_placement(source: Path, out: Path) -> None:
     """Write a file of replicas as .json or .csv, by its own names alone."""
     listing = read_listing(data := read_placement(source), str(source))
@@ -115,13 +111,6 @@ def convert_placement(source: Path, out: Path) -> None:
         write_text(out, _as_json(data))
     else:
         write_csv(out, _REPLICA_COLUMNS, listing.rows())
-
-
-def _is_export(path: str | Path) -> bool:
-    """Whether a file is empty, or begins as an export would begin it."""
-    with suppress(OSError), open(path, "rb") as file:
-        return bool(_EXPORT.match(file.read(64)))
-    return False
 
 
 def _rows(problem: Problem, placement: Placement, instances: list[dict[str, Any]]) -> Iterator[list[Any]]:

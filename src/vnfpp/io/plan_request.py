@@ -111,6 +111,7 @@ def _is_brief(problem: Problem, effort: float) -> bool:
 def _require_limits(services: Services) -> None:
     asked = services.requirements
     unlimited = np.isinf(asked.max_latency) & np.isinf(asked.max_latency_p99) & np.isinf(asked.max_loss)
+    unlimited &= np.bincount(services.owner, np.isinf(services.chains.max_utilisation)) > 0
     if unlimited.any():
         raise InputError(
             f"{services.source}: service {services.names[unlimited.argmax()]!r} has no limit. Give it max_latency, "

@@ -26,6 +26,7 @@ from vnfpp.problem.problem import Problem
 from vnfpp.problem.services.services import Services
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
 from vnfpp.runtime.jit import inline, kernel, subroutine
+from vnfpp.units.display import percent
 
 MOST_GROWTH = 1000.0
 _BISECTIONS = 18  # of the factor's logarithm, which gives it to four digits
@@ -69,7 +70,7 @@ def find_headroom(
 
     worst, least = None, np.inf
     for failure, _, found in after_each(problem, replicas, intact, failures, threads, after):
-        alone, together = found or (services, site)
+        alone, together = found or (services, 2 * MOST_GROWTH)  # one that changes nothing is the mildest
         np.minimum(services, alone, out=services)
         if together < least:
             worst, least = failure, together
@@ -94,7 +95,8 @@ def _first_miss(problem: Problem, network: Network, replicas: Replicas, failure:
         grown = problem.with_limits_of(problem.services.scaled(factor * more))
         state = steady_state(grown, network.without(failure.nodes) if failure else network, replicas)
         if len(stations := state.overloaded_stations(grown.services)):
-            return station_name(state, int(stations[0])) + when
+            limit = percent(grown.services.requirements.network_utilisation)
+            return f"{station_name(state, int(stations[0]))}, which may be loaded to {limit}{when}"
         strain = np.where(counts, state.strain(grown.services), 0)
         if strain.max() > 1:
             return _tightest_limit(grown.services, state, int(strain.argmax())) + when
@@ -110,7 +112,8 @@ def _tightest_limit(services: Services, state: SteadyState, service: int) -> str
     of_vnfs = np.where(services.owner == service, state.vnf_utilisation(services) / services.chains.max_utilisation, 0)
     vnf = int(of_vnfs.argmax())
     if of_vnfs[vnf] > max(strains.values()):
-        return f"the replica of {services.full_name(vnf)} on {state.network.label(state.busiest_server(vnf))}"
+        server, limit = state.network.label(state.busiest_server(vnf)), percent(services.chains.max_utilisation[vnf])
+        return f"the replica of {services.full_name(vnf)} on {server}, which may be loaded to {limit}"
     return max(strains, key=strains.__getitem__)
 
 

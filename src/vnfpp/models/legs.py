@@ -61,7 +61,7 @@ def legs_at_end(work: Workspace, service: int, hosts: Ints, own: int, side: int,
     """`list_legs` from the ingress's nearest gateways, or to the egress's. There are none without that end."""
     if not len(work.ends) or work.ends[service, side] == NO_END or hosts[own] == UNPLACED:
         return 0
-    gateways = gateways_used(work.gateways, _NO_FAILURE, work.ends[service, side], hosts[own])
+    gateways = gateways_used(work.gateways, _NO_FAILURE, side, work.ends[service, side], hosts[own])
     return list_legs(hosts, own, side, gateways, False, legs)
 
 

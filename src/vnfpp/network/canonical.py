@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vnfpp.network.graph import Graph, Network, arc_sources, make_graph
+from vnfpp.network.graph import Graph, Network, arc_sources, link_columns, make_graph
 from vnfpp.runtime.arrays import Ints, offsets
 from vnfpp.runtime.jit import kernel
 
@@ -20,8 +20,8 @@ def canonical_order(network: Network, marks: np.ndarray) -> Ints:
     graph, source = network.graph, arc_sources(network.graph)
     colour = _digest(np.column_stack((marks, *(network.nodes[field] for field in network.nodes.dtype.names or ()))))
     links = np.zeros(len(source), np.uint64)
-    if network.links is not None:
-        links = _digest(np.column_stack([network.links[field] for field in network.links.dtype.names or ()]))
+    if columns := link_columns(network):
+        links = _digest(np.column_stack(columns))
     classes = 0
     for _ in range(_MOST_ROUNDS):
         if classes == (classes := len(np.unique(colour))):
@@ -38,12 +38,16 @@ def renumbered(network: Network, order: Ints) -> Network:
     """The same network, in which node k is what `order[k]` was."""
     number = np.argsort(order)
     source, target = number[arc_sources(network.graph)], number[network.graph.target]
+    graph, arcs = (
+        make_graph(network.servers, len(order), np.column_stack((source, target))),
+        np.lexsort((target, source)),
+    )
     return replace(
         network,
-        graph=make_graph(network.servers, len(order), np.column_stack((source, target))),
+        graph=graph._replace(metrics=network.graph.metrics_of(arcs)),
         nodes=network.nodes[order],
         names=tuple(str(network.label(node)) for node in order.tolist()),
-        links=None if network.links is None else network.links[np.lexsort((target, source))],
+        links=None if network.links is None else network.links[arcs],
         attributes={key: tuple(values[node] for node in order.tolist()) for key, values in network.attributes.items()},
         gone=None if network.gone is None else network.gone[order],
         standby=None if network.standby is None else network.standby[order],

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.network.graph import Graph, Network, reverse_arcs
+from vnfpp.network.shortest_paths import TO_ROOT, Distances, leads_nearer, make_distances, nearest_first
 from vnfpp.network.symmetry import Folded, fold
 from vnfpp.runtime.arrays import Ints, Records, offsets, record
-from vnfpp.runtime.jit import inline, kernel, view
+from vnfpp.runtime.jit import inline, kernel, subroutine, view
 from vnfpp.runtime.parallel import chunks, per_thread, run_all
 
 _PER_WORD = 63
@@ -37,6 +38,7 @@ class _Search(NamedTuple):
     masks: Ints
     waves: Records
     fronts: Ints
+    distances: Distances
 
 
 def no_forwarding() -> Forwarding:
@@ -116,6 +118,7 @@ class _Sweep:
                 np.zeros(len(reverse), np.uint64),
                 np.zeros(nodes, _WAVE),
                 np.zeros((2, nodes + 1), np.int32),
+                make_distances(graph),
             )
         )
 
@@ -135,7 +138,10 @@ def _sweep(graph: Graph, words: Ints, search: _Search, cursors: Ints, table: For
     for word in words:
         base = word * _PER_WORD - 1  # the destination of bit 0
         width = min(64, graph.servers - base)
-        _flood(graph, base, width, search)
+        if len(graph.metrics):
+            _one_by_one(graph, base, width, search)
+        else:
+            _flood(graph, base, width, search)
         valid = (~_ZERO >> np.uint64(64 - width)) & ~_ONE
         for node in range(len(search.waves)):
             masks = search.masks[graph.start[node] : graph.start[node + 1]]
@@ -150,6 +156,19 @@ def _sweep(graph: Graph, words: Ints, search: _Search, cursors: Ints, table: For
                 cursors[1, node] += _popcount(mask & changes)
                 masks[port] = 0
             search.waves[node].seen = 0
+
+
+@subroutine
+def _one_by_one(graph: Graph, base: int, width: int, search: _Search) -> None:
+    """Searches by metric do not advance in step, so they cannot share a word."""
+    found, root = search.distances, search.fronts[0, :1]
+    for bit in range(max(0, -base), width):
+        stamp = found.marks[TO_ROOT, root[0]].stamp + 1  # the last root has the highest
+        root[0] = base + bit
+        for node in nearest_first(graph, found, root, TO_ROOT, stamp):
+            for arc in range(graph.start[node], graph.start[node + 1]):
+                if leads_nearer(graph, found, TO_ROOT, stamp, node, arc):
+                    search.masks[arc] |= _ONE << np.uint64(bit)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""Where traffic enters and leaves: of several gateways, the nearest by hops, and all that are as near."""
+"""Where traffic enters and leaves: of several gateways, the nearest, and all that are as near."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,11 +7,12 @@ import numpy as np
 
 from vnfpp.limits import require_memory
 from vnfpp.network.graph import Graph
+from vnfpp.network.shortest_paths import FROM_ROOT, TO_ROOT, Distances, leads_nearer, make_distances, nearest_first
 from vnfpp.runtime.arrays import Ints, offsets, runs
 from vnfpp.runtime.jit import inline, kernel, view
 from vnfpp.runtime.tuples_by_reference import by_reference
 
-_UNREACHED = 2**30
+_STAMP = 1
 _EMPTY = 0  # the set of a node that no gateway reaches
 _MUCH = 2**24  # entries, from which the sets may not fit in memory
 
@@ -25,7 +26,9 @@ class Gateways(NamedTuple):
 
     start: Ints
     stations: Ints
-    nearest: Ints  # (states of the network, ends with several, places): a further end, made of those that it uses
+    # (states of the network, sides, ends with several, places): a further end, made of those that it uses. One side
+    # stands for both the ingress and the egress, unless some link's metric depends on the way
+    nearest: Ints
 
 
 class Nearest(NamedTuple):
@@ -47,38 +50,44 @@ class Nearest(NamedTuple):
 
 
 @view
-def gateways_used(gateways: Gateways, state: int, end: int, place: int) -> Ints:
+def gateways_used(gateways: Gateways, state: int, side: int, end: int, place: int) -> Ints:
     """Those that share a place's traffic equally. There are none if it is cut off from them all."""
-    used = gateways.nearest[state, end, place] if end < gateways.nearest.shape[1] else end
+    _, sides, several, _ = gateways.nearest.shape
+    used = gateways.nearest[state, min(side, sides - 1), end, place] if end < several else end
     return gateways.stations[gateways.start[used] : gateways.start[used + 1]]
 
 
-def make_gateways(ends: Sequence[Ints], nearest: Sequence[Sequence[Nearest]], places: int) -> Gateways:
-    """`ends` are stations. `nearest` has the stations that places use, for each state and each end with several."""
-    table = np.zeros((len(nearest), len(nearest[0]), places), np.int32)
+def ways_that_differ(graph: Graph) -> tuple[int, ...]:
+    """That of packets from an ingress, and if it matters, that of packets to an egress."""
+    return (FROM_ROOT, TO_ROOT) if (graph.metrics[:, 0] != graph.metrics[:, 1]).any() else (FROM_ROOT,)
+
+
+def make_gateways(ends: Sequence[Ints], nearest: Sequence[Sequence[Sequence[Nearest]]], places: int) -> Gateways:
+    """`ends` are stations. `nearest` has the stations that places use, by state, side, and end with several."""
+    table = np.zeros((len(nearest), len(nearest[0]), len(nearest[0][0]), places), np.int32)
     sizes, stations, count = [np.array([len(own) for own in ends], np.int64)], [np.zeros(0, np.int64), *ends], len(ends)
-    for state, own in enumerate(nearest):
-        for end, (set_of, start, nodes) in enumerate(own):
-            table[state, end] = count + set_of
-            sizes.append(np.diff(start))
-            stations.append(nodes)
-            count += len(start) - 1
+    for state, side, end in np.ndindex(table.shape[:3]):
+        set_of, start, nodes = nearest[state][side][end]
+        table[state, side, end] = count + set_of
+        sizes.append(np.diff(start))
+        stations.append(nodes)
+        count += len(start) - 1
     all_sizes, all_stations = np.concatenate(sizes), np.concatenate(stations)
     ascending = np.lexsort((all_stations, np.repeat(np.arange(count), all_sizes)))
     return Gateways(offsets(all_sizes), all_stations[ascending].astype(np.int32), table)
 
 
-def nearest_members(graph: Graph, members: Ints) -> Nearest:
-    """For each server, those of some nodes than which no other is fewer hops from it."""
-    nodes, roots = len(graph.start) - 1, np.unique(members).astype(np.int64)
-    hops, order = np.full(nodes, _UNREACHED, np.int32), np.empty(nodes, np.int32)
-    order = order[: _count_hops(graph, roots, order, hops)]
-    farthest = hops[order[order < graph.servers]].max(initial=0)
-    order = order[(hops[order] < farthest) | (order < graph.servers)]  # the others pass nothing on to a server
+def nearest_members(graph: Graph, members: Ints, way: int = FROM_ROOT) -> Nearest:
+    """For each server, those of some nodes than which no other is nearer to it."""
+    nodes, distances = len(graph.start) - 1, make_distances(graph)
+    order = distances.queues[way, : _measure(graph, distances, np.unique(members).astype(np.int32), way)]
+    far = distances.marks[way]["distance"][order]
+    # The nodes that are left out here pass nothing on to a server.
+    order = order[(far < far[order < graph.servers].max(initial=0)) | (order < graph.servers)]
     room = len(graph.target) + nodes
     while True:
         found = Nearest(np.full(nodes, _EMPTY, np.int64), np.zeros(nodes + 2, np.int64), np.empty(room, np.int64))
-        if _gather_sets(graph, order, hops, np.full(nodes, -1, np.int32), found):
+        if _gather_sets(graph, distances, way, order, np.full(nodes, -1, np.int32), found):
             return found.at(np.arange(graph.servers))
         room *= 4
         if room > _MUCH:
@@ -86,36 +95,25 @@ def nearest_members(graph: Graph, members: Ints) -> Nearest:
 
 
 @kernel
-def _count_hops(graph: Graph, roots: Ints, queue: Ints, hops: Ints) -> int:
-    """From the nearest root. Returns how many nodes were reached, which `queue` then lists by their hops."""
-    head, tail = 0, len(roots)
-    for k, root in enumerate(roots):
-        hops[root], queue[k] = 0, root
-    while head < tail:
-        node = queue[head]
-        head += 1
-        for other in graph.target[graph.start[node] : graph.start[node + 1]]:
-            if hops[other] == _UNREACHED:
-                hops[other], queue[tail] = hops[node] + 1, other
-                tail += 1
-    return tail
+def _measure(graph: Graph, distances: Distances, roots: Ints, way: int) -> int:
+    return len(nearest_first(graph, distances, roots, way, _STAMP))
 
 
 @kernel
-def _gather_sets(graph: Graph, order: Ints, hops: Ints, taken_by: Ints, found: Nearest) -> bool:
-    """A node's nearest are those of its neighbours that are a hop nearer. Returns whether there was room for all."""
+def _gather_sets(graph: Graph, distances: Distances, way: int, order: Ints, taken_by: Ints, found: Nearest) -> bool:
+    """A node's nearest are those of its neighbours that are on its way. Returns whether there was room for all."""
     set_of, start, nodes = found
     sets = _EMPTY + 1
     for node in order:
         filled, largest = start[sets], _EMPTY
-        if filled + len(hops) > len(nodes):
+        if filled + len(taken_by) > len(nodes):
             return False
-        if hops[node] == 0:
+        if distances.marks[way, node].distance == 0:
             nodes[filled] = node
             filled += 1
-        for other in graph.target[graph.start[node] : graph.start[node + 1]]:
-            if hops[other] == hops[node] - 1:
-                own = set_of[other]
+        for arc in range(graph.start[node], graph.start[node + 1]):
+            if leads_nearer(graph, distances, way, _STAMP, node, arc):
+                own = set_of[graph.target[arc]]
                 largest = own if _size(start, own) > _size(start, largest) else largest
                 for member in nodes[start[own] : start[own + 1]]:
                     if taken_by[member] != node:

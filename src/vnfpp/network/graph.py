@@ -1,6 +1,7 @@
 """Networks as flat arrays."""
 
 import hashlib
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,6 +20,8 @@ NODE = record(capacity=np.int64, rate=np.float64, queue=np.int64, busy_power=np.
 LINK = record(rate=np.float64, queue=np.int64, delay=np.float64)
 # In its place, where the rate of some link is in bits a second.
 LINK_WITH_BITS = record(rate=np.float64, queue=np.int64, delay=np.float64, in_bits=np.int64)
+METRIC, METRIC_DIGITS = "metric", 12
+LINK_KEYS = (*(LINK.names or ()), METRIC)
 POWER_KEYS, LINK_QUEUE = ("idle_power", "busy_power"), "link.queue"
 
 
@@ -28,6 +31,11 @@ class Graph(NamedTuple):
     servers: int
     start: Ints
     target: Ints
+    # (arcs, 2): each arc's metric and that of the way back, as whole numbers above 0. Empty where all are equal
+    metrics: Ints = np.zeros((0, 2), np.int64)
+
+    def metrics_of(self, arcs: Ints | Flags) -> Ints:
+        return self.metrics[arcs] if len(self.metrics) else self.metrics
 
 
 class Unused(NamedTuple):
@@ -56,6 +64,7 @@ class Stated(NamedTuple):
     # Which nodes have the default `queue` or power, and which arcs the default LINK_QUEUE. A missing key means none.
     lacking: Mapping[str, Flags] = {}
     counts_servers: bool = False  # whether its power is no power, but 1 for each server that is on
+    left_out: tuple[str, ...] = ()  # sentences on the rows of its files that are no working server, switch or link
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +97,7 @@ class Network:
     @cached_property
     def fingerprint(self) -> str:
         digest = hashlib.sha256(str(self.servers).encode())
-        for array in (self.graph.start, self.graph.target, self.nodes, self.links, self.standby):
+        for array in (self.graph.start, self.graph.target, self.nodes, self.links, self.standby, self.graph.metrics):
             digest.update(b"" if array is None else array.tobytes())
         return digest.hexdigest()[:16]
 
@@ -129,7 +138,8 @@ class Network:
         present, source = self.present, arc_sources(self.graph)
         present[nodes] = False
         kept = present[source] & present[self.graph.target]
-        graph = Graph(self.servers, offsets(np.bincount(source[kept], minlength=len(present))), self.graph.target[kept])
+        start = offsets(np.bincount(source[kept], minlength=len(present)))
+        graph = Graph(self.servers, start, self.graph.target[kept], self.graph.metrics_of(kept))
         return replace(self, graph=graph, links=None if self.links is None else self.links[kept], gone=~present)
 
     def __repr__(self) -> str:
@@ -145,6 +155,16 @@ def make_graph(servers: int, nodes: int, links: Ints) -> Graph:
     return Graph(servers, offsets(np.bincount(source, minlength=nodes)), target.astype(np.int32))
 
 
+def with_metrics(graph: Graph, metrics: Floats) -> Graph:
+    """From a number for each arc. They are rounded to 12 digits of the largest, so that equal sums are exactly so."""
+    if not len(metrics) or (metrics == metrics[0]).all():
+        return graph
+    digits = METRIC_DIGITS - 1 - math.floor(math.log10(metrics.max()))
+    whole = np.rint(metrics * 10.0**digits).astype(np.int64).clip(min=1)
+    whole //= np.gcd.reduce(whole)
+    return graph._replace(metrics=np.column_stack((whole, whole[reverse_arcs(graph)])))
+
+
 def arc_sources(graph: Graph) -> Ints:
     return np.repeat(np.arange(len(graph.start) - 1), np.diff(graph.start))
 
@@ -156,6 +176,12 @@ def reverse_arcs(graph: Graph) -> Ints:
 
 def neighbours(graph: Graph, node: int) -> Ints:
     return graph.target[graph.start[node] : graph.start[node + 1]]
+
+
+def link_columns(network: Network) -> list[np.ndarray]:
+    """All that tells one arc from another."""
+    hardware = [] if network.links is None else [network.links[field] for field in network.links.dtype.names or ()]
+    return hardware + ([network.graph.metrics[:, 0]] if len(network.graph.metrics) else [])
 
 
 def anchors(graph: Graph) -> Ints:

@@ -1,4 +1,4 @@
-"""ECMP routes, read from forwarding tables or found by bidirectional BFS, behind a bounded memo."""
+"""ECMP routes, read from forwarding tables or found by a search, behind a bounded memo."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,16 @@ import numpy as np
 from vnfpp.network.forwarding import Forwarding, next_ports
 from vnfpp.network.graph import Graph, anchors, arc_sources, reverse_arcs
 from vnfpp.network.racks import rack_switches
+from vnfpp.network.shortest_paths import (
+    FROM_ROOT,
+    TO_ROOT,
+    Distances,
+    between_by_hops,
+    between_by_metric,
+    block,
+    leads_nearer,
+    make_distances,
+)
 from vnfpp.network.symmetry import PLAIN, Folded
 from vnfpp.runtime.arrays import Ints, Records, record, wide
 from vnfpp.runtime.jit import inline, kernel, prefetch, subroutine, view
@@ -16,15 +26,11 @@ from vnfpp.runtime.tuples_by_reference import by_reference
 # which is -1 at the start. A link that queues or delays is a step of its own, numbered after the nodes.
 STEP = record(node=np.int32, previous=np.int32, share=np.float64)
 _SLOT = record(key=np.int64, first=np.int32, stop=np.int32)
-# A node's distance from either end of a search is valid while its stamp is that search's.
-_MARK = record(stamp=np.int64, distance=np.int64)
 _MEMO = record(routes=np.int64, steps=np.int64, searches=np.int64)
-_FORWARD, _BACKWARD = 0, 1
 _MAX_ROUTES = 2**20
 _STEPS_PER_ROUTE = 8
 # A route's key is its two anchors, with a detour's number in the bits that these leave free.
 MOST_DETOURS, MOST_NODES_WITH_DETOURS = 2**12, 2**20
-_BLOCKED = -2  # a distance that is next to no other
 
 
 @by_reference
@@ -33,8 +39,7 @@ class _Finder(NamedTuple):
     links: Ints
     wires: Ints  # per arc: the number of its link's step, or PLAIN. Empty where all links are
     forwarding: Forwarding  # empty: search instead
-    marks: Records  # (2, nodes)
-    queues: Ints  # (3, nodes)
+    distances: Distances
     shares: np.ndarray
 
 
@@ -69,7 +74,6 @@ def router_bytes(servers: int) -> int:
 def make_router(folded: Folded, forwarding: Forwarding, routes: int | None = None) -> Router:
     """`routes`, a power of two, is how many routes the memo holds before it starts afresh."""
     graph, nodes = folded.graph, len(folded.nodes)
-    marks, queues = np.zeros((2, nodes), _MARK), np.zeros((3, nodes), np.int32)
     anchor = np.append(anchors(graph), np.arange(graph.servers, nodes)).astype(np.int32)
     pairs = len(np.flatnonzero(np.bincount(anchor))) ** 2
     routes = routes or min(_memo_routes(graph.servers), 1 << pairs.bit_length())
@@ -81,12 +85,12 @@ def make_router(folded: Folded, forwarding: Forwarding, routes: int | None = Non
         access[hanging] = np.column_stack((wires[up], wires[reverse_arcs(graph)[up]]))
     return Router(
         anchor,
-        np.arange(graph.servers, dtype=np.int32) if len(wires) else _sole_rack_switches(graph),
+        np.arange(graph.servers, dtype=np.int32) if len(wires) or len(graph.metrics) else _sole_rack_switches(graph),
         access,
         np.zeros(2 * routes, _SLOT),
         np.zeros(_STEPS_PER_ROUTE * routes + longest_route(graph), STEP),
         np.zeros(1, _MEMO),
-        _Finder(graph, folded.links, wires, forwarding, marks, queues, np.zeros(nodes)),
+        _Finder(graph, folded.links, wires, forwarding, make_distances(graph), np.zeros(nodes)),
     )
 
 
@@ -189,11 +193,9 @@ def _key_of_detour(detour: Detour | None) -> int:
 
 @inline
 def _block(finder: _Finder, detour: Detour | None, stamp: int) -> None:
-    """The search with this stamp will take a detour's nodes as seen from both ends, and so never enter them."""
     if detour is not None:
         for node in detour.blocked:
-            for side in range(2):
-                finder.marks[side, node].stamp, finder.marks[side, node].distance = stamp, _BLOCKED
+            block(finder.distances, node, stamp)
 
 
 @inline
@@ -228,17 +230,27 @@ def _slot(slots: Records, key: int) -> np.record:
 @subroutine
 def _trace(finder: _Finder, start: int, end: int, server: int, stamp: int, steps: Records) -> int:
     """Split one unit of flow over next hops from `start` to `end`, which is the anchor of `server`."""
-    graph, queue, hops, shares = finder.graph, finder.queues[0], finder.queues[2], finder.shares
+    graph, found, shares = finder.graph, finder.distances, finder.shares
+    by_metric = len(graph.metrics) > 0
     tabled = len(finder.forwarding.first) > 0 and server < graph.servers  # tables have no rows for switches
-    if not tabled:
-        _search(finder, start, end, stamp)
+    # A node must have its whole share before it passes that on. By hops, it has once those met before it are done.
+    met = farthest_last = found.queues[FROM_ROOT]
+    if by_metric:
+        farthest_last = between_by_metric(graph, found, start, end, stamp)
+    elif not tabled:
+        between_by_hops(graph, found, start, end, stamp)
     _set(steps[0], start, -1, 1.0)
-    queue[0], shares[start] = start, 1.0
-    head, tail, count = 0, 1, 1
-    while queue[head] != end:
-        node = queue[head]
-        head += 1
-        ports = next_ports(finder.forwarding, node, server) if tabled else _downhill(finder, node, stamp, hops)
+    visits = found.marks[FROM_ROOT]
+    visits[start].stamp, met[0], shares[start] = -stamp, start, 1.0
+    done, tail, count = 0, 1, 1
+    while True:
+        node = farthest_last[-1 - done] if by_metric else met[done]
+        done += 1
+        if node == end:
+            return count
+        if visits[node].stamp != -stamp:
+            continue
+        ports = next_ports(finder.forwarding, node, server) if tabled else _downhill(finder, node, stamp)
         links = 0
         for port in ports:
             links += finder.links[graph.start[node] + port]
@@ -246,55 +258,18 @@ def _trace(finder: _Finder, start: int, end: int, server: int, stamp: int, steps
             arc = graph.start[node] + port
             other, share = graph.target[arc], shares[node] * finder.links[arc] / links
             count = _hop(steps, count, node, finder.wires[arc] if len(finder.wires) else PLAIN, other, share)
-            visit = finder.marks[_FORWARD, other]
-            if visit.stamp != -stamp:
-                visit.stamp, shares[other], queue[tail] = -stamp, 0.0, other
+            if visits[other].stamp != -stamp:
+                visits[other].stamp, shares[other], met[tail] = -stamp, 0.0, other
                 tail += 1
             shares[other] += share
-    return count
 
 
 @view
-def _downhill(finder: _Finder, node: int, stamp: int, ports: Ints) -> Ints:
-    """The ports that lead one hop nearer to the end of the last search."""
-    graph, marks = finder.graph, finder.marks[_BACKWARD]
-    count = 0
-    for port, other in enumerate(graph.target[graph.start[node] : graph.start[node + 1]]):
-        if marks[other].stamp == stamp and marks[other].distance == marks[node].distance - 1:
-            ports[count] = port
+def _downhill(finder: _Finder, node: int, stamp: int) -> Ints:
+    """The ports that lead nearer to the end of the last search."""
+    graph, ports, count = finder.graph, finder.distances.queues[2], 0
+    for arc in range(graph.start[node], graph.start[node + 1]):
+        if leads_nearer(graph, finder.distances, TO_ROOT, stamp, node, arc):
+            ports[count] = arc - graph.start[node]
             count += 1
     return ports[:count]
-
-
-@inline
-def _search(finder: _Finder, start: int, end: int, stamp: int) -> None:
-    """Give every node on a shortest path its distance to `end`, in the backward marks."""
-    graph, marks, queues = finder.graph, finder.marks, finder.queues
-    for side, root in enumerate((start, end)):
-        marks[side, root].stamp, marks[side, root].distance, queues[side, 0] = stamp, 0, root
-    on_path, met = queues[2], 0
-    side, head, tail, other_head, other_tail = _FORWARD, 0, 1, 0, 1
-    while met == 0:
-        if tail - head > other_tail - other_head:  # grow the smaller frontier
-            side, head, tail, other_head, other_tail = 1 - side, other_head, other_tail, head, tail
-        frontier, head = queues[side, head:tail], tail
-        for node in frontier:
-            for other in graph.target[graph.start[node] : graph.start[node + 1]]:
-                mark = marks[side, other]
-                if mark.stamp != stamp:
-                    mark.stamp, mark.distance = stamp, marks[side, node].distance + 1
-                    queues[side, tail] = other
-                    tail += 1
-                    if marks[1 - side, other].stamp == stamp:
-                        on_path[met] = other
-                        met += 1
-    done = 0
-    while done < met:  # carry the distances from the meeting points back to the start
-        node = on_path[done]
-        done += 1
-        for other in graph.target[graph.start[node] : graph.start[node + 1]]:
-            ahead, behind = marks[_FORWARD, other], marks[_BACKWARD, other]
-            if ahead.stamp == stamp != behind.stamp and ahead.distance == marks[_FORWARD, node].distance - 1:
-                behind.stamp, behind.distance = stamp, marks[_BACKWARD, node].distance + 1
-                on_path[met] = other
-                met += 1

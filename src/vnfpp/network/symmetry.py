@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.network.graph import LINK, Graph, Network, arc_sources, reverse_arcs
+from vnfpp.network.graph import LINK, Graph, Network, arc_sources, link_columns, reverse_arcs
 from vnfpp.runtime.arrays import Ints, Records, offsets
 
 PLAIN = -1  # a link that neither queues nor delays
@@ -61,14 +61,14 @@ def _colours(*columns: np.ndarray) -> Ints:
 
 def _kinds_of_link(network: Network) -> Ints:
     """Per arc. Links of one kind are equal in both directions."""
-    if network.links is None:
+    if not (columns := link_columns(network)):
         return np.zeros(len(network.graph.target), np.int64)
-    one_way = _colours(*(network.links[field] for field in network.links.dtype.names or ()))
+    one_way = _colours(*columns)
     return _colours(one_way, one_way[reverse_arcs(network.graph)])
 
 
 def _refine(network: Network, kinds: Ints, apart: Ints) -> Ints:
-    servers, start, target = network.graph
+    servers, start, target, _ = network.graph
     class_of, own = np.arange(len(network.nodes)), np.full(len(network.nodes), -1)
     if servers == len(class_of):
         return class_of
@@ -99,7 +99,7 @@ def _quotient(network: Network, class_of: Ints, kinds: Ints) -> Folded:
     distinct, example, links = np.unique(keys[spoken], return_index=True, return_counts=True)
     arcs = spoken[example]
     start = offsets(np.bincount(source[arcs], minlength=len(first)))
-    graph = Graph(network.servers, start, target[arcs].astype(np.int32))
+    graph = Graph(network.servers, start, target[arcs].astype(np.int32), network.graph.metrics_of(arcs))
     wires = Wires(np.zeros(0, LINK), *[np.zeros(0, np.int32)] * 3)
     if network.links is not None and len(arcs):
         hardware = network.links[arcs]

@@ -46,6 +46,8 @@ def nearest_servers(network: Network, folded: Folded, settings: TableSettings, t
 
 def _forwarding_within_budget(folded: Folded, settings: TableSettings, threads: int) -> Forwarding:
     graph = folded.graph
+    if len(graph.metrics):  # tables do not tell in which order a route's nodes follow each other
+        return no_forwarding()
     if word_count(graph) * len(graph.target) > _MAX_ARC_VISITS:
         log.info("routing by search: forwarding tables would take too long to build")
         return no_forwarding()

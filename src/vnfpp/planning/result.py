@@ -123,8 +123,10 @@ class Plan:
     def limited_by(self) -> str:
         """What gives out when all the rates grow, and what is left for more replicas, in sentences."""
         problem, network = self.problem, self._evaluation._state.network
-        room = problem.capacities[network.present[: network.servers]].sum(axis=0, dtype=float)
-        used = usage(problem, self.placement._replicas).sum(axis=0) / room.clip(min=1)
+        taken = usage(problem, self.placement._replicas)
+        is_open = network.present[: network.servers] & ~problem.cordoned & (~self._on_offer | taken.any(axis=1))
+        room = np.where(is_open[:, None], problem.capacities, taken).sum(axis=0, dtype=float)
+        used = taken.sum(axis=0) / room.clip(min=1)
         scarcest = problem.services.requirements.resources[used.argmax()]
         first = self._headroom.gives_out
         beyond = f" The first to reach its limit is {first}." if first else ""
@@ -155,6 +157,11 @@ class Plan:
     def defaults(self) -> list[str]:
         """A sentence for each value that shaped the plan and that the inputs did not state."""
         return self._evaluation.defaults
+
+    @property
+    def left_out(self) -> list[str]:
+        """A sentence for each kind of device, cable or row that the site's files list and that carries no traffic."""
+        return list(self.problem.network.stated.left_out)
 
     @property
     def _heavy_losses(self) -> dict[str, float]:
@@ -196,9 +203,11 @@ class Plan:
         if losses := self._heavy_losses:
             without_limit = f"{many(len(losses), 'service')} with no max_loss"
             kept += f", but up to {max(losses.values()):.1%} of the packets are lost in {without_limit}"
-        if self.settings["minimise"] == "cost":
+        if self.settings["minimise"] == "cost" and self.cost:
             has_bound = 0 < self.cost_lower_bound <= self.cost
             return f"{kept}. {_distance('cost', self.cost, self.cost_lower_bound, self._money) * has_bound}".strip()
+        if display.counts_servers and self.energy > self.lower_bound:
+            return f"{kept}. No plan can use fewer than {many(int(self.lower_bound), 'server')}."
         what = "number of servers" if display.counts_servers else "power" if display.has_units else "energy"
         return f"{kept}. {_distance(what, self.energy, self.lower_bound, display.power)}"
 
@@ -212,8 +221,8 @@ class Plan:
 
 def growth(headroom: float) -> str:
     """Rounded down, as it is a promise."""
-    if headroom > 0.99 * MOST_GROWTH:
-        return "over 1,000 times"
+    if headroom >= MOST_GROWTH - 1:
+        return f"{MOST_GROWTH - 1:,.0f} times or more"
     return f"{math.floor(headroom):,} times" if headroom > 9 else f"{math.floor(1000 * headroom + 0.01) / 10:g}%"
 
 

@@ -50,6 +50,9 @@ def site_defaults(problem: Problem) -> dict[str, str]:
         note("huge_pages_poll", "polling", polls, "VNF", "each asks for huge pages, so its cores are always busy.")
         effect = "none is added. A real VNF works in batches, which can take 50 µs."
         note("delay", "delay", ~stated.states("delay"), "VNF", effect)
+    if defaults.power_by_cores and not problem.network.stated.counts_servers:
+        effect = "each draws its full busy_power while any of its queues is busy."
+        note("cpu", "cpu", problem.cores == 0, "server", effect)
     if problem.network.stated.counts_servers:
         found["counts_servers"] = "No server states its power, so the aim is the fewest servers."
     return found

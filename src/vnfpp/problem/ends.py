@@ -9,7 +9,7 @@ import numpy as np
 
 from vnfpp.errors import Faults
 from vnfpp.network.attributes.values import node_named
-from vnfpp.network.gateways import Gateways, Nearest, make_gateways, nearest_members
+from vnfpp.network.gateways import Gateways, Nearest, make_gateways, nearest_members, ways_that_differ
 from vnfpp.network.graph import Network
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.network.symmetry import Folded
@@ -123,10 +123,13 @@ class Ends:
     def stations(self, folded: Folded) -> list[Ints]:
         return [folded.class_of[own].astype(np.int64) for own in self.members]
 
-    def nearest(self, folded: Folded) -> list[Nearest]:
-        """`nearest_members` for each end with several. A station is all gateways, or has none."""
-        several = self.members[: self.with_several]
-        return [nearest_members(folded.graph, folded.class_of[own]).repeated(folded.members) for own in several]
+    def nearest(self, folded: Folded) -> list[list[Nearest]]:
+        """`nearest_members`, by side and by end with several. A station is all gateways, or has none."""
+        several = self.stations(folded)[: self.with_several]
+        return [
+            [nearest_members(folded.graph, own, way).repeated(folded.members) for own in several]
+            for way in ways_that_differ(folded.graph)
+        ]
 
     def gateways(self, folded: Folded) -> Gateways:
         """With one state, whose places are the servers."""

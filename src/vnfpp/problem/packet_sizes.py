@@ -24,7 +24,7 @@ def fit_links_to(services: Services, network: Network) -> Network:
             f"packet_size: {lacking}. Give each its mean size in bytes."
         )
     log.warning(
-        "%s: the link attribute 'rate' is ignored where it is in bits, as no service has a packet_size. Give each one",
+        "%s: the links' rates are ignored where they are in bits, as no service has a packet_size. Give each one",
         network.name,
     )
     links = np.zeros(len(in_bits), LINK)

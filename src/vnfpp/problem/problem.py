@@ -14,7 +14,7 @@ from vnfpp.network.attributes.always_on import ALWAYS_ON
 from vnfpp.network.attributes.amounts import amounts
 from vnfpp.network.attributes.domains import failure_kinds, warn_about_domains
 from vnfpp.network.attributes.labels import resource_names
-from vnfpp.network.attributes.processors import RELATIVE_SPEED, WHOLE_CPU, server_cores, server_speeds
+from vnfpp.network.attributes.processors import CPU, RELATIVE_SPEED, WHOLE_CPU, server_cores, server_speeds
 from vnfpp.network.attributes.unused import report_unused
 from vnfpp.network.attributes.values import CORDON, COST, RACK, flagged
 from vnfpp.network.canonical import canonical_order, renumbered
@@ -64,7 +64,7 @@ class Problem:
         asked = self.services.requirements
         read_by_rules = {name for rule in asked.rules_in_use for name in rule.attributes()}
         used = {*asked.resources, *self.survived, *read_by_rules, *self.names_in_cluster}
-        report_unused(self.network, {*used, RACK, CORDON, ALWAYS_ON, COST, RELATIVE_SPEED, WHOLE_CPU})
+        report_unused(self.network, {*used, RACK, CORDON, ALWAYS_ON, COST, RELATIVE_SPEED, CPU, WHOLE_CPU})
         if asked.resources == ("capacity",):
             self.require_room()
         elif "capacity" in asked.resources:
@@ -151,6 +151,11 @@ class Problem:
         """Each server's amount of the first resource. Searches over whole chains have no other."""
         return np.ascontiguousarray(self.capacities[:, 0])
 
+    @property
+    def sources(self) -> tuple[str, str]:
+        """The files that it was read from, or else the names of its network and services."""
+        return self.network.name, self.services.source
+
     @cached_property
     def speeds(self) -> Floats:
         """Per server: the factor on the rate of each replica that it runs."""
@@ -159,7 +164,11 @@ class Problem:
     @cached_property
     def cores(self) -> Floats:
         """Per server: those by which its power goes, or 0 where it is fully busy while any of its queues is."""
-        return server_cores(self.network) if self.defaults.power_by_cores else np.zeros(self.network.servers)
+        return (
+            server_cores(self.network, self.services.requirements.resources)
+            if self.defaults.power_by_cores
+            else np.zeros(self.network.servers)
+        )
 
     @property
     def beyond_whole_chains(self) -> list[str]:

@@ -16,13 +16,15 @@ from vnfpp.search.indicators.normalisation import normalisation_of
 from vnfpp.settings import DEFAULTS
 from vnfpp.storage.table_cache import read_network
 
+FILES = ("services.json", "network.json")
+
 
 def save_instance(problem: Problem, folder: str | Path, overwrite: bool = False) -> None:
     """Write a problem as network.json and services.json. Overwriting leaves any other files."""
     if not isinstance(problem, Problem):
         raise InputError("save_instance takes a Problem and then a folder.")
     problem = problem.as_stated
-    with atomic_folder(folder, overwrite, "services.json") as draft:
+    with atomic_folder(folder, overwrite, FILES, problem.sources) as draft:
         write_text(draft / "network.json", node_link_text(problem.network))
         save_services(draft / "services.json", problem)
 

@@ -15,7 +15,8 @@ from vnfpp.runtime.arrays import Ints, offsets
 
 # A file bears the lowest version that can hold it. Version 2 added the links and attributes of a network, and
 # version 3 its rates in bits, its nodes that are always on or never queue, and the unit of its capacity.
-FORMAT_VERSION, NEWEST_VERSION = 1, 3
+# Version 4 added its links' metrics.
+FORMAT_VERSION, NEWEST_VERSION = 1, 4
 REBUILD = "Delete it and run again: it will be rebuilt."
 _KEY = b"vnfpp"
 

@@ -23,7 +23,7 @@ from vnfpp.storage.versions import library_versions
 from vnfpp.validation import validate
 
 FORMAT_VERSION = 2
-FILES = ("placement.json", "plan.json", "services.csv", "steps.csv", "report.html", "kubernetes.json")
+FILES = ("plan.json", "placement.json", "services.csv", "steps.csv", "report.html", "kubernetes.json")
 
 
 def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
@@ -36,6 +36,7 @@ def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
         **{name: getattr(plan, name) for name in ("cost", "cost_lower_bound", "to_buy", "energy_if_idling")},
         **{name: getattr(plan, name) for name in ("summary", "headroom", "limited_by")},
         "defaults": plan.defaults,
+        "left_out": plan.left_out,
         **({"energy_before": plan.energy_before} if plan._change else {}),
         "network": problem.network.name,
         "services": problem.services.source,
@@ -43,7 +44,7 @@ def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
         "versions": library_versions(),
         "racks": {name: dict(rack) for name, rack in racks_in_use(plan.placement).items()},
     }
-    with atomic_folder(folder, overwrite, "plan.json", ["steps.csv", "kubernetes.json"]) as draft:
+    with atomic_folder(folder, overwrite, FILES, problem.sources) as draft:
         save_placement(draft / "placement.json", problem, plan.placement)
         write_csv(draft / "services.csv", list(columns), zip(*columns.values(), strict=True))
         if plan._change:

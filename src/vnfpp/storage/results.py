@@ -40,13 +40,21 @@ from vnfpp.storage.provenance import describe_run
 from vnfpp.storage.table_cache import read_network, save_network
 from vnfpp.validation import Number, Strict, Whole, validate
 
-FILES = ("front.csv", "front.png", "run.json", "services.json")  # those that an export could be mistaken for
+FILES = (
+    "run.json",
+    "front.csv",
+    "front.png",
+    "services.json",
+    "network.parquet",
+    "solutions.parquet",
+    "lineage.parquet",
+)
 _CURE = "Restore the folder, or run vnfpp solve again."
 
 
 def save_result(result: Result, folder: str | Path, overwrite: bool = False) -> None:
     """Write a result folder. Overwriting replaces the result's own files and leaves any others."""
-    with atomic_folder(folder, overwrite, "run.json") as draft:
+    with atomic_folder(folder, overwrite, FILES, result.problem.sources) as draft:
         _write(result, draft)
 
 

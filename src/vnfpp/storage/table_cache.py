@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from vnfpp.errors import InputError
 from vnfpp.network.forwarding import Forwarding, no_forwarding
-from vnfpp.network.graph import LINK, LINK_WITH_BITS, NODE, Default, Graph, Network, Stated
+from vnfpp.network.graph import LINK, LINK_WITH_BITS, NODE, Default, Graph, Network, Stated, with_metrics
 from vnfpp.network.symmetry import fold
 from vnfpp.network.tables import Tables
 from vnfpp.runtime.arrays import offsets
@@ -25,7 +25,7 @@ from vnfpp.storage.parquet import (
 from vnfpp.validation import validate
 
 _ENTRIES_PER_GROUP = 2**22
-_ATTRIBUTE = "attribute."
+_ATTRIBUTE, _METRICS = "attribute.", "link.metric"
 
 
 def save_network(path: str | Path, network: Network) -> None:
@@ -43,7 +43,10 @@ def save_network(path: str | Path, network: Network) -> None:
         "standby" in more or "link.in_bits" in more or network.stated.capacity_unit or np.isinf(columns["rate"]).any()
     )
     about: dict[str, Any] = {"name": network.name, "servers": network.servers, "stated": network.stated[:3]}
-    about["format_version"] = NEWEST_VERSION if newest else 2 if more else 1
+    about["format_version"] = 3 if newest else 2 if more else 1
+    if len(network.graph.metrics):
+        more[_METRICS] = list_column(network.graph.start, network.graph.metrics[:, 0])
+        about["format_version"] = NEWEST_VERSION
     about |= {"hardware": network.hardware and network.hardware.model_dump(), "default_rate": network.default_rate}
     write_table(path, "network", columns | more, about)
 
@@ -55,6 +58,8 @@ def read_network(path: str | Path, cure: str = REBUILD) -> Network:
         nodes[field] = to_numpy(table[field])
     names = tuple(table["name"].to_pylist()) if "name" in table.column_names else None
     graph, links = Graph(about["servers"], *from_list_column(table["neighbours"])), None
+    if _METRICS in table.column_names:
+        graph = with_metrics(graph, from_list_column(table[_METRICS])[1])
     if "link.rate" in table.column_names:
         links = np.zeros(len(graph.target), LINK_WITH_BITS if "link.in_bits" in table.column_names else LINK)
         for key in links.dtype.names or ():

@@ -63,9 +63,9 @@ def split_numeral(text: str) -> Numeral | None:
     return None
 
 
-def require_unambiguous(numeral: Numeral, text: str) -> None:
+def require_unambiguous(numeral: Numeral, is_ambiguous: bool) -> None:
     """Outside a table, a point is always decimal."""
-    if numeral.could_be_grouped and (numeral.decimal_mark == "," or getattr(text, "ambiguous", False)):
+    if numeral.could_be_grouped and (numeral.decimal_mark == "," or is_ambiguous):
         mark, written = numeral.decimal_mark, numeral.sign + numeral.digits
         raise ValueError(
             f"{written} is ambiguous: its {mark!r} may group thousands. "
@@ -100,3 +100,6 @@ class TableMarks:
         cell = make_cell(text, place, unit)
         cell.ambiguous = ambiguous
         return cell
+
+
+WHOLE = TableMarks(("1,000,000", "1.000.000"), "")  # for a column of whole numbers, in which any mark groups digits

@@ -102,12 +102,16 @@ def read_quantity(value: Any, kind: Kind) -> float:
         return value
     if type(value) in (int, float) and abs(value) <= sys.float_info.max:
         return float(value)
-    text = value if isinstance(value, str) else str(value)
+    return _read_text(str(value), getattr(value, "unit", ""), getattr(value, "ambiguous", False), kind)
+
+
+@lru_cache(maxsize=2**14)  # a large table repeats few values
+def _read_text(text: str, unit: str, is_ambiguous: bool, kind: Kind) -> float:
     numeral = split_numeral(text)
     if not numeral or not math.isfinite(float(numeral.plain)):
         raise ValueError(f"{text!r:.60} is not a number. Write it like 1234.5.")
-    require_unambiguous(numeral, text)
-    spelling = numeral.rest or getattr(value, "unit", "")
+    require_unambiguous(numeral, is_ambiguous)
+    spelling = numeral.rest or unit
     if not spelling:
         return float(numeral.plain)
     found = _look_up(spelling, kind)
@@ -121,6 +125,12 @@ def read_amount(value: Any, resource: str, kind: Kind = AMOUNT) -> float:
     """Kubernetes writes both 1,000 pods and 1,000 bytes as 1k, so there the resource's name decides."""
     counts = f"{value}{getattr(value, 'unit', '')}".rstrip().endswith(("k", "K")) and not counts_bytes(resource)
     return read_quantity(value, kind._replace(prefix_means=BARE) if counts else kind)
+
+
+def is_counted_whole(unit: str) -> bool:
+    """Nobody gives a server's memory to a thousandth of a MiB."""
+    found = _look_up(unit, AMOUNT._replace(prefix_means=None))
+    return found is not None and found[0] == BYTES and found[1] <= 2**20
 
 
 def counts_bytes(resource: str) -> bool:

@@ -1,25 +1,50 @@
-"""Which rows of a cabling sheet carry traffic. NetBox lists power, console and planned cables with the rest."""
+"""The rows of a cabling sheet. NetBox lists power, console, management and planned cables with the rest."""
 
 import itertools
 import re
+from functools import lru_cache
+from typing import NamedTuple
 
-from vnfpp.errors import InputError, listed
+from vnfpp.errors import InputError
 from vnfpp.io.delimited import Row
-from vnfpp.runtime.progress import log
+from vnfpp.io.inventory.devices import unknown_status
+from vnfpp.io.inventory.left_out import LeftOut
+from vnfpp.io.inventory.words import Words, mentions, status_of
 from vnfpp.validation import plain_key
 
-_WORKING = {"", "connected", "active", "up", "installed", "in_service", "ok", "enabled", "true", "yes", "1"}
-_NOT_WORKING = re.compile(r"plan|decom|disconn|disab|down|offline|inactive|reserved|fail|remov|spare|false$|no$|0$")
-_KINDS = ("type", "cable_type", "side_a_type", "side_b_type", "termination_a_type", "termination_b_type")
-_PORTS = ("termination_a", "termination_b", "side_a_name", "side_b_name", "a_terminations", "b_terminations")
+CABLE = "vnfpp_cable"  # the key under which a link has its `Cable`
+_STATUSES = ("status", "cable_status", "link_status")
+_KINDS_OF_END = re.compile(r"(side|termination)_[ab]_type")
+_NETBOX_PORTS = re.compile(r"termination_[ab]|side_[ab]_name|[ab]_terminations")
+_PORTS = re.compile(rf"{_NETBOX_PORTS.pattern}|([a-z]+_)*(port|interface|intf|intrfce)(_id|_name)?(_?[abz12])?")
 _NO_DATA = re.compile(r"power(?!.*ethernet)|console", re.IGNORECASE)
-_NO_DATA_PORT = re.compile(r"(psu|power|outlet|console)", re.IGNORECASE)
+
+
+class Port(NamedTuple):
+    name: str = ""
+    face: str = ""  # "front" or "rear", on a patch panel
+
+    @property
+    def number(self) -> str:
+        return _abbreviated(self.name) + self.face
+
+
+class Cable(NamedTuple):
+    source: str
+    line: int
+    ports: tuple[Port, Port]
+
+
+@lru_cache(maxsize=4096)
+def _abbreviated(port: str) -> str:
+    """One switch calls Ethernet1 what its neighbour calls Et1."""
+    return re.sub(r"^([a-z]{2})[a-z-]*\s*(?=\d)", r"\1", port.casefold())
 
 
 def refuse_ports_alone(rows: list[Row], source: str) -> None:
     """For a table whose header names no two devices."""
     for line, cells in rows:
-        if len({plain_key(cell) for cell in cells} & {*_PORTS}) == 2:
+        if len({key for key in map(plain_key, cells) if _NETBOX_PORTS.fullmatch(key)}) == 2:
             raise InputError(
                 f"{source}: line {line}: this export of NetBox's cables names ports, but not their devices. Export it "
                 "again with the device columns, Device A and Device B, which Configure Table adds."
@@ -29,42 +54,59 @@ def refuse_ports_alone(rows: list[Row], source: str) -> None:
 class Cables:
     """Reads the rows under one header, and remembers those that it leaves out."""
 
-    def __init__(self, header: list[str], ends: tuple[int, int]) -> None:
-        keys = [plain_key(cell) for cell in header]
-        self.ends, self.status = ends, [k for k, key in enumerate(keys) if key in ("status", "cable_status")]
-        self.kinds, self.ports = ([k for k, key in enumerate(keys) if key in own] for own in (_KINDS, _PORTS))
-        self.left_out: dict[str, list[str]] = {}
-        self.unknown_states: set[str] = set()
+    def __init__(self, source: str, header: list[str], ends: tuple[int, int]) -> None:
+        keys = {k: plain_key(cell) for k, cell in enumerate(header) if k not in ends}
 
-    def links_of(self, row: Row) -> list[tuple[str, str]] | None:
-        """None if it lacks an end. A breakout cable of NetBox's has several devices at one."""
+        def columns(pattern: re.Pattern[str]) -> list[int]:
+            """In the order of the ends, if there is one for each."""
+            return [k for k, key in keys.items() if pattern.fullmatch(key)][:: 1 if ends[0] < ends[1] else -1]
 
-        def cells(columns: list[int] | tuple[int, int]) -> list[str]:
-            return [row.cells[k] if k < len(row.cells) else "" for k in columns]
+        self._source, self._ends = source, ends
+        self._status = [k for k, key in keys.items() if key in _STATUSES]
+        self._ports, self._kinds_of_end = columns(_PORTS), columns(_KINDS_OF_END)
+        self._kinds = [k for k, key in keys.items() if key in ("type", "cable_type")] + self._kinds_of_end
+        self._is_netbox = bool(columns(_NETBOX_PORTS))
+        self.left_out, self.on_other_cables = LeftOut(), set[str]()
 
-        ends, states = cells(self.ends), {plain_key(cell) for cell in cells(self.status)} - _WORKING
-        if any(map(_NO_DATA.search, cells(self.kinds))) or any(map(_NO_DATA_PORT.match, cells(self.ports))):
-            return self._leave_out(row, "for power or a console")
-        if dead := sorted(filter(_NOT_WORKING.match, states)):
-            return self._leave_out(row, f"with the status {dead[0]}")
-        self.unknown_states |= states
-        if not self.ports:
-            return [(ends[0], ends[1])] if all(ends) else None
+    def links_of(self, row: Row) -> list[tuple[str, str]]:
+        """A breakout cable of NetBox's has several devices at one end."""
+        ends = _cells(row, self._ends)
+        a, b = ([own.strip() for own in (end.split(",") if self._is_netbox else [end]) if own.strip()] for end in ends)
+        if reason := self._why_left_out(row, ends):
+            self.left_out.add("cable", reason, f"line {row.line}")
+            self.on_other_cables.update(a, b)
+            return []
         if not all(ends):
-            to_circuit = any(ends) and (all(cells(self.ports)) or "circuit" in "".join(cells(self.kinds)))
-            return self._leave_out(row, "to a circuit, or to no device") if to_circuit else None
-        a, b = (dict.fromkeys(filter(None, map(str.strip, end.split(",")))) for end in ends)
-        return list(itertools.product(a, b))
-
-    def _leave_out(self, row: Row, reason: str) -> list[tuple[str, str]]:
-        self.left_out.setdefault(reason, []).append(str(row.line))
-        return []
-
-    def report(self, source: str) -> None:
-        for reason, lines in self.left_out.items():
-            cables, where = ("cable is", "line") if len(lines) == 1 else ("cables are", "lines")
-            log.warning("%s: %d %s left out, %s: %s %s", source, len(lines), cables, reason, where, listed(lines))
-        if self.unknown_states:
-            log.warning(
-                "%s: cables with these statuses are taken to work: %s", source, listed(sorted(self.unknown_states))
+            raise InputError(
+                f"{self._source}: line {row.line}: a link needs two node names. Mend it, or check the file is complete."
             )
+        return list(dict.fromkeys(itertools.product(a, b)))
+
+    def _why_left_out(self, row: Row, ends: list[str]) -> str | None:
+        ports, kinds = _cells(row, self._ports), _cells(row, self._kinds)
+        if any(map(_NO_DATA.search, kinds)) or any(mentions(port, Words.POWER_PORT) for port in ports):
+            return "for power or a console"
+        if any(mentions(port, Words.MANAGEMENT_PORT) for port in ports):
+            return "on a management port"
+        for status in filter(None, _cells(row, self._status)):
+            if status_of(status) is None:
+                raise InputError(unknown_status(status, f"{self._source}: line {row.line}"))
+            if status_of(status) is not Words.UP:
+                return f"with the status {status}"
+        if self._is_netbox and any(ends) and not all(ends) and (all(ports) or "circuit" in "".join(kinds)):
+            return "to a circuit, or to no device"
+        return None
+
+    def cable(self, row: Row) -> Cable:
+        names, kinds = (_cells(row, own) if len(own) == 2 else ["", ""] for own in (self._ports, self._kinds_of_end))
+        return Cable(self._source, row.line, (_port(names[0], kinds[0]), _port(names[1], kinds[1])))
+
+
+@lru_cache(maxsize=4096)
+def _port(name: str, kind: str) -> Port:
+    face = re.search(r"(front|rear)\W?port", kind.casefold())
+    return Port(name, face[1] if face else "")
+
+
+def _cells(row: Row, columns: list[int] | tuple[int, int]) -> list[str]:
+    return [row.cells[k] if k < len(row.cells) else "" for k in columns]

@@ -3,13 +3,14 @@
 import ast
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from vnfpp.errors import Faults, InputError, listed
 from vnfpp.io.delimited import Row, read_rows
 from vnfpp.io.graphs.adjacency import as_adjacency_list, as_matrix
-from vnfpp.io.graphs.cables import Cables, refuse_ports_alone
+from vnfpp.io.graphs.cables import CABLE, Cables, refuse_ports_alone
 from vnfpp.io.graphs.node_link import ENDS
 from vnfpp.io.graphs.raw_graph import Link, RawGraph, from_links
 from vnfpp.io.tables.table import HEADER_WITHIN, Table
@@ -21,7 +22,7 @@ from vnfpp.validation import plain_key
 _HEADERS = [
     *ENDS,
     *(("device_a", "device_b"), ("side_a", "side_b"), ("a_side", "b_side"), ("a_side", "z_side"), ("a_end", "z_end")),
-    *(("device_a", "device_z"), ("a_end", "b_end"), ("local", "remote")),
+    *(("device_a", "device_z"), ("a_end", "b_end"), ("local", "remote"), ("local", "neighbor"), ("local", "neighbour")),
 ]
 _SUFFIXES = ("", "_device", "_node", "_id", "_name")  # of a column that names an end, the likeliest first
 # These are headers only if no link names them.
@@ -109,9 +110,12 @@ def _read_edge_list(rows: list[Row], delimiter: str, path: str) -> RawGraph:
             "%s: line %d: taking %r and %r as the ends. Otherwise, name them source and target", path, line, *cells[:2]
         )
     header = rows[start - 1].cells if has_header else ["", "", "weight", *(f"column {k}" for k in range(4, 20))]
-    links = _links(Table(path, body, delimiter), header, (a, b), has_header)
+    cables = Cables(path, header, (a, b))
+    links = _links(Table(path, body, delimiter), header, cables, (a, b), has_header)
     hint = "" if has_header else f" If line {body[0].line} is a title or header, start it with #."
-    return from_links(links, hint)
+    raw = from_links(links, hint)
+    nodes = raw.nodes | {name: {} for name in sorted(cables.on_other_cables)}
+    return replace(raw, nodes=nodes, left_out=cables.left_out, on_other_cables=cables.on_other_cables)
 
 
 def _with_units_rejoined(rows: list[Row]) -> list[Row]:
@@ -139,16 +143,18 @@ def _with_units_rejoined(rows: list[Row]) -> list[Row]:
     return [*rows[:start], header, *body]
 
 
-def _links(body: Table, header: list[str], ends: tuple[int, int], has_header: bool) -> list[Link]:
+def _links(body: Table, header: list[str], cables: Cables, ends: tuple[int, int], has_header: bool) -> list[Link]:
     named = {k: name for k, name in enumerate(header) if name and k not in ends}
-    marks, cables, links, unnamed = body.marks_by_column(0, named), Cables(header, ends), [], []
+    marks, links, unnamed = body.marks_by_column(0, named), [], []
     with Faults() as faults:
         for row in body.rows:
-            place, cells, pairs = f"{body.source}: line {row.line}", row.cells, cables.links_of(row)
+            place, cells, pairs = f"{body.source}: line {row.line}", row.cells, None
+            with faults.noted():
+                pairs = cables.links_of(row)
             is_literal = len(cells) > 2 and cells[2].startswith("{")  # as networkx writes attributes
             if pairs is None:
-                faults.add(f"{place}: a link needs two node names. Mend it, or check the file is complete.")
-            elif not has_header and len(cells) > 2 and not (_WEIGHT.fullmatch(cells[2]) or looks_numeric(cells[2])):
+                continue
+            if not has_header and len(cells) > 2 and not (_WEIGHT.fullmatch(cells[2]) or looks_numeric(cells[2])):
                 faults.add(
                     f"{place}: {cells[2]!r} is no weight, so the two ends are ambiguous. "
                     "Add a header that names the columns source and target, and quote names that hold spaces."
@@ -159,8 +165,7 @@ def _links(body: Table, header: list[str], ends: tuple[int, int], has_header: bo
                 )
             elif not is_literal and any(cell and k not in named and k not in ends for k, cell in enumerate(cells)):
                 unnamed.append(str(row.line))
-            links += [(a, b, _attributes(cells, named, marks, place)) for a, b in pairs or ()]
-    cables.report(body.source)
+            links += [(a, b, _attributes(cells, named, marks, place) | {CABLE: cables.cable(row)}) for a, b in pairs]
     if unnamed:
         log.warning("%s: cells under no header are ignored, on line %s", body.source, listed(unnamed))
     if repeated := sorted({name for name in named.values() if header.count(name) > 1 and plain_key(name) != "port"}):

@@ -1,6 +1,7 @@
 """Which format a network file has: by what it holds where that tells, and otherwise by its name."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,10 @@ from vnfpp.io.graphs.node_link import read_node_link
 from vnfpp.io.graphs.raw_graph import RawGraph, on_one_switch
 from vnfpp.io.graphs.sndlib import read_sndlib, read_sndlib_xml
 from vnfpp.io.graphs.xml_tree import parse_xml
+from vnfpp.io.inventory.left_out import LeftOut
 from vnfpp.io.tables.node_rows import NodeTable, lists_nodes, node_table, read_node_rows
 from vnfpp.io.tables.overlay import lay_over
-from vnfpp.io.tables.table import is_total, is_workbook, read_table
+from vnfpp.io.tables.table import is_workbook, read_table
 from vnfpp.io.text import read_text
 from vnfpp.kubernetes.nodes import read_node_list
 from vnfpp.kubernetes.objects import begins_as_kubectl_json, is_from_kubernetes, objects_in, read_objects
@@ -81,11 +83,9 @@ def _from_table(path: str) -> RawGraph:
 def _from_nodes_alone(table: NodeTable) -> RawGraph:
     nodes: dict[str, dict[str, Any]] = {row.value: {} for row in table.rows}
     with Faults() as faults:
-        for row in filter(lambda row: is_total(row.value), table.rows):
-            faults.add(f"{row.place}: {row.value!r} looks like a row of totals. Remove it, or rename the node.")
         lay_over(RawGraph(nodes, lists_nodes=True), [table], table.source, faults)
     log.info("%s: read as a table of nodes, which hang on one switch that uses no power", table.source)
-    return on_one_switch(nodes, table.source)
+    return replace(on_one_switch(nodes, table.source), left_out=table.left_out or LeftOut())
 
 
 def _read_by_format(path: str) -> RawGraph:

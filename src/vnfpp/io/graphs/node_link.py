@@ -34,6 +34,7 @@ def read_node_link(document: Any, source: str) -> RawGraph:
     raw = RawGraph(
         directed=directed, numbered=about.get("numbered") is True, lists_nodes=about.get("from_sheets") is True
     )
+    raw.is_stored = "format_version" in data and "numbered" in about
     for i, node in enumerate(nodes):
         own = _flat(node) if isinstance(node, dict) else {"id": node}
         raw.add_node(_name(own.get("id", own.get("name", i))), own, f"{source}: nodes[{i}]")

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from vnfpp.errors import Faults, InputError, listed, suggest
+from vnfpp.io.inventory.left_out import LeftOut
+from vnfpp.io.inventory.words import ROLE_KEYS, Words, role_of
 from vnfpp.network.graph import Network, arc_sources
 from vnfpp.runtime.progress import log
 
 Attributes = dict[str, Any]
 Link = tuple[str, str, Attributes]
-SERVER_ROLES = ("server", "host")
-_NO_SERVER = re.compile(r"switch|router|gateway|leaf|spine|\btor\b|pdu|firewall|panel")
 
 
 @dataclass
@@ -26,7 +26,10 @@ class RawGraph:
     numbered: bool = False  # its ids are the numbers of a built-in network, and no names
     lists_nodes: bool = False  # it was made from a table of nodes, or from a network that was
     is_uncabled: bool = False  # its links were made up, from each node to one switch
+    is_stored: bool = False  # vnfpp wrote it, so all of it is part of the network, and its roles are exact
     ports: int | None = None  # of a built-in network
+    left_out: LeftOut = field(default_factory=LeftOut)
+    on_other_cables: set[str] = field(default_factory=set)  # the ends of the cables that are left out
     faults: Faults = field(default_factory=Faults)  # of its nodes and links so far
 
     def add_node(self, name: str | None, attributes: Attributes, place: str) -> None:
@@ -85,21 +88,16 @@ def from_links(links: list[Link], hint: str = "") -> RawGraph:
     return RawGraph({name: {} for link in links for name in link[:2]}, links, hint=hint)
 
 
-def roles_of(node: Attributes) -> set[str]:
-    return {str(node[key]).strip().lower() for key in ("role", "type") if key in node}
-
-
 def on_one_switch(nodes: dict[str, Attributes], source: str) -> RawGraph:
     """For nodes whose links are not known. They are servers, unless their roles say otherwise."""
-    roles = {name: roles_of(own) for name, own in nodes.items()}
-    tells_servers = any(own & {*SERVER_ROLES} for own in roles.values())
-    other_roles = set() if tells_servers else {role for own in roles.values() for role in own}
-    guessed = {role for role in other_roles if not _NO_SERVER.search(role)}
-    if guessed:
-        log.warning("%s: no role is server or host, so these are taken as servers: %s", source, listed(sorted(guessed)))
-    for name, own in roles.items():
-        if own <= guessed:
-            nodes[name]["type" if "role" in nodes[name] else "role"] = "server"
+    roles = {name: role_of(own) for name, own in nodes.items()}
+    stated = {name: next((str(own[key]) for key in ROLE_KEYS if key in own), "") for name, own in nodes.items()}
+    tells_servers = any(roles[name] is Words.SERVER and stated[name] for name in nodes)
+    taken = [name for name in nodes if roles[name] is None and not (tells_servers and stated[name])]
+    if guessed := sorted({stated[name].lower() for name in taken} - {""}):
+        log.warning("%s: no role is server or host, so these are taken as servers: %s", source, listed(guessed))
+    for name in [*taken, *(name for name in nodes if roles[name] is Words.SERVER and "role" not in nodes[name])]:
+        nodes[name]["type" if "role" in nodes[name] else "role"] = "server"
     switch = next(name for name in (f"switch{k or ''}" for k in itertools.count()) if name not in nodes)
     links: list[Link] = [(name, switch, {}) for name in nodes]
     return RawGraph(nodes | {switch: {"idle_power": 0, "busy_power": 0}}, links, lists_nodes=True, is_uncabled=True)

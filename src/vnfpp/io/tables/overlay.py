@@ -4,7 +4,10 @@ from collections import Counter
 from typing import Any
 
 from vnfpp.errors import Faults, listed, suggest
-from vnfpp.io.graphs.raw_graph import SERVER_ROLES, RawGraph, roles_of
+from vnfpp.io.graphs.raw_graph import RawGraph
+from vnfpp.io.inventory.devices import why_left_out
+from vnfpp.io.inventory.left_out import LeftOut
+from vnfpp.io.inventory.words import Words, role_of
 from vnfpp.io.tables.node_rows import NAME, NodeRow, NodeTable
 from vnfpp.network.attributes.conditions import spellings_of
 from vnfpp.network.attributes.values import RACK
@@ -20,10 +23,13 @@ def lay_over(graph: RawGraph, tables: list[NodeTable], network: str, faults: Fau
     nodes = graph.nodes
     layers: dict[tuple[str, str], tuple[int, str]] = {}  # for each value that a table gave: which, and where
     named: set[str] = set()
+    tables = [_as_meant(table, nodes) for table in tables]
+    for table in tables:
+        graph.left_out.update(table.left_out or LeftOut())
     # Those that go by an attribute come last, as another table may be what states it.
     for layer, table in sorted(enumerate(tables), key=lambda own: own[1].key != NAME):
         if table.key == NAME:
-            matches = _by_name(nodes, table, network, faults)
+            matches = _by_name(graph, table, network, faults)
             named.update(name for _, name in matches)
         else:
             matches = _by_attribute(graph, table, faults)
@@ -42,7 +48,7 @@ def lay_over(graph: RawGraph, tables: list[NodeTable], network: str, faults: Fau
             log.warning(
                 "%s: another file gives some nodes other values, and the later one holds: %s", table.source, counts
             )
-    if not graph.lists_nodes and named and (unnamed := sorted(nodes.keys() - named)):
+    if not graph.lists_nodes and named and (unnamed := sorted(nodes.keys() - named - graph.on_other_cables)):
         log.warning(
             "%s: no row of --nodes names %d of the %d nodes: %s", network, len(unnamed), len(nodes), listed(unnamed)
         )
@@ -56,9 +62,17 @@ def _differ(a: str, b: str) -> bool:
     return not unit_of(x) or (x, unit_of(x)) != (y, unit_of(y))
 
 
-def _by_name(nodes: Nodes, table: NodeTable, network: str, faults: Faults) -> list[tuple[NodeRow, str]]:
-    for row in table.rows:
-        if row.value not in nodes:
+def _as_meant(table: NodeTable, nodes: Nodes) -> NodeTable:
+    names_nodes = any(row.value in nodes for row in table.rows)
+    return table if names_nodes or not table.otherwise else table.otherwise
+
+
+def _by_name(graph: RawGraph, table: NodeTable, network: str, faults: Faults) -> list[tuple[NodeRow, str]]:
+    nodes = graph.nodes
+    for row in [row for row in table.rows if row.value not in nodes]:
+        if reason := why_left_out(row.attributes):
+            graph.left_out.add("device", reason, row.value)
+        elif role_of(row.attributes) is not Words.PATCH_PANEL:
             faults.add(f"{row.place}: {network} has no node {row.value!r}. {suggest(row.value, nodes)}")
     return [(row, row.value) for row in table.rows if row.value in nodes]
 
@@ -68,7 +82,7 @@ def _values(graph: RawGraph, key: str) -> dict[str, str]:
     stated = {name: as_word(own[key]) for name, own in graph.nodes.items() if key in own}
     if key != RACK:
         return stated
-    servers = {name for name, own in graph.nodes.items() if roles_of(own) & {*SERVER_ROLES}}
+    servers = {name for name, own in graph.nodes.items() if role_of(own) is Words.SERVER}
     arcs = sorted((a, b) for u, v, _ in graph.links for a, b in ((u, v), (v, u)))
     return {a: stated[b] for a, b in reversed(arcs) if a in servers and b in stated and b not in servers} | stated
 

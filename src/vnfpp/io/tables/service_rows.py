@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Collection
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from vnfpp.errors import Faults, PartlySound, suggest
 from vnfpp.io.delimited import Row
-from vnfpp.io.tables.table import HEADER_WITHIN, file_of, is_total, read_table
+from vnfpp.io.inventory.words import is_total
+from vnfpp.io.tables.table import HEADER_WITHIN, file_of, read_table
 from vnfpp.kubernetes.workloads import WORKLOAD, expand_workloads
 from vnfpp.problem.ends import SIDES
 from vnfpp.problem.rules.registry import RULES, keys_of
@@ -48,26 +50,28 @@ def read_service_rows(path: str | Path) -> Services:
     table = read_table(path, _lists_services, whole_last_row=True)
     source, rows, delimiter = table
     start = _find_header(rows)
-    header, body, document = rows[start], rows[start + 1 :], _Document(source)
+    header, body = rows[start], rows[start + 1 :]
     with Faults() as faults:
         columns = _columns(header, source, faults)
         if not body:
             faults.add(f"{source}: there are no rows after the header on line {header.line}. Add one per VNF.")
     numeric = [k for name, k in columns.items() if name.partition(".")[0] in _NUMERIC]
     marks, units = table.marks(start + 1, numeric), {k: _name_and_unit(header.cells[k])[1] for k in columns.values()}
+    document, as_cell = _Document(source, columns), cache(marks.cell)
+    with_unit = {name: units[k] for name, k in columns.items() if "." in name or k in numeric}
     for line, cells in body:
         if len(cells) > len(header.cells):
             cure = f"Quote any value that holds {delimiter!r}." if delimiter else "Give each a header."
             document.faults.add(f"{source}: line {line}: there are more cells than columns. {cure}")
             continue
         record: dict[str, Any] = {name: cells[k] for name, k in columns.items() if k < len(cells) and cells[k]}
-        for name in [name for name in record if "." in name or columns[name] in numeric]:
-            record[name] = marks.cell(record[name], "", units[columns[name]])
+        record |= {name: as_cell(record[name], "", unit) for name, unit in with_unit.items() if name in record}
         document.add(record, line)
     for k in sorted({*columns.values()} - {*numeric}):
         if units[k] and not is_unit(units[k]):
             log.warning("%s: line %d: what stands in brackets is ignored in %r", source, header.line, header.cells[k])
     document.warn_about_lone_utilisations()
+    del rows[:], body[:]  # to make room
     return document.validated(Path(file_of(path)).parent)
 
 
@@ -82,8 +86,9 @@ def _lists_services(rows: list[Row]) -> bool:
 class _Document:
     """What the rows so far amount to, and the lines on which its parts stand."""
 
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, columns: Collection[str]) -> None:
         self.source, self.faults = source, Faults()
+        self.rules = [rule for rule in RULES if _given_by(tuple(columns)) & {key.name for key in rule.keys}]
         self.services: list[dict[str, Any]] = []
         self.data: dict[str, Any] = {"services": self.services}
         self.lines: dict[str, list[int]] = {}
@@ -91,7 +96,7 @@ class _Document:
     def add(self, record: dict[str, Any], line: int) -> None:
         place, last = f"{self.source}: line {line}", self.services[-1]["name"] if self.services else None
         name = record.get("service") or last or ""  # a blank repeats the one above
-        if is_total(name) and "vnf" not in record:
+        if "vnf" not in record and is_total(name):
             self.faults.add(
                 f"{place}: {name!r} looks like a row of totals. Remove it, or give the service another name."
             )
@@ -102,7 +107,7 @@ class _Document:
                 "Rename one, or keep a service's rows together."
             )
             return
-        filled = _given_by(record)
+        filled = _given_by(tuple(record))
         for column in _REQUIRED if name != last else _REQUIRED[2:]:
             if column not in filled:
                 self.faults.add(f"{place}: {column} is empty. Fill it in, and check that the file is complete.")
@@ -110,11 +115,11 @@ class _Document:
             self.services.append({"name": name or "?", "vnfs": []})
         self.lines.setdefault(self.services[-1]["name"].casefold(), []).append(line)
         entries = {"file": self.data, "service": _service(record), "vnf": _vnf(record)}
-        for rule in RULES:
+        for rule in self.rules:
             with self.faults.noted():
                 rule.from_row(record, entries[rule.scope], place)
         for key, value in entries["service"].items():
-            if not same_cell(self.services[-1].setdefault(key, value), value):
+            if (first := self.services[-1].setdefault(key, value)) is not value and not same_cell(first, value):
                 self.faults.add(
                     f"{place}: service {name!r} has another {'service_rate' if key == 'rate' else key} "
                     f"on line {self.lines[name.casefold()][0]}. Give it one, or give two services two names."
@@ -164,7 +169,8 @@ class _Document:
         return f"{self.source}: line {line}{', ' * bool(column)}{column}: {fault.text}"
 
 
-def _given_by(columns: Collection[str]) -> set[str]:
+@cache
+def _given_by(columns: tuple[str, ...]) -> set[str]:
     return {column.partition(".")[0] for column in columns} | ({"size"} if WORKLOAD in columns else set())
 
 
@@ -176,8 +182,8 @@ def _service(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _vnf(record: dict[str, Any]) -> dict[str, Any]:
-    vnf = {"name": record.get("vnf")} | {_KEYS.get(name, name): record[name] for name in _OF_VNF if name in record}
-    vnf |= {name: record[name] for name in _OF_POD if name in record}
+    vnf = {_KEYS.get(name, name): record[name] for name in (*_OF_VNF, *_OF_POD) if name in record}
+    vnf["name"] = record.get("vnf")
     sizes = {column.removeprefix("size."): value for column, value in record.items() if column.startswith("size.")}
     if sizes:
         vnf["size"] = ({"capacity": record["size"]} if "size" in record else {}) | sizes
@@ -225,7 +231,7 @@ def _columns(header: Row, source: str, faults: Faults) -> dict[str, int]:
         columns[rates[0]] = keys.index("rate")
     elif "rate" in keys and rates:
         faults.add(f"{place}: the column 'rate' could be the service's or the VNF's. {_LAYOUT}")
-    present = _given_by(columns) | {*rates * ("rate" in keys)}
+    present = _given_by(tuple(columns)) | {*rates * ("rate" in keys)}
     if missing := [repr(name) for name in _REQUIRED if name not in present]:
         faults.add(f"{place}: the header has no column {' or '.join(missing)}. {_LAYOUT}")
     for k, key in enumerate(keys if not faults.found else ()):

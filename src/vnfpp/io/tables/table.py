@@ -9,8 +9,8 @@ from vnfpp.errors import Faults, InputError, listed, suggest
 from vnfpp.io.delimited import Row, read_rows
 from vnfpp.io.tables.workbook import Sheet, read_workbook
 from vnfpp.runtime.progress import log
-from vnfpp.units.numerals import TableMarks
-from vnfpp.units.quantities import is_unit, looks_numeric, split_unit
+from vnfpp.units.numerals import WHOLE, TableMarks
+from vnfpp.units.quantities import is_counted_whole, is_unit, looks_numeric, split_unit
 from vnfpp.validation import plain_key
 
 HEADER_WITHIN = 10  # rows, as titles may come first
@@ -33,11 +33,8 @@ class Table(NamedTuple):
         quantities = [
             k for k, name in headers.items() if is_unit(split_unit(name)[1]) or plain_key(name) in _QUANTITIES
         ]
-        return {k: self.marks(start, [k, *quantities]) for k in headers}
-
-
-def is_total(name: str) -> bool:
-    return bool(re.fullmatch(r"(grand )?totals?:?|sum", name, re.IGNORECASE))
+        marks = {k: self.marks(start, [k, *quantities]) for k in headers}
+        return marks | {k: WHOLE for k, name in headers.items() if is_counted_whole(split_unit(name)[1])}
 
 
 def is_workbook(path: str | Path) -> bool:

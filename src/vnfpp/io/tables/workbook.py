@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from vnfpp.errors import MOST_FAULTS, InputError
-from vnfpp.io.delimited import Row, trimmed
+from vnfpp.io.delimited import Row, tidy, trimmed
 from vnfpp.io.text import MAX_BYTES, read_bytes
 from vnfpp.units.quantities import looks_numeric
 from vnfpp.validation import as_word
@@ -20,7 +20,10 @@ _MAX_PARTS = 10_000
 _CHUNK = 2**20
 _MERGED = re.compile(rb'mergeCell [^>]*?ref="([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7})"')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_BOOK, _STRICT = "xl/workbook.xml", b"purl.oclc.org/ooxml/spreadsheetml"
+_NEVER_WORKED_OUT = re.compile(rb'fullCalcOnLoad="(1|true)"')  # such a program stores 0 for every formula
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]')  # in a number format
+_PADDING = re.compile(r"[_*].")  # likewise: a space as wide as a character, or a fill
 
 
 class Sheet(NamedTuple):
@@ -74,6 +77,10 @@ def _unpack(path: str) -> io.BytesIO:
                 content = b"".join(iter(lambda: packed.read(_CHUNK), b""))
             if b"<!ENTITY" in content or "<!ENTITY".encode("utf-16-le")[:-1] in content:
                 raise InputError(f"{path}: XML entities are not allowed. Save the workbook again.")
+            if part.filename == _BOOK and _STRICT in content:
+                raise InputError(
+                    f"{path}: this is a Strict Open XML workbook. Save it as an ordinary .xlsx, or as CSV."
+                )
             copy.writestr(part.filename, content)
     return unpacked
 
@@ -85,12 +92,13 @@ def _read_sheet(sheet: Any, with_formulas: Any, archive: zipfile.ZipFile, source
         formulas = {
             own.coordinate for _, cells in _rows(with_formulas, source) for own in cells if own.data_type == "f"
         }
+    unknown = (None, 0) if formulas and _NEVER_WORKED_OUT.search(archive.read(_BOOK)) else (None,)
     rows, faults = [], list[str]()
     for line, cells in _rows(sheet, source):
         if any(texts := [_text(cell) for cell in cells]):
             rows.append(Row(line, texts))
         for cell in cells:
-            if (fault := _fault(cell, formulas)) and len(faults) <= MOST_FAULTS:
+            if (fault := _fault(cell, formulas, unknown)) and len(faults) <= MOST_FAULTS:
                 faults.append(f"{source}: cell {cell.coordinate}: {fault}")
     _spread_merged_cells(rows, xml, source)
     return Sheet(sheet.title, sheet.sheet_state == "visible", trimmed(rows), faults)
@@ -125,26 +133,28 @@ def _rows(sheet: Any, source: str) -> Iterator[tuple[int, Any]]:
         yield line, cells
 
 
-def _fault(cell: Any, formulas: set[str]) -> str:
+def _fault(cell: Any, formulas: set[str], unknown: tuple[int | None, ...]) -> str:
     if cell.data_type == "e":
         return f"it holds the error {cell.value}. Mend its formula."
     # A formula that gave empty text has a stored value, and its type says so.
-    if cell.value is None and cell.data_type == "n" and getattr(cell, "coordinate", None) in formulas:
+    if cell.value in unknown and cell.data_type == "n" and getattr(cell, "coordinate", None) in formulas:
         return "its formula has no stored value. Open the workbook in a spreadsheet and save it, or type the value."
     return ""
 
 
 def _text(cell: Any) -> str:
+    from openpyxl.utils.escape import unescape
+
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else as_word(value).strip("\u200b\ufeff")
+        return "" if value is None else tidy(unescape(as_word(value)))
     return _as_shown(Decimal(f"{value:.15g}" if isinstance(value, float) else value), cell.number_format)
 
 
 def _as_shown(number: Decimal, number_format: str) -> str:
     """With any words that its format puts round it, which the parser then converts or refuses, and all its digits."""
     section = number_format.partition(";")[0]
-    pattern, before, after = _LITERAL.sub("", section).strip(), "", ""
+    pattern, before, after = _PADDING.sub("", _LITERAL.sub("", section)).strip(), "", ""
     for literal in _LITERAL.finditer(section):
         text = "".join(literal.groups(""))
         if re.search("[0#?]|General", _LITERAL.sub("", section[: literal.start()])):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from functools import cache, cached_property
 
 from vnfpp.errors import Faults, InputError, listed
+from vnfpp.io.own_files import MANIFEST_SIGNATURE
 from vnfpp.kubernetes.exports.manifests import (
     Manifest,
     chain_maps,
@@ -25,8 +26,7 @@ from vnfpp.kubernetes.objects import at
 from vnfpp.problem.placement_format import Listing, VnfKey, in_order
 from vnfpp.runtime.progress import log
 
-SIGNATURE = "# Written by vnfpp export"
-_HEADING = f"{SIGNATURE}, format {FORMAT_VERSION}."
+_HEADING = f"{MANIFEST_SIGNATURE}, format {FORMAT_VERSION}."
 Stage = tuple[str, VnfKey]  # a service and one of its VNFs
 
 

@@ -5,16 +5,21 @@ from pathlib import Path
 
 from vnfpp.errors import InputError
 from vnfpp.io.atomic import staging, write_text
-from vnfpp.io.text import beginning_of
-from vnfpp.kubernetes.exports.contents import SIGNATURE, Contents
+from vnfpp.io.own_files import check_export, check_replaceable
+from vnfpp.kubernetes.exports.contents import Contents
 from vnfpp.kubernetes.exports.rollout import Rollout
 from vnfpp.problem.placement_format import Listing
 
 
 def write_manifests(rollout: Rollout, placement: Listing, source: str, out: Path, overwrite: bool) -> list[Path]:
     """Returns the files of the waves, if the order of the changes matters. They replace any earlier waves."""
+    if out.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"{out}: manifests are written as YAML. End the name in .yaml.")
+    check_export(out, overwrite)
     folder = out.with_name(f"{out.stem}-waves")
-    _check_paths(out, folder, overwrite)
+    earlier = [folder] if folder.is_file() else sorted(folder.glob("*.yaml"))
+    for file in earlier:  # a stranger would be applied with the waves
+        check_replaceable(file, ".yaml")
     export = Contents(rollout, placement, source)
     waves = list(export.waves())
     names = [f"{number:0{max(2, len(str(len(waves))))}}.yaml" for number in range(1, len(waves) + 1)]
@@ -23,7 +28,7 @@ def write_manifests(rollout: Rollout, placement: Listing, source: str, out: Path
         for name, text in [*zip(names, waves, strict=True), ("final", export.final())]:
             write_text(draft / name, text)
         # The final file goes first and comes last, so waves of another plan never stand beside it.
-        for file in [out, *_earlier_waves(folder)]:
+        for file in [out, *earlier]:
             file.unlink(missing_ok=True)
         if waves:
             folder.mkdir(exist_ok=True)
@@ -33,23 +38,3 @@ def write_manifests(rollout: Rollout, placement: Listing, source: str, out: Path
             os.replace(draft / name, folder / name)
         os.replace(draft / "final", out)
     return [folder / name for name in names]
-
-
-def _earlier_waves(folder: Path) -> list[Path]:
-    return [file for file in folder.glob("*.yaml") if _is_export(file)]
-
-
-def _is_export(path: Path) -> bool:
-    return beginning_of(path).startswith(SIGNATURE)
-
-
-def _check_paths(out: Path, folder: Path, overwrite: bool) -> None:
-    if out.suffix.lower() not in (".yaml", ".yml"):
-        raise InputError(f"{out}: manifests are written as YAML. End the name in .yaml.")
-    if not overwrite and out.is_file() and out.stat().st_size and not _is_export(out):
-        raise InputError(f"{out}: the file exists and is no earlier export. Choose another --out, or pass --force.")
-    strangers = [folder] if folder.is_file() else sorted(set(folder.glob("*.yaml")) - set(_earlier_waves(folder)))
-    if strangers:
-        raise InputError(
-            f"{strangers[0]}: this stands where the waves go, and is none. Move it, or choose another --out."
-        )

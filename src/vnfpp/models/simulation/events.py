@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vnfpp.models.legs import IN, OUT
 from vnfpp.network.forwarding import Forwarding, next_ports
+from vnfpp.network.gateways import Gateways, gateways_used
 from vnfpp.network.graph import Graph
 from vnfpp.problem.ends import NO_END
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.services.chains import Chains
-from vnfpp.runtime.arrays import Floats, Ints, Records, record, wide
+from vnfpp.runtime.arrays import Floats, Ints, Records, record
 from vnfpp.runtime.jit import inline, kernel
 from vnfpp.runtime.rng import Stream, below, chance, exponential, uniform
 
@@ -60,7 +62,6 @@ CLOCK = record(
 )
 _ON_LINK, _IN_FLIGHT, _AT_NODE, _AT_VNF, _PAST_VNF = range(5)
 _NONE = -1
-_FEW_GATEWAYS = 4  # to each of which a packet can afford to count the hops
 _DELIVERED, _LOST = -1.0, -2.0
 
 
@@ -71,9 +72,8 @@ class Plant(NamedTuple):
     forwarding: Forwarding  # with every node as a destination
     wired: bool
     chains: Chains
-    ends: Ints  # (services, 2), or NO_END. End e has the nodes `gateways[first_gateway[e]:first_gateway[e + 1]]`
-    first_gateway: Ints
-    gateways: Ints
+    ends: Ints  # (services, 2), or NO_END
+    gateways: Gateways
     packet_bits: Floats
     replicas: Replicas
     queues: Records
@@ -169,15 +169,15 @@ def _move(plant: Plant, rng: Stream, packet: np.record, now: float) -> float:
             packet.stage += 1
             if plant.chains.independent[packet.service]:
                 packet.hash = _rehashed(packet.hash)
-            ingress, egress = plant.ends[packet.service, 0], plant.ends[packet.service, 1]
+            ingress, egress = plant.ends[packet.service, IN], plant.ends[packet.service, OUT]
             if packet.stage < entry.length:
                 packet.target = replicas.server[_replica_for(plant, packet)]
             elif egress == NO_END:
                 return _DELIVERED
             else:
-                packet.target = _nearest_gateway(plant, rng, egress, packet.node)
+                packet.target = _nearest_gateway(plant, rng, OUT, egress, packet.node)
             if packet.stage == 0 and ingress != NO_END:
-                packet.node = _nearest_gateway(plant, rng, ingress, wide(packet.target))
+                packet.node = _nearest_gateway(plant, rng, IN, ingress, packet.target)
             packet.phase = _AT_NODE
             if packet.node != _NONE:
                 entering = packet.node
@@ -234,34 +234,10 @@ def _rehashed(old: float) -> float:
 
 
 @inline
-def _nearest_gateway(plant: Plant, rng: Stream, end: int, server: int) -> int:
-    """One of those that are the fewest hops from a server, at random."""
-    gateways = plant.gateways[plant.first_gateway[end] : plant.first_gateway[end + 1]]
-    if len(gateways) == 1:
-        return gateways[0]
-    chosen, least, ties = gateways[0], len(plant.graph.start), 0
-    if len(gateways) > _FEW_GATEWAYS and not _is_among(gateways, server):
-        for gateway in plant.graph.target[plant.graph.start[server] : plant.graph.start[server + 1]]:
-            if _is_among(gateways, gateway):
-                ties += 1
-                chosen = gateway if below(rng, ties) == 0 else chosen
-        if ties:  # as with the default gateways, of which there is one for each rack
-            return chosen
-    for gateway in gateways:
-        node, hops = wide(server), 0
-        while node != gateway and len(next_ports(plant.forwarding, node, gateway)):
-            port = next_ports(plant.forwarding, node, gateway)[0]
-            node, hops = wide(plant.graph.target[plant.graph.start[node] + port]), hops + 1
-        if node == gateway and hops <= least:
-            ties, least = ties + 1 if hops == least else 1, hops
-            chosen = gateway if below(rng, ties) == 0 else chosen
-    return chosen
-
-
-@inline
-def _is_among(ascending: Ints, node: int) -> bool:
-    place = np.searchsorted(ascending, node)
-    return bool(place < len(ascending) and ascending[place] == node)
+def _nearest_gateway(plant: Plant, rng: Stream, side: int, end: int, server: int) -> int:
+    """One of those that are nearest to a server, at random."""
+    gateways = gateways_used(plant.gateways, 0, side, end, server)
+    return gateways[below(rng, len(gateways)) if len(gateways) > 1 else 0]
 
 
 @inline

@@ -27,6 +27,7 @@ from vnfpp.models.simulation.events import (
 from vnfpp.models.steady_state import SteadyState, steady_state
 from vnfpp.network.attributes.domains import remove
 from vnfpp.network.forwarding import build_forwarding, estimate_bytes
+from vnfpp.network.symmetry import unfolded
 from vnfpp.problem.placement import Placement, resolve, vnf_of_each
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Floats, Ints, Records
@@ -141,8 +142,7 @@ def _plant(problem: Problem, state: SteadyState) -> Plant:
         wired=network.links is not None,
         chains=chains,
         ends=problem.ends.of_service,
-        first_gateway=problem.ends.first_member,
-        gateways=problem.ends.all_members,
+        gateways=problem.ends.gateways(unfolded(network)),
         packet_bits=8 * problem.services.requirements.packet_size,
         replicas=state.replicas,
         queues=queues,

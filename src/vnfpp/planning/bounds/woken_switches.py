@@ -3,7 +3,6 @@
 ECMP wakes a whole class of the folded graph or none of it, so a class counts with the idle power of all its members.
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -55,12 +54,14 @@ def woken_switches(context: Context) -> Switches:
 def _power_at_ends(context: Context, power: Floats) -> float:
     """Of several gateways, those are surely awake that are among the nearest to every usable server, or else one."""
     ends, sure = context.problem.ends.stations(context.folded), np.zeros(len(power), bool)
-    for stations, nearest in itertools.zip_longest(ends, context.problem.ends.nearest(context.folded)):
-        if nearest is None:
+    by_side, usable = context.problem.ends.nearest(context.folded), np.flatnonzero(context.usable)
+    for end, stations in enumerate(ends):
+        if len(stations) == 1:
             sure[stations] = True
         else:
-            _, start, nodes = nearest.at(np.flatnonzero(context.usable))
-            sure |= np.bincount(nodes, minlength=len(power)) == (len(start) - 1) * context.folded.members
+            sets = [nearest[end].at(usable) for nearest in by_side]
+            uses = sum(np.bincount(own.nodes, minlength=len(power)) for own in sets)
+            sure |= uses == sum(len(own.start) - 1 for own in sets) * context.folded.members
     one_more = max((power[stations].min() for stations in ends if not sure[stations].any()), default=0.0)
     return float(power[sure].sum() + one_more)
 
@@ -105,7 +106,7 @@ def _inflow(context: Context, hops: Floats) -> Floats:
 
 
 def _own_switches(context: Context, power: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-    """With the default gateways, a server wakes all its switches. Servers that share any have one barrier."""
+    """With the default gateways, a server wakes a class of switches. Servers that share any have one barrier."""
     graph, servers = context.folded.graph, context.network.servers
     arcs = np.unique(np.column_stack((arc_sources(graph), graph.target))[: graph.start[servers]], axis=0)
     server, switch = arcs[arcs[:, 1] >= servers].T
@@ -113,7 +114,8 @@ def _own_switches(context: Context, power: Floats) -> tuple[Ints, Ints, Floats, 
     part = csgraph.connected_components(joined, directed=False)[1][:servers]
     last = 1 + np.unique(part, return_inverse=True)[1]
     powers = np.append(0.0, np.full(last.max(), np.inf))
-    np.minimum.at(powers, last, np.bincount(server, power[switch], servers))
+    np.minimum.at(powers, last[arcs[:, 0]], power[arcs[:, 1]])
+    powers[np.isinf(powers)] = 0  # of servers that have lost their links
     return last, np.full(len(powers), ROOT), powers, np.full(len(powers), np.inf)
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.failures import Failure, keeps_ends
-from vnfpp.network.gateways import Gateways, make_gateways, nearest_members
-from vnfpp.network.graph import arc_sources
+from vnfpp.network.gateways import Gateways, Nearest, make_gateways, nearest_members, ways_that_differ
+from vnfpp.network.graph import Graph, arc_sources
 from vnfpp.network.parts import GONE, MAIN
 from vnfpp.network.symmetry import PLAIN, Folded
 from vnfpp.planning.by_rack.grouping import Grouping
@@ -105,10 +105,14 @@ def make_scenarios(context: Context, effects: list[Effect], representatives: Int
 def _gateways(context: Context, effects: list[Effect], representatives: Ints) -> Gateways:
     ends, network = context.problem.ends, context.network
     several, nearest = ends.members[: ends.with_several], []
+
+    def at_racks(graph: Graph, members: Ints, way: int) -> Nearest:
+        found = nearest_members(graph, members, way).at(representatives)
+        return found._replace(nodes=context.folded.class_of[found.nodes])
+
     for removed in (np.zeros(0, np.int64), *(effect.failure.nodes for effect in effects)):
         graph = network.without(removed).graph if several else network.graph
-        found = (nearest_members(graph, members).at(representatives) for members in several)
-        nearest.append([own._replace(nodes=context.folded.class_of[own.nodes]) for own in found])
+        nearest.append([[at_racks(graph, own, way) for own in several] for way in ways_that_differ(network.graph)])
     return make_gateways(ends.stations(context.folded), nearest, len(representatives))
 
 

@@ -220,7 +220,7 @@ def _trace(site: Site, layout: Layout, service: int, scenario: int, route: Route
             senders = (
                 layout.stops[1 - row, :previous]
                 if position
-                else _gateways(site, entry.ingress, scenario, representative)
+                else _gateways(site, IN, entry.ingress, scenario, representative)
             )
             aligned = position > 0 and not entry.independent
             for leg in layout.legs[: list_legs(representatives, own, IN, senders, aligned, layout.legs)]:
@@ -234,7 +234,7 @@ def _trace(site: Site, layout: Layout, service: int, scenario: int, route: Route
     row = (entry.length - 1) & 1
     representatives = layout.stops[row, :previous]
     for own, representative in enumerate(representatives):
-        gateways, delay = _gateways(site, entry.egress, scenario, representative), 0.0
+        gateways, delay = _gateways(site, OUT, entry.egress, scenario, representative), 0.0
         for leg in layout.legs[: list_legs(representatives, own, OUT, gateways, False, layout.legs)]:
             delay = max(delay, _add_leg(site, layout, service, scenario, leg, route))
         route.delays[1] = max(route.delays[1], layout.latest[row, own] + delay)
@@ -242,10 +242,10 @@ def _trace(site: Site, layout: Layout, service: int, scenario: int, route: Route
 
 
 @view
-def _gateways(site: Site, end: int, scenario: int, representative: int) -> Ints:
+def _gateways(site: Site, side: int, end: int, scenario: int, representative: int) -> Ints:
     if end == NO_END:
         return site.scenarios.gateways.stations[:0]
-    return gateways_used(site.scenarios.gateways, scenario, end, site.rack_of[representative])
+    return gateways_used(site.scenarios.gateways, scenario, side, end, site.rack_of[representative])
 
 
 @inline

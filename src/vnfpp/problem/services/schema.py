@@ -198,7 +198,9 @@ class ServiceEntry(Flagged):
 
 
 def _has_bit_rate(entry: Any) -> bool:
-    for key, value in entry.items() if isinstance(entry, dict) else ():
+    if not isinstance(entry, dict):
+        return False
+    for key, value in [("rate", entry["rate"])] if "rate" in entry else entry.items():
         name, unit = split_unit(str(key))
         if name.strip() == "rate":
             return unit_of(as_quantity(under_header(value, unit), RATE)) == BITS

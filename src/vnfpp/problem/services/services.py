@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from vnfpp.errors import InputError, PartlySound, many
 from vnfpp.limits import UNITS
-from vnfpp.network.attributes.processors import CPU
+from vnfpp.network.attributes.processors import name_of_cores
 from vnfpp.problem.services.chains import VNF, NamedChains, make_chains
 from vnfpp.problem.services.requirements import Requirements
 from vnfpp.problem.services.schema import (
@@ -89,8 +89,8 @@ class Services(NamedChains):
         balancings = [service.balancing or document.balancing for service in document.services]
         chains.independent[:] = [own == INDEPENDENT for own in balancings]
         chains.polling[:] = [bool(vnf.polling) for vnf in entries]
-        if CPU in requirements.resources:
-            cores = requirements.sizes[:, requirements.resources.index(CPU)] / UNITS
+        if counted := name_of_cores(requirements.resources):
+            cores = requirements.sizes[:, requirements.resources.index(counted)] / UNITS
             chains.cores[:] = np.where(cores > 0, cores, 1)
         chains.delays[:] = [vnf.delay for vnf in entries]
         limits = [vnf.max_utilisation or own.max_utilisation for own in document.services for vnf in own.vnfs]

@@ -1,0 +1,1 @@
+"""Which of the devices and cables in a site's sheets carry traffic."""
