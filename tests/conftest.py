@@ -139,7 +139,7 @@ def real_site(seed, rules=True):
 
 
 def live_site(seed):
-    """`real_site`, with servers of several speeds and sizes, VNFs that poll, both balancings, metrics, and less stated."""
+    """`real_site`, with servers of several speeds and sizes, polling, both balancings, metrics, and less stated."""
     graph, document, replicas = real_site(seed)
     rng = np.random.default_rng([seed, 2])
     for _, data in graph.nodes(data=True):

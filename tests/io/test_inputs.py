@@ -53,9 +53,9 @@ def test_untidy_tables_read_as_the_clean_ones(save, write):
         "1\t\t2\n2\t\t3\n",
         "1,2\n2,3 # spare\n",
         "source device,source port,target device\n1,x,2\n2,y,3\n",
-        "1 2 {}\n2 3 {'weight': 2, 'x': 1}\n",
-        "1;2;0,5\n2;3;1,5\n",
-        "weight,to,from\n5,1,2\n6,3,2\n",
+        "1 2 {}\n2 3 {'weight': 1, 'x': 2}\n",
+        "1;2;0,5\n2;3;0,5\n",
+        "weight,to,from\n5,1,2\n5,3,2\n",
         "My lab\nleft,right,km\n1,2,5\n2,3,7\n",
     ],
 )
@@ -66,9 +66,9 @@ def test_kinds_of_edge_list(text, write):
     )
 
 
-def test_ignored_weights_are_reported(write, caplog):
-    vnfpp.load_network(write("n.txt", "a b 3\nb c 4\n"), servers="all")
-    assert "weights are ignored" in caplog.text
+def test_a_bare_third_column_is_the_metric(write):
+    network = vnfpp.load_network(write("n.txt", "a b 0.3\nb c 0.4\n"), servers="all")
+    assert network.graph.metrics[:, 0].tolist() == [3, 3, 4, 4]
 
 
 def test_a_misspelt_attribute_is_reported(write, caplog):

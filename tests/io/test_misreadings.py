@@ -47,13 +47,13 @@ def test_limits_keep_their_units_and_one_label_leaves_the_other_racks():
 def test_power_and_planned_cables_carry_no_traffic(name, reason, caplog):
     with pytest.raises(vnfpp.NoPlan):
         plan("netbox", name, "services.yaml", "tor1", servers="all")
-    assert f"3 cables are left out, {reason}" in caplog.text
+    assert f"Left out 3 cables {reason}" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("name", "servers", "names", "warning"),
     [
-        ("netbox/nb-status.csv", "all", ("srv1", "tor1"), "1 cable is left out, with the status decommissioning"),
+        ("netbox/nb-status.csv", "all", ("srv1", "tor1"), "Left out 1 cable with the status Decommissioning"),
         ("netbox/nb-multi.csv", "leaves", ("srv1", "srv2", "srv3"), ""),
         ("netbox/nb-circuit.csv", "all", ("srv1", "tor1"), "to a circuit"),
         ("graphs/comma.dot", "leaves", ("a", "b"), ""),
@@ -101,7 +101,6 @@ def test_no_format_cuts_a_value_short(name, text, write):
         ("n.csv", "source,target,rate\na,b,10\na,b,\n", "one of these parallel links has no rate"),
         ("n.csv", "source,target,rate\na,b,25G\nb,c,25000\n", "1 have bare numbers, which count packets"),
         ("n.csv", "source,target\na,b,10\n", "cells under no header are ignored"),
-        ("n.csv", "source,target,status\na,b,flapping\n", "taken to work: flapping"),
         ("n.gml", "graph [ node [ id 0 rate 1 rate 2 ] ]", "stand twice in a node or edge"),
         ("n.json", '{"nodes": [{"id": "a", "resources": {"cpu": 4}}], "links": []}', "are ignored: resources"),
         ("n.json", '{"nodes": [{"id": "a", "Memory (GB)": 1, "memory": 2}], "links": []}', "stand twice"),

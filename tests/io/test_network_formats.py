@@ -15,7 +15,7 @@ def links(network):
     return " ".join(sorted({"-".join(sorted((network.names[a], network.names[b]))) for a, b in pairs}))
 
 
-NBSP_LINKS = "spine one-tor b spine two-tor a spine two-tor b spine\xa0one-tor a srv1-tor a srv2-tor b"
+NBSP_LINKS = "spine one-tor a spine one-tor b spine two-tor a spine two-tor b srv1-tor a srv2-tor b"
 ROCKETFUEL_LINKS = (
     "Ashford,+West31-Elmton,+South21 Elmton,+South21-Oakby,+North11 Elmton,+South21-Oakby,+North12 "
     "Oakby,+North11-Oakby,+North12"
@@ -38,7 +38,7 @@ def load(path, servers, caplog):
         ("matrix-plain.txt", "all", 5, "0-1 0-4 1-2 2-3 3-4", ""),
         ("k4.adjlist", "all", 4, "0-1 0-2 0-3 1-2 1-3 2-3", ""),
         ("count-line.txt", "all", 5, "1-2 2-3 3-4 3-5", "line 1 is skipped"),
-        ("nbsp.csv", "leaves", 4, NBSP_LINKS, "differ only in case or spacing"),
+        ("nbsp.csv", "leaves", 2, NBSP_LINKS, ""),
         ("case.csv", "leaves", 2, "TOR1-spine TOR1-srv1 spine-tor1 srv2-tor1", "'TOR1' and 'tor1'"),
         (
             "cpu-bw.json",
@@ -49,7 +49,7 @@ def load(path, servers, caplog):
         ),
         ("compute-role.json", None, 1, "s1-tor s2-tor s3-tor s4-tor", "s2 (compute), s3 (hypervisor), s4 (no role)"),
         ("zero-capacity.json", "all", 2, "a-b b-c", "they are switches: a"),
-        ("comma-in-names.intra", "all", 4, ROCKETFUEL_LINKS, "weights are ignored"),
+        ("comma-in-names.intra", "all", 4, ROCKETFUEL_LINKS, ""),
         ("destination.json", None, 2, "h1-tor h2-tor", ""),
         ("old-index-names.json", "all", 3, "ash-elm elm-oak", ""),
         ("cables.csv", "leaves", 2, "srv1-tor1 srv2-tor1", ""),

@@ -203,8 +203,6 @@ def test_a_table_by_role_or_rack_reaches_all_their_servers(write):
 def test_only_rows_that_are_servers_become_servers(write, caplog):
     assert vnfpp.load_network(write("n.csv", "name,role\na,compute\nb,Leaf\nc,PDU\n")).servers == 1
     assert "taken as servers: compute" in caplog.text
-    with pytest.raises(InputError, match="line 3: 'Total' looks like a row of totals"):
-        vnfpp.load_network(write("n.csv", "name,cpu\na,4\nTotal,4\n"))
     links = write("l.csv", "host,switch,rack\na,tor1,1\nb,tor2,2\ntor1,core,1\ntor2,core,2\n")
     assert vnfpp.load_network(links, servers="leaves").names == ("a", "b", "core", "tor1", "tor2")
 

@@ -12,7 +12,7 @@ from support import plain
 from support.planted import planted, problem_of
 
 import vnfpp
-from vnfpp.network.forwarding import build_forwarding, next_ports, no_forwarding
+from vnfpp.network.forwarding import build_forwarding, no_forwarding
 from vnfpp.network.gateways import nearest_members
 from vnfpp.network.graph import neighbours
 from vnfpp.network.routes import Detour, make_router, route
@@ -61,7 +61,9 @@ def test_forwarding_tables_and_gateways_are_networkxs(seed):
     far = dict(nx.all_pairs_dijkstra_path_length(graph, weight="metric"))
     for node, name in enumerate(names):
         goal = names[members[0]]
-        onward = neighbours(network.graph, node)[next_ports(table, node, members[0])]
+        rows = range(table.start[node], table.start[node + 1])
+        row = max(row for row in rows if table.first[row] <= members[0])
+        onward = neighbours(network.graph, node)[table.ports[table.port_start[row] : table.port_start[row + 1]]]
         assert sorted(names[k] for k in onward) == plain.next_hops(graph, name, {u: far[u][goal] for u in far})
         for way in (FROM_ROOT, TO_ROOT):
             own = {k: far[name][names[k]] if way == TO_ROOT else far[names[k]][name] for k in members}
@@ -113,7 +115,7 @@ def test_each_way_has_its_own_nearest_gateway():
 
 
 def test_two_names_for_the_metric_must_agree(write):
-    with pytest.raises(vnfpp.InputError, match="both a weight and a cost.*link.metric=weight"):
+    with pytest.raises(vnfpp.InputError, match=r"both a weight and a cost.*link.metric=weight"):
         latency(write, "source,target,weight,cost\ngw,tor,1,2\ntor,srv,1,1\ncore,gw,1,1\n")
 
 

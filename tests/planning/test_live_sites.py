@@ -207,3 +207,43 @@ def test_a_plan_of_the_last_release_is_a_start_for_one_under_a_sites_defaults():
     assert vnfpp.plan(problem, previous=running, defaults="paper", **QUICK).starts == 0
     found = vnfpp.plan(problem, previous=running, **QUICK)
     assert (found.starts < found.replicas, vnfpp.evaluate(problem, found.placement).within_limits) == (True, True)
+
+
+def small_plan(write, sheet, services, **options):
+    network = vnfpp.load_network(write("n.csv", sheet))
+    return vnfpp.plan(vnfpp.Problem(network, vnfpp.Services.from_dict(services)), effort=0.05, **options)
+
+
+def one_vnf(name="web", rate=100, resource="cpu", **keys):
+    return {"name": name, "rate": rate, "vnfs": [{"size": {resource: 8}, "rate": 1000}], **keys}
+
+
+@pytest.mark.parametrize("resource", ["cores", "vcpu", "cpu"])
+def test_power_goes_by_cores_under_any_of_their_names(resource, write):
+    sheet = f"name,{resource},idle_power,busy_power\na,128,100,740\nb,128,200,900\n"
+    assert small_plan(write, sheet, [one_vnf(resource=resource)]).energy == pytest.approx(104)
+
+
+def test_a_server_with_no_number_of_cores_spoils_only_its_own_power(write):
+    sheet = "name,cpu,memory,idle_power,busy_power\na,64,16,100,740\nb,n/a,16,200,900\n"
+    plan = small_plan(write, sheet, [one_vnf(resource="memory")])
+    assert plan.energy == pytest.approx(101)
+    assert any(sentence.startswith("No cpu stated for 1 server") for sentence in plan.defaults)
+
+
+def test_the_worst_failure_is_of_a_server_in_use_and_offers_are_no_room(write):
+    sheet = "name,cpu,idle_power,busy_power,cost\na,32,300,400,\nb,32,100,200,\nc,32,100,200,\nd,900,1,2,5000\n"
+    plan = small_plan(write, sheet, [one_vnf(survive=["server"]), one_vnf("tight", 790)])
+    assert re.search("worst failure is server [bc].*Its power is|No plan can use", plan.summary)
+    assert "server a" not in plan.summary
+    assert "of which 25% is taken" in plan.limited_by
+
+
+def test_the_limit_on_load_is_limit_enough(write):
+    assert small_plan(write, "name,cpu\na,64\n", [one_vnf(rate=900)], max_loss="none").replicas == 2
+
+
+@pytest.mark.parametrize(("cell", "message"), [("", "and b does not"), ("dual 25G", "line 3, nic")])
+def test_no_server_is_left_with_an_endless_link(cell, message, write):
+    with pytest.raises(vnfpp.InputError, match=message):
+        vnfpp.load_network(write("n.csv", f"name,cpu,nic\na,8,{cell or '25G'}\nb,8,{cell}\n"))

@@ -102,8 +102,8 @@ def test_the_initial_share_is_recorded_and_older_files_share_by_load(drawn, tmp_
 
     def start(problem, **initial):
         result = vnfpp.solve(problem, "epoch", evaluations=200, settings={"initial": initial})
-        vnfpp.save_result(result, tmp_path, overwrite=True)
-        return json.loads((tmp_path / "run.json").read_text())["settings"]["initial"][
+        vnfpp.save_result(result, tmp_path / "run", overwrite=True)
+        return json.loads((tmp_path / "run/run.json").read_text())["settings"]["initial"][
             "share"
         ], result.objectives.tolist()
 

@@ -104,12 +104,13 @@ def _read_edge_list(rows: list[Row], delimiter: str, path: str) -> RawGraph:
     body = rows[start:]
     if not body:
         raise InputError(f"{path}: there are no links after line {rows[-1].line}. Add one per row.")
+    header = rows[start - 1].cells if has_header else ["", "", "weight", *(f"column {k}" for k in range(4, 20))]
     if start and not has_header and len(rows[start - 1].cells) == len(body[0].cells) > 2:
+        header = rows[start - 1].cells
         line, cells = rows[start - 1]
         log.warning(
             "%s: line %d: taking %r and %r as the ends. Otherwise, name them source and target", path, line, *cells[:2]
         )
-    header = rows[start - 1].cells if has_header else ["", "", "weight", *(f"column {k}" for k in range(4, 20))]
     cables = Cables(path, header, (a, b))
     links = _links(Table(path, body, delimiter), header, cables, (a, b), has_header)
     hint = "" if has_header else f" If line {body[0].line} is a title or header, start it with #."

@@ -103,7 +103,7 @@ def _why_fatal(context: Context, failure: Failure, vnf: int, home: int) -> str:
     problem, zones, name = context.problem, context.zones, context.problem.services.vnf_label(vnf)
     if home == GONE:
         if not problem.named_ends.has_any[problem.services.owner[vnf]]:
-            return "all traffic enters and leaves by it. Link the servers to a second switch."
+            return "all traffic enters and leaves by it. Give cabling in which the servers have a second switch."
         return "it is on every path from its ingress to its egress. Add a way round it."
     if np.isin(np.flatnonzero(zones.allowed[zones.of_vnf[vnf]]), failure.nodes).all():
         which = f"that {rules} allows" if (rules := _confining(problem, vnf)) else "there is"
