@@ -62,7 +62,7 @@ def test_export_names_the_nearest_solution(solved, tmp_path):
         invoke("export", solved, "--max-latency", 1e-4, "--out", tmp_path / "p.json")
     with pytest.raises(InputError, match="no solution -1"):
         invoke("export", solved, "--solution", -1, "--out", tmp_path / "p.json")
-    with pytest.raises(InputError, match="part of the result"):
+    with pytest.raises(InputError, match="part of a result"):
         invoke("export", solved, "--solution", 0, "--out", solved / "front.csv")
     assert not list(tmp_path.iterdir())
 

@@ -45,7 +45,7 @@ def load(path, servers, caplog):
             None,
             2,
             "big-tor small-tor",
-            "cpu, ram of nodes; bandwidth, bw, capacity, delay_ms of links. To use one",
+            "ram of nodes; bandwidth, bw, capacity, delay_ms of links. To use one",
         ),
         ("compute-role.json", None, 1, "s1-tor s2-tor s3-tor s4-tor", "s2 (compute), s3 (hypervisor), s4 (no role)"),
         ("zero-capacity.json", "all", 2, "a-b b-c", "they are switches: a"),

@@ -197,7 +197,7 @@ def test_a_unit_that_cannot_be_used_is_refused(network, services, message, write
 def test_rates_in_bits_are_left_out_with_a_warning_if_no_service_has_a_packet_size(write, caplog):
     problem = problem_of(write("n.json", star({"rate": "10G"})), {"services": [chain()]})
     assert problem.network.links is None
-    assert "ignored where it is in bits, as no service has a packet_size" in caplog.text
+    assert "ignored where they are in bits, as no service has a packet_size" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -359,7 +359,7 @@ def test_an_export_overwrites_nothing_of_the_users(export, write, tmp_path):
     with pytest.raises(vnfpp.InputError, match="is no earlier export"):
         vnfpp.save_manifests(plan, write("mine.yaml", "a: b"))
     (tmp_path / "plan-waves").mkdir()
-    with pytest.raises(vnfpp.InputError, match="stands where the waves go"):
+    with pytest.raises(vnfpp.InputError, match="01.yaml: vnfpp did not write this"):
         vnfpp.save_manifests(plan, write("plan-waves/01.yaml", "a: b").parent.with_name(out.name))
     assert (tmp_path / "mine.yaml").read_text() == (tmp_path / "plan-waves/01.yaml").read_text() == "a: b"
     with pytest.raises(vnfpp.InputError, match="no VNF of this plan has a workload or an image"):

@@ -43,7 +43,7 @@ def test_the_example_is_planned_reported_and_exported_in_its_own_units_and_names
     assert (len(rows), rows[0]["service"], rows[0]["vnf"]) == (record["replicas"], "5g-embb", "upf")
     picture = (tmp_path / "p.svg").read_text()
     assert all(row[key] in picture for row in rows for key in ("service", "vnf", "server"))
-    for flags, message in ((("--solution", 0), "a plan is one placement"), ((), "part of the result")):
+    for flags, message in ((("--solution", 0), "a plan is one placement"), ((), "part of a result")):
         with pytest.raises(InputError, match=message):
             invoke("export", tmp_path, *flags, "--out", tmp_path / ("p.csv" if flags else "services.csv"))
 

@@ -15,7 +15,7 @@ _SIGNATURES = {
     "run.json": _STAMPED + '"hypervolume"',
     "network.json": _STAMPED + '"directed"',
     "kubernetes.json": _STAMPED + '"sources"',
-    "services.json": r'\A\{"format_version": \d+, "first_vnf_is_source"',
+    "services.json": r'\A\{"format_version": \d+, "(generated|first_vnf_is_source)"',
     "services.csv": r"\Aservice,replicas,latency,",
     "steps.csv": r"\Astep,action,service,vnf,server,",
     "front.csv": r"\Asolution,latency,loss,energy",
