@@ -160,3 +160,18 @@ def live_site(seed):
     for link in graph.edges.values() if seed % 3 == 1 else ():
         link["metric"] = int(rng.choice([1, 1, 2, 3]))
     return graph, document, replicas
+
+
+@pytest.fixture
+def export(write, tmp_path):
+    """Plans for Kubernetes' lists. Returns the plan, its manifests' file, and its waves'."""
+    from support.kubernetes_objects import listing
+
+    def export(services, nodes, pods=(), reading=(), **options):
+        pods = write("pods.json", listing(list(pods)))
+        network = vnfpp.load_network(write("nodes.json", listing(nodes)), pods=pods, attributes=reading)
+        problem = vnfpp.Problem(network, vnfpp.load_services(write("services.json", services)))
+        plan = vnfpp.plan(problem, effort=0.05, **options)
+        return plan, tmp_path / "plan.yaml", vnfpp.save_manifests(plan, tmp_path / "plan.yaml")
+
+    return export

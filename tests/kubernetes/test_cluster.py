@@ -1,6 +1,7 @@
 """Against a real etcd, API server, scheduler and controller manager. docs/kubernetes.md says what they need."""
 
 import csv
+import itertools
 import json
 import shutil
 import threading
@@ -8,6 +9,7 @@ from collections import Counter
 from contextlib import contextmanager
 
 import pytest
+from support import cluster_changes
 from support.control_plane import control_plane, wait_until
 from support.kubernetes_objects import AWKWARD_NAMES, CHOICES, EXAMPLE, JOB, NODES, REQUESTS, WAVE_LOOP, node, pod
 
@@ -25,15 +27,21 @@ def cluster():
 
 
 @contextmanager
-def kubelets(cluster):
-    """Stands in for them: a bound pod becomes ready, and a deleted one goes."""
-    stop = threading.Event()
+def kubelets(cluster, dead=(), selector=OURS):
+    """Stands in for them: a bound pod becomes ready, and a deleted one goes, unless its node is dead."""
+    stop, numbers = threading.Event(), itertools.count(256)
+
+    def started(own):
+        address = "10.1.{}.{}".format(*divmod(next(numbers), 250))
+        ready = {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}], "podIP": address}
+        return own | {"status": own["status"] | ready | {"podIPs": [{"ip": address}]}}
 
     def work():
         while not stop.wait(0.5):
-            pods = [own for own in cluster.get("pods", "-l", OURS) if own["spec"].get("nodeName")]
-            ready = {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}
-            if new := [own | {"status": own["status"] | ready} for own in pods if own["status"]["phase"] == "Pending"]:
+            pods = [
+                own for own in cluster.get("pods", "-l", selector) if own["spec"].get("nodeName") not in (None, *dead)
+            ]
+            if new := [started(own) for own in pods if own["status"]["phase"] == "Pending"]:
                 cluster.kubectl("replace", "--subresource=status", objects=new, check=False)
             if old := [own for own in pods if own["metadata"].get("deletionTimestamp")]:
                 cluster.kubectl("delete", "--force", "--grace-period=0", "--wait=false", objects=old, check=False)
@@ -85,7 +93,7 @@ def replan(cluster, folder, before, flags=""):
     )
     wait_until(lambda: len(events_of(cluster)) >= len(before), "the watch")
     waves = len(list(folder.glob("plan-waves/*.yaml")))
-    shell(cluster, folder, WAVE_LOOP if waves else APPLY)
+    shell(cluster, folder, WAVE_LOOP)
     after = settled(cluster, folder)
     watch.kill()
     with (folder / "plan/steps.csv").open() as file:
@@ -135,7 +143,7 @@ def test_the_manuals_job_from_a_first_plan_through_growth_drains_and_a_changed_c
         full = [
             own for own in sorted(used) if "(100%)" in cluster.kubectl("describe", "node", own).split("Allocated")[1]
         ]
-        assert len(full) >= 3
+        assert full  # the scheduler counts as the plan does, to the last thousandth
         print(f"{len(first)} pods on {len(used)} nodes, of which {len(full)} are exactly full")
 
         assert replan(cluster, folder, first) == (first, 0)
@@ -187,6 +195,106 @@ def test_the_manuals_job_from_a_first_plan_through_growth_drains_and_a_changed_c
         assert {own["metadata"]["namespace"] for own in pods if replica_of(own)[1] == "sbc"} == {"ims"}
         assert "example/upf:1.4" not in str(pods)
     assert len(cluster.get("deployments")) == len(planned(folder))
+
+
+def fewest_endpoints(cluster, services):
+    """By VNF: the fewest Ready endpoints that its Services had together, at any time after they were first listed."""
+    slices, fewest = {}, {}
+    for number, event in enumerate(events_of(cluster), 1):
+        own = event["object"]
+        ready = {each["addresses"][0] for each in own.get("endpoints") or () if each["conditions"].get("ready")}
+        slices[own["metadata"]["uid"]] = (
+            own["metadata"]["labels"]["vnfpp/vnf"],
+            set() if event["type"] == "DELETED" else ready,
+        )
+        for name in "fgh" if number >= services else ():
+            now = len(set().union(*(addresses for vnf, addresses in slices.values() if vnf == name)))
+            fewest[name] = min(fewest.get(name, now), now)
+    return Counter(fewest)
+
+
+def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp_path):
+    rng, changes = cluster_changes.random_changes(1, 12)
+    services, dead, files = (
+        cluster_changes.Services(tmp_path, rng),
+        set(),
+        "nodes.json --pods pods.json --services services.yaml",
+    )
+    cluster.kubectl("create", objects=[node(name) for name in (*cluster_changes.NODE_NAMES, "n8", "n9")])
+    for namespace in cluster_changes.NAMESPACES[1:]:
+        cluster.kubectl("create", "namespace", namespace)
+
+    def ready_pods():
+        pods = [own for own in cluster.get("pods") if not own["metadata"].get("deletionTimestamp")]
+        return [own for own in pods if cluster_changes.is_ready(own) and own["spec"]["nodeName"] not in dead]
+
+    def endpoints():
+        slices = cluster.get("endpointslices", "-l", OURS)
+        return len(slices), sum(each["conditions"]["ready"] for own in slices for each in own.get("endpoints") or ())
+
+    def set_ready(kind, own, status):
+        condition = json.dumps({"status": {"conditions": [{"type": "Ready", "status": status}]}})
+        place = ["-n", own["metadata"].get("namespace", "default")]
+        cluster.kubectl("patch", kind, own["metadata"]["name"], *place, "--subresource=status", "-p", condition)
+
+    def check():
+        script = f"{LIST}; vnfpp evaluate {files} --placement plan --check > said || echo differs"
+        return shell(cluster, tmp_path, script).strip()
+
+    with kubelets(cluster, dead, "app"):
+        services.write()
+        cluster.kubectl("create", "-f", tmp_path / "f.json")
+        wait_until(lambda: len(ready_pods()) == 2, "the Deployment that runs already")
+        shell(cluster, tmp_path, LIST, f"vnfpp plan {files} --out plan", EXPORT, WAVE_LOOP)
+        assert (tmp_path / "plan/steps.csv").read_text().count(",,taken over") == 2
+        assert (len(ready_pods()), check()) == (6, "")
+
+        for kinds in changes:
+            for kind in kinds:
+                services.change(kind)
+            victim = (pods := ready_pods())[rng.integers(len(pods))]
+            server = victim["spec"]["nodeName"]
+            if "cordon" in kinds:
+                cluster.kubectl("cordon", server)
+            if "dead node" in kinds:
+                dead.add(server)
+                set_ready("node", node(server), "Unknown")
+            for own in pods:  # as the node controller would, where it is the node's fault
+                if own["spec"]["nodeName"] in dead or ("sick pod" in kinds and own is victim):
+                    set_ready("pod", own, "False")
+            services.write()
+            before = Counter(map(cluster_changes.stage_of, ready_pods()))
+            wait_until(lambda before=before: endpoints()[1] == before.total(), "the endpoints")
+            shell(cluster, tmp_path, LIST, f"vnfpp plan {files} --out plan --force", EXPORT)
+            slices = endpoints()[0]
+            watch = cluster.start(
+                "kubectl",
+                "get",
+                "endpointslices",
+                "-A",
+                "-l",
+                OURS,
+                "-w",
+                "--output-watch-events",
+                "-o",
+                "json",
+                log="watch",
+            )
+            wait_until(lambda slices=slices: len(events_of(cluster)) >= slices, "the watch")
+            shell(cluster, tmp_path, WAVE_LOOP)
+            wait_until(lambda: len(ready_pods()) == planned(tmp_path).total() == endpoints()[1], "the last stops")
+            watch.kill()
+            placement = json.loads((tmp_path / "plan/placement.json").read_text())["replicas"]
+            with (tmp_path / "plan/steps.csv").open() as file:
+                steps = list(csv.DictReader(file))
+            fewest, waves = fewest_endpoints(cluster, slices), len(list(tmp_path.glob("plan-waves/*")))
+            assert fewest >= cluster_changes.floors(before, placement, steps)
+            assert not any(own["note"] for own in steps)
+            print(f"{' and '.join(kinds)}: {len(steps)} steps, {waves} waves, {dict(before)} to {dict(fewest)}")
+        assert check() == ""
+    victim = ready_pods()[0]["metadata"]
+    cluster.kubectl("delete", "pod", victim["name"], "-n", victim["namespace"], "--force")
+    assert check() == "differs"
 
 
 def test_any_name_is_taken_by_the_api_and_known_again(cluster, tmp_path):

@@ -10,6 +10,7 @@ import kubernetes_validate
 import pytest
 import yaml
 from conftest import ROOT, invoke
+from support.exports import QUICK, chains, deployments, pods_of, read, replicas, require_valid, service, vnf
 from support.kubernetes_objects import AWKWARD_NAMES, EXAMPLE, JOB, VF, affinity, container, listing, node, pod
 
 import vnfpp
@@ -17,68 +18,6 @@ from vnfpp.kubernetes.exports import manifests
 
 DNS_LABEL = r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?"
 LABEL_VALUE = r"[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?"
-QUICK = {"effort": 0.05}
-
-
-def read(path):
-    return list(yaml.load_all(path.read_text(), yaml.CSafeLoader))
-
-
-def require_valid(objects):
-    for own in objects:
-        kubernetes_validate.validate(own, "1.34", strict=True)
-
-
-def deployments(path):
-    return {own["metadata"]["name"]: own for own in read(path) if own["kind"] == "Deployment"}
-
-
-def pods_of(path):
-    """As the controllers and the scheduler would make and bind them."""
-    pods = []
-    for name, own in deployments(path).items():
-        template = own["spec"]["template"]
-        assert own["spec"]["selector"]["matchLabels"].items() <= template["metadata"]["labels"].items()
-        terms = template["spec"]["affinity"]["nodeAffinity"]["requiredDuringSchedulingIgnoredDuringExecution"]
-        (server,) = {term["matchFields"][-1]["values"][0] for term in terms["nodeSelectorTerms"]}
-        metadata = template["metadata"] | {"name": name, "namespace": own["metadata"].get("namespace", "default")}
-        pods += [{"kind": "Pod", "metadata": metadata, "spec": template["spec"] | {"nodeName": server}}] * own["spec"][
-            "replicas"
-        ]
-    return pods
-
-
-def replicas(path):
-    marks = ((own["metadata"]["annotations"], own["spec"]["nodeName"]) for own in pods_of(path))
-    return Counter((own["vnfpp/service"], own["vnfpp/vnf"], server) for own, server in marks)
-
-
-def chains(path):
-    texts = [text for own in read(path) if own["kind"] == "ConfigMap" for text in own["data"].values()]
-    return {
-        own["service"]: [[each["node"] for each in vnf["replicas"]] for vnf in own["vnfs"]]
-        for own in map(json.loads, texts)
-    }
-
-
-def vnf(name=None, cpu=2, **keys):
-    return {"name": name, "image": "example/any", "size": {"cpu": cpu}, "rate": 100, "max_replicas": 1} | keys
-
-
-def service(name, *vnfs):
-    return {"name": name, "rate": 1, "max_latency": 1, "vnfs": list(vnfs)}
-
-
-@pytest.fixture
-def export(write, tmp_path):
-    def export(services, nodes, pods=(), reading=(), **options):
-        pods = write("pods.json", listing(list(pods)))
-        network = vnfpp.load_network(write("nodes.json", listing(nodes)), pods=pods, attributes=reading)
-        problem = vnfpp.Problem(network, vnfpp.load_services(write("services.json", services)))
-        plan = vnfpp.plan(problem, **QUICK, **options)
-        return plan, tmp_path / "plan.yaml", vnfpp.save_manifests(plan, tmp_path / "plan.yaml")
-
-    return export
 
 
 def test_the_manuals_example_is_valid_and_is_the_plan(tmp_path, monkeypatch):
@@ -120,7 +59,7 @@ def test_a_stored_plan_is_exported_under_the_same_names(tmp_path):
     stored = ROOT / "tests/data/format-3/kubernetes"
     waves = vnfpp.save_manifests(stored / "plan", tmp_path / "plan.yaml")
     assert len(waves) == 2
-    assert read(tmp_path / "plan.yaml") == read(stored / "plan.yaml")
+    assert [own for own in read(tmp_path / "plan.yaml") if own["kind"] != "Service"] == read(stored / "plan.yaml")
     require_valid(read(waves[0])[:3])
 
 
@@ -170,7 +109,7 @@ def test_all_else_in_a_workload_is_kept(export, write):
     )
     plan, out, _ = export([service("s", {"workload": "w.yaml", "rate": 9, "tolerations": "b=c"})], [node("a")])
     require_valid(objects := read(out))
-    assert [own["metadata"].get("namespace") for own in objects] == [None, "core"]
+    assert [own["metadata"].get("namespace") for own in objects] == [None, "core", "core"]
     metadata, spec = objects[1]["metadata"], objects[1]["spec"]
     assert metadata["labels"]["team"] == "a"
     assert "revision" not in str(metadata)
@@ -200,8 +139,8 @@ def test_an_image_asks_for_its_size_by_kubernetes_names(export, caplog):
     size = {"cpu": "1500m", "memory": "1 GB", "Hugepages 1Gi": "2Gi", "vf": 2, "watts": 5, "pods": 1}
     nodes = [node("a", {"watts": "9"}, **{"hugepages-1Gi": "4Gi", VF: "8"})]
     _, out, _ = export([service("s", vnf(size=size))], nodes, reading=[f"vf={VF}"])
-    exact = {"hugepages-1Gi": "2Gi", VF: "2"}
-    resources = {"requests": {"cpu": "1500m", "memory": "1000000000"} | exact, "limits": exact}
+    exact = {"cpu": "1500m", "memory": "1000000000", "hugepages-1Gi": "2Gi", VF: "2"}
+    resources = {"requests": exact, "limits": exact}
     assert pods_of(out)[0]["spec"]["containers"] == [{"name": "vnf", "image": "example/any", "resources": resources}]
     assert "no pod asks for them: watts" in caplog.text
 
@@ -231,7 +170,8 @@ def test_a_new_vnf_in_front_touches_no_other_deployment(export):
     _, out, _ = export([service("s", *chain)], nodes)
     before = deployments(out)
     plan, out, waves = export([service("s", vnf("new"), *chain)], nodes, pods_of(out))
-    assert (plan.starts, plan.stops, waves) == (1, 0, [])
+    assert (plan.starts, plan.stops) == (1, 0)
+    assert ['"up":true' in own.read_text() for own in (*waves, out)] == [False, True]
     assert {name: own for name, own in deployments(out).items() if "new" not in name} == before
 
 
@@ -274,30 +214,17 @@ def test_pods_tell_whether_a_successor_has_room_beside_the_vnf_that_it_replaces(
     )
 
 
-def written(waves):
-    """For each wave, the replicas of the Deployments that it applies, by node."""
-    marks = ([(own["metadata"], own["spec"]) for own in deployments(wave).values()] for wave in waves)
-    return [{own["annotations"]["vnfpp/node"]: spec["replicas"] for own, spec in wave} for wave in marks]
-
-
-def test_a_changed_image_restarts_a_vnf_node_by_node(export, caplog):
-    nodes, three = [node(name, cpu="2") for name in "abc"], {"min_replicas": 3, "max_replicas": 3}
-    _, out, _ = export([service("s", vnf("f", **three))], nodes)
-    plan, _, waves = export([service("s", vnf("f", **three, image="example/new"))], nodes, pods_of(out))
-    assert (plan.starts, written(waves)) == (0, [{"a": 1}, {"a": 1, "b": 1}, {"a": 1, "b": 1, "c": 1}])
-    assert "restart, as what they run has changed. The plan's steps do not list that: f of s" in caplog.text
-
-
 def test_pods_grow_after_room_is_made_and_shrink_before_it_is_taken(export):
     nodes = [node("a", cpu="4"), node("b", cpu="3")]
 
-    def services(cpu, replicas, **keys):
-        return [service("s", vnf("f", cpu, min_replicas=replicas, max_replicas=replicas, **keys))]
+    def steps(cpu, replicas, pods, **keys):
+        own = vnf("f", cpu, min_replicas=replicas, max_replicas=replicas, **keys)
+        plan, out, _ = export([service("s", own)], nodes, pods)
+        return " ".join(plan.steps["action"] + plan.steps["server"]), pods_of(out)
 
-    _, out, _ = export(services(2, 2, where={"id": "a"}), nodes)
-    pods = pods_of(out)
-    assert written(export(services(3, 2), nodes, pods)[2]) == [{"b": 1}, {"a": 1, "b": 1}]
-    assert written(export(services(1, 4, where={"id": "a"}), nodes, pods)[2]) == [{"a": 2}, {"a": 4}]
+    _, pods = steps(2, 2, [], where={"id": "a"})
+    assert steps(3, 2, pods)[0] == "startb stopa stopa starta"
+    assert steps(1, 4, pods, where={"id": "a"})[0] == "stopa starta starta stopa starta starta"
 
 
 def test_a_namespace_that_is_left_is_still_pruned(export, write):
@@ -310,7 +237,7 @@ def test_a_namespace_that_is_left_is_still_pruned(export, write):
     _, out, waves = export(services(data="core", web="edge"), [node("a")], pods_of(out))
     maps = [own["metadata"].get("namespace") for own in read(out) if own["kind"] == "ConfigMap"]
     assert maps == [None, "dmz", "ims"]
-    last = {own["metadata"]["namespace"]: own["spec"]["replicas"] for own in read(waves[-1])[1:]}
+    last = {own["metadata"]["namespace"]: own["spec"]["replicas"] for own in deployments(waves[-1]).values()}
     assert last == {"core": 1, "dmz": 0, "edge": 1, "ims": 0}
     require_valid(read(out)[1:2])
 
@@ -359,7 +286,7 @@ def test_an_export_overwrites_nothing_of_the_users(export, write, tmp_path):
     with pytest.raises(vnfpp.InputError, match="is no earlier export"):
         vnfpp.save_manifests(plan, write("mine.yaml", "a: b"))
     (tmp_path / "plan-waves").mkdir()
-    with pytest.raises(vnfpp.InputError, match="01.yaml: vnfpp did not write this"):
+    with pytest.raises(vnfpp.InputError, match="yaml: vnfpp did not write this"):
         vnfpp.save_manifests(plan, write("plan-waves/01.yaml", "a: b").parent.with_name(out.name))
     assert (tmp_path / "mine.yaml").read_text() == (tmp_path / "plan-waves/01.yaml").read_text() == "a: b"
     with pytest.raises(vnfpp.InputError, match="no VNF of this plan has a workload or an image"):

@@ -202,12 +202,12 @@ def test_a_sheet_that_agrees_with_the_list_gets_no_warning(problem, write, caplo
 
 def test_one_run_names_the_faults_of_workloads_and_of_the_services(write):
     write("pod.json", pod())
-    write("set.yaml", "kind: StatefulSet\n")
+    write("set.yaml", "kind: DaemonSet\n")
     vnfs = [{"workload": name} for name in ("none.yaml", "none.yaml", "set.yaml")] + [{"size": 1, "rate": -1}]
     vnfs += [{"workload": "pod.json"} | more for more in ({"size": {"CPU": 2}}, {"image": "x"})]
     with pytest.raises(vnfpp.InputError) as refusal:
         vnfpp.load_services(write("services.json", services(*vnfs)))
-    words = "cannot read it", "holds StatefulSet", "asks for 1 of CPU, and size has 2", "Remove the VNF's image", "rate"
+    words = "cannot read it", "holds DaemonSet", "asks for 1 of CPU, and size has 2", "Remove the VNF's image", "rate"
     assert [word in fault for word, fault in zip(words, refusal.value.faults, strict=True)] == [True] * 5
     with pytest.raises(vnfpp.InputError, match="Use load_services"):
         vnfpp.Services.from_dict(services({"workload": "pod.json", "size": 1}))

@@ -207,7 +207,7 @@ def test_services_are_written_with_what_they_state_and_no_more(write, keys):
 @pytest.mark.parametrize("nic", ["2x25G", "2 x 25 Gbit/s", "2×25GbE", "50G"])
 def test_a_nic_is_the_rate_of_a_servers_link(write, nic):
     problem = site(
-        write("n.csv", f"name,cpu,NIC\na,4,{nic}\nb,4,\n"),
+        write("n.csv", f"name,cpu,NIC\na,4,{nic}\nb,4,100G\n"),
         chain(rate="45 Gbit/s", packet_size=900, vnfs=[{"size": {"cpu": 1}, "rate": 1e8}]),
     )
     assert "The link switch -> a has a utilisation of 90%" in str(

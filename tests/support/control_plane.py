@@ -116,7 +116,7 @@ class ControlPlane:
         """Without the one that would evict all pods, as no node reports."""
         self.start(
             *("kube-controller-manager", f"--kubeconfig={self._environment['KUBECONFIG']}", "--secure-port=0"),
-            *("--controllers=deployment,replicaset,garbagecollector", "--leader-elect=false"),
+            *("--controllers=deployment,replicaset,garbagecollector,endpointslice", "--leader-elect=false"),
             *(f"--kube-api-{key}={_CALLS_A_SECOND}" for key in ("qps", "burst")),
         )
 

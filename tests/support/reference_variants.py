@@ -36,7 +36,7 @@ def _tables_of(network: Network, theirs: bool) -> Tables:
 @lru_cache(1)
 def _routes_of(network: Network) -> tuple[Ints, Ints]:
     """The hops from each server to each node, and room to remember how many nodes lie on the paths between two."""
-    servers, start, target = network.graph
+    servers, start, target, _ = network.graph
     arcs = csr_array((np.ones(len(target)), target, start), shape=(len(network.nodes),) * 2)
     hops = csgraph.shortest_path(arcs, "D", unweighted=True, indices=np.arange(servers))
     return hops.astype(np.int8), np.zeros((servers, servers), np.int16)

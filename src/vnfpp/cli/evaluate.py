@@ -1,7 +1,10 @@
 """`vnfpp evaluate`."""
 
 import json
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
 
 import vnfpp
 from vnfpp.cli.options import (
@@ -12,7 +15,6 @@ from vnfpp.cli.options import (
     MaxLoss,
     MaxUtilisation,
     Model,
-    PlacementFile,
     Scale,
     ServicesFile,
     Source,
@@ -20,13 +22,16 @@ from vnfpp.cli.options import (
     takes_source,
 )
 from vnfpp.cli.terminal import json_rows, print_list, print_table, say, with_units
+from vnfpp.errors import InputError
 
 
 @takes_source
 def evaluate(
     source: Source,
     services: ServicesFile,
-    placement: PlacementFile,
+    placement: Annotated[
+        Path | None, Option(help="A placement as JSON, or a plan's folder. With --pods, the Ready pods are scored.")
+    ] = None,
     model: Model = "accurate",
     without: Without = None,
     defaults: DefaultsName = None,
@@ -36,6 +41,7 @@ def evaluate(
     max_utilisation: MaxUtilisation = None,
     scale: Scale = 1.0,
     as_json: Json = False,
+    check: Annotated[bool, Option("--check", help="Exit with 1 if anything is broken, or the pods differ.")] = False,
 ) -> None:
     """Score a placement, and check every limit, rule and failure."""
     flags: dict[str, Any] = {
@@ -45,20 +51,43 @@ def evaluate(
         "balancing": balancing,
     }
     problem, settings = source.problem(services, **flags)
-    loaded = vnfpp.load_placement(placement, problem)
+    loaded, differences = _to_score(problem, placement)
     report = vnfpp.evaluate(
         problem, loaded, model, settings, without=without or (), defaults=defaults, scale=scale, **flags
     )
-    problem = report._placement.problem
     if as_json:
         fields = {
             key: getattr(report, key)
             for key in ("feasible", "objectives", "energy", "within_limits", "broken", "defaults")
         }
         tables = {"services": json_rows(report.services), "busiest_queues": json_rows(report.queues.head(10))}
-        print(json.dumps(fields | tables))
-        return
+        print(json.dumps(fields | {"differences": differences} | tables))
+    else:
+        _describe(report, model, differences, bool(without))
+    if check and (report.broken or differences):
+        raise Exit(1)
+
+
+def _to_score(problem: "vnfpp.Problem", path: Path | None) -> tuple["vnfpp.Placement", list[str]]:
+    """And how the pods differ from the placement that was given."""
+    from vnfpp.io.placements import placement_file, read_placement
+    from vnfpp.kubernetes.drift import ready_placement
+    from vnfpp.problem.placement_format import read_listing
+
+    if problem.network.pods is None:
+        if path is None:
+            raise InputError("there is nothing to score. Give --placement, or a cluster's --pods.")
+        return vnfpp.load_placement(path, problem), []
+    planned = read_listing(read_placement(placement_file(path)), str(path)) if path else None
+    ready, differences = ready_placement(problem, planned)
+    return vnfpp.Placement.from_dict(ready, problem, "--pods"), differences
+
+
+def _describe(report: "vnfpp.Evaluation", model: str, differences: list[str], without: bool) -> None:
+    problem = report._placement.problem
     say(f"{model}: {report!r}")
+    if differences:
+        print_list("The pods are not as they should be. Only those that are Ready are scored:", differences, 20)
     if report.broken:
         at = "on" if problem.display.counts_servers else "at an energy of"
         print_list(f"Not within limits, {at} {problem.display.power(report.energy, 6)}:", report.broken, 20)

@@ -59,7 +59,7 @@ def plan(
     from vnfpp.io.folders import check_destination
     from vnfpp.io.placements import placement_file, read_placement
     from vnfpp.problem.placement_format import read_listing
-    from vnfpp.storage.plans import FILES
+    from vnfpp.storage.plans import FILES, with_pods_of_plan
 
     check_destination(out, force, FILES)
     running = None
@@ -76,7 +76,7 @@ def plan(
         problem, settings = source.problem(services, **flags)
         settings.only(["hardware"], "plan")
         found = vnfpp.plan(
-            problem,
+            with_pods_of_plan(problem, Path(placement_file(previous))) if previous else problem,
             **flags,
             defaults=defaults,
             scale=scale,

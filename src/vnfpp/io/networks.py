@@ -5,8 +5,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -22,9 +23,13 @@ from vnfpp.io.links import HOPS, link_table, name_metrics, read_links
 from vnfpp.io.network_warnings import unused_numbers, warn_about_nodes
 from vnfpp.io.nics import NIC, with_nics
 from vnfpp.io.node_hardware import KEYS, read_hardware
+from vnfpp.io.tables.node_rows import NodeTable
 from vnfpp.io.tables.overlay import lay_over
+from vnfpp.kubernetes.closures import closures_of
 from vnfpp.kubernetes.nodes import follow_renamings
+from vnfpp.kubernetes.other_pods import Occupation
 from vnfpp.kubernetes.pods import PodList, read_pod_list
+from vnfpp.kubernetes.takeover import taken_over
 from vnfpp.limits import MAX_LINKS, MAX_SERVERS
 from vnfpp.network.attributes.always_on import with_standby
 from vnfpp.network.attributes.values import CORDON, flagged
@@ -32,7 +37,7 @@ from vnfpp.network.builders import TOPOLOGIES, build_network
 from vnfpp.network.graph import LINK_QUEUE, METRIC, Network, left_to_defaults, make_graph, uniform_nodes
 from vnfpp.network.parts import find_parts
 from vnfpp.runtime.garbage import without_collecting
-from vnfpp.runtime.progress import log
+from vnfpp.runtime.progress import log, silenced
 from vnfpp.settings import DEFAULTS, Hardware
 from vnfpp.units.quantities import as_quantity
 from vnfpp.validation import Count, Strict, as_word, validate
@@ -61,6 +66,18 @@ class Reading(Strict):
     attributes: Annotated[tuple[str, ...], BeforeValidator(_as_renamings)] = ()
     nodes: Annotated[tuple[str, ...], BeforeValidator(_as_paths)] = ()
     pods: str | None = None
+
+
+class _Files(NamedTuple):
+    """All that has been read."""
+
+    source: str
+    graph: RawGraph
+    tables: list[NodeTable]
+    pods: PodList | None
+    reading: Reading
+    renamings: list[Renaming]
+    hardware: Hardware
 
 
 @without_collecting()
@@ -135,10 +152,16 @@ def _assemble(raw: RawGraph, source: str, reading: Reading, hardware: Hardware) 
     if not raw.nodes:
         raise InputError(f"{source}: the network has no nodes. Check that the file is complete.")
     renamings = parse_renamings(reading.attributes)
-    faults, network = Faults(), None
+    faults, network, tables = Faults(), None, []
     with faults.noted():
-        network = _build(raw, source, reading, renamings, hardware, faults)
-        network = with_standby(network)
+        pods = read_pod_list(reading.pods) if reading.pods else None
+        for path in reading.nodes:
+            with faults.noted():
+                tables.append(read_node_table(path))
+        faults.raise_any()  # without a table, what follows would only add mistakes that are none
+        files = _Files(source, raw, tables, pods, reading, renamings, hardware)
+        network = _build(files, faults)
+        network = replace(with_standby(network), for_services=partial(_taking_over, files) if pods else None)
     if network and not faults.found:
         return network
     if network:
@@ -149,12 +172,18 @@ def _assemble(raw: RawGraph, source: str, reading: Reading, hardware: Hardware) 
     raise refusal
 
 
-def _build(
-    raw: RawGraph, source: str, reading: Reading, renamings: list[Renaming], hardware: Hardware, faults: Faults
-) -> Network:
+def _taking_over(files: _Files, services: Any) -> Network | None:
+    """The pods that these services take over leave their room to the plan, and keep no node on."""
+    if not files.pods or not (pods := taken_over(files.pods, services)):
+        return None
+    with silenced(), Faults() as faults:
+        return with_standby(_build(files._replace(pods=pods), faults))
+
+
+def _build(files: _Files, faults: Faults) -> Network:
     """A value that is at fault has its default."""
-    pods = read_pod_list(reading.pods) if reading.pods else None
-    raw = _described(raw, source, reading, renamings, pods or PodList(""), faults)
+    source, raw, _, pods, reading, renamings, hardware = files
+    raw = _described(files, faults)
     raw = raw if raw.is_stored else working_part(raw, source, faults)
     left_out, nodes, wires = tuple(raw.left_out.sentences()), raw.nodes, raw.links
     for sentence in left_out:
@@ -188,6 +217,7 @@ def _build(
         defaults=table.stated.defaults + arcs.defaults,
         lacking=lacking | ({LINK_QUEUE: arcs.lacks_queue} if "queue" in lacking else {}),
         left_out=left_out,
+        absent=frozenset(raw.left_out.devices),
     )
     read = {NIC} if raw.is_uncabled else set()
     return Network(
@@ -201,26 +231,21 @@ def _build(
         table.default_rate,
         unused_numbers(list(nodes.values()), [data for *_, data in wires], renamings, read),
         stated=stated,
-        pods=tuple(pods.exported) if pods else None,
+        pods=tuple(pods.replicas) if pods else None,
+        closures=closures_of(nodes, pods or PodList("")),
     )
 
 
-def _described(
-    raw: RawGraph, source: str, reading: Reading, renamings: list[Renaming], pods: PodList, faults: Faults
-) -> RawGraph:
+def _described(files: _Files, faults: Faults) -> RawGraph:
     """Nodes and links under plain keys, with the tables of nodes laid over them and then the renamings."""
+    source, raw, tables, pods, _, renamings, _ = files
     nodes = dict(zip(raw.nodes, plain_attributes(raw.nodes.values(), source), strict=True))
-    tables = []
-    for path in reading.nodes:
-        with faults.noted():
-            tables.append(read_node_table(path))
-    faults.raise_any()  # without a table, what follows would only add mistakes that are none
     lay_over(replace(raw, nodes=nodes), tables, source, faults)
-    pods.warn_about_strays(nodes, source)
-    pods.take_off(nodes, faults)
+    others = Occupation(pods or PodList(""), nodes, source)
+    others.take_off(faults)
     rename([(f"node {name!r}", data) for name, data in nodes.items()], renamings, source, False, faults)
-    pods.take_off(nodes, faults)  # what only now has Kubernetes' name
-    pods.warn_about_leftovers()
+    others.take_off(faults)  # what only now has Kubernetes' name
+    others.warn_about_leftovers()
     follow_renamings(nodes.values(), renamings)
     of_links = plain_attributes((data for *_, data in raw.links), source)
     wires = [(a, b, data) for (a, b, _), data in zip(raw.links, of_links, strict=True)]

@@ -8,10 +8,12 @@ from pydantic import Field
 
 from vnfpp.errors import InputError
 from vnfpp.io.costs import MAX_COST, costs_for, has_costs
-from vnfpp.kubernetes.running_pods import PODS_FLAG, held_by_pods, listing_of_pods, warn_about_spellings
+from vnfpp.kubernetes.running_pods import PODS_FLAG, RunningPods, held_by_pods, listing_of_pods, warn_about_spellings
+from vnfpp.kubernetes.templates import pods_as_planned, templates_of
 from vnfpp.models.evaluation import Without
 from vnfpp.network.attributes.domains import remove
 from vnfpp.planning.plan import Request, find_plan
+from vnfpp.planning.replan.running import Outgoing
 from vnfpp.planning.result import Plan
 from vnfpp.problem.in_force import choose_defaults, in_force
 from vnfpp.problem.placement import Placement
@@ -65,6 +67,9 @@ def plan(
     of an earlier plan are what is running.
     """
     chosen = choose_defaults(problem, defaults)
+    if isinstance(previous, Placement) and previous.problem.services.pods and problem.network.pods is None:
+        listing = read_listing(previous.to_dict(), "--from")
+        problem = problem.with_pods(pods_as_planned(templates_of(previous.problem), listing))
     minimise = minimise or ("cost" if chosen.minimises_cost and has_costs(problem.network) else "energy")
     stated_threads = available_threads() if threads is None else threads
     fields = {"effort": effort, "seed": seed, "threads": stated_threads, "max_starts": max_starts, "scale": scale}
@@ -79,7 +84,7 @@ def plan(
         raise InputError("--energy-price needs the servers' power. Give them idle_power and busy_power.")
     warn_about_spellings(problem)
     network, costs = remove(problem.network, without), costs_for(problem.network, given.minimise == "cost")
-    running, source = _running(problem, previous, given.max_starts)
+    running, outgoing, source = _running(problem, previous, given.max_starts)
     request = Request(
         effort=given.effort,
         seed=given.seed,
@@ -89,6 +94,7 @@ def plan(
         minimises_cost=given.minimise == "cost",
         energy_price=given.energy_price,
         running=running,
+        outgoing=outgoing,
         running_source=source,
         held=held_by_pods(problem),
         max_starts=given.max_starts,
@@ -119,13 +125,16 @@ def _require_limits(services: Services) -> None:
         )
 
 
-def _running(problem: Problem, previous: Previous, max_starts: int | None) -> tuple[Listing | None, str]:
-    """The placement that is running, if any, and the flag that gave it."""
+def _running(
+    problem: Problem, previous: Previous, max_starts: int | None
+) -> tuple[Listing | None, list[Outgoing], str]:
+    """The placement that is running, if any, the replicas beside it that cannot stay, and the flag that gave it."""
     data = previous.to_dict() if isinstance(previous, Placement) else previous
     given = None if data is None else read_listing(data, "--from")
-    listing = listing_of_pods(problem, given)
+    pods = RunningPods(problem) if problem.network.pods or problem.services.pods else None
+    listing = listing_of_pods(problem, pods, given) if pods else given
     if not listing and max_starts is not None:
         raise InputError(
             "--max-starts counts from the placement that is running. Give that with --from, or its pods with --pods."
         )
-    return listing, "--from" if listing is given else PODS_FLAG
+    return listing, pods.for_planner() if pods else [], "--from" if listing is given else PODS_FLAG

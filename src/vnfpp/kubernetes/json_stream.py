@@ -24,6 +24,7 @@ def stream_items(path: str | Path, limit: int) -> Iterator[Any]:
                     value, event = None, "null"
                 whole.event(event, value)
                 if place == "" and event not in ("start_map", "map_key"):
+                    require_last_page(whole.value, path)
                     if whole.value is not None and not (isinstance(whole.value, dict) and "items" in whole.value):
                         yield whole.value
                     whole, values_read = ijson.ObjectBuilder(), values_read + 1
@@ -33,6 +34,14 @@ def stream_items(path: str | Path, limit: int) -> Iterator[Any]:
         if not values_read and Path(path).is_file() and Path(path).stat().st_size <= MAX_BYTES:
             parse_json(read_text(path), path)  # which names the line and the cure, as ijson cannot
         raise InputError(f"{path}: not valid JSON: {str(error).splitlines()[0]}. Check that it is complete.") from None
+
+
+def require_last_page(listing: Any, source: str | Path) -> None:
+    metadata = listing.get("metadata") if isinstance(listing, dict) else None
+    if isinstance(metadata, dict) and metadata.get("continue"):
+        raise InputError(
+            f"{source}: this is one page of a longer list, as its metadata.continue shows. Use kubectl get."
+        )
 
 
 class _ShallowFile:

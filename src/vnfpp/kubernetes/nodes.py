@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from vnfpp.errors import Faults, InputError, listed, suggest
 from vnfpp.io.attribute_mapping import Renaming, attribute_key
 from vnfpp.io.tables.node_rows import NAME, NodeRow, NodeTable
-from vnfpp.kubernetes.objects import at, name_of, part
+from vnfpp.kubernetes.objects import at, condition, name_of, part
 from vnfpp.kubernetes.quantities import Amounts, as_scheduled, as_vnfpp_text, read_amounts
 from vnfpp.network.attributes.always_on import ALWAYS_ON
 from vnfpp.network.attributes.labels import LABELS, RESOURCES, TAINTS, Taint, pairs_text, read_pairs
@@ -17,7 +17,10 @@ from vnfpp.runtime.progress import log
 from vnfpp.units.numerals import make_cell
 from vnfpp.validation import as_word
 
-_OURS = {*(NODE.names or ()), "id", "role", "type", CORDON, LABELS, RESOURCES, TAINTS}  # which a label must not set
+_STATUS = "device_status"
+_OURS = {*(NODE.names or ()), "id", "role", "type", _STATUS, CORDON, LABELS, RESOURCES, TAINTS}  # no label may set them
+_DOWN = ("node.kubernetes.io/not-ready", "node.kubernetes.io/unreachable", "node.kubernetes.io/out-of-service")
+_CONTROL_PLANE = ("node-role.kubernetes.io/control-plane", "node-role.kubernetes.io/master")
 _TAINT_OF_CORDON = "node.kubernetes.io/unschedulable"  # which Kubernetes adds to every cordoned node
 
 
@@ -27,6 +30,7 @@ class _Node(NamedTuple):
     allocatable: Amounts
     taints: list[Taint]  # that keep pods out
     is_cordoned: bool
+    is_down: bool
 
 
 def read_node_list(objects: Iterable[Any], source: str) -> NodeTable:
@@ -60,7 +64,8 @@ def _read_node(name: str, item: Any) -> _Node:
     # A cordon lets replicas stay, and a taint does not.
     is_cordoned = _text(spec.get(CORDON)).lower() == "true" or any(own.key == _TAINT_OF_CORDON for own in taints)
     keeping_out = [own for own in taints if own.effect in KEEPS_OUT and own.key != _TAINT_OF_CORDON]
-    return _Node(name, labels, as_scheduled(allocatable), keeping_out, is_cordoned)
+    is_down = condition(status, "Ready").get("status", "True") != "True" or any(own.key in _DOWN for own in taints)
+    return _Node(name, labels, as_scheduled(allocatable), keeping_out, is_cordoned, is_down)
 
 
 def _text(value: Any) -> str:
@@ -94,6 +99,8 @@ def _row(node: _Node, keys: dict[str, str], place: str) -> NodeRow:
         RESOURCES: pairs_text((attribute_key(resource), resource) for resource in node.allocatable),
         TAINTS: ",".join(map(str, node.taints)),
         CORDON: node.is_cordoned,
+        ALWAYS_ON: any(label in node.labels for label in _CONTROL_PLANE),
+        _STATUS: "NotReady" * node.is_down,
     }
     return NodeRow(place, node.name, attributes | {key: value for key, value in exact.items() if value})
 

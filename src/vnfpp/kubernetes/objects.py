@@ -9,7 +9,7 @@ from typing import Any
 from vnfpp.errors import InputError
 from vnfpp.io.documents import read_documents
 from vnfpp.io.text import beginning_of
-from vnfpp.kubernetes.json_stream import stream_items
+from vnfpp.kubernetes.json_stream import require_last_page, stream_items
 
 # Kubernetes allows 150,000 pods. kubectl writes 7 to 25 kB for each.
 MAX_LIST_BYTES = 4 * 2**30
@@ -38,6 +38,7 @@ def objects_in(documents: Iterable[Any]) -> Iterator[Any]:
     """A list stands for its items."""
     for document in documents:
         if isinstance(document, dict) and isinstance(document.get("items", ()), list | None):
+            require_last_page(document, "the list")
             yield from document["items"] or ()
         else:
             yield document
@@ -52,6 +53,11 @@ def part(parent: Any, key: str, kind: type = dict) -> Any:
     if not isinstance(value, kind):
         raise ValueError(f"{key} is {value!r:.40}. It should be {_KINDS[kind]}.")
     return value
+
+
+def condition(status: Any, kind: str) -> dict[str, Any]:
+    """Empty if it has none of that kind. Raises ValueError."""
+    return next((own for own in part(status, "conditions", list) if part(own, "type", str) == kind), {})
 
 
 def name_of(item: Any, kind: str, place: str, command: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from vnfpp.errors import suggest
 from vnfpp.kubernetes.objects import part
-from vnfpp.kubernetes.quantities import HUGE_PAGES, is_in_bytes, read_amounts
+from vnfpp.kubernetes.quantities import HUGE_PAGES, WHOLE, is_in_bytes, read_amounts
 from vnfpp.problem.rules.tolerations import TOLERATIONS
 
 REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
@@ -61,6 +61,10 @@ def _mistakes_in_resources(resources: Any, of_container: bool) -> Iterator[str]:
             yield f"the request for {name} is above its limit. Lower it."
         elif of_container and ("/" in name or name.startswith(HUGE_PAGES)) and limits.get(name) != amount:
             yield f"{name} needs a limit that equals its request. State it under limits."
+        elif "/" in name and amount % WHOLE:
+            yield f"Kubernetes gives {name} only in whole numbers. Round it."
+        elif name.startswith(HUGE_PAGES) and not {*limits, *requests} & {"cpu", "memory"}:
+            yield f"Kubernetes gives {name} only beside cpu or memory. Ask for one of them too."
 
 
 def refusals(spec: Any) -> Iterator[str]:

@@ -1,78 +1,62 @@
-"""A list of pods, from `kubectl get pods -A -o json`: those that vnfpp exported, and what the others take."""
+"""A list of pods, from `kubectl get pods -A -o json`: those that are replicas of VNFs, and the others."""
 
+import json
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from vnfpp.errors import Faults, InputError, listed
+from vnfpp.errors import Faults, InputError
 from vnfpp.io.attribute_mapping import attribute_key
 from vnfpp.kubernetes.names import TEMPLATE, Identity, identity_of
-from vnfpp.kubernetes.objects import at, name_of, part, read_objects
-from vnfpp.kubernetes.quantities import WHOLE, Amounts, as_vnfpp_text, is_in_bytes
+from vnfpp.kubernetes.objects import at, condition, name_of, part, read_objects
+from vnfpp.kubernetes.pod_checks import REQUIRED
+from vnfpp.kubernetes.quantities import WHOLE, Amounts
 from vnfpp.kubernetes.requests import effective_request
-from vnfpp.network.attributes.labels import POD_SLOTS
-from vnfpp.network.attributes.processors import CPU, WHOLE_CPU
 from vnfpp.runtime.progress import log
-from vnfpp.units.numerals import make_cell
-from vnfpp.units.quantities import BARE, BYTES, read_amount, unit_of
-from vnfpp.units.resources import clash
 
+T = TypeVar("T")
 _FINISHED = ("Succeeded", "Failed")
-Nodes = dict[str, dict[str, Any]]
+# A pod that fails for any other reason was refused by its kubelet, as the next one will be.
+_NO_REFUSAL = ("", "Evicted", "Terminated", "Shutdown", "NodeShutdown", "NodeLost", "Preempting", "DeadlineExceeded")
 
 
-class ExportedPod(NamedTuple):
-    """An unfinished pod of an earlier plan."""
+class ReplicaPod(NamedTuple):
+    """An unfinished pod of an earlier plan, or one that a VNF's workload selects."""
 
-    service: str
-    vnf: tuple[str, int]  # its VNF's name, which may be empty, and which of that name it is in the chain, from 1
-    server: str
-    is_bound: bool  # to its server. Otherwise it still waits for it
-    namespace: str
-    template: str  # a hash of what it was made from
+    identity: Identity
     requests: Mapping[str, float]  # by attribute, in base units
+    namespace: str = ""
+    template: str = ""  # a hash of what it was made from
+    is_bound: bool = True  # to its server. Otherwise it still waits for it
+    is_ready: bool = True
+    name: str = ""
+    owner: str = ""  # such as deployment/upf, if no export made it
+
+
+class OtherPod(NamedTuple):
+    """One that takes room on a node."""
+
+    name: str
+    node: str
+    namespace: str
+    labels: tuple[tuple[str, str], ...]
+    request: tuple[tuple[str, int], ...]
+    owner: str  # as kubectl names it. A pod that has none is its own
+    is_ready: bool
+    stays: bool  # whether it is bound, and is not being deleted
 
 
 @dataclass
 class PodList:
     source: str
-    exported: list[ExportedPod] = field(default_factory=list)
-    # By resource and then by node: what the other pods take, as long as it has not been taken off.
-    taken: defaultdict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
-
-    def take_off(self, nodes: Nodes, faults: Faults) -> None:
-        """Changes the nodes, for each resource that any of them states."""
-        for resource in list(self.taken):
-            key = attribute_key(resource)
-            if not any(key in own for own in nodes.values()):
-                continue
-            for name, amount in self.taken.pop(resource).items():
-                if key in nodes.get(name, ()):
-                    place = getattr(nodes[name][key], "place", "") or f"node {name!r}: {key}"
-                    if key == CPU:  # a node's power goes by all its cores
-                        nodes[name][WHOLE_CPU] = nodes[name][key]
-                    with faults.noted(), at(place):
-                        nodes[name][key] = make_cell(self._left_of(nodes[name][key], resource, amount), place)
-
-    def _left_of(self, stated: Any, resource: str, taken: int) -> str:
-        have, unit = read_amount(stated, attribute_key(resource)), BYTES if is_in_bytes(resource) else BARE
-        is_extended_bytes = "/" in resource and unit_of(have) == BYTES
-        if have and unit_of(have) != unit and not is_extended_bytes:
-            raise ValueError(clash(resource, unit_of(have), unit, self.source))
-        left = max(round(Fraction(have) * WHOLE) - taken, 0)  # a node can shrink under its pods
-        return as_vnfpp_text(resource, left) + " B" * is_extended_bytes
-
-    def warn_about_strays(self, nodes: Nodes, network: str) -> None:
-        """Before anything is taken off."""
-        if unknown := sorted(self.taken[POD_SLOTS].keys() - nodes.keys()):
-            log.warning("%s: pods run on these nodes, which %s lacks: %s", self.source, network, listed(unknown))
-
-    def warn_about_leftovers(self) -> None:
-        if left := sorted(self.taken.keys() - {POD_SLOTS}):
-            log.warning("%s: pods ask for these resources, which no node states: %s", self.source, listed(left))
+    replicas: list[ReplicaPod] = field(default_factory=list)
+    others: list[OtherPod] = field(default_factory=list)
+    refused: Counter[tuple[Identity, str]] = field(default_factory=Counter)  # with the kubelet's reason
+    # By the namespace of other pods and a term of their required anti-affinity, as JSON: one of them on each node.
+    repelling: defaultdict[tuple[str, str], dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
 
 
 def read_pod_list(path: str | Path) -> PodList:
@@ -81,38 +65,70 @@ def read_pod_list(path: str | Path) -> PodList:
         for i, item in enumerate(read_objects(path)):
             name = name_of(item, "Pod", f"{path}: item {i}", "kubectl get pods -A -o json")
             with faults.noted(), at(f"{path}: pod {name!r}"):
-                kinds[_add(pods, item)] += 1
+                kinds[_add(pods, name, item)] += 1
     if kinds:
         log.info("%s: pods: %s", path, ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common()))
     return pods
 
 
-def _add(pods: PodList, item: Any) -> str:
+def in_base_units(request: Amounts) -> dict[str, float]:
+    return {attribute_key(resource): amount / WHOLE for resource, amount in request.items()}
+
+
+def _add(pods: PodList, name: str, item: Any) -> str:
     """Returns what it counts as."""
     metadata, spec, status = item["metadata"], part(item, "spec"), part(item, "status")
     if not part(spec, "containers", list):
-        raise InputError(f"{pods.source}: pod {metadata['name']!r} has no containers. Give the whole of each pod.")
+        raise InputError(f"{pods.source}: pod {name!r} has no containers. Give the whole of each pod.")
+    node, namespace = part(spec, "nodeName", str), part(metadata, "namespace", str)
+    if (identity := identity_of(metadata)) and node:
+        identity = identity._replace(server=node)
     if status.get("phase") in _FINISHED:
+        if identity and status["phase"] == "Failed" and part(status, "reason", str) not in _NO_REFUSAL:
+            pods.refused[identity._replace(version=""), status["reason"]] += 1
         return "finished"
-    request, node = effective_request(spec, status), part(spec, "nodeName", str)
-    # A pod that is being deleted serves no longer, but holds its room until it is gone.
-    if not metadata.get("deletionTimestamp") and (identity := identity_of(metadata)):
-        pods.exported.append(_exported(identity, node, metadata, request))
+    request, is_going = effective_request(spec, status), bool(metadata.get("deletionTimestamp"))
+    is_ready = condition(status, "Ready").get("status", str(status.get("phase", "Running") == "Running")) == "True"
+    if identity and not is_going:  # one that is being deleted serves no longer, but holds its room until it is gone
+        template = part(part(metadata, "annotations"), TEMPLATE, str)
+        pods.replicas.append(
+            ReplicaPod(identity, in_base_units(request), namespace, template, bool(node), is_ready, name)
+        )
         return "of an earlier plan"
-    if not (node := node or part(status, "nominatedNodeName", str)):  # the scheduler keeps room there for it
+
+    owner, stays = _owner(name, metadata), bool(node) and not is_going
+    # The scheduler keeps room for a pod that it has nominated, and a DaemonSet's pod can have only one node.
+    node = node or part(status, "nominatedNodeName", str) or (_its_only_node(spec) if is_daemon(owner) else "")
+    if not node:
         return "without a node"
-    for resource, amount in (request | {POD_SLOTS: WHOLE}).items():
-        pods.taken[resource][node] += amount
+    labels = tuple((key, str(value)) for key, value in part(metadata, "labels").items())
+    shared = _shared(node), _shared(namespace), _shared(labels), _shared(tuple(request.items()))
+    pods.others.append(OtherPod(name, *shared, _shared(owner), is_ready, stays))
+    for term in part(part(part(spec, "affinity"), "podAntiAffinity"), REQUIRED, list):
+        pods.repelling[namespace, json.dumps(term, sort_keys=True)][node] = name
     return "taken off their nodes"
 
 
-def _exported(identity: Identity, node: str, metadata: Any, request: Amounts) -> ExportedPod:
-    return ExportedPod(
-        identity.service,
-        identity.vnf,
-        server=node or identity.server,
-        is_bound=bool(node),
-        namespace=part(metadata, "namespace", str),
-        template=part(part(metadata, "annotations"), TEMPLATE, str),
-        requests={attribute_key(resource): amount / WHOLE for resource, amount in request.items()},
-    )
+@lru_cache(maxsize=2**14)
+def _shared(value: T) -> T:
+    """One copy, as a large cluster repeats few values."""
+    return value
+
+
+def _owner(name: str, metadata: Any) -> str:
+    for own in part(metadata, "ownerReferences", list)[:1]:
+        kind, owner = part(own, "kind", str).lower(), part(own, "name", str)
+        if kind == "replicaset" and (suffix := part(metadata, "labels").get("pod-template-hash")):
+            return f"deployment/{owner.removesuffix(f'-{suffix}')}"
+        return f"{kind}/{owner}"
+    return f"pod/{name}"
+
+
+def is_daemon(owner: str) -> bool:
+    return owner.startswith("daemonset/")
+
+
+def _its_only_node(spec: Any) -> str:
+    terms = part(part(part(part(spec, "affinity"), "nodeAffinity"), REQUIRED), "nodeSelectorTerms", list)
+    names = (name for term in terms for own in part(term, "matchFields", list) for name in part(own, "values", list))
+    return str(next(names, ""))

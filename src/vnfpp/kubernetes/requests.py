@@ -6,7 +6,7 @@ pkg/apis/core/v1/defaults.go.
 
 from typing import Any
 
-from vnfpp.kubernetes.objects import part
+from vnfpp.kubernetes.objects import condition, part
 from vnfpp.kubernetes.quantities import HUGE_PAGES, Amounts, as_scheduled, read_amounts
 
 
@@ -22,8 +22,11 @@ def _of_containers(spec: Any, status: Any) -> Amounts:
     """Init containers run one by one. A sidecar is one that goes on running, beside all that start after it."""
     statuses = [*part(status, "containerStatuses", list), *part(status, "initContainerStatuses", list)]
     held = {part(own, "name", str): _held(own) for own in statuses}
+    is_refused = "Infeasible" in (status.get("resize"), condition(status, "PodResizePending").get("reason"))
 
     def request(container: Any) -> Amounts:
+        if is_refused and (allocated := held.get(part(container, "name", str))):  # it will never get what it asks for
+            return allocated
         resources = part(container, "resources")
         asked = read_amounts(resources, "limits") | read_amounts(resources, "requests")  # a limit is the default
         return _larger(asked, held.get(part(container, "name", str), {}))

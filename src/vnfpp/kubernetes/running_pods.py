@@ -5,10 +5,13 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from vnfpp.errors import listed
-from vnfpp.kubernetes.pods import ExportedPod
+from vnfpp.kubernetes.names import Identity
+from vnfpp.kubernetes.pods import ReplicaPod
+from vnfpp.kubernetes.templates import templates_of
 from vnfpp.limits import UNITS
 from vnfpp.network.attributes.labels import POD_SLOTS
 from vnfpp.network.graph import to_units
+from vnfpp.planning.replan.running import Outgoing
 from vnfpp.problem.placement_format import Entry, Listing, VnfKey, in_order, match_vnfs, vnf_keys
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.arrays import Ints
@@ -20,21 +23,69 @@ from vnfpp.validation import plain_key
 PODS_FLAG = "--pods"
 
 
-def listing_of_pods(problem: Problem, previous: Listing | None) -> Listing | None:
+class RunningPods:
+    """Those that can stay are `listed` in a placement. The `outgoing` are of another version, or serve nothing."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.templates = problem, templates_of(problem)
+        self._vnfs = self.templates.by_stage
+        self.pods: tuple[ReplicaPod, ...] = problem.network.pods or ()
+        self.listed, self.outgoing = list[ReplicaPod](), list[ReplicaPod]()
+        for pod in [pod for pod in self.pods if pod.is_bound]:
+            goes = pod.identity.stage in self._vnfs and (self.is_outdated(pod) or not self.serves(pod))
+            (self.outgoing if goes else self.listed).append(pod)
+
+    def version_of(self, identity: Identity) -> str | None:
+        return self._vnfs[identity.stage].version if identity.stage in self._vnfs else None
+
+    def is_outdated(self, pod: ReplicaPod) -> bool:
+        return bool(pod.owner) or self.version_of(pod.identity) not in (None, pod.identity.version)
+
+    def serves(self, pod: ReplicaPod) -> bool:
+        return pod.is_ready and pod.identity.server in self._problem.network.numbers
+
+    def for_planner(self) -> list[Outgoing]:
+        def why(pod: ReplicaPod) -> str:
+            return "taken over" if pod.owner else "old version" if self.serves(pod) else "not Ready"
+
+        vnfs, problem = self._problem.services.vnf_by_key, self._problem
+        return [
+            Outgoing(
+                vnfs[pod.identity.stage],
+                pod.identity.server,
+                request_of(problem, pod),
+                self.serves(pod),
+                pod.owner,
+                why(pod),
+            )
+            for pod in self.outgoing
+        ]
+
+
+def listing_of_pods(problem: Problem, pods: RunningPods, previous: Listing | None) -> Listing | None:
     """Pods say what runs, but not in which order of hash. That is taken from `previous`, or else from the servers'."""
-    pods = problem.network.pods or ()
-    if waiting := [f"{pod.service} on {pod.server}" for pod in pods if not pod.is_bound]:
-        log.warning("%s: these pods wait for their nodes, and do not count as running: %s", PODS_FLAG, listed(waiting))
-    if not (bound := [pod for pod in pods if pod.is_bound]):
+    for which, what in (
+        ([pod for pod in pods.pods if not pod.is_bound], "wait for their nodes, and do not count as running"),
+        (
+            [pod for pod in pods.outgoing if not pods.serves(pod)],
+            "are not Ready, so they serve nothing, and stop first",
+        ),
+    ):
+        if names := [f"{pod.name or pod.identity.service} on {pod.identity.server}" for pod in which]:
+            log.warning("%s: these pods %s: %s", PODS_FLAG, what, listed(names))
+    if not pods.listed and not pods.outgoing:
         if previous and problem.network.pods is not None:
             log.warning("%s: no pod is of an earlier plan, so --from alone says what is running", PODS_FLAG)
         if previous and problem.services.pods:
             _warn_about_new_keys(problem, previous)
         return previous
-    _warn_about_larger_pods(problem, bound)
+    _warn_about_larger_pods(problem, pods.listed)
     numbers, running = problem.network.numbers, defaultdict[str, dict[VnfKey, list[str]]](dict)
-    for pod in sorted(bound, key=lambda pod: (numbers.get(pod.server, len(numbers)), pod.server, pod.service)):
-        running[pod.service].setdefault(pod.vnf, []).append(pod.server)
+    places = (pod.identity for pod in pods.listed)
+    for own in sorted(places, key=lambda own: (numbers.get(own.server, len(numbers)), own.server, own.service)):
+        running[own.service].setdefault(own.vnf, []).append(own.server)
+    for pod in pods.outgoing:
+        running[pod.identity.service].setdefault(pod.identity.vnf, [])
     chains, earlier = problem.services.keys_by_service, _stages_by_key(previous) if previous else {}
     entries, names = [], {}
     for service, stages in sorted(running.items()):
@@ -44,7 +95,7 @@ def listing_of_pods(problem: Problem, previous: Listing | None) -> Listing | Non
         keys = _chain([*(old if has_names else ()), *now, *sorted(stages)])
         names[service] = [name or None for name, _ in keys]
         entries.append(Entry(PODS_FLAG, service, [in_order(stages.get(key, []), old.get(key, [])) for key in keys]))
-    if previous and _replicas(earlier) != _replicas(running):
+    if previous and _replicas(earlier) != Counter(pod.identity[:3] for pod in pods.listed + pods.outgoing):
         log.warning("%s: the pods are not all as --from has them. The plan starts from the pods", PODS_FLAG)
     return Listing(entries, False, names)
 
@@ -66,9 +117,9 @@ def _replicas(services: dict[str, dict[VnfKey, list[str]]]) -> Counter[tuple[str
     return Counter((name, key, server) for name, own in services.items() for key in own for server in own[key])
 
 
-def request_of(problem: Problem, pod: ExportedPod) -> Ints:
+def request_of(problem: Problem, pod: ReplicaPod) -> Ints:
     """Per resource, like a size. Of a resource that Kubernetes does not know, it holds its VNF's size."""
-    asked, vnf = problem.services.requirements, problem.services.vnf_by_key.get((pod.service, pod.vnf))
+    asked, vnf = problem.services.requirements, problem.services.vnf_by_key.get(pod.identity.stage)
     request = np.zeros(len(asked.resources), np.int64) if vnf is None else asked.sizes[vnf].copy()
     names = problem.names_in_cluster
     for r, (resource, unit) in enumerate(zip(asked.resources, problem.resource_units, strict=True)):
@@ -80,16 +131,16 @@ def request_of(problem: Problem, pod: ExportedPod) -> Ints:
     return request
 
 
-def _warn_about_larger_pods(problem: Problem, pods: list[ExportedPod]) -> None:
+def _warn_about_larger_pods(problem: Problem, pods: list[ReplicaPod]) -> None:
     services, asked, larger = problem.services, problem.services.requirements, dict[str, None]()
     for pod in pods:
-        if (vnf := services.vnf_by_key.get((pod.service, pod.vnf))) is not None:
+        if (vnf := services.vnf_by_key.get(pod.identity.stage)) is not None:
             for r in np.flatnonzero(request_of(problem, pod) > asked.sizes[vnf]).tolist():
                 larger[f"{asked.resources[r]} for {services.full_name(vnf)}"] = None
     if larger:
         log.warning(
-            "%s: some pods ask for more than their VNF's size: %s. Unless you have just lowered it, the cluster adds "
-            "that, as with a sidecar or a LimitRange. Then state it in the workload, or the plan will overfill nodes",
+            "%s: some pods ask for more than their VNF's size: %s. The cluster adds that, as with a sidecar or a "
+            "LimitRange. State it as the VNF's `injected`, or the plan will overfill nodes",
             *(PODS_FLAG, listed(larger)),
         )
 
@@ -115,7 +166,7 @@ def held_by_pods(problem: Problem) -> dict[str, Ints]:
     held: dict[str, Ints] = {}
     for pod in problem.network.pods or ():
         if pod.is_bound:
-            held[pod.server] = held.get(pod.server, 0) + request_of(problem, pod)
+            held[pod.identity.server] = held.get(pod.identity.server, 0) + request_of(problem, pod)
     return held
 
 

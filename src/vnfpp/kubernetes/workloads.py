@@ -1,4 +1,4 @@
-"""A VNF's `workload`: a Deployment or a Pod, which gives its size, its nodes and its tolerations."""
+"""A VNF's `workload`: a Deployment, a StatefulSet or a Pod, which gives its size, its nodes and its tolerations."""
 
 import json
 from collections.abc import Mapping
@@ -8,21 +8,25 @@ from typing import Any, NamedTuple
 
 from vnfpp.errors import InputError, listed
 from vnfpp.io.documents import read_documents
+from vnfpp.kubernetes.attachments import DEFINITION, read_attachments
 from vnfpp.kubernetes.names import MANAGED_BY, MANAGER
 from vnfpp.kubernetes.objects import at, objects_in, part
 from vnfpp.kubernetes.pod_checks import REQUIRED, caveats, mistakes, refusals
-from vnfpp.kubernetes.quantities import as_vnfpp_text
+from vnfpp.kubernetes.quantities import WHOLE, as_vnfpp_text
 from vnfpp.kubernetes.requests import effective_request
 from vnfpp.network.attributes.labels import POD_SLOTS
+from vnfpp.problem.rules.fixed_address import FIXED_ADDRESS
 from vnfpp.problem.rules.node_affinity import NODE_AFFINITY
 from vnfpp.problem.rules.tolerations import TOLERATIONS, as_toleration_list
-from vnfpp.problem.services.schema import VnfEntry
+from vnfpp.problem.services.schema import NOT_REQUESTED, VnfEntry
 from vnfpp.problem.services.valid_part import entries_in
 from vnfpp.runtime.progress import log
-from vnfpp.units.quantities import read_amount, split_unit, under_header
+from vnfpp.units.quantities import read_amount, split_unit, under_header, unit_of
 from vnfpp.validation import Fault, plain_key, validate
 
-WORKLOAD = "workload"
+WORKLOAD, INJECTED = "workload", "injected"
+_KINDS = ("Deployment", "StatefulSet", "Pod")
+_OF_DEPLOYMENTS = ("selector", "minReadySeconds", "revisionHistoryLimit")  # what a StatefulSet has too
 # What the cluster added to an object that was saved from it.
 _NOT_THE_AUTHORS = {
     "kubectl.kubernetes.io/last-applied-configuration",
@@ -33,10 +37,11 @@ _FREE_SIZE = {"capacity": 0}  # stands in for a size that a faulty workload did 
 
 
 class _Workload(NamedTuple):
-    deployment: dict[str, Any]  # without a name, a selector or a number of replicas
+    deployment: dict[str, Any]  # without a name or a number of replicas
     size: dict[str, str]
     terms: list[Any]
     tolerated: list[Any]
+    address: str | None
 
 
 def expand_workloads(document: Any, folder: Path) -> list[Fault]:
@@ -52,19 +57,22 @@ def expand_workloads(document: Any, folder: Path) -> list[Fault]:
 
     for i, service in entries_in(document, "services"):
         for j, vnf in entries_in(service, "vnfs"):
-            if WORKLOAD not in vnf:
-                continue
-            given = vnf.pop(WORKLOAD)
+            key = WORKLOAD
             try:
-                if not isinstance(given, str | Path) or not str(given).strip():
-                    raise InputError(f"{given!r:.40} is not valid. Name a file that holds a Deployment or a Pod.")
-                if isinstance(workload := read(str(given)), InputError):
-                    raise workload
-                _give_to(vnf, workload, str(given))
+                if WORKLOAD in vnf:
+                    given = vnf.pop(WORKLOAD)
+                    if not isinstance(given, str | Path) or not str(given).strip():
+                        raise InputError(f"{given!r:.40} is not valid. Name a file that holds a Deployment or a Pod.")
+                    if isinstance(workload := read(str(given)), InputError):
+                        raise workload
+                    _give_to(vnf, workload, str(given))
+                if (key := INJECTED) in vnf:
+                    _add_injected(vnf)
             except InputError as error:
                 vnf.setdefault("size", _FREE_SIZE)
+                vnf.pop(INJECTED, None)
                 for text in error.faults:
-                    faults.setdefault(text, Fault(("services", i, "vnfs", j, WORKLOAD), text))
+                    faults.setdefault(text, Fault(("services", i, "vnfs", j, key), text))
     return list(faults.values())
 
 
@@ -74,6 +82,26 @@ def _give_to(vnf: dict[str, Any], workload: _Workload, name: str) -> None:
     vnf["size"] = _joined_size(vnf.get("size", {}), workload.size, name) or {POD_SLOTS: 1}
     vnf[TOLERATIONS] = workload.tolerated + as_toleration_list(vnf.get(TOLERATIONS, []))
     vnf[NODE_AFFINITY], vnf["deployment"] = workload.terms, workload.deployment
+    if workload.address:
+        vnf[FIXED_ADDRESS] = workload.address
+
+
+def _add_injected(vnf: dict[str, Any]) -> None:
+    """What a webhook adds to the pod takes room, and the export does not ask for it."""
+    injected, size = vnf.pop(INJECTED), vnf.get("size")
+    if not isinstance(injected, Mapping) or not isinstance(size, Mapping):
+        raise InputError("it adds to a size by resource. Write both like {cpu: 100m, memory: 128Mi}.")
+    names, size, added = {plain_key(str(key)): key for key in size}, dict(size), {}
+    with at("its amounts"):
+        for key, value in injected.items():
+            resource = plain_key(str(key))
+            name = names.get(resource, key)
+            more = read_amount(under_header(value, split_unit(str(key))[1]), resource)
+            own = read_amount(under_header(size.get(name, 0), split_unit(str(name))[1]), resource)
+            if own and unit_of(own) != unit_of(more):
+                raise ValueError(f"{key} has another unit than in the size. Use one.")
+            size[name], added[resource] = (f"{amount:f} {unit_of(more)}".strip() for amount in (own + more, more))
+    vnf["size"], vnf[NOT_REQUESTED] = size, added
 
 
 def _joined_size(given: Any, requested: dict[str, str], name: str) -> dict[str, Any]:
@@ -94,13 +122,18 @@ def _joined_size(given: Any, requested: dict[str, str], name: str) -> dict[str, 
 
 def _read_workload(path: Path) -> _Workload:
     with at(str(path)):
-        deployment = _as_deployment(_only_workload(read_documents(path, typed=True), path))
+        objects = [own for own in objects_in(read_documents(path, typed=True)) if own is not None and not _is_hook(own)]
+        deployment = _as_deployment(_only_workload(objects, path))
         spec = part(deployment["spec"]["template"], "spec")
         if faults := [*mistakes(deployment["spec"]), *refusals(spec)]:
             raise InputError(*(f"{path}: {fault}" for fault in faults))
-        size = {resource: as_vnfpp_text(resource, amount) for resource, amount in effective_request(spec).items()}
-        workload = _Workload(deployment, size, _node_terms(spec), part(spec, TOLERATIONS, list))
+        request, attached = effective_request(spec), read_attachments(deployment["spec"]["template"], objects)
+        request |= {name: max(count * WHOLE, request.get(name, 0)) for name, count in attached.devices.items()}
+        size = {resource: as_vnfpp_text(resource, amount) for resource, amount in request.items()}
+        workload = _Workload(deployment, size, _node_terms(spec), part(spec, TOLERATIONS, list), attached.address)
         remarks = [*caveats(spec), *["it asks for no resource, so it takes no room but that of a pod"] * (not size)]
+        if attached.undefined and not any("/" in name for name in size):
+            remarks.append(f"if the network {attached.undefined[0]} takes a device, add its {DEFINITION} to this file")
         if (strategy := part(deployment["spec"], "strategy")) and _surges(strategy):
             remarks.append("an export sets maxSurge to 0, as a full node has no room for one more pod")
             del deployment["spec"]["strategy"]
@@ -113,12 +146,18 @@ def _read_workload(path: Path) -> _Workload:
     return workload
 
 
-def _only_workload(documents: list[Any], path: Path) -> dict[str, Any]:
-    objects = list(objects_in(documents))
+def _is_hook(own: Any) -> bool:
+    """Such as the pod with which Helm tests a chart."""
+    return "helm.sh/hook" in part(part(own, "metadata"), "annotations")
+
+
+def _only_workload(objects: list[Any], path: Path) -> dict[str, Any]:
     kinds = [part(own, "kind", str) or "something of no kind" for own in objects]
-    found = [own for own, kind in zip(objects, kinds, strict=True) if kind in ("Deployment", "Pod")]
+    found = [own for own, kind in zip(objects, kinds, strict=True) if kind in _KINDS]
     if len(found) != 1:
-        raise InputError(f"{path}: it holds {listed(kinds) or 'nothing'}. A workload is one Deployment or one Pod.")
+        raise InputError(
+            f"{path}: it holds {listed(kinds) or 'nothing'}. A workload is one Deployment, StatefulSet or Pod."
+        )
     if others := [kind for kind in kinds if kind != found[0]["kind"]]:
         log.warning(
             "%s: an export copies only its %s. Apply the rest yourself: %s", path, found[0]["kind"], listed(others)
@@ -136,7 +175,10 @@ def _as_deployment(workload: dict[str, Any]) -> dict[str, Any]:
     if workload["kind"] == "Pod":
         return {"metadata": namespace, "spec": {"template": {"metadata": _marks(metadata), "spec": spec}}}
     template = part(spec, "template")
-    kept = {key: value for key, value in spec.items() if key not in ("replicas", "selector")}
+    if spec.get("volumeClaimTemplates"):
+        raise ValueError("volumeClaimTemplates tie its pods to volumes, which a plan cannot keep. Remove them.")
+    is_set = workload["kind"] == "StatefulSet"
+    kept = {key: own for key, own in spec.items() if (key in _OF_DEPLOYMENTS if is_set else key != "replicas")}
     kept["template"] = template | {"metadata": _marks(part(template, "metadata"))}
     return {"metadata": namespace | _marks(metadata), "spec": kept}
 

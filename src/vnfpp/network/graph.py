@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -55,6 +55,14 @@ class Default(NamedTuple):
     most: float | None = None
 
 
+class Closure(NamedTuple):
+    """Servers of a cluster on which some VNFs' pods cannot start."""
+
+    servers: frozenset[str]
+    holds_for: Callable[..., bool]  # of a service's name, its VNF's key, and what that one's pods are made from
+    reason: str  # to follow the word "as"
+
+
 class Stated(NamedTuple):
     """How a network's files put it, for what people read."""
 
@@ -65,6 +73,7 @@ class Stated(NamedTuple):
     lacking: Mapping[str, Flags] = {}
     counts_servers: bool = False  # whether its power is no power, but 1 for each server that is on
     left_out: tuple[str, ...] = ()  # sentences on the rows of its files that are no working server, switch or link
+    absent: frozenset[str] = frozenset()  # the names of the devices among those
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,6 +94,9 @@ class Network:
     standby: Floats | None = None  # per node: power that it draws whatever runs, on top of what `nodes` says
     stated: Stated = field(default_factory=Stated)
     pods: tuple[Any, ...] | None = None  # of an earlier plan, if a list was read. Only `kubernetes/` looks into them
+    closures: tuple[Closure, ...] = ()
+    # Where other pods run: the network for some services, in which those that their workloads select are among `pods`.
+    for_services: Callable[[Any], "Network | None"] | None = None
 
     @property
     def servers(self) -> int:

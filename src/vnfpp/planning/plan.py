@@ -31,7 +31,7 @@ from vnfpp.planning.lifted_defaults import behind_breaches, behind_proof
 from vnfpp.planning.purchases.bill import Costs, cost_lower_bound, make_bill, warn_if_running
 from vnfpp.planning.purchases.least_cost import SEARCHES, Planner, plan_of_least_cost
 from vnfpp.planning.replan.replanning import replan
-from vnfpp.planning.replan.running import Running, read_running
+from vnfpp.planning.replan.running import Outgoing, Running, read_running
 from vnfpp.planning.replan.steps import describe_change
 from vnfpp.planning.resilience.failure_repair import Checked, check
 from vnfpp.planning.resilience.single_points import single_points
@@ -60,6 +60,7 @@ class Request(NamedTuple):
     minimises_cost: bool
     energy_price: float
     running: Listing | None  # in a re-plan
+    outgoing: list[Outgoing]
     running_source: str  # for messages
     held: Mapping[str, Ints]  # by server, where it is known: what the running replicas take
     max_starts: int | None
@@ -73,7 +74,7 @@ def find_plan(problem: Problem, request: Request, settings: dict[str, Any]) -> P
     canonical, original = problem.in_canonical_order(network.gone, costs.of_server * request.minimises_cost)
     running = None
     if request.running:
-        running = read_running(canonical, request.running, request.running_source, request.held)
+        running = read_running(canonical, request.running, request.outgoing, request.running_source, request.held)
     left_out = canonical.network.without(np.flatnonzero(~network.present[original]))
     context = Context(canonical, left_out, running.hosts(network.servers) if running else None)
     with _naming_cordons(context):

@@ -105,7 +105,7 @@ class Plan:
 
     @cached_property
     def steps(self) -> "pd.DataFrame":
-        """step, action, service, vnf, server, name and note, as in steps.csv. Empty unless something was running."""
+        """step, action, service, vnf, server, name, note and why, as in steps.csv. Empty unless it is a re-plan."""
         import pandas as pd
 
         return pd.DataFrame(self._change.steps if self._change else [], columns=list(Step._fields))

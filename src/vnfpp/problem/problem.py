@@ -1,8 +1,8 @@
 """A problem: services, with their names resolved on a network."""
 
 import copy
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -50,6 +50,8 @@ class Problem:
     def __post_init__(self) -> None:
         if not isinstance(self.network, Network) or not isinstance(self.services, Services):
             raise InputError("a Problem takes what load_network and load_services return, in that order.")
+        if self.network.for_services and (taking_over := self.network.for_services(self.services)):
+            object.__setattr__(self, "network", taking_over)
         asked = self.services.requirements
         with Faults() as faults:  # every unknown name is refused now
             with faults.noted():
@@ -246,6 +248,12 @@ class Problem:
         twin = copy.copy(self)
         vars(twin)["services"] = services
         vars(twin).pop("_fullest_by_load", None)
+        return twin
+
+    def with_pods(self, pods: Iterable[Any]) -> "Problem":
+        """As stated, and as if a list of pods had shown these replicas."""
+        twin = copy.copy(self.as_stated)
+        vars(twin)["network"] = replace(twin.network, pods=tuple(pods))
         return twin
 
     def in_canonical_order(self, gone: Flags | None = None, costs: Floats | float = 0.0) -> tuple["Problem", Ints]:

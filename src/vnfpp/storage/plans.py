@@ -15,9 +15,11 @@ from vnfpp.io.folders import atomic_folder
 from vnfpp.io.placements import save_placement
 from vnfpp.kubernetes.exports.files import write_manifests
 from vnfpp.kubernetes.exports.rollout import Rollout, rollout_of
+from vnfpp.kubernetes.templates import pods_as_planned
 from vnfpp.planning.replan.steps import Step
 from vnfpp.planning.result import Plan
 from vnfpp.problem.placement_format import Listing, read_listing
+from vnfpp.problem.problem import Problem
 from vnfpp.runtime.sources import source_hash
 from vnfpp.storage.versions import library_versions
 from vnfpp.validation import validate
@@ -50,7 +52,9 @@ def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
         if plan._change:
             write_csv(draft / "steps.csv", Step._fields, plan._change.steps)
         if problem.services.pods:
-            write_text(draft / "kubernetes.json", json.dumps(rollout_of(plan).model_dump()) + "\n")
+            rollout = rollout_of(plan).model_dump()
+            stamp = {"format_version": rollout["format_version"]}  # it comes first, as in every stored file
+            write_text(draft / "kubernetes.json", json.dumps(stamp | rollout) + "\n")
         write_text(draft / "report.html", plan_page(plan))
         write_text(draft / "plan.json", json.dumps(record, indent=2) + "\n")
 
@@ -69,6 +73,15 @@ def save_manifests(plan: Plan | str | Path, path: str | Path, overwrite: bool = 
         raise InputError(f"{folder}: no VNF of this plan has a workload or an image. Give each one, and plan again.")
     rollout = validate(Rollout, read_document(stored), str(stored))
     return write_manifests(rollout, _read_listing(folder), str(folder), Path(path), overwrite)
+
+
+def with_pods_of_plan(problem: Problem, placement: Path) -> Problem:
+    """Where no list of pods says what runs, a plan's folder says which version of each VNF does."""
+    stored = placement.with_name("kubernetes.json")
+    if problem.network.pods is not None or placement.name != "placement.json" or not stored.is_file():
+        return problem
+    templates = validate(Rollout, read_document(stored), str(stored))
+    return problem.with_pods(pods_as_planned(templates, _read_listing(placement.parent)))
 
 
 def _read_listing(folder: Path) -> Listing:

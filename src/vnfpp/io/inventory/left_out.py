@@ -17,6 +17,10 @@ class LeftOut:
         for key, which in other._which.items():
             self._which.setdefault(key, {}).update(which)
 
+    @property
+    def devices(self) -> set[str]:
+        return {name for (noun, _), which in self._which.items() if noun == "device" for name in which}
+
     def sentences(self) -> Iterator[str]:
         for (noun, reason), which in self._which.items():
             yield f"Left out {many(len(which), noun)} {reason}: {listed(list(which))}."

@@ -10,7 +10,7 @@ from vnfpp.errors import Faults, PartlySound, suggest
 from vnfpp.io.delimited import Row
 from vnfpp.io.inventory.words import is_total
 from vnfpp.io.tables.table import HEADER_WITHIN, file_of, read_table
-from vnfpp.kubernetes.workloads import WORKLOAD, expand_workloads
+from vnfpp.kubernetes.workloads import INJECTED, WORKLOAD, expand_workloads
 from vnfpp.problem.ends import SIDES
 from vnfpp.problem.rules.registry import RULES, keys_of
 from vnfpp.problem.rules.rule import same_cell
@@ -187,6 +187,10 @@ def _vnf(record: dict[str, Any]) -> dict[str, Any]:
     sizes = {column.removeprefix("size."): value for column, value in record.items() if column.startswith("size.")}
     if sizes:
         vnf["size"] = ({"capacity": record["size"]} if "size" in record else {}) | sizes
+    if injected := {
+        name.removeprefix(f"{INJECTED}."): own for name, own in record.items() if name.startswith(INJECTED)
+    }:
+        vnf[INJECTED] = injected
     return vnf
 
 
@@ -202,7 +206,7 @@ def _name_and_unit(header: str) -> tuple[str, str]:
 
 def _known_columns(row: Row) -> list[tuple[str, int]]:
     keys = [plain_key(_name_and_unit(cell)[0]) for cell in row.cells]
-    known, dotted = [], [key.name for key in _OF_RULES if key.dotted]
+    known, dotted = [], [INJECTED, *(key.name for key in _OF_RULES if key.dotted)]
     for k, (cell, key) in enumerate(zip(row.cells, keys, strict=True)):
         # Beside a column `size`, another is a resource only if it says so with a dot.
         sized = {*keys} & {*_COLUMNS["size"]} and not re.match(r"size\s*[.:]", cell, re.IGNORECASE)

@@ -8,100 +8,138 @@ from functools import cache, cached_property
 from vnfpp.errors import Faults, InputError, listed
 from vnfpp.io.own_files import MANIFEST_SIGNATURE
 from vnfpp.kubernetes.exports.manifests import (
-    Manifest,
     chain_maps,
     deployment_on_node,
-    emptied_deployment,
-    namespace_of,
+    headless_service,
     prune_marker,
+    shrinking_deployment,
+)
+from vnfpp.kubernetes.exports.rollout import FORMAT_VERSION, Rollout
+from vnfpp.kubernetes.exports.waves import Wave, list_waves
+from vnfpp.kubernetes.exports.yaml_text import yaml_document
+from vnfpp.kubernetes.names import PRUNE_SELECTOR, Identity, Stage, is_node_name
+from vnfpp.kubernetes.objects import at
+from vnfpp.kubernetes.templates import (
+    UNVERSIONED,
+    Manifest,
+    namespace_of,
     requestable_name,
     template_hash,
     unplaced_deployment,
 )
-from vnfpp.kubernetes.exports.rollout import FORMAT_VERSION, Rollout, Running
-from vnfpp.kubernetes.exports.waves import Wave, list_waves
-from vnfpp.kubernetes.exports.yaml_text import yaml_document
-from vnfpp.kubernetes.names import PRUNE_SELECTOR, Identity, is_node_name
-from vnfpp.kubernetes.objects import at
-from vnfpp.problem.placement_format import Listing, VnfKey, in_order
+from vnfpp.problem.placement_format import Listing, in_order
 from vnfpp.runtime.progress import log
 
 _HEADING = f"{MANIFEST_SIGNATURE}, format {FORMAT_VERSION}."
-Stage = tuple[str, VnfKey]  # a service and one of its VNFs
+_UNFINISHED = "status.phase!=Failed,status.phase!=Succeeded"
 
 
 class Contents:
     def __init__(self, rollout: Rollout, placement: Listing, source: str) -> None:
+        if rollout.to_buy:
+            raise InputError(
+                f"{source}: the plan uses servers that are only on offer: {listed(rollout.to_buy)}. Once they are "
+                "nodes of the cluster, remove their cost, and plan again."
+            )
         self._rollout, self._source = rollout, source
         self._unplaced = _unplaced_deployments(rollout, source)
         self._planned = _planned_replicas(rollout, placement, source)
         self._replicas = Counter(replica for stage in self._planned.values() for replica in stage)
+        self._versions = {stage: vnf.version for stage, vnf in rollout.by_stage.items()}
         self._document = cache(self._deployment_text)  # waves repeat most
-        stated = {stage: namespace_of(own) for stage, own in self._unplaced.items()}
-        self._namespaces = {own.identity.stage: own.namespace for own in rollout.running}
-        # Those that will be in another namespace, with the one that they leave.
-        self._moving = {
-            own.identity: own.namespace
-            for own in rollout.running
-            if own.namespace and stated.get(own.identity.stage, "") not in ("", own.namespace)
-        }
-        in_use = {namespace or self._namespaces.get(stage) for stage, namespace in stated.items()}
-        self._vacated = sorted({own.namespace for own in rollout.running} - in_use - {""})
+        self._namespaces = {own.identity: own.namespace for own in rollout.running}
+        self._owners = {own.identity: own.owner for own in rollout.scalings if own.owner}
+        for own in rollout.running if rollout.format_version < FORMAT_VERSION else ():
+            unplaced = self._unplaced.get(own.identity.stage)
+            if unplaced and (
+                own.template not in ("", template_hash(unplaced)) or namespace_of(unplaced) not in ("", own.namespace)
+            ):
+                raise InputError(
+                    f"{source}: pods would have to restart, and this plan has no steps for that. Plan again."
+                )
 
-    def _deployment_text(self, identity: Identity, replicas: int, left_in: str | None = None) -> str:
+    def _is_current(self, identity: Identity) -> bool:
+        return self._versions.get(identity.stage) == identity.version
+
+    def _deployment_text(self, identity: Identity, replicas: int) -> str:
         with at(self._source):
-            unplaced = self._unplaced[identity.stage] if left_in is None else emptied_deployment(left_in)
-            return yaml_document(deployment_on_node(unplaced, identity, replicas))
-
-    def _text(self, remark: str, serving: dict[Stage, list[Identity]], documents: Iterable[str]) -> str:
-        chains = {
-            service: [(Identity(service, vnf.key, "").vnf_label, serving[service, vnf.key]) for vnf in vnfs]
-            for service, vnfs in self._rollout.chains.items()
-        }
-        return "".join([f"{_HEADING} {remark}\n", *map(yaml_document, chain_maps(chains)), *documents])
-
-    def final(self) -> str:
-        documents = [yaml_document(prune_marker(namespace)) for namespace in self._vacated]
-        documents += [self._document(*own) for own in sorted(self._replicas.items())]
-        return self._text(f"Apply it with --prune -l {PRUNE_SELECTOR}", self._planned, documents)
-
-    def waves(self) -> Iterator[str]:
-        """None if one apply will do."""
-        running = {own.identity: own for own in self._rollout.running if own.is_bound and self._is_outdated(own)}
-        if restarting := [own for own in running if self._replicas[own]]:
-            log.warning(
-                "%s: these VNFs' pods restart, as what they run has changed. The plan's steps do not list that: %s",
-                *(self._source, listed(sorted({f"{own.vnf_label} of {own.service}" for own in restarting}))),
-            )
-        with at(self._source):
-            waves = list(list_waves(self._replicas, self._rollout.scalings, list(running.values())))
-        for number, wave in enumerate(waves if len(waves) > 1 else (), 1):
-            remark = (
-                f"Wave {number} of {len(waves)}. Apply it without --prune.\n# Pods after it: {wave.replicas.total()}"
-            )
-            yield self._text(remark, self._serving(wave.serving), self._documents_of(wave))
-
-    def _is_outdated(self, running: Running) -> bool:
-        unplaced = self._unplaced.get(running.identity.stage)
-        has_changed = unplaced is not None and running.template not in ("", template_hash(unplaced))
-        return has_changed or running.identity in self._moving
-
-    def _documents_of(self, wave: Wave) -> Iterator[str]:
-        for own, replicas in sorted(wave.replicas.items()):
-            if own in wave.left_alone or not is_node_name(own.server):
-                continue
-            if own in self._moving:
-                yield self._document(own, 0, self._moving[own])
-            if own.stage in self._planned:
-                yield self._document(own, replicas)
-            elif not replicas:  # the template of a VNF that has left its chain is not known, so it can only stop
-                yield self._document(own, 0, self._namespaces.get(own.stage, self._only_namespace))
+            if self._is_current(identity):
+                return yaml_document(deployment_on_node(self._unplaced[identity.stage], identity, replicas))
+            namespace = self._namespaces.get(identity, self._only_namespace)
+            return yaml_document(shrinking_deployment(identity, namespace, replicas))
 
     @cached_property
     def _only_namespace(self) -> str:
         """The best guess, where no pods tell."""
         namespaces = set(map(namespace_of, self._unplaced.values()))
         return namespaces.pop() if len(namespaces) == 1 else ""
+
+    @cached_property
+    def _services(self) -> list[str]:
+        vnfs = [Identity(*stage, "", version or UNVERSIONED) for stage, version in sorted(self._versions.items())]
+        uses, texts = Counter((own.service, own.vnf_label) for own in vnfs), []
+        for own in vnfs:
+            is_repeated = uses[own.service, own.vnf_label] > 1
+            if own.version != UNVERSIONED or not is_repeated:  # older pods have no label that tells such VNFs apart
+                texts.append(yaml_document(headless_service(own, namespace_of(self._unplaced[own.stage]), is_repeated)))
+        return texts
+
+    def _text(self, remark: str, serving: dict[Stage, list[Identity]], documents: Iterable[str]) -> str:
+        def entry(own: Identity) -> tuple[str, str]:
+            return own.server, self._owners[own].partition("/")[2] if own in self._owners else own.name
+
+        chains = {
+            service: [
+                (Identity(service, vnf.key, "").vnf_label, list(map(entry, serving[service, vnf.key]))) for vnf in vnfs
+            ]
+            for service, vnfs in self._rollout.chains.items()
+        }
+        return "".join([f"{_HEADING} {remark}\n", *map(yaml_document, chain_maps(chains)), *documents, *self._services])
+
+    def final(self) -> str:
+        exported = {own: namespace for own, namespace in self._namespaces.items() if own not in self._owners}
+        in_use = {*map(namespace_of, self._unplaced.values()), *(exported.get(own, "") for own in self._replicas), ""}
+        documents = [yaml_document(prune_marker(namespace)) for namespace in sorted({*exported.values()} - in_use)]
+        documents += [self._document(*own) for own in sorted(self._replicas.items())]
+        return self._text(f"Apply it with --prune -l {PRUNE_SELECTOR}", self._planned, documents)
+
+    def waves(self) -> Iterator[str]:
+        """None if nothing runs yet, or if replicas only stop."""
+        with at(self._source):
+            waves = list(list_waves(self._replicas, self._rollout.scalings))
+        if len(waves) == 1 and not any(own.by > 0 or own.owner for own in waves[0].scalings):
+            return
+        down = [name for name in self._rollout.down if is_node_name(name)]
+        counted = ",".join([_UNFINISHED, *(f"spec.nodeName!={name}" for name in down)])
+        for number, wave in enumerate(waves, 1):
+            pods = sum(
+                count for own, count in wave.replicas.items() if own not in self._owners and own.server not in down
+            )
+            remarks = [f"Wave {number} of {len(waves)}. Apply it without --prune.", f"Pods after it: {pods}"]
+            remarks += [f"Pods that count: {counted}", *(f"Then kubectl {own}" for own in self._hand_over(wave))]
+            yield self._text("\n# ".join(remarks), self._serving(wave.serving), self._documents_of(wave))
+
+    def _documents_of(self, wave: Wave) -> Iterator[str]:
+        """One that has pods which are not Ready is left alone until they stop, as nothing must wait for them."""
+        for own, replicas in sorted(wave.replicas.items()):
+            is_wanted = own in wave.touched or (self._is_current(own) and not wave.unready[own])
+            if is_wanted and own not in self._owners and is_node_name(own.server):
+                yield self._document(own, replicas)
+
+    def _hand_over(self, wave: Wave) -> list[str]:
+        """The commands that stop the pods which are taken over. No apply can, as their objects are the user's."""
+        stops, waits = {}, []
+        for own in [own for own in wave.scalings if own.owner]:
+            namespace, (kind, _, name) = self._namespaces.get(own.identity) or "default", own.owner.partition("/")
+            if not all(map(is_node_name, (namespace, kind, name, own.pod))):
+                raise InputError(
+                    f"{self._source}: no object can be named {own.owner!r} or {own.pod!r}. List the pods again."
+                )
+            command = "delete --ignore-not-found --wait=false" if kind == "pod" else "scale --replicas=0"
+            stops[f"{command} -n {namespace} {own.owner}"] = None
+            if own.server not in self._rollout.down:
+                waits.append(f"wait --for=delete --timeout=10m -n {namespace} pod/{own.pod}")
+        return [*stops, *waits]
 
     def _serving(self, counts: Counter[Identity]) -> dict[Stage, list[Identity]]:
         """These replicas, with those that stay in the plan's order, and those that will stop after them."""
@@ -113,7 +151,7 @@ class Contents:
 
 
 def _unplaced_deployments(rollout: Rollout, source: str) -> dict[Stage, Manifest]:
-    made: dict[int, Manifest] = {}
+    made: dict[tuple[int, str | None], Manifest] = {}
     vnfs = [(service, vnf) for service, chain in rollout.chains.items() for vnf in chain]
     with Faults() as faults:
         for service, vnf in vnfs:
@@ -121,9 +159,9 @@ def _unplaced_deployments(rollout: Rollout, source: str) -> dict[Stage, Manifest
             own = rollout.sources[vnf.source] if vnf.source < len(rollout.sources) else None
             if not own or not (own.deployment or own.image):
                 faults.add(f"{place}: it has no workload and no image. Give it one, and plan again.")
-            elif vnf.source not in made:
+            elif (vnf.source, vnf.version) not in made:
                 with faults.noted(), at(place):
-                    made[vnf.source] = unplaced_deployment(own)
+                    made[vnf.source, vnf.version] = unplaced_deployment(own, vnf.version)
     sizes = (item for own in rollout.sources for item in own.size.items())
     if unknown := sorted({resource for resource, amount in sizes if not requestable_name(resource, amount)}):
         log.warning(
@@ -131,7 +169,7 @@ def _unplaced_deployments(rollout: Rollout, source: str) -> dict[Stage, Manifest
             "To ask, use Kubernetes' own names in the sizes, such as cpu, hugepages-1Gi or intel.com/sriov",
             *(source, listed(unknown)),
         )
-    return {(service, vnf.key): made[vnf.source] for service, vnf in vnfs}
+    return {(service, vnf.key): made[vnf.source, vnf.version] for service, vnf in vnfs}
 
 
 def _planned_replicas(rollout: Rollout, placement: Listing, source: str) -> dict[Stage, list[Identity]]:
@@ -143,7 +181,9 @@ def _planned_replicas(rollout: Rollout, placement: Listing, source: str) -> dict
         if len(stages) != len(vnfs) or len(placement.entries) != len(rollout.chains):
             raise InputError(f"{source}: placement.json does not have the services that were planned. Plan again.")
         for vnf, stage in zip(vnfs, stages, strict=True):
-            planned[service, vnf.key] = [Identity(service, vnf.key, server) for server in stage]
+            planned[service, vnf.key] = [
+                Identity(service, vnf.key, server, vnf.version or UNVERSIONED) for server in stage
+            ]
     if invalid := sorted({own.server for stage in planned.values() for own in stage if not is_node_name(own.server)}):
         raise InputError(
             f"{source}: no Kubernetes node can have these servers' names: {listed([repr(own) for own in invalid])}. "

@@ -1,90 +1,44 @@
-"""The objects of an export: a Deployment for each VNF on each server, and the ConfigMap of the chains."""
+"""The objects of an export: a Deployment for each VNF on each server, its Service, and the ConfigMap of the chains."""
 
 import json
-import re
 from collections.abc import Iterator
-from typing import Any
 
-from vnfpp.kubernetes.exports.rollout import Amount, PodSource
-from vnfpp.kubernetes.names import DEPLOYMENT, MANAGED_BY, MANAGER, TEMPLATE, Identity, label_value, short_hash
+from vnfpp.kubernetes.names import DEPLOYMENT, MANAGED_BY, MANAGER, Identity, label_value
 from vnfpp.kubernetes.objects import part
 from vnfpp.kubernetes.pod_checks import REQUIRED
-from vnfpp.kubernetes.quantities import HUGE_PAGES, WHOLE, as_quantity_text, is_in_bytes, thousandths
+from vnfpp.kubernetes.templates import Manifest, PodSource, unplaced_deployment
 from vnfpp.kubernetes.workloads import selects_any
-from vnfpp.limits import UNITS
 from vnfpp.problem.rules.node_affinity import NODE_NAME
-from vnfpp.problem.rules.tolerations import TOLERATIONS
-from vnfpp.units.quantities import BARE, BYTES
 
-Manifest = dict[str, Any]
 _CHAINS, _VACATED = "vnfpp-chains", "vnfpp-prune"
 # `kubectl apply` copies an object into an annotation, which holds 256 KiB. Escapes there make it longer.
 _MOST_CHAIN_BYTES = 240_000
+_MOST_REPLICA_BYTES = 120  # of one entry there, beside its node's name
 # Kubernetes would start a new pod before it stops an old one, and a plan leaves no room for that.
 _IN_PLACE = {"type": "RollingUpdate", "rollingUpdate": {"maxSurge": 0, "maxUnavailable": 1}}
-_NO_IMAGE = "none"  # of a Deployment that has no replicas left, and whose VNF is gone
-_HUGE_PAGES_AS_ATTRIBUTE = re.compile(r"hugepages_([0-9]+[kmg])i")
+_NO_IMAGE = "none"
+Chain = list[tuple[str, list[tuple[str, str]]]]  # per VNF: its name, and its replicas' nodes and Deployments
 
 
-def unplaced_deployment(source: PodSource) -> Manifest:
-    """With no name, node or number of replicas. Raises ValueError."""
-    of_image = {"spec": {"template": {"spec": {"containers": [_container(source)]}}}}
-    deployment = json.loads(json.dumps(source.deployment or of_image))
-    spec = part(part(part(deployment, "spec"), "template"), "spec")
-    if not part(spec, "containers", list):
-        raise ValueError("its pod has no containers. Give it a workload, and plan again.")
-    if source.tolerated:
-        spec[TOLERATIONS] = source.tolerated
-    template = deployment["spec"]["template"]
-    metadata = part(template, "metadata")
-    template["metadata"] = metadata | {"annotations": part(metadata, "annotations") | {TEMPLATE: short_hash(template)}}
+def shrinking_deployment(identity: Identity, namespace: str, replicas: int) -> Manifest:
+    """For one whose template is not known. An apply can only scale it, and it starts no update while paused."""
+    unplaced = unplaced_deployment(PodSource(image=_NO_IMAGE)) | {"metadata": _in(namespace)}
+    deployment = deployment_on_node(unplaced, identity, replicas)
+    if replicas:
+        deployment["spec"]["paused"] = True
+        del deployment["metadata"]["labels"][DEPLOYMENT]  # or `kubectl rollout status` would wait for that update
     return deployment
 
 
-def namespace_of(deployment: Manifest) -> str:
-    """Empty where it is left to kubectl."""
-    return part(part(deployment, "metadata"), "namespace", str)
+def headless_service(identity: Identity, namespace: str, is_repeated: bool) -> Manifest:
+    """Its endpoints are the Ready pods of a VNF."""
+    metadata = {"name": identity.name_of_vnf, **_in(namespace), "labels": identity.selector_of_vnf(False)}
+    spec = {"clusterIP": "None", "selector": identity.selector_of_vnf(is_repeated)}
+    return {"apiVersion": "v1", "kind": "Service", "metadata": metadata, "spec": spec}
 
 
-def template_hash(deployment: Manifest) -> str:
-    return deployment["spec"]["template"]["metadata"]["annotations"][TEMPLATE]
-
-
-def emptied_deployment(namespace: str) -> Manifest:
-    """For a VNF of which only the name is known. An apply cannot delete, but it can scale to 0."""
-    return unplaced_deployment(PodSource(image=_NO_IMAGE)) | {"metadata": {"namespace": namespace} if namespace else {}}
-
-
-def requestable_name(resource: str, amount: Amount) -> str | None:
-    """None for a resource that Kubernetes does not know."""
-    if pages := _HUGE_PAGES_AS_ATTRIBUTE.fullmatch(resource):
-        return f"{HUGE_PAGES}{pages[1].upper()}i"
-    name = "ephemeral-storage" if resource == "ephemeral_storage" else resource
-    is_known = name == "cpu" or is_in_bytes(name) or "/" in name
-    return name if is_known and amount.unit in (BARE, BYTES) else None
-
-
-def _container(source: PodSource) -> Manifest:
-    requests = {}
-    for resource, amount in source.size.items():
-        if name := requestable_name(resource, amount):
-            requests[name] = _request(name, amount)
-    if any(name.startswith(HUGE_PAGES) for name in requests) and not requests.keys() & {"cpu", "memory"}:
-        raise ValueError("Kubernetes gives huge pages only beside cpu or memory. Add one to its size, and plan again.")
-    # These cannot be overcommitted, so Kubernetes wants a limit that equals the request.
-    limits = {name: own for name, own in requests.items() if "/" in name or name.startswith(HUGE_PAGES)}
-    resources = {key: own for key, own in (("requests", requests), ("limits", limits)) if own}
-    return {"name": "vnf", "image": source.image} | ({"resources": resources} if resources else {})
-
-
-def _request(name: str, amount: Amount) -> str:
-    if is_in_bytes(name) and amount.unit != BYTES:
-        raise ValueError(f"its {name} has no unit, so Kubernetes would take it for bytes. Add one, and plan again.")
-    least = name.removeprefix(HUGE_PAGES) if name.startswith(HUGE_PAGES) else "1m" if name == "cpu" else "1"
-    asked, rest = divmod(amount.millionths, UNITS // WHOLE)
-    if rest or asked % max(thousandths(least), 1):
-        raise ValueError(f"Kubernetes gives {name} only in multiples of {least}. Round its size, and plan again.")
-    return as_quantity_text(name, asked)
+def _in(namespace: str) -> Manifest:
+    return {"namespace": namespace} if namespace else {}
 
 
 def deployment_on_node(unplaced: Manifest, identity: Identity, replicas: int) -> Manifest:
@@ -116,26 +70,39 @@ def _pinned(template: Manifest, identity: Identity) -> Manifest:
     return spec | {"affinity": affinity | {"nodeAffinity": of_nodes | {REQUIRED: {"nodeSelectorTerms": terms}}}}
 
 
-def chain_maps(chains: dict[str, list[tuple[str, list[Identity]]]]) -> Iterator[Manifest]:
+def chain_maps(chains: dict[str, Chain]) -> Iterator[Manifest]:
     """A key for each service, with its VNFs' replicas in order of hash. A large plan needs several."""
     maps: list[dict[str, str]] = [{}]
     used = 0
-    for service, stages in sorted(chains.items()):
-        vnfs = [
-            {"vnf": vnf, "replicas": [{"node": own.server, "deployment": own.name} for own in replicas]}
-            for vnf, replicas in stages
-        ]
-        is_up = all(replicas for _, replicas in stages)
-        text = json.dumps({"service": service, "up": is_up, "vnfs": vnfs}, separators=(",", ":"))
+    for service, chain in sorted(chains.items()):
         key = f"{label_value(service)}.json"
-        size = len(json.dumps({key: text}))
-        if used and used + size > _MOST_CHAIN_BYTES:
-            maps.append({})
-            used = 0
-        maps[-1][key] = text
-        used += size
+        for text in _parts_of_chain(service, chain):
+            size = len(json.dumps({key: text}))
+            if used and (used + size > _MOST_CHAIN_BYTES or key in maps[-1]):
+                maps.append({})
+                used = 0
+            maps[-1][key] = text
+            used += size
     for number, data in enumerate(maps, 1):
         yield _config_map({"name": _CHAINS if number == 1 else f"{_CHAINS}-{number}"}) | {"data": data}
+
+
+def _parts_of_chain(service: str, chain: Chain) -> Iterator[str]:
+    """One, unless it is too long for a ConfigMap. Then each has all the VNFs, and the next of their replicas."""
+
+    def text(chain: Chain, **more: int) -> str:
+        vnfs = [{"vnf": vnf, "replicas": [{"node": a, "deployment": b} for a, b in own]} for vnf, own in chain]
+        return json.dumps({"service": service, "up": is_up, **more, "vnfs": vnfs}, separators=(",", ":"))
+
+    is_up = all(replicas for _, replicas in chain)
+    if len(json.dumps(whole := text(chain))) <= _MOST_CHAIN_BYTES:
+        yield whole
+        return
+    each = _MOST_REPLICA_BYTES + max(len(node) for _, replicas in chain for node, _ in replicas)
+    most = max(_MOST_CHAIN_BYTES // each // len(chain) - 1, 1)
+    starts = range(0, max(len(replicas) for _, replicas in chain), most)
+    for number, start in enumerate(starts, 1):
+        yield text([(vnf, replicas[start : start + most]) for vnf, replicas in chain], part=number, parts=len(starts))
 
 
 def prune_marker(namespace: str) -> Manifest:

@@ -16,7 +16,7 @@ from vnfpp.network.graph import Graph
 from vnfpp.problem.ends import NO_END
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.services.chains import Chains
-from vnfpp.runtime.arrays import Floats, Ints, Records, record
+from vnfpp.runtime.arrays import Floats, Ints, Records, record, wide
 from vnfpp.runtime.jit import inline, kernel
 from vnfpp.runtime.rng import Stream, below, chance, exponential, uniform
 
@@ -177,7 +177,7 @@ def _move(plant: Plant, rng: Stream, packet: np.record, now: float) -> float:
             else:
                 packet.target = _nearest_gateway(plant, rng, OUT, egress, packet.node)
             if packet.stage == 0 and ingress != NO_END:
-                packet.node = _nearest_gateway(plant, rng, IN, ingress, packet.target)
+                packet.node = _nearest_gateway(plant, rng, IN, ingress, wide(packet.target))
             packet.phase = _AT_NODE
             if packet.node != _NONE:
                 entering = packet.node

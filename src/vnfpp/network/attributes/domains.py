@@ -91,6 +91,8 @@ def remove(network: Network, without: str | int | Iterable[str | int]) -> Networ
     with Faults() as faults:
         for text in map(str, [without] if isinstance(without, str | int) else without):
             with faults.noted():
+                if text in network.stated.absent:
+                    continue
                 if text in network.numbers or not is_clause(text):
                     gone[node_named(network, text, "--without")] = True
                 else:

@@ -27,7 +27,7 @@ def server_cores(network: Network, resources: Collection[str]) -> Floats:
     """0 where a server states no number. A `cpu` such as "Xeon Gold" is a label like any other."""
     cores = np.zeros(network.servers)
     for key in (name_of_cores(resources) or name_of_cores(network.attributes), WHOLE_CPU):
-        if key in network.attributes:
+        if key and key in network.attributes:
             stated = np.array([as_quantity(own or 0, COUNT) or 0 for own in network.attributes[key][: len(cores)]])
             cores = np.where(stated > 0, stated, cores)
     return cores

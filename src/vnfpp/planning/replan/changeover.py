@@ -1,7 +1,8 @@
 """The order in which to start and stop replicas, so that resources and rules hold after every step.
 
 A VNF runs short while it has fewer replicas than both before and after the change. It does so only where no start is
-possible otherwise.
+possible otherwise. An outgoing replica counts toward its VNF for as long as it serves, and has a size of its own. So
+here a replica is of a *kind*: a VNF, or one of the outgoing, which are numbered after the VNFs.
 """
 
 from collections import Counter, defaultdict
@@ -64,39 +65,53 @@ class Changeover:
     def __init__(self, context: Context, running: Running, replicas: Replicas, rng: np.random.Generator | None):
         problem, old, new = context.problem, running.replicas, multiset(replicas)
         self.waiting, stops = list((new - old).elements()), list((old - new).elements())
+        outgoing, vnfs, self._servers = running.outgoing, len(running.stages), context.network.servers
+        stops += [(vnfs + k, own.server) for k, own in enumerate(outgoing)]
         self._shuffled = rng is not None
         if rng:
             rng.shuffle(self.waiting)
             rng.shuffle(stops)
         self.actions: list[Action] = []
-        self._context, self._sizes, self._pool = context, problem.sizes, context.pool.tolist()
-        # A replica on a server that no longer exists serves nobody, though it holds its place in a pool until it stops.
-        self._servers = context.network.servers
-        self._live = [sum(server < self._servers for server in stage) for stage in running.stages]
-        self._floor = np.minimum(self._live, replicas.counts).tolist()
-        self._room_in_pools = context.room_in_pools(np.array([len(stage) for stage in running.stages])).tolist()
-        self._to_start = Counter(vnf for vnf, _ in self.waiting)
+        self.vnf_of = [*range(vnfs), *(own.vnf for own in outgoing)]  # by kind, like the next four
+        self.group_of = [""] * vnfs + [own.group for own in outgoing]
+        self._serving = [True] * vnfs + [own.serves for own in outgoing]
+        self._sizes = np.vstack([problem.sizes, *(own.size for own in outgoing)])
+        self._context, self._pool = context, context.pool[self.vnf_of].tolist()
+        self._live, held = [0] * vnfs, np.zeros(vnfs, np.int64)
         self._free = {server: problem.capacities[server].copy() for _, server in self.waiting}
-        for vnf, server in old.elements():
+        for kind, server in [*old.elements(), *(own for own in stops if own[0] >= vnfs)]:
+            self._live[self.vnf_of[kind]] += self._serves((kind, server))
+            held[self.vnf_of[kind]] += 1
             if server in self._free:
-                self._free[server] -= self._sizes[vnf]
+                self._free[server] -= self._sizes[kind]
+        self._floor = np.minimum(self._live, replicas.counts).tolist()
+        self._room_in_pools = context.room_in_pools(held).tolist()
+        self._to_start = Counter(vnf for vnf, _ in self.waiting)
         self.leaving: dict[int, list[Replica]] = defaultdict(list)  # by VNF
         self._leaving_server: dict[int, list[Replica]] = defaultdict(list)
         for replica in stops:
-            self.leaving[replica[0]].append(replica)
+            self.leaving[self.vnf_of[replica[0]]].append(replica)
             self._leaving_server[replica[1]].append(replica)
-        self.clashes = _clashes(context, self.waiting, stops)
+        self.clashes = _clashes(context, self.waiting, stops, self.vnf_of)
+
+    def _serves(self, replica: Replica) -> bool:
+        """One on a server that no longer exists does not, though it holds its place in a pool until it stops."""
+        return self._serving[replica[0]] and replica[1] < self._servers
 
     @property
     def harm(self) -> Harm:
         missing: dict[int, int] = {}
-        for _, (vnf, _), shortage in self.actions:
+        for _, (kind, _), shortage in self.actions:
             if shortage:
+                vnf = self.vnf_of[kind]
                 missing[vnf] = max(missing.get(vnf, 0), shortage.floor - shortage.left)
         return Harm(sum(lack == self._floor[vnf] for vnf, lack in missing.items()), len(missing), sum(missing.values()))
 
     def carry_out(self, may_run_short: bool) -> None:
         """Unless a VNF may run short, some starts can be left waiting."""
+        for replica in [own for stops in self.leaving.values() for own in stops]:
+            if not self._serving[replica[0]] and not self.group_of[replica[0]]:
+                self._stop(replica, None)
         for vnf in [vnf for vnf in self.leaving if not self._to_start[vnf]]:
             self._retire(vnf)
         while self.waiting:
@@ -113,7 +128,7 @@ class Changeover:
 
     def _frees_something(self, vnf: int) -> bool:
         """Whether its starts let a replica stop that may be in the way of others, or end its own shortage."""
-        in_the_way = any(server in self._free or (vnf, server) in self.clashes for _, server in self.leaving[vnf])
+        in_the_way = any(own[1] in self._free or own in self.clashes for own in self.leaving[vnf])
         return (
             in_the_way or self._live[vnf] < self._floor[vnf] or (self._pool[vnf] != NO_POOL and bool(self.leaving[vnf]))
         )
@@ -150,13 +165,12 @@ class Changeover:
             return list((Counter(replicas) - Counter(obstacle.replica for obstacle in found)).elements())
 
         def spare(replica: Replica) -> tuple[bool, int, bool]:
-            left = self._live[replica[0]] - sum(
-                other == replica[0] and host < self._servers for (other, host), _ in found
-            )
-            return replica[1] >= self._servers, min(left - self._floor[replica[0]], 1), left > 1
+            own = self.vnf_of[replica[0]]
+            left = self._live[own] - sum(self.vnf_of[other[0]] == own and self._serves(other) for other, _ in found)
+            return not self._serves(replica), min(left - self._floor[own], 1), left > 1
 
         for other, rule in self.clashes.get(start, ()):
-            found += [Obstacle(other, rule) for own in untaken(self.leaving[other[0]]) if own == other]
+            found += [Obstacle(other, rule) for own in untaken(self.leaving[self.vnf_of[other[0]]]) if own == other]
         lack = self._sizes[vnf] - self._free[server]
         lack -= sum(self._sizes[other] for (other, host), _ in found if host == server)
         while (lack > 0).any():
@@ -169,21 +183,23 @@ class Changeover:
             pooled = untaken(
                 [own for other, stops in self.leaving.items() if self._pool[other] == pool for own in stops]
             )
-            chosen = max(pooled, key=lambda own: (spare(own), own[0] == vnf))
+            chosen = max(pooled, key=lambda own: (spare(own), self.vnf_of[own[0]] == vnf))
             found.append(Obstacle(chosen, self._context.replica_limits.pool_rules[pool]))
+        for (kind, _), rule in [own for own in found if self.group_of[own.replica[0]]]:
+            others = untaken(self.leaving[self.vnf_of[kind]])
+            found += [Obstacle(own, rule) for own in others if self.group_of[own[0]] == self.group_of[kind]]
         return found
 
     def _harm_of(self, obstacles: list[Obstacle]) -> Harm:
-        stopped = Counter(vnf for (vnf, server), _ in obstacles if server < self._servers)
+        stopped = Counter(self.vnf_of[replica[0]] for replica, _ in obstacles if self._serves(replica))
         missing = [lack for vnf, count in stopped.items() if (lack := self._floor[vnf] - self._live[vnf] + count) > 0]
         return Harm(sum(self._live[vnf] == count for vnf, count in stopped.items()), len(missing), sum(missing))
 
     def _start(self, start: Replica, obstacles: list[Obstacle]) -> None:
         for replica, rule in obstacles:
-            left, floor = self._live[replica[0]] - 1, self._floor[replica[0]]
-            self._stop(
-                replica, Shortage(left, floor, rule, start) if left < floor and replica[1] < self._servers else None
-            )
+            vnf = self.vnf_of[replica[0]]
+            left, floor = self._live[vnf] - 1, self._floor[vnf]
+            self._stop(replica, Shortage(left, floor, rule, start) if left < floor and self._serves(replica) else None)
         self._act(Action(True, start))
         self._to_start[start[0]] -= 1
         if not self._to_start[start[0]]:
@@ -194,28 +210,30 @@ class Changeover:
             self._stop(replica, None)
 
     def _stop(self, replica: Replica, shortage: Shortage | None) -> None:
-        self.leaving[replica[0]].remove(replica)
+        self.leaving[self.vnf_of[replica[0]]].remove(replica)
         self._leaving_server[replica[1]].remove(replica)
         self._act(Action(False, replica, shortage))
 
     def _act(self, action: Action) -> None:
-        (vnf, server), sign = action.replica, 1 if action.starts else -1
+        (kind, server), sign = action.replica, 1 if action.starts else -1
         self.actions.append(action)
-        self._live[vnf] += sign * (server < self._servers)
+        self._live[self.vnf_of[kind]] += sign * self._serves(action.replica)
         if server in self._free:
-            self._free[server] -= sign * self._sizes[vnf]
-        if self._pool[vnf] != NO_POOL:
-            self._room_in_pools[self._pool[vnf]] -= sign
+            self._free[server] -= sign * self._sizes[kind]
+        if self._pool[kind] != NO_POOL:
+            self._room_in_pools[self._pool[kind]] -= sign
 
 
-def _clashes(context: Context, starts: list[Replica], stops: list[Replica]) -> dict[Replica, list[Obstacle]]:
+def _clashes(
+    context: Context, starts: list[Replica], stops: list[Replica], vnf_of: list[int]
+) -> dict[Replica, list[Obstacle]]:
     """For each start, the stops beside which some rule forbids it. Those stops are keys too."""
     clashes: dict[Replica, list[Obstacle]] = {}
     starts, stops = (
         list(dict.fromkeys(starts)),
         [own for own in dict.fromkeys(stops) if own[1] < context.network.servers],
     )
-    vnf, server = np.array(starts + stops, np.int64).reshape(-1, 2).T
+    vnf, server = np.array([(vnf_of[kind], host) for kind, host in starts + stops], np.int64).reshape(-1, 2).T
     for rule in context.problem.rules_in_use:
         if (claims := rule.claims(context.problem, vnf, server)) is None:
             continue

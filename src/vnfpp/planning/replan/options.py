@@ -4,7 +4,7 @@ from functools import cached_property
 
 from vnfpp.planning.context import Context
 from vnfpp.planning.replan.changeover import Changeover, Harm, best_order
-from vnfpp.planning.replan.running import Running, multiset
+from vnfpp.planning.replan.running import Replica, Running, multiset
 from vnfpp.planning.resilience.failure_repair import Checked
 from vnfpp.problem.mapping import UNPLACED
 from vnfpp.problem.placement import Replicas
@@ -33,6 +33,11 @@ class Option:
         """Whether it holds, and can be reached with no VNF running short."""
         return not self.checked.broken and not self._safe_part.waiting
 
+    @property
+    def waiting_starts(self) -> list[Replica]:
+        """Those that need a VNF to run short."""
+        return self._safe_part.waiting
+
     @cached_property
     def harm(self) -> Harm:
         return _NO_HARM if self.is_safe else best_order(self._context, self._running, self.replicas).harm
@@ -41,7 +46,10 @@ class Option:
         """Each start that needs a VNF to run short gives way to a replica that was to stop, or else to a gap."""
         change, server = self._safe_part, self.replicas.server.copy()
         staying = self._running.staying(self._context)
-        kept = {vnf: [host for _, host in stops if host in staying[vnf]] for vnf, stops in change.leaving.items()}
+        kept = {
+            vnf: [host for kind, host in stops if kind == vnf and host in staying[vnf]]
+            for vnf, stops in change.leaving.items()
+        }
         for vnf, host in change.waiting:
             first = self.replicas.first[vnf]
             slot = first + server[first : first + self.replicas.counts[vnf]].tolist().index(host)

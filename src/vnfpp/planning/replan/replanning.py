@@ -20,6 +20,7 @@ from vnfpp.planning.replan.consolidation import consolidate
 from vnfpp.planning.replan.fewer_starts import drop_needless_starts, undo_needless_moves
 from vnfpp.planning.replan.flows import with_flows_kept
 from vnfpp.planning.replan.options import Options
+from vnfpp.planning.replan.room_to_roll import make_room_to_roll
 from vnfpp.planning.replan.running import Running
 from vnfpp.planning.replan.starting_point import starting_point
 from vnfpp.planning.replan.unchanged_services import keep_unchanged_services
@@ -39,8 +40,9 @@ def replan(search: Search, running: Running, max_starts: int | None) -> Checked:
     if options.any_holds and options.best.starts < allowed:
         search = search.given(replace(search.inputs, max_starts=allowed))
         _spend_starts(search, options, allowed)
-    if not options.any_holds or allowed > 0.5 * search.budget.size.replicas:
+    if not options.any_holds or max(allowed, len(running.outgoing)) > 0.5 * search.budget.size.replicas:
         _start_afresh(search, running, options, allowed)
+    make_room_to_roll(search, running, options)
 
     best = options.best
     if max_starts is not None and not best.checked.broken and best.starts > max_starts:

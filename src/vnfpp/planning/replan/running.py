@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,17 @@ class Retired(NamedTuple):
         return self.key[0] or f"vnf{self.position}"
 
 
+class Outgoing(NamedTuple):
+    """A running replica that cannot stay, though its VNF does: it is of another version, or serves nothing."""
+
+    vnf: int
+    server: Any  # its name, until `read_running` has given it a number
+    size: Ints
+    serves: bool
+    group: str  # those of a VNF that have the same one, other than "", can only stop together
+    why: str
+
+
 @dataclass(frozen=True, eq=False)
 class Running:
     stages: list[list[int]]  # per VNF: its servers in order. One that no longer exists has a number after all others
@@ -43,6 +54,15 @@ class Running:
     retired: list[Retired]
     labels: list[str]  # of the servers
     held: dict[int, Ints]  # by server, where it is known: the resources that all these take, the retired ones too
+    outgoing: list[Outgoing] = field(default_factory=list)  # which are not in `stages`
+
+    @cached_property
+    def serving(self) -> "Running":
+        """With the outgoing replicas that still serve among the others."""
+        stages = [list(stage) for stage in self.stages]
+        for own in self.outgoing:
+            stages[own.vnf] += [own.server] * own.serves
+        return replace(self, stages=stages, outgoing=[])
 
     @cached_property
     def replicas(self) -> Counter[Replica]:
@@ -68,7 +88,9 @@ def multiset(replicas: Replicas) -> Counter[Replica]:
     return Counter(zip(vnf_of_each(replicas).tolist(), replicas.server.tolist(), strict=True))
 
 
-def read_running(problem: Problem, listing: Listing, source: str, held: Mapping[str, Ints]) -> Running:
+def read_running(
+    problem: Problem, listing: Listing, outgoing: list[Outgoing], source: str, held: Mapping[str, Ints]
+) -> Running:
     services, network = problem.services, problem.network
     chains = dict(zip(services.names, services.chains.services.tolist(), strict=True))
     numbers = {str(network.label(server)): server for server in range(network.servers)}
@@ -98,7 +120,8 @@ def read_running(problem: Problem, listing: Listing, source: str, held: Mapping[
         'Name them in the services, and in "vnfs" of the placement',
         by_position,
     )
-    return Running(stages, old_positions, retired, list(numbers), held_by_number)
+    outgoing = [own._replace(server=numbers.setdefault(own.server, len(numbers))) for own in outgoing]
+    return Running(stages, old_positions, retired, list(numbers), held_by_number, outgoing)
 
 
 def _warn(source: str, what: str, names: list[str]) -> None:

@@ -22,6 +22,7 @@ class Step(NamedTuple):
     server: str
     name: str
     note: str  # empty unless the step leaves its service short
+    why: str  # empty unless the replica that stops could not have stayed on any plan
 
 
 class Change(NamedTuple):
@@ -29,12 +30,13 @@ class Change(NamedTuple):
     energy_before: float | None
     waves: list[int]  # per step
     vnfs: list[VnfKey]  # per step
+    outgoing: list[int | None]  # per step: which of `Running.outgoing` it stops
     flows_moved: Floats  # per service
 
 
 def describe_change(context: Context, running: Running, replicas: Replicas) -> Change:
     services, change = context.problem.services, best_order(context, running, replicas)
-    gains_vnf = {services.names[services.owner[vnf]] for vnf, stage in enumerate(running.stages) if not stage}
+    gains_vnf = {services.names[services.owner[vnf]] for vnf, stage in enumerate(running.serving.stages) if not stage}
     first, last = _retirements(context, running, change.actions)
     waits = set(last)
 
@@ -46,27 +48,34 @@ def describe_change(context: Context, running: Running, replicas: Replicas) -> C
             "they or others may need what it holds."
         )
 
-    def row(action: Action | Retired) -> tuple[str, str, int, str, str, str]:
+    def which_outgoing(action: Action | Retired) -> int | None:
+        kind = -1 if isinstance(action, Retired) else action.replica[0] - len(running.stages)
+        return kind if kind >= 0 else None
+
+    def step(number: int, action: Action | Retired) -> Step:
         if isinstance(action, Retired):
-            return "stop", action.service, action.position, running.labels[action.server], action.name, gap_note(action)
-        vnf, server = action.replica
+            server = running.labels[action.server]
+            return Step(number, "stop", action.service, action.position, server, action.name, gap_note(action), "")
+        vnf, server, outgoing = (
+            change.vnf_of[action.replica[0]],
+            running.labels[action.replica[1]],
+            which_outgoing(action),
+        )
         note = _note(services, running, vnf, action.shortage) if action.shortage else ""
         service, position = services.names[services.owner[vnf]], services.position(vnf) + 1
-        return (
-            "start" if action.starts else "stop",
-            service,
-            position,
-            running.labels[server],
-            services.vnf_label(vnf),
-            note,
+        why = "" if outgoing is None else running.outgoing[outgoing].why
+        return Step(
+            number, "start" if action.starts else "stop", service, position, server, services.vnf_label(vnf), note, why
         )
 
     ordered: list[Action | Retired] = [*first, *change.actions, *last]
-    steps = [Step(number, *row(action)) for number, action in enumerate(ordered, 1)]
+    steps = [step(number, action) for number, action in enumerate(ordered, 1)]
     keys = [key for _, key in services.vnf_by_key]
-    vnfs = [own.key if isinstance(own, Retired) else keys[own.replica[0]] for own in ordered]
-    waves, moved = number_waves(context, change, first, last), flows_moved(context.problem, running, replicas)
-    return Change(steps, energy_of(context.problem, running), waves, vnfs, moved)
+    vnfs = [own.key if isinstance(own, Retired) else keys[change.vnf_of[own.replica[0]]] for own in ordered]
+    waves, moved = number_waves(context, change, first, last), flows_moved(context.problem, running.serving, replicas)
+    return Change(
+        steps, energy_of(context.problem, running.serving), waves, vnfs, list(map(which_outgoing, ordered)), moved
+    )
 
 
 def _retirements(context: Context, running: Running, actions: list[Action]) -> tuple[list[Retired], list[Retired]]:

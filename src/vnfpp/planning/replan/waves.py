@@ -22,7 +22,9 @@ def number_waves(context: Context, change: Changeover, first: list[Retired], las
     stops_in_pool = Counter({own: 1 for own in pool if first and own != NO_POOL})
     starts_of, starts_in_service, any_start = Counter[int](), Counter[str](), 0
     waves = [1] * len(first)
-    for starts, (vnf, server), shortage in change.actions:
+    group_waves: dict[tuple[int, str], int] = {}
+    for starts, (kind, server), shortage in change.actions:
+        vnf = change.vnf_of[kind]
         if starts:
             by_rule = [stops_of[obstacle.replica] for obstacle in change.clashes.get((vnf, server), ())]
             wave = 1 + max(stops_on[server], stops_in_pool[pool[vnf]], *by_rule)
@@ -31,8 +33,10 @@ def number_waves(context: Context, change: Changeover, first: list[Retired], las
             any_start = max(any_start, wave)
         else:
             wave = 1 + (any_start if shortage else starts_of[vnf])
+            if change.group_of[kind]:
+                wave = group_waves.setdefault((vnf, change.group_of[kind]), 1 + any_start)
             _note(stops_on, server, wave)
-            _note(stops_of, (vnf, server), wave)
+            _note(stops_of, (kind, server), wave)
             if pool[vnf] != NO_POOL:
                 _note(stops_in_pool, pool[vnf], wave)
         waves.append(wave)

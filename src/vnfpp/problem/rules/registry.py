@@ -1,7 +1,9 @@
 """The rules, in the order in which they are checked."""
 
 from vnfpp.problem.rules.anti_affinity import AntiAffinity
+from vnfpp.problem.rules.closed_nodes import ClosedNodes
 from vnfpp.problem.rules.exclusive import Exclusive
+from vnfpp.problem.rules.fixed_address import FixedAddress
 from vnfpp.problem.rules.licences import Licences
 from vnfpp.problem.rules.node_affinity import NodeAffinity
 from vnfpp.problem.rules.replica_range import ReplicaRange
@@ -13,7 +15,9 @@ RULES: tuple[type[Rule], ...] = (
     Where,
     NodeAffinity,
     Tolerations,
+    ClosedNodes,
     ReplicaRange,
+    FixedAddress,
     Exclusive,
     Licences,
     AntiAffinity,

@@ -131,6 +131,7 @@ class Rule:
     keys: ClassVar[tuple[Key, ...]]
     gate: ClassVar[Gate | None] = None
     counts_only_serving = False  # whether `broken` is told only of the replicas that are not left out or cut off
+    imposed_name = ""  # in messages, where `is_imposed_by` alone puts it in use
     format_version = 2  # of the first services files that could hold it
 
     def __init__(self, stated: Mapping[str, list[Any]]) -> None:
@@ -214,7 +215,7 @@ class Rule:
         """
 
     def claims(self, problem: ProblemView, vnf: Ints, server: Ints) -> Claims | None:
-        """With a `gate`: which of these replicas exclude each other. A re-plan stops one before the other starts."""
+        """Which of these replicas exclude each other. A re-plan stops one before the other starts."""
         return None
 
     def evicts(self, problem: ProblemView, vnf: Ints, server: Ints) -> Flags:
@@ -239,4 +240,5 @@ def same_cell(a: Any, b: Any) -> bool:
 
 def quote_keys(rules: Iterable[Rule]) -> str:
     """The keys that are in use, as a refusal names them."""
-    return " and ".join(f"`{key}`" for rule in rules for key in rule.keys_in_use or [rule.keys[0].name])
+    named = ([f"`{key}`" for key in rule.keys_in_use] or [rule.imposed_name] for rule in rules)
+    return " and ".join(name for own in named for name in own)

@@ -74,6 +74,7 @@ def as_toleration_list(given: Any) -> list[Any]:
 class Tolerations(Rule):
     scope = "vnf"
     keys = (Key(TOLERATIONS, Annotated[tuple[_Toleration, ...], BeforeValidator(as_toleration_list)], ()),)
+    imposed_name = f"`{TOLERATIONS}`"
     format_version = 3
 
     def __init__(self, stated: Mapping[str, list[Any]]) -> None:

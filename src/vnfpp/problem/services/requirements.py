@@ -140,7 +140,7 @@ class Requirements:
             return VERSION_WITH_BALANCING
         several_gateways = any(len(names) > 1 for own in self.ends for names in own)
         if several_gateways or any(self.resource_units) or self.packet_size.any() or self.has_percentiles:
-            return VERSION_WITH_UNITS
+            return max([VERSION_WITH_UNITS, *(rule.format_version for rule in self.rules_in_use)])
         plain_sizes = self.resources == ("capacity",) and self.sizes.all()
         if plain_sizes and not self.rules_in_use and not any(map(self.service_entry, range(len(self.ends)))):
             return 1

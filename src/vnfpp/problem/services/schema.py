@@ -51,6 +51,7 @@ from vnfpp.validation import (
 VERSION_WITH_RULES, VERSION_WITH_UNITS, VERSION_WITH_BALANCING = 2, 3, 4
 ALIGNED, INDEPENDENT = "aligned", "independent"
 NONE = "none"  # in the place of a limit or an end, where a default would otherwise hold
+NOT_REQUESTED = "not_requested"
 _LARGEST_PACKET = 10**9  # bytes
 _LARGEST_BURST, _MOST_SCALE = 10**6, 10**6  # more is a slip, and would cost the formulas their digits
 
@@ -148,11 +149,14 @@ class VnfEntry(Strict):
     # `load_services` turns a workload into a size, rules, and the Deployment that an export copies.
     workload: Annotated[None, BeforeValidator(_unread_workload)] = None
     deployment: dict[str, Any] | None = None
+    not_requested: dict[str, str] | None = None  # the part of the size that `injected` has added
 
     @property
     def pod_entry(self) -> dict[str, Any]:
-        """The key that says what its pods are made from, if any does."""
-        return {"deployment": self.deployment} if self.deployment else {"image": self.image} if self.image else {}
+        """The keys that say what its pods are made from, if any do."""
+        if self.deployment or not self.image:
+            return {"deployment": self.deployment} if self.deployment else {}
+        return {"image": self.image} | ({NOT_REQUESTED: self.not_requested} if self.not_requested else {})
 
 
 class Flagged(Strict):

@@ -17,6 +17,7 @@ from vnfpp.problem.services.schema import (
     ALIGNED,
     INDEPENDENT,
     NONE,
+    NOT_REQUESTED,
     VERSION_WITH_BALANCING,
     VERSION_WITH_UNITS,
     Flagged,
@@ -173,6 +174,8 @@ class Services(NamedChains):
         chains, asked = self.chains, self.requirements
         lifted = self._lifted("max_loss", asked.max_loss), self._lifted("max_utilisation", chains.max_utilisation)
         if any(own.any() for own in (*lifted, self.states("balancing"), self.states("polling"), chains.polling)):
+            return VERSION_WITH_BALANCING
+        if any(NOT_REQUESTED in own for own in self.pods.values()):
             return VERSION_WITH_BALANCING
         is_newer = self.generated or self._traffic_keys or self.pods
         return max(VERSION_WITH_UNITS if is_newer else 1, asked.format_version)
