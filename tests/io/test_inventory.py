@@ -233,3 +233,17 @@ def test_a_plan_lists_what_was_left_out_and_a_replan_leaves_a_server_that_has_fa
 def test_the_manual_shows_every_word():
     manual = (ROOT / "docs/sites.md").read_text()
     assert [kind for kind in Words if f"| {kind.value} |" not in manual] == []
+
+
+@pytest.mark.parametrize("column", ["State", "Power State", "Oper Status"])
+def test_other_columns_of_status(column, listed):
+    assert servers(listed(f"Name,{column},CPU\na,poweredOff,8\nb,up,8\n")) == ["b"]
+    assert servers(listed("Name,State,CPU\na,Texas,8\n")) == ["a"]
+
+
+def test_a_fault_holds_for_the_whole_cable(cabled):
+    assert gigabits(cabled(CABLES + "s1,iDRAC,gw,Gi1,1G\ngw,Gi1,s1,aa:bb,1G\n")) == LINKS
+    patched = CABLES + "s1,{},p,Rear 1,1G\np,Front 1,gw,et2,1G\n"
+    assert gigabits(cabled(patched.format("iDRAC"))) == LINKS
+    assert gigabits(cabled(patched.format("e1"), DEVICES + "p,Planned,Patch Panel,\n")) == LINKS
+    assert gigabits(cabled(patched.format("e1"))) == LINKS | {("gw", "s1"): 1}

@@ -213,8 +213,39 @@ def test_a_running_workload_is_taken_over(room, expected, export, write):
     plan, _, waves = export([service("s", workload(write))], [node("a", cpu=room)], [running])
     assert (actions(plan), bool(plan.notes)) == (expected, room == "2")
     assert "# Then kubectl scale --replicas=0 -n default deployment/f\n" in waves[room == "8"].read_text()
-    running["metadata"]["namespace"] = "theirs"
-    assert export([service("s", workload(write))], [node("a")], [running])[0].stops == 0
+    strangers = [other("f-db-0", "a", ("StatefulSet", "f-db"), {"app": "f"}), other("debug", "a", labels={"app": "f"})]
+    assert export([service("s", workload(write))], [node("a")], strangers)[0].stops == 0
+
+
+def test_a_pod_that_repels_its_successor_stops_first(export, write):
+    term = {"labelSelector": {"matchLabels": {"app": "f"}}, "topologyKey": "kubernetes.io/hostname"}
+    repelling = {"podAntiAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": [term]}}
+    running = other("f-0", "a", labels={"app": "f"}, affinity=repelling)
+    assert actions(export([service("s", workload(write))], [node("a")], [running])[0]) == [
+        "stop a taken over",
+        "start a",
+    ]
+
+
+def test_a_renamed_service_runs_on_until_its_successor_does(export):
+    _, out, _ = export([service("s", vnf("f"))], [node("a")])
+    plan, _, waves = export([service("t", vnf("f"))], [node("a")], pods_of(out))
+    assert (actions(plan), len(waves)) == (["start a", "stop a"], 2)
+
+
+def test_no_two_pods_have_one_address(export):
+    nodes, fixed = [node("a"), node("b")], {"fixed_address": "192.0.2.1"}
+    with pytest.raises(vnfpp.InputError, match="both have the fixed address"):
+        export([service(name, vnf("f", **fixed)) for name in "st"], nodes)
+    _, out, _ = export([service("s", vnf("f", **fixed))], nodes)
+    plan, _, waves = export([service("s", vnf("g", **fixed))], nodes, pods_of(out))
+    assert (plan.steps["action"].tolist(), len(waves)) == (["stop", "start"], 2)
+
+
+def test_what_a_restart_of_a_node_leaves_behind_closes_nothing(export):
+    (ready,) = pods_of(export([service("s", vnf("f"))], [node("a")])[1])
+    failed = ready | {"status": {"phase": "Failed", "reason": "UnexpectedAdmissionError"}}
+    assert export([service("s", vnf("f"))], [node("a")], [ready, failed])[0].starts == 0
 
 
 def test_a_stateful_set_is_a_workload_and_hooks_are_skipped(export, write):

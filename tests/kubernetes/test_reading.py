@@ -70,7 +70,7 @@ def test_taints_keep_out_a_vnf_that_says_nothing_of_them(problem):
     assert vnfpp.evaluate(bare, {"replicas": {"s": [["a"]]}}).broken == [
         "vnf1 of s runs on a, and does not tolerate its taint gpu=t4:NoSchedule."
     ]
-    with pytest.raises(vnfpp.NoPlan, match=r"only taints that it tolerates\. Relax its `tolerations`"):
+    with pytest.raises(vnfpp.NoPlan, match=r"only taints that it tolerates\. Change `tolerations`"):
         vnfpp.plan(bare)
     with pytest.raises(vnfpp.InputError, match="cannot keep them off the nodes that have taints"):
         vnfpp.solve(bare)

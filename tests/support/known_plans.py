@@ -4,9 +4,12 @@ from collections import Counter
 from functools import cache
 
 import numpy as np
-from conftest import random_site
+from conftest import random_site, real_site
 
+import vnfpp
 from support import plain_replicas as plain
+from vnfpp.problem.defaults import SITE
+from vnfpp.problem.in_force import in_force
 
 
 def site_with_known_plan(seed, slack, tight_rules=False, spare_room=None, site=random_site):
@@ -76,3 +79,36 @@ def _fit_limits(service, graph, replicas, scores_without, slack, rng):
             break
     latency, loss = np.max(scores, axis=0).tolist()
     service |= {"max_latency": latency * slack + 1e-9, "max_loss": min(loss * slack + 1e-12, 1)}
+
+
+def mixed_site(seed):
+    """A `site_with_known_plan` with speeds, polling, metrics, both balancings and bursts, as `plan` takes it.
+
+    Its limits are 0.1% to 25% above what the known placement scores. Returns the problem and that placement's energy.
+    """
+    rng = np.random.default_rng([seed, 9])
+    graph, document, replicas = site_with_known_plan(seed, 1.0, spare_room=[None, 2, 8][seed % 3], site=real_site)
+    for own in [own for own in graph.nodes.values() if own["role"] == "server"]:
+        own["relative_speed"] = float(rng.choice([0.6, 1, 1, 1.25]))
+    for link in graph.edges.values() if seed % 4 == 1 else ():
+        link["metric"] = int(rng.choice([1, 1, 2, 3]))
+    for service in document["services"]:
+        service |= {"ingress": "none", "egress": "none"} | service | {"max_latency": 1e9, "max_loss": 1.0}
+        service |= {"burst": int(rng.choice([2, 8])), "max_latency_p99": 1e9} if rng.random() < 0.3 else {}
+        service["balancing"] = str(rng.choice(["aligned", "independent"]))
+        for vnf in service["vnfs"]:
+            vnf["polling"] = bool(rng.random() < 0.3)
+
+    def problem():
+        stated = vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document))
+        return in_force(stated, SITE, max_utilisation="none")
+
+    scores = vnfpp.evaluate(problem(), {"replicas": replicas}).services.set_index("service")
+    for service in document["services"]:
+        own, slack = scores.loc[service["name"]], 1 + 0.001 * 250 ** rng.random()
+        for name in ("latency", "loss", *["latency_p99"] * ("burst" in service)):
+            service[f"max_{name}"] = slack * np.fmax(own[name], own[f"failure_{name}"]) + 1e-12
+        service["max_loss"] = min(service["max_loss"], 1)
+    known = vnfpp.evaluate(problem(), {"replicas": replicas})
+    assert known.within_limits, known.broken[0]
+    return problem(), known.energy

@@ -43,7 +43,8 @@ def name_metrics(links: Sequence[Link], renamed_from: str | None, source: str, f
     """Give each link a `metric` that has one under another name, unless `--attribute` has said which to use."""
     for a, b, data in links:
         if renamed_from:
-            data[METRIC] = data[METRIC] if renamed_from in data else 0 if renamed_from == "delay" else 1
+            if renamed_from not in data:
+                data[METRIC] = 0 if renamed_from == "delay" else 1
         elif METRIC not in data and (
             names := [key for key in METRIC_NAMES if key in data and _is_meant(data[key], METRIC)]
         ):

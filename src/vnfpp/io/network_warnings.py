@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from vnfpp.errors import listed, many
 from vnfpp.io.attribute_mapping import Renaming
 from vnfpp.io.graphs.raw_graph import Attributes
+from vnfpp.io.inventory.words import Words, mentions
 from vnfpp.io.links import METRIC_NAMES
 from vnfpp.network.graph import LINK_KEYS, NODE, Unused
 from vnfpp.runtime.progress import log
@@ -44,7 +45,9 @@ def _report_switches(nodes: dict[str, Attributes], servers: set[str], source: st
     for name in sorted(nodes.keys() - servers):
         roles = [str(nodes[name][key]).strip() for key in _ROLES if key in nodes[name]]
         for role in {role.lower() for role in roles} - near.keys() - {"server", "host"}:
-            near[role] = bool(difflib.get_close_matches(role, ("server", "host"), cutoff=0.8))
+            near[role] = mentions(role, Words.SERVER) or bool(
+                difflib.get_close_matches(role, ("server", "host"), cutoff=0.8)
+            )
         room = [key for key in ("capacity", "cpu") if capacities_matter and as_quantity(nodes[name].get(key))]
         if room or any(near.get(role.lower()) for role in roles):
             suspects.append(f"{name} ({', '.join(roles) or 'no role'})")

@@ -8,6 +8,7 @@ from typing import Any
 from vnfpp.errors import many
 from vnfpp.kubernetes.names import Identity
 from vnfpp.kubernetes.objects import at, part
+from vnfpp.kubernetes.pod_checks import REQUIRED
 from vnfpp.kubernetes.pods import PodList
 from vnfpp.kubernetes.selectors import selects
 from vnfpp.network.attributes.labels import LABELS, read_pairs
@@ -34,12 +35,19 @@ def _by_system(labels: Labels) -> Iterator[Closure]:
 def _needs_another_system(system: str, service: str, vnf: VnfKey, source: Mapping[str, Any]) -> bool:
     """The scheduler would bind the pod, and the kubelet refuse it. One that does not say is for Linux."""
     spec = part(_template(source), "spec")
-    is_selected = f'"{system}"' in json.dumps([spec.get("nodeSelector"), part(spec, "affinity").get("nodeAffinity")])
+    terms = part(part(part(part(spec, "affinity"), "nodeAffinity"), REQUIRED), "nodeSelectorTerms", list)
+    asked = [own for term in terms for own in part(term, "matchExpressions", list) if own.get("key") == _OS]
+    is_selected = part(spec, "nodeSelector").get(_OS) == system
+    is_selected |= any(own.get("operator") == "In" and system in part(own, "values", list) for own in asked)
     return system != (part(spec, "os").get("name") or (system if is_selected else "linux"))
 
 
 def _by_anti_affinity(labels: Labels, pods: PodList) -> Iterator[Closure]:
-    for (namespace, text), on_nodes in pods.repelling.items():
+    """That of a pod which is taken over closes nothing: the pod is in the way only until it stops."""
+    replaced = {(pod.namespace, pod.name) for pod in pods.replicas if pod.owner}
+    for (namespace, text), of_all in pods.repelling.items():
+        if not (on_nodes := {node: name for name, node in of_all.items() if (namespace, name) not in replaced}):
+            continue
         key = part(term := json.loads(text), "topologyKey", str)
         selects(term.get("labelSelector"), {})  # so that a fault is named with its file
         domains = {labels[node][key] for node in on_nodes if key in labels.get(node, ())}
@@ -63,7 +71,11 @@ def _is_repelled(namespace: str, term: Any, service: str, vnf: VnfKey, source: M
 
 
 def _by_refusal(pods: PodList) -> Iterator[Closure]:
+    """One refusal beside a pod that is Ready is what a node's restart leaves behind."""
+    ready = {pod.identity._replace(version="") for pod in pods.replicas if pod.is_bound and pod.is_ready}
     for (identity, why), count in sorted(pods.refused.items()):
+        if identity in ready and (count == 1 or why == "UnexpectedAdmissionError"):
+            continue
         reason = f"its kubelet has refused {many(count, 'pod')} for {why}"
         log.warning(
             "%s: %s is closed to %s of %s, as %s. To try it again, delete them",

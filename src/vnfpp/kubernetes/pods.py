@@ -34,6 +34,7 @@ class ReplicaPod(NamedTuple):
     is_ready: bool = True
     name: str = ""
     owner: str = ""  # such as deployment/upf, if no export made it
+    repels: bool = False  # whether its anti-affinity may keep its successors off its node
 
 
 class OtherPod(NamedTuple):
@@ -55,7 +56,7 @@ class PodList:
     replicas: list[ReplicaPod] = field(default_factory=list)
     others: list[OtherPod] = field(default_factory=list)
     refused: Counter[tuple[Identity, str]] = field(default_factory=Counter)  # with the kubelet's reason
-    # By the namespace of other pods and a term of their required anti-affinity, as JSON: one of them on each node.
+    # By the namespace of other pods and a term of their required anti-affinity, as JSON: their nodes, by name.
     repelling: defaultdict[tuple[str, str], dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
 
 
@@ -105,7 +106,7 @@ def _add(pods: PodList, name: str, item: Any) -> str:
     shared = _shared(node), _shared(namespace), _shared(labels), _shared(tuple(request.items()))
     pods.others.append(OtherPod(name, *shared, _shared(owner), is_ready, stays))
     for term in part(part(part(spec, "affinity"), "podAntiAffinity"), REQUIRED, list):
-        pods.repelling[namespace, json.dumps(term, sort_keys=True)][node] = name
+        pods.repelling[namespace, json.dumps(term, sort_keys=True)][name] = node
     return "taken off their nodes"
 
 

@@ -48,12 +48,17 @@ class RunningPods:
         def why(pod: ReplicaPod) -> str:
             return "taken over" if pod.owner else "old version" if self.serves(pod) else "not Ready"
 
+        def size(pod: ReplicaPod) -> Ints:
+            """One that repels others is taken to fill its server."""
+            server = problem.network.numbers.get(pod.identity.server)
+            return problem.capacities[server] if pod.repels and server is not None else request_of(problem, pod)
+
         vnfs, problem = self._problem.services.vnf_by_key, self._problem
         return [
             Outgoing(
                 vnfs[pod.identity.stage],
                 pod.identity.server,
-                request_of(problem, pod),
+                size(pod),
                 self.serves(pod),
                 pod.owner,
                 why(pod),

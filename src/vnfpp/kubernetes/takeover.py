@@ -1,42 +1,74 @@
 """The pods that a workload's own selector matches are its VNF's running replicas, which a first plan replaces."""
 
+import itertools
+from collections import defaultdict
 from dataclasses import replace
-from functools import cache
+from typing import Any
 
-from vnfpp.kubernetes.names import Identity
+from vnfpp.errors import InputError, listed
+from vnfpp.kubernetes.names import Identity, Stage
 from vnfpp.kubernetes.objects import at, part
-from vnfpp.kubernetes.pods import PodList, ReplicaPod, in_base_units
+from vnfpp.kubernetes.pods import OtherPod, PodList, ReplicaPod, in_base_units
 from vnfpp.kubernetes.selectors import selects
+from vnfpp.kubernetes.workloads import ORIGINAL
 from vnfpp.problem.services.services import Services
-
-_CAN_BE_STOPPED = ("deployment/", "statefulset/", "replicaset/", "pod/")
+from vnfpp.runtime.progress import log
 
 
 def taken_over(pods: PodList, services: Services) -> PodList | None:
-    """None if no workload selects any. A workload that names no namespace looks into `default`."""
-    selectors = [
-        (stage, part(part(workload, "metadata"), "namespace", str) or "default", selector)
-        for stage, vnf in (services.vnf_by_key.items() if services.pods else ())
-        if (selector := part(workload := services.pods.get(vnf, {}).get("deployment", {}), "spec").get("selector"))
-    ]
-
-    @cache
-    def stage_of(namespace: str, labels: tuple[tuple[str, str], ...]) -> Identity | None:
-        found = (stage for stage, own, selector in selectors if own == namespace and selects(selector, dict(labels)))
-        return next((Identity(*stage, "") for stage in found), None)
-
+    """None if there are none. A selector may match other pods too, so their owner must be the workload as well."""
+    workloads = defaultdict[str, list[tuple[Stage, dict[str, Any]]]](list)
+    for stage, vnf in services.vnf_by_key.items() if services.pods else ():
+        if workload := services.pods.get(vnf, {}).get("deployment"):
+            workloads[workload.get(ORIGINAL, "")].append((stage, workload))
     replicas, others = list(pods.replicas), []
     with at(services.source):
-        for pod in pods.others if selectors else ():
-            stage = stage_of(pod.namespace or "default", pod.labels)
-            if stage and pod.stays and pod.owner.startswith(_CAN_BE_STOPPED):
-                identity, requests = (
-                    stage._replace(server=pod.node, version=pod.owner),
-                    in_base_units(dict(pod.request)),
-                )
-                replicas.append(
-                    ReplicaPod(identity, requests, pod.namespace, "", True, pod.is_ready, pod.name, pod.owner)
-                )
-            else:
+        for pod in pods.others if workloads else ():
+            is_bare = pod.owner.startswith("pod/")
+            candidates = itertools.chain(*workloads.values()) if is_bare else workloads.get(pod.owner, ())
+            stage = next((stage for stage, workload in candidates if pod.stays and _is_of(workload, pod)), None)
+            if stage is None:
                 others.append(pod)
-    return replace(pods, replicas=replicas, others=others) if len(replicas) > len(pods.replicas) else None
+                continue
+            identity = Identity(*stage, pod.node, version=pod.owner)  # so that it is of no version that is exported
+            known: dict[str, Any] = {
+                "namespace": pod.namespace,
+                "is_ready": pod.is_ready,
+                "name": pod.name,
+                "owner": pod.owner,
+            }
+            repels = any(pod.name in names for names in pods.repelling.values())
+            replicas.append(ReplicaPod(identity, in_base_units(dict(pod.request)), **known, repels=repels))
+    if len(replicas) == len(pods.replicas):
+        return None
+    for owner, namespaces in _namespaces_by_owner(replicas).items():
+        if len(namespaces) > 1:
+            raise InputError(
+                f"{pods.source}: {owner} runs in {listed(sorted(namespaces))}. Give its workload a namespace."
+            )
+        log.warning(
+            "%s: the plan takes over from %s in %s, and stops its pods",
+            pods.source,
+            owner,
+            min(namespaces) or "default",
+        )
+    return replace(pods, replicas=replicas, others=others)
+
+
+def _namespaces_by_owner(replicas: list[ReplicaPod]) -> dict[str, set[str]]:
+    found = defaultdict[str, set[str]](set)
+    for pod in replicas:
+        if pod.owner:
+            found[pod.owner].add(pod.namespace)
+    return found
+
+
+def _is_of(workload: dict[str, Any], pod: OtherPod) -> bool:
+    """A workload that names no namespace may run in any. A pod with no owner must be named after it."""
+    namespace, name = part(part(workload, "metadata"), "namespace", str), workload.get(ORIGINAL, "").partition("/")[2]
+    if namespace not in ("", pod.namespace or "default") or not name:
+        return False
+    if workload[ORIGINAL] == f"pod/{pod.name}":
+        return True
+    is_named = pod.owner == workload[ORIGINAL] or pod.name.startswith(f"{name}-")
+    return is_named and selects(part(workload, "spec").get("selector"), dict(pod.labels))

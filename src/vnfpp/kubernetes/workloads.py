@@ -25,6 +25,7 @@ from vnfpp.units.quantities import read_amount, split_unit, under_header, unit_o
 from vnfpp.validation import Fault, plain_key, validate
 
 WORKLOAD, INJECTED = "workload", "injected"
+ORIGINAL = "original"  # the key under which a VNF's Deployment has its workload's kind and name
 _KINDS = ("Deployment", "StatefulSet", "Pod")
 _OF_DEPLOYMENTS = ("selector", "minReadySeconds", "revisionHistoryLimit")  # what a StatefulSet has too
 # What the cluster added to an object that was saved from it.
@@ -123,7 +124,9 @@ def _joined_size(given: Any, requested: dict[str, str], name: str) -> dict[str, 
 def _read_workload(path: Path) -> _Workload:
     with at(str(path)):
         objects = [own for own in objects_in(read_documents(path, typed=True)) if own is not None and not _is_hook(own)]
-        deployment = _as_deployment(_only_workload(objects, path))
+        original = _only_workload(objects, path)
+        deployment = _as_deployment(original)
+        deployment[ORIGINAL] = f"{original['kind'].lower()}/{part(part(original, 'metadata'), 'name', str)}"
         spec = part(deployment["spec"]["template"], "spec")
         if faults := [*mistakes(deployment["spec"]), *refusals(spec)]:
             raise InputError(*(f"{path}: {fault}" for fault in faults))

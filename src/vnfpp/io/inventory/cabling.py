@@ -37,15 +37,25 @@ def each_cable_once(
             twins.append((first, link))
         elif CABLE in link[2]:
             earlier.setdefault((a, b), []).append(link)
-    is_directed = may_be_directed and 2 * sum(first[0] == second[1] for first, second in twins) == len(links) > 0
+    both_ways = sum(first[0] == second[1] for first, second in twins)
+    is_directed = may_be_directed and both_ways > 0 and 2 * both_ways == len(links)
     for first, second in twins:
-        if not is_directed:
+        fault = _cable(first).fault or _cable(second).fault
+        if not is_directed and not fault:
             _check_twins(first, second, faults)
             left_out.add("row", "for a cable that an earlier row lists", f"line {_cable(second).line}")
-        for own, other in ((first[2], second[2]), (second[2], first[2])):
-            own |= other | own  # what one end leaves blank, the other may state
+        for link, twin in ((first, second), (second, first)):
+            for key, value in twin[2].items():  # what one end leaves blank, the other may state
+                link[2].setdefault(key, value)
+            link[2][CABLE] = _cable(link)._replace(fault=fault)
     repeated = set() if is_directed else {id(second) for _, second in twins}
     return [link for link in links if id(link) not in repeated], is_directed
+
+
+def carrying_traffic(links: list[Link], left_out: LeftOut) -> list[Link]:
+    for cable in [cable for cable in map(_cable, links) if cable.fault]:
+        left_out.add("cable", cable.fault, f"line {cable.line}")
+    return [link for link in links if not _cable(link).fault]
 
 
 def _take_twin(link: Link, same_way: list[Link], other_way: list[Link]) -> Link | None:
@@ -53,9 +63,11 @@ def _take_twin(link: Link, same_way: list[Link], other_way: list[Link]) -> Link 
     ports = [port.number for port in _cable(link).ports]
     for k, other in enumerate(other_way):
         theirs = [port.number for port in _cable(other).ports[::-1]]
-        if not any(ports + theirs) or any(own and own == far for own, far in zip(ports, theirs, strict=True)):
+        is_nameless = not any(ports + theirs) and _cable(link).fault == _cable(other).fault
+        if is_nameless or any(own and own == far for own, far in zip(ports, theirs, strict=True)):
             return other_way.pop(k)
-    return next((own for own in same_way * all(ports) if [port.number for port in _cable(own).ports] == ports), None)
+    alike = (other for other in same_way if [port.number for port in _cable(other).ports] == ports)
+    return next(alike, None) if all(ports) else None
 
 
 def _check_twins(first: Link, second: Link, faults: Faults) -> None:
@@ -75,7 +87,9 @@ def panels_by_their_ports(links: list[Link]) -> set[str]:
     return {end for link in links for end, port in zip(link[:2], _cable(link).ports, strict=True) if port.face}
 
 
-def through_panels(links: list[Link], panels: Collection[str], left_out: LeftOut, faults: Faults) -> list[Link]:
+def through_panels(
+    links: list[Link], panels: Collection[str], down: Collection[str], left_out: LeftOut, faults: Faults
+) -> list[Link]:
     """Each run of cables becomes one link. A panel's front port leads to its rear port of the same name."""
     plugged: dict[tuple[str, str], list[tuple[int, int]]] = {}  # per way through a panel: cables, and which end of each
     for k, link in enumerate(links):
@@ -86,7 +100,7 @@ def through_panels(links: list[Link], panels: Collection[str], left_out: LeftOut
     unclear = {
         panel
         for (panel, _), ((k, end), *others) in plugged.items()
-        if len(others) > 1 or (not others and _cable(links[k]).ports[end].face != "rear")
+        if len(others) > 1 or not (others or _cable(links[k]).fault or _cable(links[k]).ports[end].face == "rear")
     }
     if unclear:
         faults.add(
@@ -104,15 +118,24 @@ def through_panels(links: list[Link], panels: Collection[str], left_out: LeftOut
             if (far := str(links[run[-1][0]][run[-1][1]])) in panels:
                 left_out.add("cable", "ending in a patch panel", f"line {_cable(link).line}")
             elif (k, end) < run[-1]:  # it is also found from its other end
-                found.append((str(link[end]), far, _in_a_row([links[piece][2] for piece, _ in run])))
+                pieces = [links[piece] for piece, _ in run]
+                closed = [str(panel) for piece in pieces for panel in piece[:2] if panel in down]
+                data = _in_a_row([piece[2] for piece in pieces])
+                if closed and not data.get(CABLE, _UNLISTED).fault:
+                    data[CABLE] = _cable(link)._replace(fault="through a patch panel that is left out")
+                found.append((str(link[end]), far, data))
     return found
 
 
 def _in_a_row(cables: list[Attributes]) -> Attributes:
-    """As fast as the slowest, and as late as all together."""
+    """As fast as the slowest, as dear as the dearest, and as late as all together. A fault of one is that of all."""
     joined: dict[str, Any] = {key: value for data in cables for key, value in data.items()}
     if rated := [(rate, k) for k, data in enumerate(cables) if (rate := _rate(data))]:
         joined["rate"] = cables[min(rated)[1]]["rate"]
+    if metrics := [(metric, k) for k, data in enumerate(cables) if (metric := as_quantity(data.get(METRIC)))]:
+        joined[METRIC] = cables[max(metrics)[1]][METRIC]
+    if faulty := [data[CABLE] for data in cables if data.get(CABLE, _UNLISTED).fault]:
+        joined[CABLE] = faulty[0]
     delays = [delay for data in cables if (delay := as_quantity(data.get("delay"), TIME))]
     if len(delays) > 1:
         joined["delay"] = make_cell(f"{sum(delays)!r} {unit_of(delays[0])}".strip())

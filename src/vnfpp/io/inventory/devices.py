@@ -6,18 +6,17 @@ from typing import Any
 
 from vnfpp.errors import Faults, listed
 from vnfpp.io.graphs.raw_graph import Attributes
-from vnfpp.io.inventory.words import Words, role_of, status_of
+from vnfpp.io.inventory.words import MAY_BE_STATUS, STATUS_KEYS, Words, role_of, status_of
 from vnfpp.network.attributes.values import CORDON, RACK, YES
 from vnfpp.runtime.progress import log
 from vnfpp.units.quantities import as_quantity
 from vnfpp.validation import as_word
 
 Nodes = dict[str, Attributes]
-_STATUS_KEYS = ("status", "device_status", "operational_status", "connection_state")
 _MAINTENANCE_KEYS = ("in_maintenance_mode", "maintenance_mode", "in_maintenance", "maintenance")
 _AROUND_A_RACK = ("site", "datacenter", "location", "room", "hall")
 _PLACE_IN_RACK = re.compile(r"r?u\s?\d", re.IGNORECASE)  # which some sheets call a location
-_MOST_SOCKETS = 4
+_MOST_SOCKETS, _FEWEST_CORES = 8, 4  # the second is per socket
 
 
 def why_left_out(node: Mapping[str, Any]) -> str | None:
@@ -30,7 +29,8 @@ def why_left_out(node: Mapping[str, Any]) -> str | None:
 
 
 def _statuses(node: Mapping[str, Any]) -> list[Any]:
-    return [node[key] for key in _STATUS_KEYS if key in node]
+    state = [node[MAY_BE_STATUS]] if status_of(as_word(node.get(MAY_BE_STATUS, ""))) else []
+    return [node[key] for key in STATUS_KEYS if key in node] + state
 
 
 def unknown_status(status: Any, place: str) -> str:
@@ -58,7 +58,7 @@ def count_cores(nodes: Nodes, faults: Faults) -> None:
         cpus, each, cores = (as_quantity(node.get(key)) or 0 for key in ("cpu", "cores_per_cpu", "cores"))
         if cores and cpus * each == cores:
             node["cpu"] = node["cores"]
-        elif 0 < cpus <= _MOST_SOCKETS and cpus < (cores or cpus * each):
+        elif 0 < cpus <= _MOST_SOCKETS and cpus * _FEWEST_CORES <= (cores or cpus * each):
             cure = "Pass --attribute cpu=cores" if cores else "Put the number of cores in it"
             place = getattr(node["cpu"], "place", "cpu")
             faults.add(f"{place}: this seems to count sockets, and not cores. {cure}, or remove the other column.")
@@ -92,7 +92,7 @@ def tell_racks_apart(nodes: Nodes, faults: Faults) -> None:
 
 def _places(members: Iterable[tuple[str, Attributes]], key: str) -> dict[str, str]:
     words = [as_word(node[key]) for _, node in members if key in node]
-    return {_however_typed(word): word for word in words if not _PLACE_IN_RACK.match(word)}
+    return {_however_typed(word): word for word in words if key != "location" or not _PLACE_IN_RACK.match(word)}
 
 
 def _however_typed(value: Any) -> str:

@@ -18,7 +18,7 @@ class Words(Enum):
     MANAGEMENT_SWITCH = "management, mgmt, oob, out of band"
     PATCH_PANEL = "panel, odf, cassette"
     NO_TRAFFIC = "pdu, ups, console, kvm, shelf, blanking, cable management"
-    MANAGEMENT_PORT = "mgmt, management, oob, idrac, drac, ilo, ipmi, bmc, cimc, imm, xcc, fxp"
+    MANAGEMENT_PORT = "mgmt, management, oob, idrac, drac, ilo, ipmi, bmc, cimc, imm, xcc, fxp, ma"
     POWER_PORT = "psu, power, outlet, console"
     TOTAL = "total, totals, subtotal, subtotals, sum, mean, average, avg, median, summe, zwischensumme, gesamt, gesamtergebnis, mittelwert, durchschnitt, somme, moyenne, totale, totaal, suma, promedio, σ, 合计, 合計"  # noqa: E501
 
@@ -28,6 +28,11 @@ class Words(Enum):
 
 
 ROLE_KEYS = ("role", "device_role", "type")
+STATUS_KEYS = (
+    "status", "device_status", "cable_status", "link_status", "oper_status", "operational_status", "connection_state",
+    "power_state",
+)  # fmt: skip
+MAY_BE_STATUS = "state"  # it may as well be Texas, so only the known words count
 
 
 @lru_cache(maxsize=4096)
@@ -63,4 +68,6 @@ def role_of(node: Mapping[str, Any]) -> Words | None:
     forwards = mentions(role, Words.SWITCH) and not mentions(role, Words.SERVER)
     if mentions(role, Words.MANAGEMENT_SWITCH) and (forwards or not has_cpu):
         return Words.MANAGEMENT_SWITCH
-    return Words.SWITCH if forwards else Words.SERVER if has_cpu else None
+    if forwards:
+        return Words.SWITCH
+    return Words.SERVER if has_cpu else None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from vnfpp.errors import Faults, InputError
 from vnfpp.io.graphs.raw_graph import RawGraph
-from vnfpp.io.inventory.cabling import each_cable_once, panels_by_their_ports, through_panels
+from vnfpp.io.inventory.cabling import carrying_traffic, each_cable_once, panels_by_their_ports, through_panels
 from vnfpp.io.inventory.devices import count_cores, read_statuses, tell_racks_apart, why_left_out
 from vnfpp.io.inventory.words import Words, role_of
 
@@ -23,7 +23,8 @@ def working_part(site: RawGraph, source: str, faults: Faults) -> RawGraph:
     if not directed:
         links, directed = each_cable_once(links, not panels, left_out, faults)
     if panels and not site.is_uncabled:
-        links = through_panels(links, panels, left_out, faults)
+        links = through_panels(links, panels, panels - nodes.keys(), left_out, faults)
+    links = carrying_traffic(links, left_out)
     for name in sorted(panels & nodes.keys()):
         left_out.add("patch panel", "whose cables lead straight through", name)
         del nodes[name]

@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from vnfpp.errors import Faults, listed, suggest
+from vnfpp.io.graphs.cables import CABLE
 from vnfpp.io.graphs.raw_graph import RawGraph
 from vnfpp.io.inventory.devices import why_left_out
 from vnfpp.io.inventory.left_out import LeftOut
@@ -48,10 +49,14 @@ def lay_over(graph: RawGraph, tables: list[NodeTable], network: str, faults: Fau
             log.warning(
                 "%s: another file gives some nodes other values, and the later one holds: %s", table.source, counts
             )
-    if not graph.lists_nodes and named and (unnamed := sorted(nodes.keys() - named - graph.on_other_cables)):
+    if not graph.lists_nodes and named and (unnamed := sorted(_on_working_cables(graph) - named)):
         log.warning(
             "%s: no row of --nodes names %d of the %d nodes: %s", network, len(unnamed), len(nodes), listed(unnamed)
         )
+
+
+def _on_working_cables(graph: RawGraph) -> set[str]:
+    return {end for a, b, data in graph.links if not (CABLE in data and data[CABLE].fault) for end in (a, b)}
 
 
 def _differ(a: str, b: str) -> bool:

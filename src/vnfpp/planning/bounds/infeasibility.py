@@ -72,7 +72,7 @@ def _nowhere_to_run(context: Context) -> Iterator[tuple[int, str]]:
             yield s, f"{name} needs {wanted}, and no server{which} has as much. Shrink the VNF, or add a larger server."
         elif rules:
             wanted = " and ".join(filter(None, (rule.confinement(v) for rule in problem.zones_by_rule)))
-            yield s, f"{name} can run nowhere: no server within reach has {wanted}. Relax its {rules}."
+            yield s, f"{name} can run nowhere: no server within reach has {wanted}. Change {rules}."
         else:
             yield s, f"{name} can run nowhere: no server is within reach."
 

@@ -29,7 +29,7 @@ class Minimum(NamedTuple):
 
 def find_minimum(context: Context) -> Minimum:
     chains, limits = context.fastest_chains, context.problem.services.requirements
-    (unloaded, weights), in_network = with_no_load(chains), _least_network_time(context)
+    (unloaded, weights), in_network = with_no_load(chains, limits.max_loss), _least_network_time(context)
     slack, max_loss = limits_of(limits), limits.max_loss.clip(max=1)
     for name in ("latency", "latency_p99"):
         slack[name] -= np.where(np.isinf(in_network), 0, in_network) + unloaded[name]

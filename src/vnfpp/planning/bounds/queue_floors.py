@@ -20,6 +20,7 @@ from vnfpp.models.tails.impairments import (
     UNIMPAIRED,
     Impairments,
     distribution,
+    joined,
     latency_p99,
     mean_latency,
     share_above,
@@ -30,6 +31,7 @@ from vnfpp.problem.services.chains import Chains
 from vnfpp.runtime.arrays import Floats, Ints, Records
 from vnfpp.runtime.jit import inline, kernel, subroutine
 
+_BISECTIONS = 24
 _LOST_SHARE_MULTIPLES = (3, 30)  # of max_loss: guesses at which gives the best floor on waiting
 
 
@@ -39,10 +41,10 @@ class Stage(NamedTuple):
     weight: float  # its entry in the direction
 
 
-def with_no_load(chains: Chains) -> tuple[Records, Floats]:
+def with_no_load(chains: Chains, max_loss: Floats) -> tuple[Records, Floats]:
     """Each service's `Measures` at its VNFs, and each VNF's weight."""
     floors, weights = np.zeros(len(chains.services), MEASURES), np.zeros(len(chains.vnfs))
-    _fill_floors(chains, floors, weights)
+    _fill_floors(chains, max_loss, floors, weights)
     return floors, weights
 
 
@@ -52,18 +54,35 @@ def _at(chains: Chains, service: int, position: int, arrival: float) -> Passage:
 
 
 @subroutine
-def _with_one_loaded(chains: Chains, service: int, position: int, arrival: float) -> Impairments:
+def _least_for_bursts(chains: Chains, service: int, position: int, max_loss: float) -> float:
+    """What bursts add rises with the load, and falls again as the queue overflows. This is at the most allowed."""
+    low, high = 0.0, chains.services[service].rate
+    if _at(chains, service, position, high).loss > max_loss:
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (low, middle) if _at(chains, service, position, middle).loss > max_loss else (middle, high)
+    return _at(chains, service, position, high).for_bursts
+
+
+@subroutine
+def _with_one_loaded(chains: Chains, service: int, position: int, arrival: float, max_loss: float) -> Impairments:
+    """For a floor on the percentile, which could fall as load turns the waits of bursts into plain ones."""
     entry, sums = chains.services[service], UNIMPAIRED
     for j in range(entry.length):
-        sums = with_vnf(sums, chains, entry.first + j, _at(chains, service, j, arrival if j == position else 0.0))
+        passage = _at(chains, service, j, arrival if j == position else 0.0)
+        least = min(passage.for_bursts, _least_for_bursts(chains, service, j, max_loss)) if passage.for_bursts else 0.0
+        sums = joined(sums, Impairments(passage.delay, passage.wait**2, passage.wait**3, least**2, 0.0, 0.0), 1.0)
     return sums
 
 
 @kernel
-def _fill_floors(chains: Chains, floors: Records, weights: Floats) -> None:
+def _fill_floors(chains: Chains, max_loss: Floats, floors: Records, weights: Floats) -> None:
     for service, entry in enumerate(chains.services):
-        sums, own = _with_one_loaded(chains, service, 0, 0.0), floors[service]
-        own.latency, own.latency_p99 = mean_latency(sums), latency_p99(sums)
+        sums, own = UNIMPAIRED, floors[service]
+        for j in range(entry.length):
+            sums = with_vnf(sums, chains, entry.first + j, _at(chains, service, j, 0.0))
+        own.latency = mean_latency(sums)
+        own.latency_p99 = latency_p99(_with_one_loaded(chains, service, 0, 0.0, max_loss[service]))
         for j in range(entry.length):
             passage = _at(chains, service, j, 0.0)
             own.loss += (1 - own.loss) * passage.loss  # a burst can overflow an empty queue
@@ -101,7 +120,7 @@ def _may_keep_percentile(chains: Chains, stage: Stage, count: int, lost_before: 
     if limits.latency_p99 == np.inf or share_of_packets <= 0:
         return True
     arrival = (1 - missed) * chains.services[stage.service].rate / count
-    latency = distribution(_with_one_loaded(chains, stage.service, stage.position, arrival))
+    latency = distribution(_with_one_loaded(chains, stage.service, stage.position, arrival, limits.loss))
     return share_of_packets * share_above(latency, limits.latency_p99) <= TAIL * (1 + ROUNDING)
 
 

@@ -40,7 +40,8 @@ def _with_first_starts_moved(context: Context, running: Running, best: Option, c
         slot = np.flatnonzero((vnf == own) & (server == host))[0]
         fitting = np.flatnonzero(allowed[zone[own]] & ~problem.cordoned & (free >= problem.sizes[own]).all(axis=1))
         in_order = fitting[np.lexsort((cost[fitting], ~np.isin(fitting, server)))]
-        for server[slot] in [*in_order[skipped:][:_SERVERS_TRIED], host]:
+        for tried in [*in_order[skipped:][:_SERVERS_TRIED], host]:
+            server[slot] = tried
             if _keeps_rules(context, vnf, server):
                 break
         free[host] += problem.sizes[own]

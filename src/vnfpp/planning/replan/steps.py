@@ -9,6 +9,7 @@ from vnfpp.planning.replan.running import Retired, Running, energy_of
 from vnfpp.planning.replan.waves import number_waves
 from vnfpp.problem.placement import Replicas
 from vnfpp.problem.placement_format import VnfKey
+from vnfpp.problem.rules.fixed_address import FIXED_ADDRESS
 from vnfpp.problem.rules.rule import NO_POOL, quote_keys
 from vnfpp.problem.services.services import Services
 from vnfpp.runtime.arrays import Floats
@@ -83,9 +84,13 @@ def _retirements(context: Context, running: Running, actions: list[Action]) -> t
     services, targets = context.problem.services, {action.replica[1] for action in actions if action.starts}
     targets -= _with_room_for_all(context, running, actions)
     in_pools = {services.vnf_names[vnf] for vnf in (context.pool != NO_POOL).nonzero()[0]}
-    kept_services, first, last = set(services.names), list[Retired](), list[Retired]()
+    first, last = list[Retired](), list[Retired]()
+    # It may have the address of a VNF that starts, as that may be the same one under a new name.
+    rules_of, names = services.requirements.rule_entry, set(services.names)
+    takes_address = any(FIXED_ADDRESS in rules_of("vnf", action.replica[0]) for action in actions if action.starts)
     for own in running.retired:
-        may_wait = own.service in kept_services and own.server not in targets and own.name not in in_pools
+        is_known = own.service in names or own.server in running.held  # a service may be renamed too
+        may_wait = is_known and own.server not in targets and own.name not in in_pools and not takes_address
         (last if may_wait else first).append(own)
     return first, last
 

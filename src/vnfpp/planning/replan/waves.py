@@ -7,6 +7,7 @@ from typing import Any
 from vnfpp.planning.context import Context
 from vnfpp.planning.replan.changeover import Changeover
 from vnfpp.planning.replan.running import Replica, Retired
+from vnfpp.problem.rules.fixed_address import FIXED_ADDRESS
 from vnfpp.problem.rules.rule import NO_POOL
 
 
@@ -27,6 +28,7 @@ def number_waves(context: Context, change: Changeover, first: list[Retired], las
         vnf = change.vnf_of[kind]
         if starts:
             by_rule = [stops_of[obstacle.replica] for obstacle in change.clashes.get((vnf, server), ())]
+            by_rule += [1] * bool(first and FIXED_ADDRESS in services.requirements.rule_entry("vnf", vnf))
             wave = 1 + max(stops_on[server], stops_in_pool[pool[vnf]], *by_rule)
             _note(starts_of, vnf, wave)
             _note(starts_in_service, services.names[services.owner[vnf]], wave)
@@ -40,7 +42,8 @@ def number_waves(context: Context, change: Changeover, first: list[Retired], las
             if pool[vnf] != NO_POOL:
                 _note(stops_in_pool, pool[vnf], wave)
         waves.append(wave)
-    return waves + [1 + starts_in_service[own.service] for own in last]
+    kept = set(services.names)
+    return waves + [1 + (starts_in_service[own.service] if own.service in kept else any_start) for own in last]
 
 
 def _note(latest: Counter[Any], key: Hashable, wave: int) -> None:

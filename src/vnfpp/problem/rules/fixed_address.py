@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from vnfpp.errors import InputError
 from vnfpp.problem.rules.rule import UNCLAIMED, Claims, Key, Needs, ProblemView, ReplicaLimits, Rule, Zones
 from vnfpp.runtime.arrays import Ints
 
@@ -20,6 +21,13 @@ class FixedAddress(Rule):
         super().__init__(stated)
         self.addresses: list[str | None] = stated[FIXED_ADDRESS]
         self.has_one = np.array([bool(own) for own in self.addresses])
+
+    def check_names(self, problem: ProblemView) -> None:
+        first: dict[str, int] = {}
+        for vnf, address in enumerate(self.addresses):
+            if address and first.setdefault(address, vnf) != vnf:
+                names = " and ".join(map(problem.services.full_name, (first[address], vnf)))
+                raise InputError(f"{names} both have the fixed address {address}. Give each its own.")
 
     def broken(self, problem: ProblemView, vnf: Ints, server: Ints) -> Iterator[str]:
         counts = np.bincount(vnf, minlength=len(self.has_one))
