@@ -9,6 +9,7 @@ import json
 import math
 import os
 import tempfile
+import time
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +20,8 @@ from harness import Rows, main, timed
 from support import fleets
 from support.drains import drain
 from support.exhaustive import least_energy
+from support.integer_program import cabled_site, flat_site, solve_flat
+from support.known_plans import mixed_site
 from support.planted import KINDS, problem_of
 from support.planted import planted as plant
 
@@ -152,6 +155,55 @@ def planted() -> Rows:
         }
 
 
+def rival() -> Rows:
+    """30 sites with no cabling, of which half survive any server. HiGHS gets ten times the time of `plan`."""
+    for seed in range(30):
+        site = flat_site(seed, servers := (8, 12, 16, 24, 40)[seed // 2 % 5], survive=seed % 2)
+        plan = vnfpp.plan(problem := problem_of(*site, "site"), threads=1)
+        theirs = vnfpp.evaluate(problem, solve_flat(*site, 10 * plan.seconds)[0])
+        assert theirs.within_limits
+        figures = {"of HiGHS's energy": plan.energy / theirs.energy, "bound": plan.lower_bound / plan.energy}
+        yield {"servers": servers, "survives": bool(seed % 2), **figures, "seconds": plan.seconds}
+
+
+def cabled() -> Rows:
+    """30 sites of racks with two switches, whose links have little to spare."""
+    for graph, document, energy in map(cabled_site, range(30)):
+        plan = vnfpp.plan(problem_of(graph, document, "site"))
+        yield {"of the planted energy": plan.energy / energy, "bound": plan.lower_bound / plan.energy}
+
+
+def mixed() -> Rows:
+    """1,000 small problems with every feature and tight limits. Each is planned again with nothing changed."""
+    tally = Counter()
+    for problem, energy in map(mixed_site, range(1000)):
+        try:
+            plan = vnfpp.plan(problem)
+        except vnfpp.NoPlan as refusal:
+            tally["false proofs" if refusal.proved else "given up"] += 1
+            tally["given up on five servers or fewer"] += problem.network.servers <= 5
+        else:
+            again = vnfpp.plan(problem, previous=plan.placement)
+            tally.update({"planned": 1, "false bounds": int(plan.lower_bound > energy)})
+            tally["changed by a re-plan"] += again.starts + again.stops > 0
+    yield dict(tally)
+
+
+def checking() -> Rows:
+    """`evaluate`, where every service survives any server."""
+    for racks in (15, 50, 150):
+        network, document = fleets.data_centre(racks, 40), fleets.workload(10 * racks)
+        for vnf in (vnf for service in document["services"] for vnf in service["vnfs"]):
+            vnf |= {"min_replicas": 2, "anti_affinity": "server"}
+        placement = vnfpp.plan(problem_of(network, document, "site"), effort=0.05).placement.to_dict()
+        problem = problem_of(
+            network, {"services": [own | {"survive": ["server"]} for own in document["services"]]}, "site"
+        )
+        started = time.perf_counter()
+        vnfpp.evaluate(problem, placement)
+        yield {"servers": 40 * racks, "seconds": time.perf_counter() - started}
+
+
 def seeds() -> Rows:
     """How far the energy moves over five seeds (%), on four planted problems of each kind."""
     for kind in KINDS:
@@ -253,5 +305,5 @@ if __name__ == "__main__":
     main(
         __doc__,
         [scaling, failures, balancing, changes, renaming, exact],
-        [planted, seeds, drains, given, hard, live, packing],
+        [rival, cabled, mixed, checking, planted, seeds, drains, given, hard, live, packing],
     )

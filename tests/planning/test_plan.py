@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 from conftest import ROOT, problem_of, random_site, real_site
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 from support import fleets
 from support import plain_replicas as plain
@@ -77,13 +77,8 @@ def test_the_enumeration_tries_failures():
         assert (best == math.inf) == (rate == 8)
 
 
-KNOWN_MISS = real_site, 448
-
-
-@pytest.mark.xfail(raises=vnfpp.NoPlan, reason="the search does not find the plan that keeps a loss after one failure")
-def test_a_problem_made_from_a_plan_on_which_the_search_is_known_to_give_up():
-    site, seed = KNOWN_MISS
-    graph, document, _ = site_with_known_plan(seed, slack=1.5, site=site)
+def test_a_problem_made_from_a_plan_that_only_exact_scores_lead_to():
+    graph, document, _ = site_with_known_plan(448, slack=1.5, site=real_site)
     plan = vnfpp.plan(problem_of(graph, document), **QUICK)
     assert plain.within_limits(graph, document, plan.placement.replicas)
 
@@ -91,7 +86,6 @@ def test_a_problem_made_from_a_plan_on_which_the_search_is_known_to_give_up():
 @pytest.mark.parametrize("site", [random_site, real_site])
 @given(seeds)
 def test_a_problem_made_from_a_plan_gets_one_that_keeps_every_rule_by_the_plain_scorer(site, seed):
-    assume((site, seed) != KNOWN_MISS)
     graph, document, _ = site_with_known_plan(seed, slack=1.5, site=site)
     plan = vnfpp.plan(problem_of(graph, document), **QUICK)
     assert plain.within_limits(graph, document, plan.placement.replicas)

@@ -103,11 +103,20 @@ def mixed_site(seed):
         stated = vnfpp.Problem(vnfpp.load_network(graph), vnfpp.Services.from_dict(document))
         return in_force(stated, SITE, max_utilisation="none")
 
-    scores = vnfpp.evaluate(problem(), {"replicas": replicas}).services.set_index("service")
+    def scores_without(gone):
+        return vnfpp.evaluate(unlimited, {"replicas": replicas}, without=gone).services.set_index("service")
+
+    unlimited = problem()
+    states = {kind: plain.failures(graph, kind) for kind in unlimited.survived}
+    scores = {frozenset(gone): scores_without(gone) for own in [[()], *states.values()] for gone in own}
     for service in document["services"]:
-        own, slack = scores.loc[service["name"]], 1 + 0.001 * 250 ** rng.random()
+        failures = [gone for kind in service["survive"] for gone in states[kind]]
+        counted = [(), *(gone for gone in failures if not any(own <= gone for own in plain.named_ends(service)))]
+        slack = 1 + 0.001 * 250 ** rng.random()
         for name in ("latency", "loss", *["latency_p99"] * ("burst" in service)):
-            service[f"max_{name}"] = slack * np.fmax(own[name], own[f"failure_{name}"]) + 1e-12
+            service[f"max_{name}"] = (
+                slack * max(scores[frozenset(gone)].loc[service["name"], name] for gone in counted) + 1e-12
+            )
         service["max_loss"] = min(service["max_loss"], 1)
     known = vnfpp.evaluate(problem(), {"replicas": replicas})
     assert known.within_limits, known.broken[0]

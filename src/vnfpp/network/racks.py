@@ -6,7 +6,7 @@ import numpy as np
 
 from vnfpp.network.graph import Graph, arc_sources
 from vnfpp.network.tables import Tables
-from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.runtime.arrays import Flags, Floats, Ints, portable_log
 from vnfpp.runtime.jit import inline, kernel
 
 _ALIKE = 0.08  # costs within about this share of each other
@@ -37,7 +37,8 @@ def by_cost(racks: Regions, cost: Floats, whole: bool) -> Regions:
     """
     rack = np.repeat(np.arange(len(racks.start) - 1), np.diff(racks.start))
     own = cost[racks.servers].clip(min=1e-9 * cost[np.isfinite(cost)].max() or 1.0)
-    grade = np.floor(np.log(own / own.min()) / _ALIKE + 1e-6).clip(max=1e6)
+    grade = np.floor(portable_log((own / own.min()).clip(max=1e300)) / _ALIKE + 1e-6)
+    grade[np.isinf(own)] = 1e6
     key = np.add.reduceat(np.minimum(grade, np.median(grade)), racks.start[:-1]) / np.diff(racks.start)
     key = key[rack] if whole else grade
     order = np.lexsort((own, rack, key))

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -26,6 +26,7 @@ from vnfpp.planning.construct.replica_counts import first_counts
 from vnfpp.planning.construct.server_selection import select_servers
 from vnfpp.planning.construct.servers_near_ends import preferred_zones
 from vnfpp.planning.context import Context
+from vnfpp.planning.exact_search import search_exactly
 from vnfpp.planning.from_scratch import plan_from_scratch
 from vnfpp.planning.lifted_defaults import behind_breaches, behind_proof
 from vnfpp.planning.purchases.bill import Costs, cost_lower_bound, make_bill, warn_if_running
@@ -38,7 +39,7 @@ from vnfpp.planning.resilience.single_points import single_points
 from vnfpp.planning.result import Plan
 from vnfpp.planning.search import Search
 from vnfpp.planning.search_inputs import SearchInputs
-from vnfpp.planning.tuning import SOLVER_TOLERANCE
+from vnfpp.planning.tuning import SOLVER_TOLERANCE, TUNING
 from vnfpp.problem.placement import Placement, Replicas, make_replicas, vnf_of_each
 from vnfpp.problem.placement_format import Listing
 from vnfpp.problem.problem import Problem
@@ -46,6 +47,7 @@ from vnfpp.runtime.arrays import Floats, Ints
 from vnfpp.runtime.parallel import thread_pool
 from vnfpp.runtime.progress import log, progress
 
+_EFFORTS = (0.03, 0.1, 0.3, 1, 3, 10, 30, 100)  # a search that gives up is repeated at each that is lower than its own
 _BYTES_PER_REPLICA, _BYTES_PER_NODE = 400, 2000  # of one solution, as measured
 
 
@@ -93,6 +95,13 @@ def find_plan(problem: Problem, request: Request, settings: dict[str, Any]) -> P
         bound = pool.submit(lower_bound, context, minimum)
         with _naming_cordons(context):
             checked = _search(context, minimum, running, cost_of_server, request, pool)
+            for effort in [own for own in _EFFORTS if own < request.effort]:
+                if checked.broken and minimum.replicas.sum() <= TUNING.exact_replicas:
+                    with suppress(NoPlan):
+                        again = _search(
+                            context, minimum, running, cost_of_server, request._replace(effort=effort), pool
+                        )
+                        checked = checked if again.broken else again
             found = _in_users_numbers(
                 problem, checked.inspection.replicas, original, not running or request.tidies_order
             )
@@ -146,7 +155,10 @@ def _search(
         return Search(inputs, selection, Budget(size, request.effort, request.seed, request.threads, pool, advance))
 
     def solve(search: Search) -> Checked:
-        found = replan(search, running, request.max_starts) if running else plan_from_scratch(search)
+        if running:
+            found = replan(search, running, request.max_starts)
+        else:
+            found = search_exactly(search, plan_from_scratch(search))
         return _in_order_of_servers(search, found) if request.tidies_order else found
 
     with progress("planning", PROGRESS_UNITS * (SEARCHES if buys else 1)) as advance:

@@ -60,6 +60,9 @@ class Tuning(NamedTuple):
     near_racks: int = 8  # kept for each rack and each end: moves beyond them rarely pay
     binding_energy_ratio: float = 1.05  # from which one placement counts as much worse than another
     most_repairs: int = 12  # after an exact check of failures. The first half may also search for lower energy
+    exact_replicas: int = 400  # up to here, and to so many failures, a search that gives up goes on by exact scores
+    exact_failures: int = 100
+    exact_states: int = 60_000  # that it scores, in about ten seconds
     few_starts: int = 40  # up to here, other orders of a re-plan's steps and other ways to make room are tried
 
 

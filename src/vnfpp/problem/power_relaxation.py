@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.problem.problem import Problem
-from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.runtime.arrays import Flags, Floats, Ints, portable_log
 from vnfpp.runtime.jit import inline
 
 _MOST_KINDS = 24
@@ -29,9 +29,9 @@ class Kinds(NamedTuple):
 
 def group_rows(features: Floats, most: int) -> Ints:
     """Number rows so that like ones share a number, as finely as `most` numbers allow."""
-    logs = np.log(features + 1e-9 * features.max(axis=0).clip(min=1e-290))
+    logs = portable_log(features + 1e-9 * features.max(axis=0).clip(min=1e-290))
     for width in (1e-6, *0.05 * 2.0 ** np.arange(8)):
-        keys = np.round(logs / width) @ np.random.default_rng(0).random(logs.shape[1])
+        keys = (np.round(logs / width) * np.random.default_rng(0).random(logs.shape[1])).sum(axis=1)
         distinct, group = np.unique(keys, return_inverse=True)
         if len(distinct) <= most:
             break

@@ -51,3 +51,12 @@ def as_bytes(array: np.ndarray) -> np.ndarray:
 
 # For kernels, where the two sides of a tuple or a branch must be integers of one width.
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+
+
+def portable_log(values: Floats) -> Floats:
+    """The natural logarithm to 12 digits. NumPy's own differs in its last bit between processors, and this does not."""
+    mantissa, exponent = np.frexp(values)
+    ratio, series = (mantissa - 0.5**0.5) / (mantissa + 0.5**0.5), 0.0
+    for odd in range(15, 0, -2):  # of the inverse hyperbolic tangent
+        series = 1 / odd + ratio * ratio * series
+    return 2 * ratio * series + (exponent - 0.5) * 0.6931471805599453

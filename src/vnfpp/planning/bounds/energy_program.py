@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.failures import askers, moves_homes
+from vnfpp.models.failures import askers, keeps_ends, moves_homes
 from vnfpp.planning.bounds.linear_program import Program
 from vnfpp.planning.bounds.minimum_requirements import Minimum
 from vnfpp.planning.bounds.server_classes import ServerClasses, Vnfs
@@ -113,13 +113,19 @@ class EnergyProgram(Program):
         for sign in (1, -1):
             self.at_most(np.zeros(len(totals)), (total_of, parts, sign), (np.arange(len(totals)), totals, -sign))
 
-    def require_bandwidth(self, context: Context, minimum: Minimum) -> None:
-        """What enters at the ends must pass the last barriers before the first VNFs."""
-        problem, last = context.problem, np.unique(self.switches.last[context.usable])
+    def require_bandwidth(self, context: Context, minimum: Minimum, after_failures: bool) -> None:
+        """What enters at the ends must pass the last barriers before the first VNFs, also where a switch has failed."""
+        problem, last, switches = context.problem, np.unique(self.switches.last[context.usable]), self.switches
         delivered = context.throughput(context.network.counts_bits).services * (1 - minimum.max_loss)
-        entering = delivered[problem.ends.of_service[:, 0] != NO_END].sum()
-        if entering > 0:
-            self.at_most(-1, (0, self.awake[last], -(self.switches.inflow[last] / entering).clip(max=1)))
+        entering, asking = delivered * (problem.ends.of_service[:, 0] != NO_END), askers(problem)
+        states = [(switches.inflow, entering.sum())]
+        for failure in context.failures if after_failures else ():
+            if switches.inflow_without and failure.nodes.max() >= context.network.servers:
+                counts = asking[failure.kind] & keeps_ends(problem, failure)
+                states.append((switches.inflow_without(failure.nodes), entering[counts].sum()))
+        for inflow, traffic in states:
+            if traffic > 0:
+                self.at_most(-1, (0, self.awake[last], -(inflow[last] / traffic).clip(max=1)))
 
     def require_spread(self, context: Context, minimum: Minimum, vnfs: Vnfs) -> None:
         """A tenant that must survive has two servers, and a failure must leave room behind barriers that are awake."""

@@ -33,7 +33,7 @@ def lower_bound(context: Context, minimum: Minimum) -> float:
 
     def program_for(groups: Groups) -> EnergyProgram:
         program = EnergyProgram(kinds, classes, switches, groups)
-        program.require_bandwidth(context, minimum)
+        program.require_bandwidth(context, minimum, after_failures=small)
         if servers:
             program.require_servers(servers)
         if small:

@@ -3,6 +3,7 @@
 ECMP wakes a whole class of the folded graph or none of it, so a class counts with the idle power of all its members.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Switches(NamedTuple):
     at_ends: float  # the least idle power of the ends, which no other figure here includes
     between_ends: float  # the least that the dearest pair of ends needs to be joined
     between_racks: float  # the least that a leg from one rack to another wakes
+    inflow_without: Callable[[Ints], Floats] | None = None  # `inflow`, once some nodes have failed
 
 
 def woken_switches(context: Context) -> Switches:
@@ -47,7 +49,10 @@ def woken_switches(context: Context) -> Switches:
     joined.sum_duplicates()
     graph = sparse.csr_array((power[joined.indices] + TINY, joined.indices, joined.indptr), joined.shape)
     if len(ends):
-        return Switches(*_barriers_from_ends(context, graph, power), at_ends, _between_ends(context, graph), 0.0)
+        *barriers, inflow_without = _barriers_from_ends(context, graph, power)
+        return Switches(
+            *barriers, inflow_without(ends[:0]), at_ends, _between_ends(context, graph), 0.0, inflow_without
+        )
     return Switches(*_only_neighbours(context, graph, power), at_ends, 0.0, _between_racks(context, graph))
 
 
@@ -66,7 +71,9 @@ def _power_at_ends(context: Context, power: Floats) -> float:
     return float(power[sure].sum() + one_more)
 
 
-def _barriers_from_ends(context: Context, graph: sparse.csr_array, power: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+def _barriers_from_ends(
+    context: Context, graph: sparse.csr_array, power: Floats
+) -> tuple[Ints, Ints, Floats, Callable[[Ints], Floats]]:
     """A layering partition: classes that are equally many hops from the ends, and joined by ways that come no nearer.
 
     Every way from an end to one of them, or to what lies behind them, enters one of them from the layer before.
@@ -74,8 +81,7 @@ def _barriers_from_ends(context: Context, graph: sparse.csr_array, power: Floats
     ends = context.folded.class_of[context.problem.ends.nodes]
     hops, before, _ = csgraph.dijkstra(graph, indices=ends, unweighted=True, min_only=True, return_predecessors=True)
     depth = int(hops[np.isfinite(hops)].max())
-    inflow_of_class = _inflow(context, hops)
-    last, parents, powers, inflows = np.full(len(power), ROOT), [ROOT], [0.0], [np.inf]
+    last, own_barrier, parents, powers = np.full(len(power), ROOT), np.full(len(power), ROOT), [ROOT], [0.0]
     for layer in range(1, depth + 1):
         members = np.flatnonzero(hops == layer)
         last[members] = last[before[members]]
@@ -90,17 +96,22 @@ def _barriers_from_ends(context: Context, graph: sparse.csr_array, power: Floats
         number = len(parents) + np.cumsum(costs) - 1
         parents += last[members[first[costs]]].tolist()
         powers += cheapest[costs].tolist()
-        inflows += np.bincount(group, inflow_of_class[members])[costs].tolist()
+        own_barrier[members] = np.where(costs[group], number[group], ROOT)
         last[members] = np.where(costs[group], number[group], last[members])
-    return last[: context.network.servers], np.array(parents), np.array(powers), np.array(inflows)
+
+    def inflow_without(failed: Ints) -> Floats:
+        inflows = np.bincount(own_barrier, _inflow(context, hops, failed), len(parents))
+        return np.where(np.arange(len(parents)) == ROOT, np.inf, inflows)
+
+    return last[: context.network.servers], np.array(parents), np.array(powers), inflow_without
 
 
-def _inflow(context: Context, hops: Floats) -> Floats:
+def _inflow(context: Context, hops: Floats, failed: Ints) -> Floats:
     """Per class: the most that its members can pass, of what comes from the layer before."""
     network, class_of = context.network, context.folded.class_of
     source, target = arc_sources(network.graph), network.graph.target
     of_nodes, rates, _ = context.throughput(network.counts_bits)
-    onward = hops[class_of[source]] < hops[class_of[target]]
+    onward = (hops[class_of[source]] < hops[class_of[target]]) & ~np.isin(source, failed) & ~np.isin(target, failed)
     arriving = np.bincount(target[onward], rates[onward], len(class_of))
     return np.bincount(class_of, np.minimum(arriving, of_nodes)).astype(float)
 

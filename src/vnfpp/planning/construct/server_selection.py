@@ -15,7 +15,7 @@ from vnfpp.planning.tuning import ROUNDING, TINY, TUNING
 from vnfpp.problem.ends import NO_END
 from vnfpp.problem.packet_sizes import packet_bits
 from vnfpp.problem.server_efficiency import cost_of_room, nominal_power, switch_power
-from vnfpp.runtime.arrays import Flags, Floats, Ints
+from vnfpp.runtime.arrays import Flags, Floats, Ints, portable_log
 
 _CELL_WIDTHS = (0.01, 0.1, 0.5, 2.0)  # in logarithms: coarser until the cells are few enough
 
@@ -184,7 +184,7 @@ def _needs_by_area(context: Context, sizes: Floats) -> tuple[Flags, Floats]:
 
 def _cells(context: Context, areas: Flags, features: Floats) -> tuple[Ints, Ints, Ints]:
     """Each server's cell, and each cell's first server and number of servers."""
-    logs, in_areas = np.log(features + ROUNDING), 2 ** np.arange(len(areas)) @ areas
+    logs, in_areas = portable_log(features + ROUNDING), 2 ** np.arange(len(areas)) @ areas
     for width in _CELL_WIDTHS:
         keys = np.column_stack((context.rack, in_areas, np.round(logs / width)))
         _, example, cell, members = np.unique(keys, axis=0, return_index=True, return_inverse=True, return_counts=True)

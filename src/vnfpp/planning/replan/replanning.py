@@ -13,6 +13,7 @@ from vnfpp.planning.construct.replica_counts import (
     quotas_of,
     with_missing_replicas,
 )
+from vnfpp.planning.exact_search import search_exactly
 from vnfpp.planning.from_scratch import plan_from_scratch
 from vnfpp.planning.local_search.annealing import Schedule
 from vnfpp.planning.local_search.solution import Solution, better
@@ -92,7 +93,9 @@ def _spend_starts(search: Search, options: Options, max_starts: int) -> None:
 
 def _start_afresh(search: Search, running: Running, options: Options, max_starts: int) -> None:
     try:
-        fresh = plan_from_scratch(search.given(replace(search.inputs, running=None, max_starts=None)))
+        afresh = search.given(replace(search.inputs, running=None, max_starts=None))
+        fresh = plan_from_scratch(afresh)
+        fresh = fresh if options.any_holds else search_exactly(afresh, fresh)
     except NoPlan:
         if not options.any_holds:
             raise
