@@ -5,6 +5,7 @@ each with an energy.csv beside them, live/*.json, and packing/*.vbp with packing
 """
 
 import csv
+import itertools
 import json
 import math
 import os
@@ -26,6 +27,9 @@ from support.planted import KINDS, problem_of
 from support.planted import planted as plant
 
 import vnfpp
+from vnfpp.planning.day.schedule import energies_of
+from vnfpp.planning.replan.running import multiset
+from vnfpp.problem.demand import at_rates
 
 PAPER = ("--defaults", "paper")
 
@@ -262,6 +266,34 @@ def changes() -> Rows:
             }
 
 
+def day() -> Rows:
+    """`plan_day`, beside planning each of its periods afresh."""
+    for racks, survive in itertools.product((4, 40), ([], ["server"])):
+        document = fleets.workload(6 * racks, decades=1.5, top=6e6, survive=survive)
+        for vnf in (vnf for service in document["services"] for vnf in service["vnfs"]):
+            vnf["polling"] = vnf["rate"] > 1.5e6
+        problem = problem_of(fleets.data_centre(racks, 15), document, "site")
+        with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
+            print(fleets.day(document), file=file, flush=True)
+            started, schedule = time.perf_counter(), vnfpp.plan_day(problem, file.name)
+        seconds, demand, cut = time.perf_counter() - started, schedule.demand, [own.rows for own in schedule._periods]
+        fresh = [vnfpp.plan(at_rates(problem.as_stated, demand.highest(rows))) for rows in cut]
+        energy = sum(
+            energies_of(own, demand.rates[rows]) @ demand.shares[rows] for own, rows in zip(fresh, cut, strict=True)
+        )
+        placed = [multiset(own.placement._replicas) for own in fresh]
+        yield {
+            "servers": 15 * racks,
+            "survives": bool(survive),
+            "of one placement's energy": schedule.mean_energy / schedule.static_energy,
+            "of the energy": schedule.mean_energy / energy,
+            "of the starts": schedule.periods["starts"].sum()
+            / sum((own - placed[k - 1]).total() for k, own in enumerate(placed)),
+            "of the time": seconds / sum(own.seconds for own in fresh),
+            "short": sum(len(own.notes) for own in schedule.plans),
+        }
+
+
 def drains() -> Rows:
     """500 drains in which another replica must make way, against trying every placement and every order of steps."""
     tally = Counter()
@@ -305,5 +337,5 @@ if __name__ == "__main__":
     main(
         __doc__,
         [scaling, failures, balancing, changes, renaming, exact],
-        [rival, cabled, mixed, checking, planted, seeds, drains, given, hard, live, packing],
+        [day, rival, cabled, mixed, checking, planted, seeds, drains, given, hard, live, packing],
     )

@@ -15,12 +15,14 @@ import vnfpp.runtime.sources  # noqa: F401  # it notes the sources as they are n
 if TYPE_CHECKING:
     from vnfpp.analysis.scorecard import score
     from vnfpp.errors import BudgetSpent, InputError, NoPlan
+    from vnfpp.io.day_request import plan_day
     from vnfpp.io.networks import load_network
     from vnfpp.io.placements import load_placement, save_placement
     from vnfpp.io.plan_request import plan
     from vnfpp.io.services import load_services
     from vnfpp.models.evaluation import evaluate
     from vnfpp.models.simulation.simulate import simulate
+    from vnfpp.planning.day.schedule import Schedule
     from vnfpp.planning.result import Plan
     from vnfpp.problem.generator import generate_problem
     from vnfpp.problem.placement import Placement
@@ -45,6 +47,7 @@ __all__ = [
     "Problem",
     "Result",
     "Run",
+    "Schedule",
     "Services",
     "Settings",
     "evaluate",
@@ -56,6 +59,7 @@ __all__ = [
     "load_result",
     "load_services",
     "plan",
+    "plan_day",
     "save_instance",
     "save_manifests",
     "save_placement",
@@ -75,6 +79,8 @@ _HOMES = {
     "NoPlan": "errors",
     "Plan": "planning.result",
     "plan": "io.plan_request",
+    "plan_day": "io.day_request",
+    "Schedule": "planning.day.schedule",
     "save_plan": "storage.plans",
     "save_manifests": "storage.plans",
     "Placement": "problem.placement",

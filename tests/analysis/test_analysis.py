@@ -2,8 +2,8 @@ import moocore
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import random_network
 from support import plain
+from support.random_sites import random_network
 
 import vnfpp
 from vnfpp.analysis.statistics import compare_samples, time_ratios

@@ -3,9 +3,10 @@ import json
 
 import numpy as np
 import pytest
-from conftest import problem_of, random_site
+from conftest import problem_of
 from hypothesis import given
 from hypothesis import strategies as st
+from support.random_sites import random_site
 
 import vnfpp
 from vnfpp import InputError

@@ -8,10 +8,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, problem_of, random_site
+from conftest import ROOT, problem_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import plain_replicas, plain_tails
+from support.random_sites import random_site
 
 import vnfpp
 

@@ -5,10 +5,11 @@ import json
 import networkx as nx
 import numpy as np
 import pytest
-from conftest import ROOT, invoke, live_site, problem_of
+from conftest import ROOT, invoke, problem_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import plain_replicas as plain
+from support.random_sites import live_site
 
 import vnfpp
 from vnfpp.models.failures import after_each, list_failures

@@ -3,10 +3,11 @@ import json
 import networkx as nx
 import numpy as np
 import pytest
-from conftest import ROOT, problem_of, random_site, real_site
+from conftest import ROOT, problem_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import plain_replicas as plain
+from support.random_sites import random_site, real_site
 
 import vnfpp
 from vnfpp.models.failures import after_each, list_failures

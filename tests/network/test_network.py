@@ -3,10 +3,10 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 import pytest
-from conftest import random_network
 from hypothesis import given
 from hypothesis import strategies as st
 from support import plain
+from support.random_sites import random_network
 
 import vnfpp
 from vnfpp.experiments.verdicts.published import published

@@ -7,13 +7,14 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.optimize
-from conftest import ROOT, problem_of, random_site, real_site
+from conftest import ROOT, problem_of
 from hypothesis import given
 from hypothesis import strategies as st
 from support import fleets
 from support import plain_replicas as plain
 from support.exhaustive import least_energy
 from support.known_plans import site_with_known_plan
+from support.random_sites import random_site, real_site
 
 import vnfpp
 from vnfpp.analysis.greedy_plan import whole_chains

@@ -2,12 +2,13 @@ import copy
 from collections import Counter
 
 import pytest
-from conftest import problem_of, random_site
+from conftest import problem_of
 from hypothesis import given
 from hypothesis import strategies as st
 from support import fleets
 from support import plain_replicas as plain
 from support.known_plans import site_with_known_plan
+from support.random_sites import random_site
 
 import vnfpp
 from vnfpp.planning.search import Search

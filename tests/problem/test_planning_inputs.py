@@ -3,9 +3,10 @@ import json
 import networkx as nx
 import pytest
 import yaml
-from conftest import invoke, problem_of, random_site, real_site
+from conftest import invoke, problem_of
 from hypothesis import given
 from hypothesis import strategies as st
+from support.random_sites import random_site, real_site
 
 import vnfpp
 from vnfpp import InputError

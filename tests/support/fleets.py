@@ -229,3 +229,16 @@ def tiny_live_site(seed):
     for _, data in graph.nodes(data=True):
         data["rate"] = 400.0
     return graph, document
+
+
+def day(document, seed=0, rows=24):
+    """As CSV. Each service peaks at its own rate, at an hour of its own, and falls to a fifth of that at night."""
+    services, hours = document["services"], 24 * np.arange(rows) / rows
+    peaks = np.random.default_rng(seed).uniform(11, 20, len(services))
+    away = np.abs((hours[:, None] - peaks + 12) % 24 - 12)
+    rates = [service["rate"] for service in services] * (0.2 + 0.8 * np.cos(np.pi / 2 * (away / 8).clip(max=1)) ** 2)
+    lines = [
+        f"{int(hour):02}:{round(hour % 1 * 60):02}," + ",".join(map(str, row))
+        for hour, row in zip(hours, rates, strict=True)
+    ]
+    return "\n".join(["time," + ",".join(service["name"] for service in services), *lines]) + "\n"

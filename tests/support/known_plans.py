@@ -4,10 +4,10 @@ from collections import Counter
 from functools import cache
 
 import numpy as np
-from conftest import random_site, real_site
 
 import vnfpp
 from support import plain_replicas as plain
+from support.random_sites import random_site, real_site
 from vnfpp.problem.defaults import SITE
 from vnfpp.problem.in_force import in_force
 

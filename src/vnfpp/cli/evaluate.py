@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
@@ -10,6 +10,7 @@ import vnfpp
 from vnfpp.cli.options import (
     Balancing,
     DefaultsName,
+    DemandFile,
     Json,
     MaxLatency,
     MaxLoss,
@@ -23,6 +24,9 @@ from vnfpp.cli.options import (
 )
 from vnfpp.cli.terminal import json_rows, print_list, print_table, say, with_units
 from vnfpp.errors import InputError
+
+if TYPE_CHECKING:
+    from vnfpp.models.evaluation import Evaluation
 
 
 @takes_source
@@ -40,6 +44,7 @@ def evaluate(
     max_loss: MaxLoss = None,
     max_utilisation: MaxUtilisation = None,
     scale: Scale = 1.0,
+    demand: DemandFile = None,
     as_json: Json = False,
     check: Annotated[bool, Option("--check", help="Exit with 1 if anything is broken, or the pods differ.")] = False,
 ) -> None:
@@ -55,17 +60,28 @@ def evaluate(
     report = vnfpp.evaluate(
         problem, loaded, model, settings, without=without or (), defaults=defaults, scale=scale, **flags
     )
+    in_the_day = _misses(report, demand, problem, scale) if demand else None
     if as_json:
         fields = {
             key: getattr(report, key)
             for key in ("feasible", "objectives", "energy", "within_limits", "broken", "defaults")
         }
         tables = {"services": json_rows(report.services), "busiest_queues": json_rows(report.queues.head(10))}
-        print(json.dumps(fields | {"differences": differences} | tables))
+        print(json.dumps(fields | {"differences": differences, "misses_in_the_day": in_the_day} | tables))
     else:
         _describe(report, model, differences, bool(without))
-    if check and (report.broken or differences):
+        if in_the_day is not None:
+            print_list("Over the day:", in_the_day or ["Every limit holds at every time."], 20)
+    if check and (differences or (report.broken if in_the_day is None else in_the_day)):
         raise Exit(1)
+
+
+def _misses(report: "Evaluation", path: Path, problem: "vnfpp.Problem", scale: float) -> list[str]:
+    from vnfpp.io.tables.demand_rows import load_demand
+    from vnfpp.planning.day.schedule import misses_over_the_day
+
+    demand = load_demand(path, problem.services)
+    return list(misses_over_the_day(report, demand._replace(rates=demand.rates * scale)))
 
 
 def _to_score(problem: "vnfpp.Problem", path: Path | None) -> tuple["vnfpp.Placement", list[str]]:
@@ -83,7 +99,7 @@ def _to_score(problem: "vnfpp.Problem", path: Path | None) -> tuple["vnfpp.Place
     return vnfpp.Placement.from_dict(ready, problem, "--pods"), differences
 
 
-def _describe(report: "vnfpp.Evaluation", model: str, differences: list[str], without: bool) -> None:
+def _describe(report: "Evaluation", model: str, differences: list[str], without: bool) -> None:
     problem = report._placement.problem
     say(f"{model}: {report!r}")
     if differences:

@@ -29,6 +29,7 @@ def export(
         str | None, Option(help="Take the least energy within this mean loss, as 0.001 or 0.1%.")
     ] = None,
     routes: Annotated[bool, Option("--routes", help="Add each link's share of the traffic between VNFs.")] = False,
+    at: Annotated[str | None, Option(help="Of a schedule: the period that holds at this time, such as 02:00.")] = None,
     force: Force = False,
 ) -> None:
     """Write or draw a plan's placement, or one solution's, or write a plan for Kubernetes."""
@@ -48,16 +49,19 @@ def export(
     check_export(out, force)
     if for_kubernetes and not is_plan:
         raise InputError(f"{folder}: only a plan can be written for Kubernetes. Give a folder that vnfpp plan wrote.")
-    if is_result and not for_kubernetes and (chooses or not is_plan):
+    period = None if at is None else plans.period_at(folder, at)
+    if period and out.suffix.lower() in _PICTURES:
+        raise InputError(f"{out}: only the period with the most energy is drawn. Leave out --at.")
+    if is_result and not period and not for_kubernetes and (chooses or not is_plan):
         _export_solution(folder, out, solution, limits, routes)
     elif chooses or routes:
         raise InputError(
             f"{folder}: a plan is one placement. Leave out --solution, --max-latency, --max-loss and --routes."
         )
     elif for_kubernetes:
-        _export_manifests(folder, out, force)
+        _export_manifests(folder, out, force, at)
     else:
-        _export_plan(folder, out)
+        _export_plan(period or folder, out)
 
 
 def _limit(flag: str, text: str | None, kind: Kind) -> float | None:
@@ -69,10 +73,10 @@ def _limit(flag: str, text: str | None, kind: Kind) -> float | None:
         raise InputError(f"{flag}: {error}") from None
 
 
-def _export_manifests(folder: Path, out: Path, force: bool) -> None:
+def _export_manifests(folder: Path, out: Path, force: bool, at: str | None) -> None:
     from vnfpp.kubernetes.names import PRUNE_SELECTOR
 
-    waves = vnfpp.save_manifests(folder, out, force)
+    waves = vnfpp.save_manifests(folder, out, force, at)
     apply = f"kubectl apply --prune -l {PRUNE_SELECTOR} -f {shlex.quote(str(out))}"
     if waves:
         say(f"Wrote {out}, and {len(waves)} waves in {waves[0].parent}.")

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 SERVICES_HELP = "Service chains, as JSON, YAML, CSV or .xlsx."
 ServicesFile = Annotated[Path, Option(help=SERVICES_HELP)]
+DemandFile = Annotated[Path | None, Option(help="The services' rates over a day: a time, and a column for each.")]
 PlacementFile = Annotated[Path, Option(help="A placement as JSON, or a plan's folder.")]
 Folder = Annotated[Path, Option(help="The folder to write.")]
 Model = Annotated[str, Option(help="accurate, mm1k, mm1, utilisation, cwtpl, ru or plus.")]

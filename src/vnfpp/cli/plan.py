@@ -1,5 +1,6 @@
 """`vnfpp plan`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ import vnfpp
 from vnfpp.cli.options import (
     Balancing,
     DefaultsName,
+    DemandFile,
     Folder,
     Force,
     MaxLatency,
@@ -24,7 +26,7 @@ from vnfpp.cli.options import (
     takes_source,
 )
 from vnfpp.cli.terminal import print_list, say
-from vnfpp.errors import NoPlan, NoRoom
+from vnfpp.errors import InputError, NoPlan, NoRoom
 
 
 @takes_source
@@ -49,6 +51,8 @@ def plan(
     max_starts: Annotated[
         int | None, Option(min=0, help="With --from or --pods: the least energy within this many starts.")
     ] = None,
+    demand: DemandFile = None,
+    changes: Annotated[int | None, Option(help="With --demand: the most periods in a day. [default: 4]")] = None,
     without: Without = None,
     effort: Annotated[float, Option(help="Multiplies the work.")] = 1.0,
     seed: Seed = 0,
@@ -62,6 +66,10 @@ def plan(
     from vnfpp.storage.plans import FILES, with_pods_of_plan
 
     check_destination(out, force, FILES)
+    if changes is not None and not demand:
+        raise InputError("--changes counts the periods of a day. Give its rates with --demand.")
+    periods = {} if changes is None else {"changes": changes}
+    planner: Any = partial(vnfpp.plan_day, demand=demand, **periods) if demand else vnfpp.plan
     running = None
     if previous:
         path = placement_file(previous)
@@ -75,7 +83,7 @@ def plan(
         }
         problem, settings = source.problem(services, **flags)
         settings.only(["hardware"], "plan")
-        found = vnfpp.plan(
+        found = planner(
             with_pods_of_plan(problem, Path(placement_file(previous))) if previous else problem,
             **flags,
             defaults=defaults,
@@ -94,8 +102,10 @@ def plan(
         raise typer.Exit(1) from None
     vnfpp.save_plan(found, out, force)
     say(f"{found!r}\nWrote {out}. Open report.html there.")
-    if found.notes:
-        print_list("Note:", found.notes, 10)
+    notes = [note for own in (found.plans if demand else ()) for note in own.notes]
+    found = found.peak if demand else found
+    if notes := list(dict.fromkeys(found.notes + notes)):
+        print_list("Note:", notes, 10)
     if found.to_buy:
         print_list("To buy:", found.to_buy, 20)
     if found.defaults:

@@ -15,6 +15,7 @@ _NAMES = {
     "plan": "Plan", "lower_bound": "Lower bound", "greedy": "Greedy",
     "server": "A server", "switch": "A switch", "rack": "A rack",
     "peak": "Once, for the peak", "afresh": "Afresh each hour",
+    "periods_4": "Schedule, 4 periods", "periods_12": "Schedule, 12 periods",
     "budget_2": "Re-planned, 2% budget", "budget_10": "Re-planned, 10% budget",
 }  # fmt: skip
 

@@ -27,6 +27,7 @@ _STYLES = {
     "compressed": (_BLUE, "o"), "uncompressed": (_ORANGE, "s"),
     "plan": (_BLUE, "o"), "lower_bound": (_GREY, "d"), "greedy": (_ORANGE, "s"), "missed": (_RED, "X"),
     "peak": (_ORANGE, "s"), "afresh": (_GREEN, "^"), "budget_2": (_SKY, "D"), "budget_10": (_BLUE, "o"),
+    "periods_4": (_SKY, "D"), "periods_12": (_BLUE, "o"),
 }  # fmt: skip
 _SPARE = (("#222222", "*"), (_GREY, "<"), (_RED, "X"), (_PINK, "h"), (_YELLOW, ">"), (_SKY, "D"))
 

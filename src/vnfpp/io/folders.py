@@ -4,7 +4,7 @@ import filecmp
 import itertools
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from vnfpp.errors import InputError
@@ -26,17 +26,22 @@ def check_destination(folder: str | Path, overwrite: bool, files: Iterable[str])
         raise InputError(
             f"{folder}: the folder exists and is not empty. Choose another --out, or pass --force to overwrite."
         )
-    for name in files if occupied else ():
-        check_replaceable(Path(folder, name), name)
+    for file in _present(Path(folder), files):
+        check_replaceable(file, file.name)
+
+
+def _present(folder: Path, patterns: Iterable[str]) -> list[Path]:
+    return [file for pattern in patterns for file in sorted(folder.glob(pattern))]
 
 
 @contextmanager
 def atomic_folder(
     folder: str | Path, overwrite: bool, files: Sequence[str], inputs: Iterable[str] = ()
 ) -> Iterator[Path]:
-    """Yields a folder to fill with some of `files`. Overwriting replaces or removes those, and leaves any others.
+    """Yields a folder to fill with some of `files`, which may be patterns.
 
-    The first of them goes first and comes last, so a mixture of old and new never has one. No input is changed.
+    Overwriting replaces or removes those, leaves any others, and changes no input. The first of them goes first and
+    comes last, so a mixture of old and new never has one.
     """
     check_destination(folder, overwrite, files)
     folder = Path(folder)
@@ -46,14 +51,19 @@ def atomic_folder(
         if not folder.exists():
             draft.rename(folder)
             return
-        for name, given in itertools.product(files, inputs):
-            old, new = folder / name, draft / name
-            is_input = old.exists() and os.path.exists(given) and old.samefile(given)
+        for old, given in itertools.product(earlier := _present(folder, files), inputs):
+            new = draft / old.relative_to(folder)
+            is_input = os.path.exists(given) and old.samefile(given)
             if is_input and not (new.exists() and filecmp.cmp(old, new, shallow=False)):
                 raise InputError(
                     f"{old}: the result was made from this file, and would replace it. Choose another --out."
                 )
-        for name in [files[0], *(name for name in files if not (draft / name).exists())]:
-            (folder / name).unlink(missing_ok=True)
-        for file in sorted(draft.iterdir(), key=lambda file: file.name == files[0]):
-            file.replace(folder / file.name)
+        for old in earlier:
+            if old.name == files[0] or not (draft / old.relative_to(folder)).exists():
+                old.unlink()
+                with suppress(OSError):
+                    for parent in old.relative_to(folder).parents[:-1]:
+                        (folder / parent).rmdir()
+        for file in reversed(_present(draft, files)):
+            (target := folder / file.relative_to(draft)).parent.mkdir(parents=True, exist_ok=True)
+            file.replace(target)

@@ -18,6 +18,7 @@ _SIGNATURES = {
     "services.json": r'\A\{"format_version": \d+, "(generated|first_vnf_is_source)"',
     "services.csv": r"\Aservice,replicas,latency,",
     "steps.csv": r"\Astep,action,service,vnf,server,",
+    "schedule.csv": r"\Aperiod,start,replicas,",
     "front.csv": r"\Asolution,latency,loss,energy",
     "report.html": r"\A\s*<!doctype html>[\s\S]*<title>Plan for ",
     **dict.fromkeys(("placement.json", ".json"), r'\A\{"format_version": \d+, "(instances|replicas)"'),

@@ -1,6 +1,8 @@
 """`vnfpp.plan`: where its keywords, and all other text that the planner would meet, become numbers."""
 
+import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -12,8 +14,10 @@ from vnfpp.kubernetes.running_pods import PODS_FLAG, RunningPods, held_by_pods, 
 from vnfpp.kubernetes.templates import pods_as_planned, templates_of
 from vnfpp.models.evaluation import Without
 from vnfpp.network.attributes.domains import remove
+from vnfpp.planning.context import Context
 from vnfpp.planning.plan import Request, find_plan
-from vnfpp.planning.replan.running import Outgoing
+from vnfpp.planning.replan.running import Outgoing, read_running
+from vnfpp.planning.replan.steps import describe_change
 from vnfpp.planning.result import Plan
 from vnfpp.problem.in_force import choose_defaults, in_force
 from vnfpp.problem.placement import Placement
@@ -67,9 +71,7 @@ def plan(
     of an earlier plan are what is running.
     """
     chosen = choose_defaults(problem, defaults)
-    if isinstance(previous, Placement) and previous.problem.services.pods and problem.network.pods is None:
-        listing = read_listing(previous.to_dict(), "--from")
-        problem = problem.with_pods(pods_as_planned(templates_of(previous.problem), listing))
+    problem = _knowing_versions(problem, previous)
     minimise = minimise or ("cost" if chosen.minimises_cost and has_costs(problem.network) else "energy")
     stated_threads = available_threads() if threads is None else threads
     fields = {"effort": effort, "seed": seed, "threads": stated_threads, "max_starts": max_starts, "scale": scale}
@@ -102,6 +104,28 @@ def plan(
     )
     stated = {"defaults": chosen.name} | {key: _as_given(own) for key, own in flags.items()}
     return find_plan(problem, request, {**stated, **dict(given), "without": [*map(str, without)]})
+
+
+def reached_from(found: Plan, running: Problem, previous: Previous) -> Plan:
+    """The same plan, with the steps from `previous`, or from the pods that another problem knows."""
+    pods = _knowing_versions(running, previous).network.pods
+    problem = copy.copy(found.problem)
+    vars(problem)["network"] = replace(problem.network, pods=pods)
+    listing, outgoing, source = _running(problem, previous, None)
+    change = None
+    if listing:
+        now = read_running(problem, listing, outgoing, source, held_by_pods(problem))
+        context = Context(problem, found._evaluation._state.network, now.hosts(problem.network.servers))
+        change = describe_change(context, now, found.placement._replicas)
+    return replace(found, placement=replace(found.placement, problem=problem), _change=change)
+
+
+def _knowing_versions(problem: Problem, previous: Previous) -> Problem:
+    """Where no list of pods says what runs, an earlier placement's own problem says which version of each VNF does."""
+    if not isinstance(previous, Placement) or not previous.problem.services.pods or problem.network.pods is not None:
+        return problem
+    listing = read_listing(previous.to_dict(), "--from")
+    return problem.with_pods(pods_as_planned(templates_of(previous.problem), listing))
 
 
 def _as_given(flag: Any) -> Any:

@@ -9,15 +9,18 @@ from vnfpp.errors import InputError
 from vnfpp.figures.plan_page.page import plan_page
 from vnfpp.figures.rack_usage import RackInUse, racks_in_use
 from vnfpp.io.atomic import write_text
-from vnfpp.io.delimited import write_csv
+from vnfpp.io.delimited import read_rows, write_csv
 from vnfpp.io.documents import read_document
 from vnfpp.io.folders import atomic_folder
 from vnfpp.io.placements import save_placement
+from vnfpp.io.tables.times import minute_of_day
 from vnfpp.kubernetes.exports.files import write_manifests
 from vnfpp.kubernetes.exports.rollout import Rollout, rollout_of
 from vnfpp.kubernetes.templates import pods_as_planned
+from vnfpp.planning.day.schedule import Schedule
 from vnfpp.planning.replan.steps import Step
 from vnfpp.planning.result import Plan
+from vnfpp.problem.demand import DAY
 from vnfpp.problem.placement_format import Listing, read_listing
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.sources import source_hash
@@ -25,11 +28,20 @@ from vnfpp.storage.versions import library_versions
 from vnfpp.validation import validate
 
 FORMAT_VERSION = 2
-FILES = ("plan.json", "placement.json", "services.csv", "steps.csv", "report.html", "kubernetes.json")
+_OF_A_PLACEMENT = ("placement.json", "steps.csv", "kubernetes.json")
+FILES = (
+    "plan.json",
+    "services.csv",
+    "report.html",
+    "schedule.csv",
+    *_OF_A_PLACEMENT,
+    *(f"periods/*/{name}" for name in _OF_A_PLACEMENT),
+)
 
 
-def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
-    """Write a plan's folder. Overwriting replaces the plan's own files and leaves any others."""
+def save_plan(plan: Plan | Schedule, folder: str | Path, overwrite: bool = False) -> None:
+    """Write the folder of a plan or a schedule. Overwriting replaces an earlier one's files and leaves any others."""
+    schedule, plan = (plan, plan.peak) if isinstance(plan, Schedule) else (None, plan)
     problem, columns = plan.problem, plan._service_columns()
     figures = ("energy", "lower_bound", "servers_on", "replicas", "starts", "stops", "seconds", "notes", "settings")
     record = {
@@ -40,6 +52,7 @@ def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
         "defaults": plan.defaults,
         "left_out": plan.left_out,
         **({"energy_before": plan.energy_before} if plan._change else {}),
+        **({"mean_energy": schedule.mean_energy, "static_energy": schedule.static_energy} if schedule else {}),
         "network": problem.network.name,
         "services": problem.services.source,
         "source_hash": source_hash("vnfpp.planning.plan"),
@@ -47,28 +60,50 @@ def save_plan(plan: Plan, folder: str | Path, overwrite: bool = False) -> None:
         "racks": {name: dict(rack) for name, rack in racks_in_use(plan.placement).items()},
     }
     with atomic_folder(folder, overwrite, FILES, problem.sources) as draft:
-        save_placement(draft / "placement.json", problem, plan.placement)
+        _write_placement(plan, draft)
         write_csv(draft / "services.csv", list(columns), zip(*columns.values(), strict=True))
-        if plan._change:
-            write_csv(draft / "steps.csv", Step._fields, plan._change.steps)
-        if problem.services.pods:
-            rollout = rollout_of(plan).model_dump()
-            stamp = {"format_version": rollout["format_version"]}  # it comes first, as in every stored file
-            write_text(draft / "kubernetes.json", json.dumps(stamp | rollout) + "\n")
-        write_text(draft / "report.html", plan_page(plan))
+        if schedule:
+            write_csv(draft / "schedule.csv", list(schedule._rows[0]), (row.values() for row in schedule._rows))
+            for number, own in enumerate(schedule.plans, 1):
+                _write_placement(own, draft / "periods" / str(number))
+        write_text(draft / "report.html", plan_page(plan, schedule))
         write_text(draft / "plan.json", json.dumps(record, indent=2) + "\n")
 
 
-def save_manifests(plan: Plan | str | Path, path: str | Path, overwrite: bool = False) -> list[Path]:
+def _write_placement(plan: Plan, folder: Path) -> None:
+    save_placement(folder / "placement.json", plan.problem, plan.placement)
+    if plan._change:
+        write_csv(folder / "steps.csv", Step._fields, plan._change.steps)
+    if plan.problem.services.pods:
+        rollout = rollout_of(plan).model_dump()
+        stamp = {"format_version": rollout["format_version"]}  # it comes first, as in every stored file
+        write_text(folder / "kubernetes.json", json.dumps(stamp | rollout) + "\n")
+
+
+def period_at(folder: Path, time: str) -> Path:
+    """The folder of the schedule's period that holds at a time of day."""
+    if (minute := minute_of_day(time)) is None:
+        raise InputError(f"--at: {time!r:.40} is no time of day. Write it like 02:00.")
+    if not (folder / "schedule.csv").is_file():
+        raise InputError(f"{folder}: this plan has no schedule. Leave out --at, or plan with --demand.")
+    starts = [minute_of_day("".join(row.cells[1:2])) or 0 for row in read_rows(folder / "schedule.csv")[0][1:]]
+    return folder / "periods" / str(sum(start <= minute % DAY for start in starts) or len(starts))
+
+
+def save_manifests(
+    plan: Plan | str | Path, path: str | Path, overwrite: bool = False, at: str | None = None
+) -> list[Path]:
     """Write a plan, or a plan's folder, as YAML for `kubectl apply`.
 
     Where the order of a re-plan's changes matters, it also writes waves to apply first, and returns their paths.
+    `at` is a time of day, which chooses a period in the folder of a schedule.
     """
     if isinstance(plan, Plan):
         placement = read_listing(plan.placement.to_dict(), source := plan.problem.services.source)
         return write_manifests(rollout_of(plan), placement, source, Path(path), overwrite)
     if not is_plan(folder := Path(plan)):
         raise InputError(f"{folder}: there is no plan.json here. Give a folder that vnfpp plan wrote.")
+    folder = folder if at is None else period_at(folder, at)
     if not (stored := folder / "kubernetes.json").is_file():
         raise InputError(f"{folder}: no VNF of this plan has a workload or an image. Give each one, and plan again.")
     rollout = validate(Rollout, read_document(stored), str(stored))

@@ -11,11 +11,13 @@ import pandas as pd
 from vnfpp.analysis.greedy_plan import whole_chains
 from vnfpp.errors import NoPlan
 from vnfpp.experiments.config.schema import Rq7
+from vnfpp.io.day_request import plan_day
 from vnfpp.io.plan_request import plan
 from vnfpp.models.steady_state import SteadyState, steady_state
 from vnfpp.network.graph import Network
 from vnfpp.planning.replan.running import multiset
 from vnfpp.planning.result import Plan
+from vnfpp.problem.demand import DAY, Demand
 from vnfpp.problem.generator import generate_problem
 from vnfpp.problem.placement import Placement
 from vnfpp.problem.problem import Problem
@@ -27,7 +29,7 @@ from vnfpp.settings import Workload
 
 SLACKS = (2, 3, 4, 6)  # limits on latency, as multiples of each service's unloaded latency
 USUAL_SLACK, MAX_LOSS = 4, 0.01  # the first is one of SLACKS
-BUDGETS = (2, 10)  # starts an hour, in percent of the peak's replicas
+PERIODS = (4, 12)  # in a day, at most
 BURSTS = (1, 2, 4, 6, 8)  # mean sizes
 # Under bursts, a limit of USUAL_SLACK and the paper's room for 20 packets cannot be kept with any number of replicas.
 BURST_SLACK, BURST_QUEUE = 8, 512
@@ -39,12 +41,13 @@ Planner = Callable[..., Plan]
 def measure_plans(network: Network, seed: int, study: Rq7, workload: Workload, threads: int) -> pd.DataFrame:
     """Columns: seed, study, series, x, energy, starts, missed. Energy is NaN where no placement was found."""
     problem = generate_problem(network, seed, workload)
-    planner = partial(plan, defaults="paper", effort=study.effort, seed=seed, threads=threads)
+    options: dict[str, Any] = {"defaults": "paper", "effort": study.effort, "seed": seed, "threads": threads}
+    planner, day_planner = partial(plan, **options), partial(plan_day, **options)
     plans = {slack: _attempt(planner, limited(problem, slack)) for slack in SLACKS}
     studies = {
         "limits": _limits(problem, plans, seed, threads),
         "survival": _survival(problem, planner, plans[USUAL_SLACK]),
-        "day": _day(problem, planner, plans[USUAL_SLACK], seed, study.hours),
+        "day": _day(problem, planner, day_planner, plans[USUAL_SLACK], seed, study.hours),
         "bursts": _bursts(problem, planner),
     }
     rows = []
@@ -114,7 +117,9 @@ def _bursts(problem: Problem, planner: Planner) -> Iterator[Row]:
         yield {"series": "plan", "x": size, "energy": found.energy if found else np.nan, "missed": missed}
 
 
-def _day(problem: Problem, planner: Planner, peak: Plan | None, seed: int, steps: int) -> Iterator[Row]:
+def _day(
+    problem: Problem, planner: Planner, day_planner: Callable[..., Any], peak: Plan | None, seed: int, steps: int
+) -> Iterator[Row]:
     """Each service swings between 40 and 100% of its rate, and peaks at an hour of its own around 14:00."""
     peaks = generator(seed, "day").normal(14, 3, len(problem.services))
     demands = 0.7 + 0.3 * np.cos((np.arange(steps)[:, None] * 24 / steps - peaks) * np.pi / 12)
@@ -126,14 +131,20 @@ def _day(problem: Problem, planner: Planner, peak: Plan | None, seed: int, steps
     for hour, now in enumerate(hours):
         yield {"series": "peak", "x": hour, "energy": _state(now, peak.placement).score[2], "starts": 0}
         yield {"series": "afresh", "x": hour, **_change(fresh[hour - 1], fresh[hour])}
-    for percent in BUDGETS:
-        running, budget = fresh[-1] or peak, peak.replicas * percent * 24 // (100 * steps)
-        for hour, now in enumerate(hours):
-            # Where demand needs more starts than the budget has, they are made, and counted.
-            found = _attempt(planner, now, previous=running.placement, max_starts=budget)
-            found = found or _attempt(planner, now, previous=running.placement)
-            yield {"series": f"budget_{percent}", "x": hour, **_change(running, found)}
-            running = found or running
+    usual = limited(problem, USUAL_SLACK)
+    demand = Demand(np.arange(steps) * DAY // steps, demands * usual.services.chains.services["rate"])
+    for most in PERIODS:
+        if not (schedule := _attempt(day_planner, usual, demand=demand, changes=most)):
+            yield {"series": f"periods_{most}", "energy": np.nan}
+            continue
+        for rows, own, energies in schedule._periods:
+            for hour, energy in zip(rows.tolist(), energies.tolist(), strict=True):
+                yield {
+                    "series": f"periods_{most}",
+                    "x": hour,
+                    "energy": energy,
+                    "starts": own.starts * (hour == rows[0]),
+                }
 
 
 def _change(before: Plan | None, after: Plan | None) -> Row:

@@ -199,7 +199,9 @@ def _rq7(data: Data) -> str:
     solved = data["rq7_limits"].pivot(index=[*SITE, "slack"], columns="series", values="seeds")
     alike = solved["plan"] == solved["greedy"]  # medians over different problems do not compare
     extra, days = data["rq7_survival"], data["rq7_day"].pivot(index=SITE, columns="series", values="median")
-    change = 100 * (days.reindex(columns=["afresh", "budget_10"]).div(days["peak"], axis=0) - 1)
+    # Some snapshots have hourly re-plans in the place of a schedule.
+    following, how = ("budget_10", "a 10% budget of starts") if "budget_10" in days else ("periods_12", "12 periods")
+    change = 100 * (days.reindex(columns=["afresh", following]).div(days["peak"], axis=0) - 1)
     costs = ", ".join(
         f"a {kind} {span(rows['median'], '.0f', '%')}" for kind, rows in extra.groupby("series", sort=False)
     )
@@ -207,7 +209,7 @@ def _rq7(data: Data) -> str:
         f"A plan uses {span(100 * (1 - energy['plan'] / energy['greedy'])[alike], '.0f', '%')} less energy than "
         f"greedy whole chains. Extra energy to survive: {costs}. Against one plan for the peak, a day's energy changes "
         f"by {span(change['afresh'], '+.0f', '%')} with a fresh plan each hour, and by "
-        f"{span(change['budget_10'], '+.0f', '%')} with a 10% budget of starts."
+        f"{span(change[following], '+.0f', '%')} with {how}."
     ) + _bursts(data["rq7_bursts"])
 
 

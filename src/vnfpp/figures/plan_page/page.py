@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from vnfpp.figures.pages import render
+from vnfpp.figures.plan_page.day_chart import day_chart
 from vnfpp.figures.plan_page.site_map import SiteMap
 from vnfpp.figures.rack_usage import group_servers, tenants
 from vnfpp.models.evaluation import queue_columns
+from vnfpp.planning.day.schedule import Schedule
 from vnfpp.planning.replan.steps import Step
 from vnfpp.planning.result import Plan, growth
 from vnfpp.problem.placement import usage
@@ -23,7 +25,8 @@ _READABLE = Display(has_units=True)
 _QUEUE_TITLES = {"VNF": "Replicas", "link": "Links", "switch": "Switches", "virtual switch": "Virtual switches"}
 
 
-def plan_page(plan: Plan) -> str:
+def plan_page(plan: Plan, schedule: Schedule | None = None) -> str:
+    """With a schedule, it opens with the day, and the plan is that of its peak."""
     problem, state = plan.problem, plan._evaluation._state
     servers, limit = problem.network.servers, problem.services.requirements.network_utilisation
     is_plain_list = len(problem.network.nodes) == servers + 1 and len(problem.network.graph.target) == 2 * servers
@@ -31,6 +34,9 @@ def plan_page(plan: Plan) -> str:
     return render(
         Path(__file__).with_name("page.html.jinja"),
         plan=plan,
+        schedule=schedule,
+        day=schedule and day_chart(schedule),
+        day_steps=[_steps(own._change.steps) for own in schedule.plans if own._change] if schedule else [],
         power=problem.display.power,
         has_units=problem.display.has_units,
         display=_READABLE,

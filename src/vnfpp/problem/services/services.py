@@ -259,8 +259,11 @@ class Services(NamedChains):
         """The same services, each at so many times its rate."""
         if (scale := validate(Scale, {"scale": scale}, "").scale) == 1:
             return self
+        return self.with_rates(self.chains.services["rate"] * scale)
+
+    def with_rates(self, rates: Floats) -> Self:
         entries = self.chains.services.copy()
-        entries["rate"] *= scale
+        entries["rate"] = rates
         return replace(self, chains=self.chains._replace(services=entries))
 
     def __repr__(self) -> str:

@@ -1,0 +1,1 @@
+"""A schedule of placements that follows the demand of a day."""
