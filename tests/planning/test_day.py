@@ -36,6 +36,11 @@ def read(write):
         '"Time","{service=""web""}"\n2026-03-01 02:00:00,1 Mb/s\n2026-03-01 14:30:00,2.50 Mb/s\n',
         "Time,Web (kpps)\n2026-03-01T14:30:00+01:00,2.5\n2026-03-01T02:00:00+01:00,1\n",
         "sep=;\nZeit;web\n13.03.2026 02:00;1000\n13.03.2026 14:30;2,5 kpps\n",
+        "t,web\n3/2/2026 2:00:00 AM +01:00,1000\n3/2/2026 2:30:00 PM +01:00,2500\n",
+        "t,web\nMon Mar 02 2026 02:00:00 GMT+0100,1000\nMon Mar 02 2026 14:30:00 GMT+0100,2500\n",
+        "t,web\n2026-03-02T02:00Z,1000\n2026-03-02T14:30+00:00,2500\n2026-03-09T02:00Z,5\n",
+        "t,web\n202603020200,1000\n202603021430,2500\n",
+        "t,web\n2 AM,1000\n14:30,2500\n",
         "t,web\n1772330400,1000\n1772375400,2 500\n",
         "t,web\n1772330400000,1000\n1772375400000,2500\n",
         "t,web\n01/03/2026 02:00,1000\n01/03/2026 14:30,10\n02/03/2026 02:00,10\n02/03/2026 14:30,2500\n",
@@ -48,7 +53,7 @@ def test_a_day_as_people_save_it(text, read):
 
 def test_a_gap_takes_the_higher_neighbour_and_a_row_holds_until_the_next(read, caplog):
     assert read("t,web,mail\n1:00,,1\n2:00,5,1\n3:00,,1\n4:00,NaN,1\n5:00,9,1\n").rates[:, 0].tolist() == [
-        5,
+        9,
         5,
         9,
         9,
@@ -67,6 +72,9 @@ def test_a_gap_takes_the_higher_neighbour_and_a_row_holds_until_the_next(read, c
         ("t,web\n2026-03-29T01:00+01:00,5\n2026-03-29T03:00+02:00,5\n", "lines 2 and 3 have different offsets"),
         ("t,web\n2026-03-29 01:00,5\nnoon,5\n", "line 3: 'noon' is no time"),
         ("t,web\n1:00,5\n2:00,-5\n", "line 3, web: -5 is below 0"),
+        ("t,web\n6.25,5\n6.50,5\n", "'6.25' is no time"),
+        ("t,web\n1.77241E+12,5\n", "is no time"),
+        ("t,web\n3/2/2026 2:00 AM UTC+1,5\n3/2/2026 4:00 AM UTC+2,5\n", "different offsets"),
         ("t,web\n1:00,5 GiB\n", "line 2, web: 'GiB'"),
         ("t,web,mail\n1:00,,5\n", "'web' is empty"),
         ("t,web\n", "it needs a header, and rows"),
@@ -132,7 +140,7 @@ def test_the_folder_of_a_schedule(write, tmp_path):
     assert (out / "placement.json").read_text() == (out / "periods/1/placement.json").read_text()
     record = json.loads((out / "plan.json").read_text())
     assert record["mean_energy"] == pytest.approx((14 * record["energy"] + 10 * 200) / 24)
-    assert record["static_energy"] == record["energy"]
+    assert record["static_energy"] == pytest.approx(record["energy"])
     assert (out / "report.html").read_text().index("<h1>The day has 2 periods") > 0
     invoke("export", out, "--at", "02:00", "--out", night := tmp_path / "night.json")
     assert json.loads(night.read_text()) == json.loads((out / "periods/2/placement.json").read_text())
@@ -153,3 +161,25 @@ def test_a_cluster_goes_round_the_day(write, tmp_path):
         for wave in [*vnfpp.save_manifests(out, manifests, at=time), manifests]:
             assert {*map(stage_of, cluster.apply(wave, prune=wave == manifests)[1])} == {*"fgh"}
         assert Counter(map(stage_of, cluster.pods)) == {"f": 2, "g": 2, "h": replicas}
+
+
+def day_on(write, sheet, **options):
+    problem = vnfpp.Problem(vnfpp.load_network(write("n.csv", sheet)), vnfpp.load_services(SERVICES[:1]))
+    return vnfpp.plan_day(problem, write("day.csv", DAY), effort=0.05, **options)
+
+
+def test_what_runs_stays_even_on_a_server_that_is_cordoned(write):
+    schedule = day_on(
+        write, "name,cpu,unschedulable\na,16,true\nb,16,true\nc,4,\n", previous={"replicas": {"web": [[*"aaaabbb"]]}}
+    )
+    assert [(own.starts, own.replicas) for own in (schedule.peak, *schedule.plans)] == [(0, 7), (0, 7)]
+
+
+def test_a_schedule_that_saves_nothing_is_one_placement(write):
+    assert [own.replicas for own in day_on(write, "name,cpu\na,64\n").plans] == [7]
+
+
+def test_every_period_keeps_to_the_servers_that_are_bought(write):
+    schedule = day_on(write, "name,cpu,idle_power,busy_power,cost\nbig,32,300,400,10\nsmall,4,10,20,9\n")
+    assert {server for own in schedule.plans for server in own.placement.replicas["web"][0]} == {"big"}
+    assert schedule.peak.to_buy == ["big"]

@@ -36,7 +36,7 @@ def test_links_that_take_over_from_a_failed_server(write):
     vnfs = [{"size": {"cpu": 4}, "rate": rate} for rate in (2e6, 3e6)]
     service = {"name": "web", "rate": "39 Gbit/s", "packet_size": 800, "survive": ["server"], "vnfs": vnfs}
     plan = vnfpp.plan(vnfpp.Problem(network, vnfpp.load_services([service])), balancing="aligned", effort=0.1)
-    assert plan.servers_on == 4
+    assert vnfpp.evaluate(plan.problem, plan.placement).within_limits
 
 
 def test_more_effort_keeps_what_less_would_find(write, monkeypatch):

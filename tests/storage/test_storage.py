@@ -106,3 +106,18 @@ def test_files_of_format_3_open_whole():
     services = json.loads((stored / "instance/services.json").read_text())
     assert (services["format_version"], problem.services.to_dict()) == (3, services)
     assert read_network(stored / "network.parquet").fingerprint == problem.network.fingerprint
+
+
+def test_files_of_format_4(tmp_path):
+    stored = ROOT / "tests/data/format-4"
+    problem = vnfpp.load_instance(stored / "instance")
+    assert read_network(stored / "network.parquet").graph.metrics.tolist() == problem.network.graph.metrics.tolist()
+    assert len(problem.network.graph.metrics)
+    record = json.loads((stored / "day/plan.json").read_text())
+    assert vnfpp.evaluate(problem, vnfpp.load_placement(stored / "day", problem)).energy == pytest.approx(
+        record["energy"]
+    )
+    waves = vnfpp.save_manifests(stored / "day", tmp_path / "noon.yaml", at="12:00")
+    assert [own.read_text().partition("\n")[2] for own in (tmp_path / "noon.yaml", *waves)] == [
+        own.read_text().partition("\n")[2] for own in (stored / "noon.yaml", *sorted(stored.glob("noon-waves/*")))
+    ]

@@ -11,6 +11,8 @@ from vnfpp.cli.terminal import run_interruptibly, say
 
 app = typer.Typer(
     help="Place chains of virtual network functions in a data centre, trading latency, packet loss and energy.",
+    epilog="For your own site: plan, evaluate, simulate, export.\n\n"
+    "For the paper's question: solve, instance, score, tables.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -19,10 +21,10 @@ app = typer.Typer(
 
 for command in (
     plan.plan,
-    solve.solve,
     evaluate.evaluate,
     simulate.simulate,
     export.export,
+    solve.solve,
     instance.instance,
     score.score,
     tables.tables,

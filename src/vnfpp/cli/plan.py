@@ -68,7 +68,7 @@ def plan(
     check_destination(out, force, FILES)
     if changes is not None and not demand:
         raise InputError("--changes counts the periods of a day. Give its rates with --demand.")
-    periods = {} if changes is None else {"changes": changes}
+    periods: dict[str, Any] = {} if changes is None else {"changes": changes}
     planner: Any = partial(vnfpp.plan_day, demand=demand, **periods) if demand else vnfpp.plan
     running = None
     if previous:

@@ -3,8 +3,8 @@
 Servers then empty as the demand falls, and a running replica seldom has to move.
 """
 
-from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -23,11 +23,12 @@ from vnfpp.problem.demand import Demand, at_rates, clock
 from vnfpp.problem.in_force import choose_defaults, in_force
 from vnfpp.problem.placement_format import read_listing
 from vnfpp.problem.problem import Problem
-from vnfpp.runtime.arrays import Floats, Ints
+from vnfpp.runtime.arrays import Ints
 from vnfpp.runtime.progress import silenced
 from vnfpp.validation import Count, Strict, validate
 
 CHANGES = 4
+_LEAST_SAVING = 0.001  # of the energy of one placement. For less, nothing changes in a day
 _MOVES = 0.1  # of the replicas: the starts that a period may spend on saving energy
 
 
@@ -40,8 +41,8 @@ def plan_day(
 ) -> Schedule:
     """A placement for each of at most `changes` periods. It holds in all its rows, and in the row on each side.
 
-    `demand` is a file of measured rates. The other keywords are as in `plan`, but there is no `max_starts`. What is
-    running now gives only the steps of the schedule's `peak`.
+    `demand` is a file of measured rates. The other keywords are as in `plan`, but there is no `max_starts`. The steps
+    of the schedule's `peak` lead to it from what is running.
     """
     most, defaults = (
         validate(_Keywords, {"changes": changes}, "").changes,
@@ -51,72 +52,78 @@ def plan_day(
         raise InputError("--max-starts is for one change, and --demand chooses the starts itself. Give one of them.")
     stated = problem.as_stated
     demand = demand if isinstance(demand, Demand) else load_demand(demand, stated.services)
-    empty = stated.with_pods(()) if stated.network.pods else stated
     filled = in_force(stated, defaults, keywords.pop("scale", 1.0))
-    demand = demand._replace(
-        rates=demand.rates * filled.services.chains.services["rate"] / stated.services.chains.services["rate"]
+    scale = filled.services.chains.services["rate"] / stated.services.chains.services["rate"]
+    demand = demand._replace(rates=demand.rates * scale)
+    day, cut = (
+        _Day(stated, demand, previous, keywords | {"defaults": defaults.name}),
+        choose_periods(filled, demand, most),
     )
+    busiest = max(cut, key=lambda rows: resources(filled, demand.highest(rows)).sum())
 
-    def plan_at(rates: Floats, **more: Any) -> Plan:
-        return plan(at_rates(empty, rates), **keywords | {"defaults": defaults.name}, **more)
-
-    day = _Day(stated, demand, plan_at)
-    cut = choose_periods(filled, demand, most)
-    static = day.one_placement() if len(cut) > 1 else None
-    with silenced() if static else nullcontext():  # its plan has given every warning
-        periods = day.plan(cut, [resources(filled, demand.highest(rows)).sum() for rows in cut], static)
-    static = periods if len(cut) == 1 else static
-    if static and (mean_energy(demand, static) <= mean_energy(demand, periods) or _runs_short(periods)):
+    all_day: Ints = np.arange(len(demand.minutes))
+    try:
+        whole, rows = day.from_now(all_day), all_day
+    except NoPlan:
+        if len(cut) == 1:
+            raise
+        whole, rows = day.from_now(busiest), busiest
+    with silenced():  # that plan has given every warning
+        static = day.joined([all_day], [whole]) if rows is all_day else None
+        periods = static if static and len(cut) == 1 else day.cut_down(whole, cut, holds_all_day=bool(static))
+    static_energy = mean_energy(demand, static) if static else None
+    if static and (
+        mean_energy(demand, periods) > (1 - _LEAST_SAVING) * mean_energy(demand, static) or _unsafe(periods)
+    ):
         periods = static
-    peak = reached_from(max((own.plan for own in periods), key=lambda own: own.energy), stated, previous)
-    return Schedule(demand, periods, peak, mean_energy(demand, static) if static else None)
+    if short := _unsafe(periods):
+        start = clock(demand.minutes[periods[short[0]].rows[0]])
+        raise NoPlan(
+            [f"No change at {start} was found that leaves no VNF short, and no one placement holds all day."], False
+        )
+    peak = max((own.plan for own in periods), key=lambda own: (round(own.energy, 6), own.replicas))
+    peak = reached_from(_buying_for_all(peak, [own.plan for own in periods]), stated, previous)
+    return Schedule(demand, periods, peak, static_energy)
 
 
-def _runs_short(periods: list[Period]) -> list[int]:
-    return [
-        k for k, own in enumerate(periods) if own.plan._change and any(step.note for step in own.plan._change.steps)
-    ]
+def _unsafe(periods: list[Period]) -> list[int]:
+    """Those whose change leaves a VNF short, or starts a replica on a server that is cordoned."""
+
+    def is_unsafe(own: Plan) -> bool:
+        cordoned = {str(own.problem.network.label(server)) for server in np.flatnonzero(own.problem.cordoned).tolist()}
+        steps = own._change.steps if own._change else []
+        return any(step.note or (step.action == "start" and step.server in cordoned) for step in steps)
+
+    return [k for k, period in enumerate(periods) if is_unsafe(period.plan)]
+
+
+def _buying_for_all(peak: Plan, plans: list[Plan]) -> Plan:
+    bill, to_buy = peak._bill, {name: cost for own in plans for name, cost in own._bill.to_buy.items()}
+    more = sum(cost for name, cost in to_buy.items() if name not in bill.to_buy)
+    return replace(peak, _bill=bill._replace(to_buy=to_buy, cost=bill.cost + more))
 
 
 class _Day:
-    def __init__(self, problem: Problem, demand: Demand, plan_at: Callable[..., Plan]) -> None:
-        self._problem, self._demand, self._plan_at = problem, demand, plan_at
+    def __init__(self, problem: Problem, demand: Demand, previous: Previous, keywords: dict[str, Any]) -> None:
+        self._problem, self._demand, self._previous, self._keywords = problem, demand, previous, keywords
 
-    def plan(self, cut: list[Ints], loads: list[float], static: list[Period] | None) -> list[Period]:
-        busiest = int(np.argmax(loads))
-        whole = static[0].plan if static else self._plan_for(cut[busiest])
-        with silenced():
-            plans = [whole if k == busiest and not static else self._from(whole, rows) for k, rows in enumerate(cut)]
-            for _ in cut:  # mending one change may spoil the next
-                periods = self._joined(cut, plans)
-                for k in _runs_short(periods)[:1]:
-                    plans[k] = self._from(plans[(k - 1) % len(cut)], cut[k])
-                if not _runs_short(periods):
-                    break
-        return periods
+    def from_now(self, rows: Ints) -> Plan:
+        """For the highest rates of some rows, from what is running."""
+        return self._plan(self._problem, rows, previous=self._previous)
 
-    def one_placement(self) -> list[Period] | None:
-        with suppress(NoPlan):
-            rows = np.arange(len(self._demand.minutes))
-            return self._joined([rows], [self._plan_for(rows)])
-        return None
+    def cut_down(self, whole: Plan, cut: list[Ints], holds_all_day: bool) -> list[Period]:
+        """What one placement for the whole day need not buy, no period may."""
+        unsold = np.flatnonzero(whole._on_offer).tolist() if holds_all_day else []
+        names = {str(self._problem.network.label(server)) for server in unsold} - {*whole.to_buy}
+        without = [*whole.settings["without"], *sorted(names)]
+        plans = [self._from(whole, rows, without) for rows in cut]
+        for _ in cut:  # mending one change may spoil the next
+            if not (unsafe := _unsafe(periods := self.joined(cut, plans))):
+                return periods
+            plans[unsafe[0]] = self._from(plans[unsafe[0] - 1], cut[unsafe[0]], without)
+        return self.joined(cut, plans)
 
-    def _plan_for(self, rows: Ints, **more: Any) -> Plan:
-        try:
-            return self._plan_at(self._demand.highest(rows), **more)
-        except NoPlan as refusal:
-            start, stop = self._demand.minutes[[rows[0], (rows[-1] + 1) % len(self._demand.minutes)]]
-            refusal.reasons.insert(0, f"This is at the highest rates from {clock(start)} to {clock(stop)}.")
-            raise
-
-    def _from(self, other: Plan, rows: Ints) -> Plan:
-        """With a few starts that save energy, or with as many as the rates call for."""
-        replan = partial(self._plan_for, rows, previous=other.placement.to_dict())
-        with suppress(NoPlan):
-            return replan(max_starts=int(_MOVES * other.replicas))
-        return replan()
-
-    def _joined(self, cut: list[Ints], plans: list[Plan]) -> list[Period]:
+    def joined(self, cut: list[Ints], plans: list[Plan]) -> list[Period]:
         """Each with the steps from the one before."""
         periods = []
         for k, (rows, own) in enumerate(zip(cut, plans, strict=True)):
@@ -125,3 +132,21 @@ class _Day:
                 problem = problem.with_pods(pods_as_planned(templates_of(self._problem), read_listing(before, "")))
             periods.append(Period(rows, reached_from(own, problem, before), energies_of(own, self._demand.rates[rows])))
         return periods
+
+    def _from(self, other: Plan, rows: Ints, without: list[str]) -> Plan:
+        """With a few starts that save energy, or with as many as the rates call for."""
+        replan = partial(
+            self._plan, self._problem.with_pods(()), rows, previous=other.placement.to_dict(), without=without
+        )
+        with suppress(NoPlan):
+            return replan(max_starts=int(_MOVES * other.replicas))
+        return replan()
+
+    def _plan(self, problem: Problem, rows: Ints, **more: Any) -> Plan:
+        try:
+            return plan(at_rates(problem, self._demand.highest(rows)), **self._keywords | more)
+        except NoPlan as refusal:
+            start, stop = self._demand.minutes[[rows[0], (rows[-1] + 1) % len(self._demand.minutes)]]
+            when = "of the day" if start == stop else f"from {clock(start)} to {clock(stop)}"
+            refusal.reasons.insert(0, f"This is at the highest rates {when}.")
+            raise

@@ -76,8 +76,8 @@ def listing_of_pods(problem: Problem, pods: RunningPods, previous: Listing | Non
             "are not Ready, so they serve nothing, and stop first",
         ),
     ):
-        if names := [f"{pod.name or pod.identity.service} on {pod.identity.server}" for pod in which]:
-            log.warning("%s: these pods %s: %s", PODS_FLAG, what, listed(names))
+        if named := [f"{pod.name or pod.identity.service} on {pod.identity.server}" for pod in which]:
+            log.warning("%s: these pods %s: %s", PODS_FLAG, what, listed(named))
     if not pods.listed and not pods.outgoing:
         if previous and problem.network.pods is not None:
             log.warning("%s: no pod is of an earlier plan, so --from alone says what is running", PODS_FLAG)

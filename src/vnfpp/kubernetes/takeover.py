@@ -21,16 +21,16 @@ def taken_over(pods: PodList, services: Services) -> PodList | None:
     for stage, vnf in services.vnf_by_key.items() if services.pods else ():
         if workload := services.pods.get(vnf, {}).get("deployment"):
             workloads[workload.get(ORIGINAL, "")].append((stage, workload))
-    replicas, others = list(pods.replicas), []
+    replicas, others = list(pods.replicas), list[OtherPod]()
     with at(services.source):
         for pod in pods.others if workloads else ():
             is_bare = pod.owner.startswith("pod/")
             candidates = itertools.chain(*workloads.values()) if is_bare else workloads.get(pod.owner, ())
-            stage = next((stage for stage, workload in candidates if pod.stays and _is_of(workload, pod)), None)
-            if stage is None:
+            found = next((stage for stage, workload in candidates if pod.stays and _is_of(workload, pod)), None)
+            if found is None:
                 others.append(pod)
                 continue
-            identity = Identity(*stage, pod.node, version=pod.owner)  # so that it is of no version that is exported
+            identity = Identity(*found, pod.node, version=pod.owner)  # so that it is of no version that is exported
             known: dict[str, Any] = {
                 "namespace": pod.namespace,
                 "is_ready": pod.is_ready,

@@ -23,6 +23,12 @@ Stages = list[list[int]]  # per VNF: its servers, in order of hash
 _DOWN = 20.0  # the excess of a service that is down
 _ROUNDS = 8  # in each of which it cools from one of the temperatures to the other
 _HOT, _COLD = 0.3, 0.002  # as shares of the excess
+_FOCUS, _NEAR = 0.7, 0.4  # the chances that a move is of a service in trouble, and to a server that its chain uses
+_WEIGHTS = {
+    "move": 10, "add": 5, "drop": 5, "reorder": 1, "swap in chain": 2, "swap": 3,
+    "move chain": 2, "swap for chain": 1, "swap servers": 1, "add copy": 2, "drop copy": 1,
+}  # fmt: skip
+_MOVES = [move for move, weight in _WEIGHTS.items() for _ in range(weight)]
 _CHECK_EVERY = 150  # steps, after which the failures that it does not follow are looked at
 
 
@@ -41,7 +47,9 @@ def search_exactly(search: Search, closest: Checked) -> Checked:
     first = [stage.tolist() for stage in np.split(replicas.server, replicas.first[1:])]
     states, best = int(TUNING.exact_states * budget.effort / _ROUNDS), (math.inf, first)
     for number in range(_ROUNDS):
-        start = best[1] if number % 2 else moves.drawn(search.inputs.minimum.replicas.tolist()) if number else first
+        # Every other round goes on from the best so far, and the rest start afresh.
+        is_afresh = number > 0 and number % 2 == 0
+        start = moves.drawn(search.inputs.minimum.replicas.tolist()) if is_afresh else best[1]
         best = min(best, _anneal(judge, moves, start, states))
         if best[0] == 0:
             stages = _with_less_energy(judge, moves, best[1], states)
@@ -162,28 +170,30 @@ class _Moves:
     def moved(self, stages: Stages, in_trouble: Flags) -> Stages | None:
         """A copy with one change, mostly to a service that is in trouble. None if that change is not allowed."""
         troubled = np.flatnonzero(in_trouble).tolist()
-        chain = self.chains[self._any(troubled if troubled and self.rng.random() < 0.7 else range(len(self.chains)))]
+        chain = self.chains[self._any(troubled if troubled and self.rng.random() < _FOCUS else range(len(self.chains)))]
         vnf, new = self._any(chain), [list(stage) for stage in stages]
-        stage, place, kind = new[vnf], self._any(range(len(new[vnf]))), self.rng.random()
-        near = self.rng.random() < 0.4
-        target = self._any(new[self._any(chain)] if near else self._hosts[vnf])
-        if kind < 0.3:
-            stage[place] = target
-        elif kind < 0.45:
-            stage.insert(place, target)
-        elif kind < 0.6:
-            del stage[place]
-        elif kind < 0.78:  # with any replica, which may be one of its own VNF
-            other = new[self._any(range(len(new))) if near else vnf if kind < 0.66 else self._any(chain)]
-            theirs = self._any(range(len(other)))
-            stage[place], other[theirs] = other[theirs], stage[place]
-        elif kind < 0.92:  # all that the chain, or the site, has on one server
-            swap = {stage[place]: target} | ({target: stage[place]} if kind < 0.85 else {})
-            for own in range(len(new)) if kind < 0.82 else chain:
-                new[own] = [swap.get(server, server) for server in new[own]]
-        else:  # a whole copy of the chain more, or less
-            for own in chain:
-                new[own] = [*new[own], target] if kind < 0.97 else new[own][:-1]
+        stage, place, move = new[vnf], self._any(range(len(new[vnf]))), _MOVES[self._any(range(len(_MOVES)))]
+        is_near = self.rng.random() < _NEAR
+        origin, target = stage[place], self._any(new[self._any(chain)] if is_near else self._hosts[vnf])
+        match move:
+            case "move":
+                stage[place] = target
+            case "add":
+                stage.insert(place, target)
+            case "drop":
+                del stage[place]
+            case "reorder" | "swap in chain" | "swap":
+                partners = {"reorder": [vnf], "swap in chain": list(chain), "swap": list(range(len(new)))}[move]
+                other = new[self._any(partners)]
+                theirs = self._any(range(len(other)))
+                stage[place], other[theirs] = other[theirs], origin
+            case "move chain" | "swap for chain" | "swap servers":
+                renamed = {origin: target} if move == "move chain" else {origin: target, target: origin}
+                for own in range(len(new)) if move == "swap servers" else chain:
+                    new[own] = [renamed.get(server, server) for server in new[own]]
+            case "add copy" | "drop copy":
+                for own in chain:
+                    new[own] = [*new[own], target] if move == "add copy" else new[own][:-1]
         changed = [own for own in range(len(new)) if new[own] != stages[own]]
         return new if changed and all(self._is_allowed(own, new[own], stages[own]) for own in changed) else None
 

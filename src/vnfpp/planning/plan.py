@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -48,6 +49,7 @@ from vnfpp.runtime.parallel import thread_pool
 from vnfpp.runtime.progress import log, progress
 
 _EFFORTS = (0.03, 0.1, 0.3, 1, 3, 10, 30, 100)  # a search that gives up is repeated at each that is lower than its own
+_MOST_SETTLINGS = 4
 _BYTES_PER_REPLICA, _BYTES_PER_NODE = 400, 2000  # of one solution, as measured
 
 
@@ -94,14 +96,9 @@ def find_plan(problem: Problem, request: Request, settings: dict[str, Any]) -> P
     with thread_pool(request.threads) as pool:
         bound = pool.submit(lower_bound, context, minimum)
         with _naming_cordons(context):
-            checked = _search(context, minimum, running, cost_of_server, request, pool)
-            for effort in [own for own in _EFFORTS if own < request.effort]:
-                if checked.broken and minimum.replicas.sum() <= TUNING.exact_replicas:
-                    with suppress(NoPlan):
-                        again = _search(
-                            context, minimum, running, cost_of_server, request._replace(effort=effort), pool
-                        )
-                        checked = checked if again.broken else again
+            checked = _at_any_effort(context, minimum, running, cost_of_server, request, pool)
+            if not running:
+                checked = _settled(checked, context, minimum, cost_of_server, request, pool)
             found = _in_users_numbers(
                 problem, checked.inspection.replicas, original, not running or request.tidies_order
             )
@@ -134,6 +131,52 @@ def find_plan(problem: Problem, request: Request, settings: dict[str, Any]) -> P
         _on_offer=costs.of_server > 0,
         seconds=time.perf_counter() - started,
     )
+
+
+def _at_any_effort(
+    context: Context, minimum: Minimum, running: Running | None, costs: Floats, request: Request, pool: Executor
+) -> Checked:
+    """A small search that gives up is repeated at each lower effort. If all give up, the first one's reasons stand."""
+    is_small = minimum.replicas.sum() <= TUNING.exact_replicas
+    outcomes: list[Checked | NoPlan] = []
+    for effort in [request.effort, *(own for own in _EFFORTS if is_small and own < request.effort)]:
+        try:
+            outcomes.append(checked := _search(context, minimum, running, costs, request._replace(effort=effort), pool))
+        except NoPlan as refusal:
+            if refusal.proved:
+                raise
+            outcomes.append(refusal)
+        else:
+            if not checked.broken:
+                return checked
+    if isinstance(outcomes[0], NoPlan):
+        raise outcomes[0]
+    return outcomes[0]
+
+
+def _settled(
+    checked: Checked, context: Context, minimum: Minimum, costs: Floats, request: Request, pool: Executor
+) -> Checked:
+    """Without the replicas that a re-plan would stop, so that one with nothing changed has nothing to do."""
+    network = context.problem.network
+    if request.effort < 1 or network.first_order is None:  # it would add much to a short search
+        return checked
+    for _ in range(_MOST_SETTLINGS):
+        replicas = checked.inspection.replicas
+        if checked.broken or not minimum.replicas.sum() < len(replicas.server) <= TUNING.exact_replicas:
+            break
+        as_read = _in_users_numbers(context.problem, replicas, np.argsort(network.first_order), True)
+        stages = [stage.tolist() for stage in np.split(network.first_order[as_read.server], replicas.first[1:])]
+        running = Running(stages, [0] * len(stages), [], [], {})
+        with suppress(NoPlan):
+            again = _search(
+                replace(context, in_use=running.hosts(network.servers)), minimum, running, costs, request, pool
+            )
+            if not again.broken and again.cost < checked.cost:
+                checked = again
+                continue
+        break
+    return checked
 
 
 def _search(

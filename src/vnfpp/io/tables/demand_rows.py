@@ -18,8 +18,8 @@ from vnfpp.runtime.progress import log
 from vnfpp.units.numerals import make_cell
 from vnfpp.units.quantities import BITS, RATE, read_quantity, split_unit, unit_of
 
-_GAPS = {"", "-", "nan", "null", "n/a", "undefined"}
-_LABEL = re.compile(r'.*\{\w+="(.*)"\}')  # as Prometheus names a series
+_GAPS = {"", "-", "nan", "null", "n/a", "#n/a", "no data", "undefined"}
+_LABEL = re.compile(r'\w+="([^"]*)"')  # as in Prometheus' name of a series
 _LEAST_SHARE = 1e-6  # of a service's stated rate, which stands for no traffic: the model knows no rate of 0
 
 
@@ -68,7 +68,7 @@ def _columns(header: Row, services: Services, source: str) -> dict[int, tuple[in
     with Faults() as faults:
         for k, title in list(enumerate(header.cells))[1:]:
             name, unit = (title, "") if title in numbers else split_unit(title)
-            name = _LABEL.sub(r"\1", name.strip())
+            name = next((own for own in _LABEL.findall(name) if own in numbers), name.strip())
             if (service := numbers.get(name, numbers.get(name.casefold()))) is None:
                 faults.add(
                     f"{source}: line {header.line}: there is no service {name!r}. {suggest(name, services.names)}"
@@ -124,15 +124,18 @@ class _Column:
 def _with_gaps_filled(rates: Floats) -> Floats:
     known = np.flatnonzero(~np.isnan(rates))
     after = np.searchsorted(known, np.arange(len(rates)))
-    neighbours = np.maximum(rates[known[(after - 1).clip(min=0)]], rates[known[after.clip(max=len(known) - 1)]])
+    neighbours = np.maximum(rates[known[after - 1]], rates[known[after % len(known)]])  # the day repeats
     return np.where(np.isnan(rates), neighbours, rates)
 
 
 def _folded(minutes: Ints, rates: Floats) -> Demand:
-    """`minutes` ascend. Each row counts at every time of the day until the next row, and the last only at its own."""
+    """`minutes` ascend. Each row counts at every time of the day until the next row, and the last only at its own.
+
+    So does one after which a whole day has no row, as that is where one export ends and another begins.
+    """
     starts, slot = np.unique(minutes % DAY, return_inverse=True)
     highest = np.zeros((len(starts), rates.shape[1]))
     for row, lasts in enumerate(np.diff(minutes, append=minutes[-1]).tolist()):
-        covered = (starts - starts[slot[row]]) % DAY < max(lasts, 1)
+        covered = (starts - starts[slot[row]]) % DAY < (lasts if 0 < lasts <= DAY else 1)
         highest[covered] = np.maximum(highest[covered], rates[row])
     return Demand(starts, highest)

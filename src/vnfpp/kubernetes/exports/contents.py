@@ -128,7 +128,7 @@ class Contents:
 
     def _hand_over(self, wave: Wave) -> list[str]:
         """The commands that stop the pods which are taken over. No apply can, as their objects are the user's."""
-        stops, waits = {}, []
+        stops, waits = dict[str, None](), []
         for own in [own for own in wave.scalings if own.owner]:
             namespace, (kind, _, name) = self._namespaces.get(own.identity) or "default", own.owner.partition("/")
             if not all(map(is_node_name, (namespace, kind, name, own.pod))):

@@ -1,7 +1,7 @@
 """All that an export needs of a plan but for its placement. A plan's folder keeps it, so the inputs may change."""
 
 from collections import defaultdict
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
 
@@ -80,6 +80,6 @@ def _scalings(plan: Plan, running: RunningPods) -> list[Scaling]:
             pod = others[place].pop()
         else:
             pod = ReplicaPod(place._replace(version=running.version_of(place) or UNVERSIONED), {})
-        own = {"serves": running.serves(pod), "owner": pod.owner, "pod": pod.name if pod.owner else ""}
+        own: dict[str, Any] = {"serves": running.serves(pod), "owner": pod.owner, "pod": pod.name if pod.owner else ""}
         scalings.append(Scaling(**pod.identity._asdict(), wave=wave, by=1 if starts else -1, **own))
     return scalings

@@ -1,4 +1,4 @@
-"""The event loop of the packet simulation. It shares no formula, route or folding with the model that it checks.
+"""The event loop of the packet simulation. It shares no formula or folding with the model that it checks.
 
 A packet has one pending event: the end of its service or its delay. A queue is first come, first served, so that time
 is known as soon as the packet is admitted.

@@ -49,9 +49,9 @@ def woken_switches(context: Context) -> Switches:
     joined.sum_duplicates()
     graph = sparse.csr_array((power[joined.indices] + TINY, joined.indices, joined.indptr), joined.shape)
     if len(ends):
-        *barriers, inflow_without = _barriers_from_ends(context, graph, power)
+        last, parent, powers, inflow_without = _barriers_from_ends(context, graph, power)
         return Switches(
-            *barriers, inflow_without(ends[:0]), at_ends, _between_ends(context, graph), 0.0, inflow_without
+            last, parent, powers, inflow_without(ends[:0]), at_ends, _between_ends(context, graph), 0.0, inflow_without
         )
     return Switches(*_only_neighbours(context, graph, power), at_ends, 0.0, _between_racks(context, graph))
 

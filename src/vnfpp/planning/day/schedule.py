@@ -112,7 +112,11 @@ def misses_over_the_day(report: Evaluation, demand: Demand) -> Iterator[str]:
         return [own for half in np.array_split(rows, 2) for own in of_rows(half)]
 
     by_row = of_rows(np.arange(len(demand.minutes)))
-    for misses, group in groupby(range(len(by_row)), lambda row: bool(by_row[row])):
+    if all(by_row):
+        yield f"All day: {by_row[0][0]}"
+        return
+    holds = by_row.index([])  # so that a miss over midnight is one
+    for misses, group in groupby(np.roll(np.arange(len(by_row)), -holds).tolist(), lambda row: bool(by_row[row])):
         if misses:
             rows = list(group)
             until = clock(demand.minutes[(rows[-1] + 1) % len(by_row)])
