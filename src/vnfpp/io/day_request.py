@@ -120,7 +120,10 @@ class _Day:
         for _ in cut:  # mending one change may spoil the next
             if not (unsafe := _unsafe(periods := self.joined(cut, plans))):
                 return periods
-            plans[unsafe[0]] = self._from(plans[unsafe[0] - 1], cut[unsafe[0]], without)
+            try:
+                plans[unsafe[0]] = self._from(plans[unsafe[0] - 1], cut[unsafe[0]], without)
+            except NoPlan:  # it needs a server that is cordoned, and that the period before has left
+                return periods
         return self.joined(cut, plans)
 
     def joined(self, cut: list[Ints], plans: list[Plan]) -> list[Period]:
