@@ -2,16 +2,20 @@
 
 import json
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
 from conftest import ROOT
+from support import fleets
 from support.integer_program import cabled_site, flat_site, solve_flat
 from support.known_plans import mixed_site
 from support.planted import problem_of
 
 import vnfpp
+from vnfpp.network.racks import rack_switches
 from vnfpp.planning import plan as planner
+from vnfpp.planning.exact_search import _whole_copies
 from vnfpp.runtime.arrays import portable_log
 
 
@@ -80,3 +84,17 @@ def test_the_bound_counts_the_racks_that_a_failed_switch_calls_for():
 def test_the_portable_logarithm():
     values = 10 ** np.random.default_rng(0).uniform(-200, 200, 999)
     assert portable_log(values) == pytest.approx([math.log(own) for own in values], abs=1e-12)
+
+
+def test_whole_copies_are_dealt_out_evenly_over_the_racks(monkeypatch):
+    dealt = []
+    monkeypatch.setattr(
+        planner, "search_exactly", lambda search, found: dealt.append(_whole_copies(search, 2)) or found
+    )
+    services = [{"name": "s", "rate": 2300, "vnfs": [{"size": {"cpu": 1}, "rate": rate} for rate in (1000, 9000)]}]
+    problem = problem_of(fleets.data_centre(3, 4), {"services": services}, "site")
+    vnfpp.plan(problem, effort=0.02)
+    rack = rack_switches(problem.in_canonical_order()[0].network.graph)
+    first, second = dealt[0]
+    assert first == second
+    assert (len(set(first)), sorted(Counter(rack[first].tolist()).values())) == (6, [2, 2, 2])

@@ -20,6 +20,7 @@ from vnfpp.runtime.arrays import Flags, Floats, portable_log
 from vnfpp.runtime.rng import generator
 
 Stages = list[list[int]]  # per VNF: its servers, in order of hash
+_COPIES = (1, 1.05, 1.1, 1.2, 1.4, 2)  # of a chain, as multiples of the fewest replicas of its slowest VNF
 _DOWN = 20.0  # the excess of a service that is down
 _ROUNDS = 8  # in each of which it cools from one of the temperatures to the other
 _HOT, _COLD = 0.3, 0.002  # as shares of the excess
@@ -42,10 +43,13 @@ def search_exactly(search: Search, closest: Checked) -> Checked:
         or len(context.failures) > TUNING.exact_failures
     ):
         return closest
+    spread = [own for multiple in _COPIES if (own := _whole_copies(search, multiple))]
     most = np.minimum(2 * replicas.counts + 6, context.most_replicas).clip(min=replicas.counts)
+    most = np.max([most, *(list(map(len, own)) for own in spread)], axis=0)
     judge, moves = _Judge(context, most), _Moves(context, most.tolist(), generator(budget.seed, "exact search"))
     first = [stage.tolist() for stage in np.split(replicas.server, replicas.first[1:])]
-    states, best = int(TUNING.exact_states * budget.effort / _ROUNDS), (math.inf, first)
+    states = int(TUNING.exact_states * budget.effort / _ROUNDS * min(TUNING.tiny_replicas / len(replicas.server), 1))
+    best = min(((judge.excess(own, all_failures=True)[0], own) for own in (first, *spread)), key=lambda own: own[0])
     for number in range(_ROUNDS):
         # Every other round goes on from the best so far, and the rest start afresh.
         is_afresh = number > 0 and number % 2 == 0
@@ -55,6 +59,29 @@ def search_exactly(search: Search, closest: Checked) -> Checked:
             stages = _with_less_energy(judge, moves, best[1], states)
             return check(search, closest.candidate.with_replicas(replicas_from_lists(stages)))
     return closest
+
+
+def _whole_copies(search: Search, multiple: float) -> Stages | None:
+    """Whole copies of each chain on single servers, dealt out evenly over the racks. That asks least of the links."""
+    context, problem = search.inputs.context, search.inputs.context.problem
+    free, stages = problem.capacities.copy(), list[list[int]]()
+    traffic, (zone, allowed) = np.zeros(len(free)), context.zones
+    for rate, first, length in problem.services.chains.services.tolist():
+        vnfs, hosts = slice(first, first + length), list[int]()
+        copies = min(
+            math.ceil(multiple * search.inputs.minimum.replicas[vnfs].max()), context.most_replicas[vnfs].min()
+        )
+        size, is_open = problem.sizes[vnfs].sum(axis=0), allowed[zone[vnfs]].all(axis=0) & ~problem.cordoned
+        for _ in range(copies):
+            in_rack = np.bincount(context.rack[hosts], minlength=len(context.rack_switch))[context.rack]
+            order = np.lexsort((search.selection.cost, traffic, in_rack))
+            if not len(fitting := order[(is_open & (free >= size).all(axis=1))[order]]):
+                return None
+            hosts.append(int(fitting[0]))
+            free[hosts[-1]] -= size
+            traffic[hosts[-1]] += rate / copies
+        stages += [sorted(hosts) for _ in range(length)]
+    return stages
 
 
 def _anneal(judge: "_Judge", moves: "_Moves", stages: Stages, states: int) -> tuple[float, Stages]:

@@ -62,7 +62,7 @@ class Tuning(NamedTuple):
     most_repairs: int = 12  # after an exact check of failures. The first half may also search for lower energy
     exact_replicas: int = 400  # up to here, and to so many failures, a search that gives up goes on by exact scores
     exact_failures: int = 100
-    exact_states: int = 60_000  # that it scores, in about ten seconds
+    exact_states: int = 60_000  # that it scores on a tiny site, in about ten seconds
     few_starts: int = 40  # up to here, other orders of a re-plan's steps and other ways to make room are tried
 
 
