@@ -46,7 +46,7 @@ def test_a_plan_is_written_checked_and_changed_in_place(tmp_path):
         invoke(*again)
     invoke(*again, "--force", "--from", out, "--without", server)
     steps, plan = rows(out / "steps.csv"), json.loads((out / "plan.json").read_text())
-    assert list(steps[0]) == ["step", "action", "service", "vnf", "server", "name", "note"]
+    assert list(steps[0]) == ["step", "action", "service", "vnf", "server", "name", "note", "why"]
     assert [sum(step["action"] == action for step in steps) for action in ("start", "stop")] == [
         plan["starts"],
         plan["stops"],

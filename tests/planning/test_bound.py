@@ -131,7 +131,7 @@ def test_the_example_is_proved_to_be_near_the_best():
         vnfpp.Problem(vnfpp.load_network(site / "network.json"), vnfpp.load_services(site / "services.yaml"))
     )
     assert plan.lower_bound > 0.95 * plan.energy
-    assert f"within {math.ceil(100 * (plan.energy / plan.lower_bound - 1))}% of the best possible" in plan.summary
+    assert f"at most {math.ceil(100 * (plan.energy / plan.lower_bound - 1))}% above the best possible" in plan.summary
 
 
 @pytest.mark.parametrize("seed", range(5))

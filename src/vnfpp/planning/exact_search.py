@@ -45,7 +45,8 @@ def search_exactly(search: Search, closest: Checked) -> Checked:
         return closest
     spread = [own for multiple in _COPIES if (own := _whole_copies(search, multiple))]
     most = np.minimum(2 * replicas.counts + 6, context.most_replicas).clip(min=replicas.counts)
-    most = np.max([most, *(list(map(len, own)) for own in spread)], axis=0)
+    for own in spread:
+        most = np.maximum(most, list(map(len, own)))
     judge, moves = _Judge(context, most), _Moves(context, most.tolist(), generator(budget.seed, "exact search"))
     first = [stage.tolist() for stage in np.split(replicas.server, replicas.first[1:])]
     states = int(TUNING.exact_states * budget.effort / _ROUNDS * min(TUNING.tiny_replicas / len(replicas.server), 1))
