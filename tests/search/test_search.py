@@ -42,7 +42,14 @@ def test_incremental_scores_equal_scores_from_nothing(model, seed, rate_per_port
     genes, goal = initial_genotype(problem, "improved", seed % 10 / 10, seed, 0), Goal(np.array([1, 0.01]), np.zeros(2))
     trail, lineage = Walker().walk(scorer, genes, 40, goal, stream(seed, "test")), Lineage([genes])
     ids = lineage.extend(0, trail.parents, trail.moves)
-    assert trail.scores == pytest.approx(np.array([scorer(lineage.genes(i)) for i in ids]), rel=1e-9, abs=1e-11)
+    plain, scored = np.array([scorer(lineage.genes(i)) for i in ids]), np.isfinite(trail.scores[:, 0])
+    assert trail.scores[scored] == pytest.approx(plain[scored], rel=1e-9, abs=1e-11)
+    replayed = Walker().replay(scorer, genes, trail.moves, np.isin(np.arange(40), trail.parents))
+    assert replayed.scores == pytest.approx(plain, rel=1e-9, abs=1e-11)
+    # Only a neighbour with more violation than its parent goes unscored.
+    violation_of_parent = np.append(plain[:, 3], trail.start[3])[trail.parents]
+    assert (violation_of_parent < trail.scores[:, 3])[~scored].all()
+    assert (trail.scores[:, 3] <= plain[:, 3]).all()
 
     keys = [(score[3], max(goal.slope * score[:2])) for score in (np.array(scorer(genes)), *trail.scores)]
     for step, (parent, following) in enumerate(itertools.pairwise(trail.parents)):

@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from vnfpp.models.incremental import (
+    NOW,
     apply_instance,
     apply_queued,
+    chain_figures,
     commit_if,
     prefetch_chain,
     prefetch_hosts,
     prefetch_service,
 )
-from vnfpp.models.objectives import Score
+from vnfpp.models.objectives import Score, with_overloads
 from vnfpp.models.whole_chain_score import apply_from_nothing, exact_score
 from vnfpp.models.workspace import Workspace
 from vnfpp.problem.mapping import LATER, SOON, UNPLACED, Mapper
@@ -51,11 +53,30 @@ def start_afresh(
 
 
 @subroutine
+def count_trial(work: Workspace, mapped: MappedGenotype, instances: InstanceCounts) -> int:
+    """Count the instances that the trial places or drops. Returns the violation that the counts alone show."""
+    overloads = work.sums.totals[NOW].loss  # under M/M/1, a service's loss says whether it is overloaded
+    for row in mapped.changed[: mapped.status[0].changed]:
+        service, more = mapped.service[row], _recount(mapped, instances, row, 1)
+        instances.more[service] += more
+        if more and not work.model.bounded:
+            count = instances.counts[service]
+            overloads += _chain_loss(work, service, count) - _chain_loss(work, service, count - more)
+    return with_overloads(work.model, 0.0, overloads, instances.missing[0], len(instances.counts))[1]
+
+
+@inline
+def _chain_loss(work: Workspace, service: int, count: int) -> float:
+    if not count:
+        return 0.0
+    chain, _ = chain_figures(work, service, count)
+    return chain.loss
+
+
+@subroutine
 def apply_trial(work: Workspace, mapped: MappedGenotype, instances: InstanceCounts) -> None:
-    """Bring the change that is on trial into the running sums."""
+    """Bring the change that is on trial into the running sums, once it is counted."""
     changed = mapped.changed[: mapped.status[0].changed]
-    for row in changed:
-        instances.more[mapped.service[row]] += _recount(mapped, instances, row, 1)
     for k, row in enumerate(changed):
         soon, later = changed[min(k + SOON, len(changed) - 1)], changed[min(k + LATER, len(changed) - 1)]
         prefetch_service(work, mapped.service[later], instances.counts)
@@ -89,6 +110,7 @@ def conclude_trial(
     else:
         for row in mapped.changed[: mapped.status[0].changed]:
             _recount(mapped, instances, row, -1)
+            instances.more[mapped.service[row]] = 0  # if the trial was never applied
     commit_if(work.sums, keep)
     end_trial(mapped, mapper, work.chains, genes, keep)
 

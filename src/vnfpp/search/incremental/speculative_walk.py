@@ -41,7 +41,7 @@ class SpeculativeWalk:
                     self._claimed = len(moves)
                     break
                 script = np.append(missed, self._claim(scorer))
-            tried = walker.replay(scorer, genes, script, np.arange(len(script)) < len(missed))
+            tried = walker.replay(scorer, genes, script, np.arange(len(script)) < len(missed), climb=True)
             genes = current
             with self._lock:
                 if first:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vnfpp.models.objectives import Score
+from vnfpp.models.objectives import VIOLATION, Score
 from vnfpp.models.workspace import Workspace
 from vnfpp.problem.mapping import Mapper
 from vnfpp.runtime.arrays import Flags, Floats, Ints, Records
@@ -16,6 +16,7 @@ from vnfpp.search.incremental.delta_score import (
     InstanceCounts,
     apply_trial,
     conclude_trial,
+    count_trial,
     make_instance_counts,
     score_trial,
     start_afresh,
@@ -26,7 +27,11 @@ from vnfpp.search.run import Scorer
 
 
 class Trail(NamedTuple):
-    """Every neighbour tried. `parents` index the trail itself, with NONE for the start."""
+    """Every neighbour tried. `parents` index the trail itself, with NONE for the start.
+
+    A climb can keep no neighbour with more violation than its parent. Where the counts of instances show that already,
+    it is not scored further: it has that violation, and infinite objectives.
+    """
 
     parents: Ints
     moves: Records
@@ -45,6 +50,7 @@ class _Policy(NamedTuple):
     rng: Stream
     keep: Flags  # per step; empty to keep what is no worse for `goal`
     goal: Goal
+    climbs: bool
 
 
 @by_reference
@@ -56,7 +62,7 @@ class _Position(NamedTuple):
     neighbour: Ints  # scratch
 
 
-_STAY = _Policy(False, np.zeros(1, np.uint64), np.zeros(0, bool), Goal(np.zeros(0), np.zeros(0)))
+_STAY = _Policy(False, np.zeros(1, np.uint64), np.zeros(0, bool), Goal(np.zeros(0), np.zeros(0)), False)
 _NO_MOVES = np.zeros(0, MOVE)
 
 
@@ -73,11 +79,12 @@ class Walker:
     def walk(self, scorer: Scorer, genes: Ints, steps: int, goal: Goal, rng: Stream, climb: bool = True) -> Trail:
         """Try `steps` neighbours. If `climb`, move to each that is no worse for `goal`; otherwise stay at the start."""
         keep = np.zeros(0 if climb else steps, bool)
-        return self._follow(scorer, genes, np.empty(steps, MOVE), _Policy(draws=True, rng=rng, keep=keep, goal=goal))
+        policy = _Policy(draws=True, rng=rng, keep=keep, goal=goal, climbs=climb)
+        return self._follow(scorer, genes, np.empty(steps, MOVE), policy)
 
-    def replay(self, scorer: Scorer, genes: Ints, moves: Records, keep: Flags) -> Trail:
-        """Make some known moves, of which those marked in `keep` are not taken back."""
-        return self._follow(scorer, genes, moves, _STAY._replace(keep=keep))
+    def replay(self, scorer: Scorer, genes: Ints, moves: Records, keep: Flags, climb: bool = False) -> Trail:
+        """Make some known moves, of which those marked in `keep` are not taken back. They may be of a `climb`."""
+        return self._follow(scorer, genes, moves, _STAY._replace(keep=keep, climbs=climb))
 
     def score(self, scorer: Scorer, genes: Ints) -> Score:
         return tuple(self._follow(scorer, genes, _NO_MOVES, _STAY).start.tolist())
@@ -109,13 +116,14 @@ def _walk(
 ) -> None:
     # Removed instances keep their rows until the next fresh start.
     out_of_rows = position.mapped.status[0].rows + MOST_DIFFERENCES + len(trail.moves) > len(position.neighbour)
-    _put_on_trial(work, mapper, position, start, afresh or out_of_rows, trail.start)
+    _put_on_trial(work, mapper, position, start, afresh or out_of_rows, np.inf, trail.start)
     conclude_trial(work, mapper, position.mapped, position.instances, start, True)
 
     parent, parents_rank = NONE, rank(policy.goal, trail.start)
     for step, move in enumerate(trail.moves):
         genes = position.neighbour[: _make_neighbour(mapper, position, policy, move)]
-        _put_on_trial(work, mapper, position, genes, False, trail.scores[step])
+        most_violation = parents_rank[0] if policy.climbs else np.inf
+        _put_on_trial(work, mapper, position, genes, False, most_violation, trail.scores[step])
         trail.parents[step] = parent
         own_rank = rank(policy.goal, trail.scores[step])
         keep = policy.keep[step] if len(policy.keep) else own_rank <= parents_rank
@@ -136,10 +144,21 @@ def _make_neighbour(mapper: Mapper, position: _Position, policy: _Policy, move: 
 
 @subroutine
 def _put_on_trial(
-    work: Workspace, mapper: Mapper, position: _Position, genes: Ints, afresh: bool, score: Floats
+    work: Workspace,
+    mapper: Mapper,
+    position: _Position,
+    genes: Ints,
+    afresh: bool,
+    most_violation: float,
+    score: Floats,
 ) -> None:
     """Map some genes and fill in their score, by their differences where those are few."""
     if not afresh and remap(position.mapped, mapper, work.chains, genes):
+        violation = count_trial(work, position.mapped, position.instances)
+        if violation > most_violation:
+            for k in range(len(score)):
+                score[k] = violation if k == VIOLATION else np.inf
+            return
         apply_trial(work, position.mapped, position.instances)
     else:
         start_afresh(work, mapper, position.mapped, position.instances, genes)
