@@ -1,6 +1,5 @@
 # The runs that the paper's claims are judged on: paper.yaml without random sampling and our own two questions.
 name: claims
-questions: [rq1, rq2, rq3, rq4, rq5]
 topologies: [fat_tree, leaf_spine, dcell]
 scales: [500, 1000, 2000, 4000, 8000, 16000, 32000, 64000]
 seeds: 30

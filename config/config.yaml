@@ -1,4 +1,4 @@
-# The default grid: every question at the paper's budget, with fewer seeds and scales.
+# The default grid: the paper's five questions at its budget, with fewer seeds and scales.
 # Another config file is laid over this one, so it keeps any key that it does not set. See README.md here.
 name: default
 topologies: [fat_tree, leaf_spine, dcell]

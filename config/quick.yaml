@@ -1,5 +1,6 @@
 # Every question at toy size, to show that the pipeline works.
 name: quick
+questions: [rq1, rq2, rq3, rq4, rq5, rq6, rq7]
 topologies: [fat_tree, leaf_spine, dcell]
 scales: [500]
 seeds: 3

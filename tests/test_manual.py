@@ -47,7 +47,7 @@ def test_the_grids_defaults():
     assert wrong_in_grid(PAGE) == []
     assert wrong_in_grid(PAGE.replace("| `seeds` | 10 |", "| `seeds` | 30 |")) == ["seeds"]
     config = read_config(ROOT / "config/config.yaml")
-    assert (len(config.questions), len(config.rq4.models), config.marked_against) == (7, 7, "epoch")
+    assert (len(config.questions), len(config.rq4.models), config.marked_against) == (5, 7, "epoch")
     racers = next(cell for key, cell, _ in rows(PAGE, "## The grid") if key == "`rq3.algorithms`")
     assert [name for name in re.findall(r"`(\w+)`", racers) if name != "algorithms"] == list(config.ranked)
 

@@ -8,11 +8,15 @@ import yaml
 from conftest import ROOT
 
 from vnfpp import InputError
+from vnfpp.analysis.statistics import paired_tests
 from vnfpp.experiments import resources
-from vnfpp.experiments.config.files import refuse_misread_numbers
+from vnfpp.experiments.config.files import read_config, refuse_misread_numbers
 from vnfpp.experiments.config.grid import Grid
 from vnfpp.experiments.config.schema import load_config
 from vnfpp.experiments.config.targets import check_target
+from vnfpp.experiments.snapshot.job_costs import jobs_of
+from vnfpp.experiments.snapshot.part_files import Part
+from vnfpp.experiments.snapshot.replay import Task, replay
 from vnfpp.experiments.verdicts.config_departures import departures
 from vnfpp.search.custom.helpers import helpers_of
 from vnfpp.search.custom.loading import function_hash, load_function
@@ -84,6 +88,27 @@ def test_the_paper_config_is_the_whole_grid():
     assert departures(grid, "rq3", ("epoch",)) == departures(grid, "rq1", ("stochastic",)) == []
 
 
+def test_only_random_sampling_has_fewer_seeds_at_the_largest_scales():
+    grid = Grid(read_config(ROOT / "config/config.yaml", ROOT / "config/paper.yaml"))
+    for scale, sampled in ((16_000, 30), (32_000, 10), (64_000, 10)):
+        seeds = {"random": [], "initial": [], "epoch": []}
+        for job in jobs_of(Part("rq5", scale), grid, 16):
+            if job.rule == "solve" and job.name.startswith("dcell"):
+                seeds[job.name.split("/")[3]] += job.seeds
+        assert seeds == {"random": [*range(sampled)], "initial": [*range(30)], "epoch": [*range(30)]}
+
+
+def test_a_series_with_fewer_seeds_is_measured_and_tested_on_those(monkeypatch):
+    monkeypatch.setattr("vnfpp.experiments.config.grid._SAMPLED_IN_FULL_UP_TO", 40)
+    changes = {"seeds": 3, "evaluations": 200, "rq5": {"random_seeds": 2}}
+    grid = Grid(load_config({"topologies": ["dcell"], "scales": [42], **changes}))
+    (site,) = grid.sites("rq5")
+    runs = replay(Task(grid.config, site, {"rq5": grid.series("rq5", site)}, False))["rq5"].measures
+    tests = paired_tests(runs, "final").set_index("against")
+    assert tests["seeds"].to_dict() == {"random": 2, "initial": 3}
+    assert tests["median_difference"].notna().all()
+
+
 def test_scales_that_give_one_network_run_it_once():
     grid = Grid(load_config({"scales": [600, 400, 500, 2900, 3100], "topologies": ["dcell", "fat_tree"]}))
     assert [(site.topology, site.scale, site.servers) for site in grid.sites("rq3")] == [
@@ -131,7 +156,7 @@ def test_jobs_share_out_the_seeds():
         assert [seed for job in jobs for seed in job] == list(range(30))
         return list(map(len, jobs))
 
-    assert (sizes(500), sizes(64_000)) == ([30], [3] * 10)
+    assert (sizes(500), sizes(64_000)) == ([30], [3, 3, 3, 1, *[3] * 6, 2])  # sampling stops at 10
     assert (sizes(500, seeds_per_job=1), sizes(64_000, seeds_per_job=12)) == ([1] * 30, [12, 12, 6])
 
 

@@ -12,10 +12,12 @@ from pathlib import Path
 import snakemake.cli
 from conftest import ROOT
 
+from vnfpp.experiments.config.schema import QUESTIONS
 from vnfpp.experiments.measures.solver_runs import read_run
 
 TINY = {
     "name": "tiny",
+    "questions": list(QUESTIONS),
     "topologies": ["dcell"],
     "scales": [42],
     "seeds": 2,

@@ -131,15 +131,17 @@ def comparisons(question):
     return [comparison(place, GRID.series(question, place)) for place in GRID.sites(question)]
 
 
-def runs_of(place, series, seeds):
+def runs_of(place, series, most_seeds=None):
     return [
-        at(RUN, place, model=each.model, algorithm=each.variant, seed=seed) for each in series for seed in range(seeds)
+        at(RUN, place, model=each.model, algorithm=each.variant, seed=seed)
+        for each in series
+        for seed in range(GRID.seeds(place, each))[:most_seeds]
     ]
 
 
 def comparison_inputs(question):
     places = GRID.sites(question)
-    runs = [run for place in places for run in runs_of(place, GRID.series(question, place), GRID.seeds(place))]
+    runs = [run for place in places for run in runs_of(place, GRID.series(question, place))]
     # Runs are results, and Snakemake would not miss them as it does not miss an intermediate file.
     lost = not all(os.path.exists(PREFIX + path) for path in runs)
     published = map(local, PUBLISHED_RUNS.files if PUBLISHED_RUNS else ())

@@ -43,7 +43,8 @@ def paired_tests(runs: pd.DataFrame, series: str) -> pd.DataFrame:
         wide = site.pivot(index="seed", columns="series", values="hypervolume")
         for other in site["series"].unique():
             if other != series and series in wide:
-                tests = compare_samples(wide[series].to_numpy(), wide[other].to_numpy())
+                shared = wide[[series, other]].dropna()  # one may have fewer seeds
+                tests = compare_samples(shared[series].to_numpy(), shared[other].to_numpy())
                 rows.append({"topology": topology, "scale": scale, "series": series, "against": other, **tests})
     return pd.DataFrame(rows, columns=[*SITE, "series", "against", *compare_samples(np.ones(1), np.zeros(1))])
 

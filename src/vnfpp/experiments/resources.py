@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from vnfpp.experiments.config.grid import Grid, Site
+from vnfpp.experiments.config.grid import SAMPLING, Grid, Site
 from vnfpp.limits import BASE_BYTES
 from vnfpp.search.memory import most_table_bytes, run_bytes
 from vnfpp.storage.parquet import read_stamp
@@ -71,7 +71,8 @@ def seeds_by_job(grid: Grid, site: Site) -> list[range]:
     seconds = grid.config.evaluations * (3e-4 + 1e-7 * site.scale)
     size = grid.config.seeds_per_job or max(1, int(_SECONDS_PER_JOB / seconds))
     seeds = range(grid.seeds(site))
-    return [seeds[first : first + size] for first in seeds[::size]]
+    cut = 0 if grid.config.seeds_per_job else grid.seeds(site, SAMPLING)  # or it would make runs that nobody reads
+    return [some[k : k + size] for some in (seeds[:cut], seeds[cut:]) for k in range(0, len(some), size)]
 
 
 def name_of_job(seeds: range) -> str:

@@ -40,6 +40,8 @@ class Series(NamedTuple):
 
 
 _SCALING_SEARCH = Series("final", "utilisation", "epoch")  # the only series of RQ5 whose times are compared
+SAMPLING = Series("random", "utilisation", "random")  # RQ5's, which the paper does not run
+_SAMPLED_IN_FULL_UP_TO = 16_000
 
 
 class Site(NamedTuple):
@@ -134,9 +136,11 @@ class Grid:
     def questions(self) -> list[str]:
         return [question for question in self.config.questions if self.sites(question)]
 
-    def seeds(self, site: Site) -> int:
+    def seeds(self, site: Site, series: Series | None = None) -> int:
         reached = [(rule.from_scale, rule.seeds) for rule in self.config.fewer_seeds if site.scale >= rule.from_scale]
-        return min(self.config.seeds, max(reached)[1]) if reached else self.config.seeds
+        seeds = min(self.config.seeds, max(reached)[1]) if reached else self.config.seeds
+        is_costly = series == SAMPLING and site.scale > _SAMPLED_IN_FULL_UP_TO
+        return min(seeds, self.config.rq5.random_seeds) if is_costly else seeds
 
     def plan_seeds(self, site: Site) -> int:
         return min(self.seeds(site), self.config.rq7.seeds)
@@ -156,6 +160,7 @@ class Grid:
             "scale": site.scale,
             "services": site.services,
             "seeds": self.seeds(site),
+            "sampling_seeds": self.seeds(site, SAMPLING),
             "normalisation": normalisation and normalisation.model_dump(mode="json"),
         }
 
@@ -178,7 +183,7 @@ class Grid:
             "rq3": [Series(name, self.variant(name).model, self._shared(name)) for name in self.config.racers],
             "rq4": [Series(model, model, "epoch") for model in self.config.rq4.models],
             "rq5": [
-                *([Series("random", "utilisation", "random")] if self.config.rq5.random else []),
+                *([SAMPLING] if self.config.rq5.random else []),
                 Series("initial", "utilisation", "initial"),
                 _SCALING_SEARCH,
             ],

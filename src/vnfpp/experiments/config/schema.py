@@ -19,7 +19,8 @@ from vnfpp.search.registry import ALGORITHMS, EVALUATIONS
 from vnfpp.settings import Settings
 from vnfpp.validation import Count, Positive, Strict, Whole, validate
 
-QUESTIONS = ("rq1", "rq2", "rq3", "rq4", "rq5", "rq6", "rq7")
+PAPERS_QUESTIONS = ("rq1", "rq2", "rq3", "rq4", "rq5")
+QUESTIONS = (*PAPERS_QUESTIONS, "rq6", "rq7")
 PAPERS_ALGORITHMS = ("epoch", "pplsd", "nsga2", "ibea", "moead")
 USUAL_RACERS = (*PAPERS_ALGORITHMS, "random")
 SCHEDULING = ("seeds_per_job", "threads", "timing")  # these keys change no front
@@ -95,6 +96,7 @@ class Rq4(Question):
 
 class Rq5(Question):
     random: bool = True  # whether random sampling runs too. It takes far longer than the rest of the question
+    random_seeds: Count = 10  # the most that it has above scale 16000
 
 
 class Rq6(Question):
@@ -121,7 +123,7 @@ class AsPublished(Question):
 class Config(Settings):
     name: Name = "default"
     questions: Annotated[tuple[Annotated[str, _one_of("question", QUESTIONS)], ...], Field(min_length=1), Distinct] = (
-        QUESTIONS
+        PAPERS_QUESTIONS
     )
     topologies: Annotated[tuple[TopologyOrFamily, ...], Distinct] = ("fat_tree", "leaf_spine", "dcell")
     scales: Annotated[tuple[Scale, ...], Distinct] = ()

@@ -9,7 +9,7 @@ import pandas as pd
 from vnfpp.analysis.hypervolume_bound import hypervolume_bound
 from vnfpp.analysis.subsets import energy_saved, igd_plus, kmeans_subset, latency_loss_correlation
 from vnfpp.errors import InputError
-from vnfpp.experiments.config.grid import RANKED, SHOWN
+from vnfpp.experiments.config.grid import RANKED, SAMPLING, SHOWN
 from vnfpp.experiments.measures.solver_runs import archive_of, make_problem, read_run, run_path
 from vnfpp.limits import MAX_SERVERS
 from vnfpp.models.catalogue import OBJECTIVES
@@ -35,6 +35,7 @@ class Comparison(NamedTuple):
     seeds: int
     normalisation: dict[str, Any] | None  # None: derive it from these runs
     best_known: str | None = None  # a file of the fronts for IGD+. None: they are those of these runs
+    sampling_seeds: int | None = None  # of RQ5's random sampling, which may have fewer
 
 
 class Measures(NamedTuple):
@@ -80,7 +81,8 @@ def best_known_fronts(comparisons: list[Comparison]) -> pd.DataFrame:
 def _read_runs(comparison: Comparison) -> Runs:
     runs = {}
     for label, role, folder, recipe in comparison.series:
-        for seed in range(comparison.seeds):
+        is_sampling = (label, recipe["model"]) == (SAMPLING.label, SAMPLING.model)
+        for seed in range(comparison.seeds)[: comparison.sampling_seeds if is_sampling else None]:
             runs[label, role, seed] = read_run(run_path(folder, seed))
             if runs[label, role, seed][1]["key"]["recipe"] != recipe:
                 raise InputError(f"{run_path(folder, seed)}: other settings or code made this run. {REBUILD}")

@@ -36,6 +36,8 @@ def jobs_of(part: Part, grid: Grid, cores: int) -> Iterator[Job]:
         else:
             yield Job("tables", name, resources.tables(grid, site))
         for series, seeds in product(grid.series(question, site), resources.seeds_by_job(grid, site)):
+            if seeds.start >= grid.seeds(site, series):
+                continue
             needs = resources.solve(grid, site, series.variant, len(seeds))
             yield Job("solve", f"{name}/{series.model}/{series.variant}/{resources.name_of_job(seeds)}", needs, seeds)
     if alone.timed_sites(question):

@@ -74,11 +74,11 @@ def keeps_examples(folder: Path, part: Part, grid: Grid) -> bool:
 
 
 def keys_read(part: Part, config: Config) -> dict[str, Any]:
-    """The keys of a config on which a part's values depend. RQ5's `random` only adds a series to the others."""
+    """The keys of a config on which a part's values depend. RQ5's keys only add runs to the others."""
     unread: dict[str, Any] = dict.fromkeys(
         ("name", "questions", "scales", "compare_with", *SCHEDULING, *QUESTIONS), True
     )
-    unread[part.question] = {"max_scale", "against", "random"}
+    unread[part.question] = {"max_scale", "against", "random", "random_seeds"}
     return config.model_dump(mode="json", exclude=unread)
 
 

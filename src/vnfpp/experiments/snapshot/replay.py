@@ -72,5 +72,5 @@ class _Network:
     def _run(self, series: Series) -> tuple[str, str, str, dict[str, Any]]:
         site, folder = self.task.site, self.folder / series.model / series.variant
         recipe = self.grid.recipe(site, series.model, series.variant)
-        run_seeds(folder, self._files, recipe, range(self.grid.seeds(site)))
+        run_seeds(folder, self._files, recipe, range(self.grid.seeds(site, series)))
         return series.label, series.role, str(folder), recipe

@@ -13,7 +13,7 @@ from vnfpp.settings import Settings
 _HARMLESS = {
     "name", "questions", "topologies", "scales", "networks", "ports", "seeds", "fewer_seeds", "algorithms",
     "compare_with", "as_published", "rq1.problems", "rq1.solutions", "rq3.algorithms", "rq3.against", "rq4.models",
-    "rq5.random", *(f"{question}.max_scale" for question in QUESTIONS),
+    "rq5.random", "rq5.random_seeds", *(f"{question}.max_scale" for question in QUESTIONS),
     "rq1.ordered_hops", "ibea.raw", "models.overload_passes", *SCHEDULING,
 }  # fmt: skip
 
