@@ -35,6 +35,17 @@ def test_a_site_that_is_known_to_have_a_plan_gets_one(name, write):
     assert plan.lower_bound <= energy
 
 
+def test_it_fills_the_servers_that_are_owned_before_it_buys(monkeypatch):
+    """Five of the six on offer are known to be enough."""
+    monkeypatch.chdir(ROOT / "tests/data/search/budget")
+    tables = ["roles.csv", "nodes.json", "offers.csv", "power.csv"]
+    network = vnfpp.load_network("cab.csv", nodes=tables, pods="pods.json")
+    problem = vnfpp.Problem(network, vnfpp.load_services("services.yaml"))
+    plan = vnfpp.plan(problem, defaults="paper", scale=4, minimise="cost", effort=0.003)
+    assert vnfpp.evaluate(problem, plan.placement, defaults="paper", scale=4).within_limits
+    assert len(plan.to_buy) <= 5
+
+
 def test_links_that_take_over_from_a_failed_server(write):
     network = vnfpp.load_network(write("n.csv", "name,cpu,nic\n" + "".join(f"{name},32,25G\n" for name in "abcd")))
     vnfs = [{"size": {"cpu": 4}, "rate": rate} for rate in (2e6, 3e6)]

@@ -43,14 +43,16 @@ def search_exactly(search: Search, closest: Checked) -> Checked:
         or len(context.failures) > TUNING.exact_failures
     ):
         return closest
-    spread = [own for multiple in _COPIES if (own := _whole_copies(search, multiple))]
+    prices = [np.zeros(context.network.servers), *([] if context.prices is None else [context.prices])]
+    spread = [own for multiple in _COPIES for each in prices if (own := _whole_copies(search, multiple, each))]
     most = np.minimum(2 * replicas.counts + 6, context.most_replicas).clip(min=replicas.counts)
     for own in spread:
         most = np.maximum(most, list(map(len, own)))
     judge, moves = _Judge(context, most), _Moves(context, most.tolist(), generator(budget.seed, "exact search"))
     first = [stage.tolist() for stage in np.split(replicas.server, replicas.first[1:])]
     states = int(TUNING.exact_states * budget.effort / _ROUNDS * min(TUNING.tiny_replicas / len(replicas.server), 1))
-    best = min(((judge.excess(own, all_failures=True)[0], own) for own in (first, *spread)), key=lambda own: own[0])
+    starts = [(judge.excess(own, all_failures=True)[0], own) for own in (first, *spread)]
+    best = min(starts, key=lambda own: (own[0], own[0] or judge.cost(own[1])))
     for number in range(_ROUNDS):
         # Every other round goes on from the best so far, and the rest start afresh.
         is_afresh = number > 0 and number % 2 == 0
@@ -62,8 +64,11 @@ def search_exactly(search: Search, closest: Checked) -> Checked:
     return closest
 
 
-def _whole_copies(search: Search, multiple: float) -> Stages | None:
-    """Whole copies of each chain on single servers, dealt out evenly over the racks. That asks least of the links."""
+def _whole_copies(search: Search, multiple: float, prices: Floats) -> Stages | None:
+    """Whole copies of each chain on single servers, dealt out evenly over the racks. That asks least of the links.
+
+    Within a rack, a server with one of the `prices` is bought only once the others are full.
+    """
     context, problem = search.inputs.context, search.inputs.context.problem
     free, stages = problem.capacities.copy(), list[list[int]]()
     traffic, (zone, allowed) = np.zeros(len(free)), context.zones
@@ -75,7 +80,7 @@ def _whole_copies(search: Search, multiple: float) -> Stages | None:
         size, is_open = problem.sizes[vnfs].sum(axis=0), allowed[zone[vnfs]].all(axis=0) & ~problem.cordoned
         for _ in range(copies):
             in_rack = np.bincount(context.rack[hosts], minlength=len(context.rack_switch))[context.rack]
-            order = np.lexsort((search.selection.cost, traffic, in_rack))
+            order = np.lexsort((search.selection.cost, traffic, prices * (traffic == 0), in_rack))
             if not len(fitting := order[(is_open & (free >= size).all(axis=1))[order]]):
                 return None
             hosts.append(int(fitting[0]))
