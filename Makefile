@@ -9,7 +9,7 @@ CLUSTER := $(if $(shell command -v kube-apiserver),,$(if $(CONDA),.venv/kubernet
 setup: .venv/installed
 	$(MAKE) --no-print-directory --jobs 2 .venv/compiled-plan .venv/compiled-solve
 
-# The README's commands at a small size, which leaves their kernels in the cache.
+# The manual's first commands at a small size, which leaves their kernels in the cache.
 SOURCES := $(shell find src -name '*.py')
 SITE := examples/operator/cabling.csv --nodes examples/operator/inventory.csv --attribute link.rate=speed \
 	--services examples/operator/services.yaml

@@ -1,4 +1,4 @@
-"""The model's error against packet simulation, as in docs/planning.md.
+"""The model's error against packet simulation, as in docs/traffic.md.
 
 `given` reads plans/mixed-160 from the folder that $VNFPP_PROBLEMS names.
 """

@@ -7,11 +7,9 @@ import subprocess
 import sys
 import types
 
-import yaml
 from conftest import ROOT
 
 import vnfpp
-from vnfpp.experiments.config.schema import load_config
 from vnfpp.models import catalogue
 from vnfpp.network import builders
 from vnfpp.search import registry
@@ -49,14 +47,3 @@ def test_a_new_rule_is_read_checked_kept_and_proved(tmp_path):
     script = [sys.executable, ROOT / "tests/new_rule.py"]
     done = subprocess.run(script, cwd=tmp_path, env=os.environ | {"PYTHONPATH": paths}, capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, "all hold\n"), done.stderr
-
-
-def test_the_racing_page_works_as_written(tmp_path, monkeypatch):
-    page = (ROOT / "docs/racing.md").read_text()
-    function, trial = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    exec(function + trial, names := {})
-    assert names["result"].evaluations == 2000
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "mine.py").write_text(function)
-    config = load_config(yaml.safe_load(page.partition("```yaml")[2].partition("```")[0]))
-    assert config.racers[-3:] == ("random", "climb", "small_epochs")

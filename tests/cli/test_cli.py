@@ -31,12 +31,23 @@ def solved(request, tmp_path_factory):
 def test_the_readme_commands_work(tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
-    readme = (ROOT / "README.md").read_text().replace("\\\n", "")
+    readme = "".join((ROOT / page).read_text() for page in ("README.md", "docs/allocate.md")).replace("\\\n", "")
     commands = [shlex.split(line) for line in re.findall(r"^vnfpp (\w+ .*--.*)", readme, re.MULTILINE)]
-    assert {arguments[0] for arguments in commands} == {"plan", "simulate", "solve", "export"}
+    assert {arguments[0] for arguments in commands} == {"plan", "solve", "export"}
     for arguments in commands:
         invoke(*arguments)
-    exec(readme.partition("```python")[2].partition("```")[0], {})
+    exec((ROOT / "docs/inputs.md").read_text().partition("```python")[2].partition("```")[0], {})
+
+
+def test_the_help_groups_the_commands_by_user():
+    operators, researchers = invoke("--help").split("For researchers")
+    assert re.findall(r"(?m)^  ([a-z]+) ", operators.partition("For operators")[2]) == [
+        "plan",
+        "evaluate",
+        "simulate",
+        "export",
+    ]
+    assert re.findall(r"(?m)^  ([a-z]+) ", researchers) == ["solve", "instance", "score", "tables"]
 
 
 def test_an_exported_solution_scores_what_the_front_says(solved, tmp_path):

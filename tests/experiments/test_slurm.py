@@ -1,4 +1,4 @@
-"""The SLURM profile on a real one-node cluster on loopback. Needs root, and the packages in docs/cluster.md."""
+"""The SLURM profile on a real one-node cluster on loopback. Needs root, and the packages in docs/architecture.md."""
 
 import os
 import socket

@@ -1,4 +1,4 @@
-"""Against a real etcd, API server, scheduler and controller manager. docs/kubernetes.md says what they need."""
+"""Against a real etcd, API server, scheduler and controller manager. docs/architecture.md says what they need."""
 
 import csv
 import itertools

@@ -125,7 +125,7 @@ class ControlPlane:
 def control_plane() -> Iterator[ControlPlane]:
     """With etcd and the API server running. Afterwards, all that it started has ended."""
     if missing := [name for name in (*PROGRAMS, "unshare", "nsenter", "ip") if not shutil.which(name)]:
-        raise RuntimeError(f"these programs are not on the PATH: {', '.join(missing)}. See docs/kubernetes.md.")
+        raise RuntimeError(f"these programs are not on the PATH: {', '.join(missing)}. See docs/architecture.md.")
     with ExitStack() as stack:
         plane = ControlPlane(Path(stack.enter_context(tempfile.TemporaryDirectory())), stack)
         plane.start_api()

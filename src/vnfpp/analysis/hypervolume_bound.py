@@ -1,6 +1,13 @@
-"""An upper bound on the hypervolume of every placement of a problem. docs/allocate.md derives it.
+"""An upper bound on the hypervolume of every placement of a problem. It relaxes it until the services are independent.
 
-It relaxes `pass_vnf`: each queue is taken at the least or the most load that it can meet, whichever is kinder.
+- Energy. Let VNF i take the share s_i of a server, and be idle for the share x_i of the time. By the weighted AM-GM
+  inequality, 1 - Π x_i ≥ Σ s_i (1 - x_i^(1/s_i)). So each VNF costs at least s_i times the idle power, plus its term
+  times the extra busy power. Switches cost at least nothing.
+- Switch loss, which could shorten the VNFs' queues. If switches pass the share θ of an instance's packets, each VNF
+  gets at least θ times its usual traffic, at most what entered at θ times the rate can leave, and the switches add a
+  wait of at least (1 - θ)K/μ. Each range of θ is one more option for the service. The lossless bound has none.
+- Planes. For any weights, a placement's weighted objectives are at least the sum of each service's best option, where
+  capacity enters by a Lagrange multiplier. The bound is the volume above 252 such planes, on a grid that errs upwards.
 """
 
 import numpy as np

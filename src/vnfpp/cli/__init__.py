@@ -1,34 +1,39 @@
 """The command line, a file per command. Each command imports what it needs, so that `--help` is instant."""
 
-from typing import Annotated
+from collections.abc import Callable
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
 from typer import Option
+from typer.core import TyperGroup
 
 import vnfpp
 from vnfpp.cli import evaluate, export, instance, plan, score, simulate, solve, tables
 from vnfpp.cli.terminal import run_interruptibly, say
 
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "For operators (docs/first-plan.md)": [plan.plan, evaluate.evaluate, simulate.simulate, export.export],
+    "For researchers (docs/first-race.md)": [solve.solve, instance.instance, score.score, tables.tables],
+}
+
+
+class _ByUser(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for heading, commands in _COMMANDS.items():
+            with formatter.section(heading):
+                formatter.write_dl([(command.__name__, command.__doc__) for command in commands])
+
+
 app = typer.Typer(
+    cls=_ByUser,
     help="Place chains of virtual network functions in a data centre, trading latency, packet loss and energy.",
-    epilog="For your own site: plan, evaluate, simulate, export.\n\n"
-    "For the paper's question: solve, instance, score, tables.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-for command in (
-    plan.plan,
-    evaluate.evaluate,
-    simulate.simulate,
-    export.export,
-    solve.solve,
-    instance.instance,
-    score.score,
-    tables.tables,
-):
+for command in chain(*_COMMANDS.values()):
     app.command()(command)
 
 

@@ -150,7 +150,9 @@ class Config(Settings):
     @model_validator(mode="before")
     @classmethod
     def _only_the_race_is_compared(cls, data: Any) -> Any:
-        return {"questions": ["rq3"], **data} if isinstance(data, dict) and data.get("compare_with") else data
+        if isinstance(data, dict) and data.get("compare_with") and data.get("questions") in (None, list(QUESTIONS)):
+            return data | {"questions": ["rq3"]}
+        return data
 
     @property
     def families(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""A lower bound on the energy of every plan. docs/planner.md derives it.
+"""A lower bound on the energy of every plan. README.md beside this file derives it.
 
 A program chooses what is on. It is first solved with fractions, for prices on the servers' resources. What each
 service must pay at those prices then joins it as a row. Any prices give a true bound.
