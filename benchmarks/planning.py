@@ -14,6 +14,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
@@ -177,6 +178,33 @@ def cabled() -> Rows:
         yield {"of the planted energy": plan.energy / energy, "bound": plan.lower_bound / plan.energy}
 
 
+def ablation() -> Rows:
+    """Energy without a part of the search, as a multiple of that with all, on 4 flat, 4 cabled and 8 planted sites."""
+    problems = [problem_of(*flat_site(seed, 24, survive=seed % 2), "site") for seed in range(4)]
+    problems += [problem_of(*cabled_site(seed)[:2], "site") for seed in range(4)]
+    kinds = ("uplinks", "uplinks, survive", "99% full", "where, survive")
+    problems += [plant(kind, seed, defaults="site").problem for kind in kinds for seed in (100, 101)]
+    stand_ins = {
+        "from_scratch._rack_searches": lambda search: [],
+        "from_scratch._best_by_rack": lambda search, racks: [],
+        "local_search.solution.Solution.eliminate_servers": lambda *given: None,
+        "plan.search_exactly": lambda search, closest: closest,
+        "plan._settled": lambda checked, *given: checked,
+    }
+
+    def energy(problem):
+        with suppress(vnfpp.NoPlan):
+            return vnfpp.plan(problem).energy
+        return np.nan
+
+    whole = np.array([energy(problem) for problem in problems])
+    for part, stand_in in stand_ins.items():
+        with patch(f"vnfpp.planning.{part}", stand_in):
+            ratios = np.array([energy(problem) for problem in problems]) / whole
+        lost = int(np.isnan(ratios).sum() - np.isnan(whole).sum())
+        yield {"without": part, "plans lost": lost, "mean": np.nanmean(ratios), "highest": np.nanmax(ratios)}
+
+
 def mixed() -> Rows:
     """1,000 small problems with every feature and tight limits. Each is planned again with nothing changed."""
     tally = Counter()
@@ -337,5 +365,5 @@ if __name__ == "__main__":
     main(
         __doc__,
         [scaling, failures, balancing, changes, renaming, exact],
-        [day, rival, cabled, mixed, checking, planted, seeds, drains, given, hard, live, packing],
+        [day, rival, cabled, ablation, mixed, checking, planted, seeds, drains, given, hard, live, packing],
     )

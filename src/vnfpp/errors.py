@@ -109,20 +109,24 @@ def many(count: int, noun: str) -> str:
     return f"{count:,} {noun}{ending if count != 1 else ''}"
 
 
+def folded(word: str) -> str:
+    return "".join(word.casefold().split())
+
+
 def lookalikes(words: Iterable[str]) -> str:
     """Those that differ only in case or spacing, listed. Empty if there are none."""
     spellings: dict[str, list[str]] = {}
     for word in sorted(set(words)):
-        spellings.setdefault("".join(word.casefold().split()), []).append(repr(word))
+        spellings.setdefault(folded(word), []).append(repr(word))
     return listed([" and ".join(own) for own in spellings.values() if len(own) > 1])
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
     """Name the valid choice nearest to `word`, and list them all if they are few."""
     options = list(choices)
-    folded = {option.casefold(): option for option in options}
-    nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1, cutoff=0.5)
-    parts = [f"Did you mean {folded[nearest[0]]!r}?"] if nearest else []
+    in_any_case = {option.casefold(): option for option in options}
+    nearest = difflib.get_close_matches(str(word).casefold(), in_any_case, n=1, cutoff=0.5)
+    parts = [f"Did you mean {in_any_case[nearest[0]]!r}?"] if nearest else []
     if len(options) <= 20:
         parts.append(f"Choose from: {', '.join(options)}.")
     return " ".join(parts) or "Check its spelling."

@@ -247,3 +247,20 @@ def test_a_fault_holds_for_the_whole_cable(cabled):
     assert gigabits(cabled(patched.format("iDRAC"))) == LINKS
     assert gigabits(cabled(patched.format("e1"), DEVICES + "p,Planned,Patch Panel,\n")) == LINKS
     assert gigabits(cabled(patched.format("e1"))) == LINKS | {("gw", "s1"): 1}
+
+
+@pytest.mark.parametrize(
+    ("of_service", "of_vnf"), [({"survive": ["feed"]}, {}), ({}, {"anti_affinity": "feed", "min_replicas": 2})]
+)
+def test_two_spellings_of_a_feed_are_one_feed(of_service, of_vnf, listed):
+    network = listed("Name,CPU,Feed,Idle power,Busy power\na,8,Feed A,1,2\nb,8,feed a,1,2\nc,8,Feed B,50,60\n")
+    services = [{"name": "s", "rate": 1, "vnfs": [{"size": {"cpu": 1}, "rate": 10, **of_vnf}], **of_service}]
+    plan = vnfpp.plan(vnfpp.Problem(network, vnfpp.load_services(services)), effort=0.03)
+    assert "c" in plan.placement.to_dict()["replicas"]["s"][0]
+
+
+def test_solve_does_not_use_a_server_in_maintenance(listed):
+    network = listed("Name,Capacity,Status\na,8,maintenance\nb,8,active\n")
+    services = vnfpp.load_services([{"name": "s", "rate": 1, "vnfs": [{"size": 1, "rate": 10}]}])
+    with pytest.raises(vnfpp.InputError, match="unschedulable"):
+        vnfpp.solve(vnfpp.Problem(network, services))

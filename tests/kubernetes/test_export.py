@@ -268,10 +268,12 @@ def test_pods_say_what_runs_and_from_says_in_which_order(export, caplog):
     assert chains(export(services, nodes, pods, previous=previous)[1]) == {"s": [["c", "a", "b"]]}
     assert chains(export(services, nodes, pods)[1]) == {"s": [["a", "b", "c"]]}
     del pods[0]["spec"]["nodeName"]
-    pods[1]["spec"]["containers"] = [container(cpu="2"), container("mesh", cpu="100m")]
     assert export(services, nodes, pods, previous=previous)[0].starts == 1
-    for words in ("wait for their nodes", "not all as --from has them", "more than their VNF's size: cpu for f of s"):
+    for words in ("wait for their nodes", "not all as --from has them"):
         assert words in caplog.text
+    pods[1]["spec"]["containers"] = [container(cpu="2"), container("mesh", cpu="100m")]
+    with pytest.raises(vnfpp.InputError, match="more than their VNF's size: cpu for f of s"):
+        export(services, nodes, pods, previous=previous)
 
 
 def test_many_chains_fill_several_config_maps(export, monkeypatch):

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from vnfpp.errors import listed
+from vnfpp.errors import InputError, listed
 from vnfpp.kubernetes.names import Identity
 from vnfpp.kubernetes.pods import ReplicaPod
 from vnfpp.kubernetes.templates import templates_of
@@ -84,7 +84,7 @@ def listing_of_pods(problem: Problem, pods: RunningPods, previous: Listing | Non
         if previous and problem.services.pods:
             _warn_about_new_keys(problem, previous)
         return previous
-    _warn_about_larger_pods(problem, pods.listed)
+    _refuse_larger_pods(problem, pods.listed)
     numbers, running = problem.network.numbers, defaultdict[str, dict[VnfKey, list[str]]](dict)
     places = (pod.identity for pod in pods.listed)
     for own in sorted(places, key=lambda own: (numbers.get(own.server, len(numbers)), own.server, own.service)):
@@ -136,17 +136,16 @@ def request_of(problem: Problem, pod: ReplicaPod) -> Ints:
     return request
 
 
-def _warn_about_larger_pods(problem: Problem, pods: list[ReplicaPod]) -> None:
+def _refuse_larger_pods(problem: Problem, pods: list[ReplicaPod]) -> None:
     services, asked, larger = problem.services, problem.services.requirements, dict[str, None]()
     for pod in pods:
         if (vnf := services.vnf_by_key.get(pod.identity.stage)) is not None:
             for r in np.flatnonzero(request_of(problem, pod) > asked.sizes[vnf]).tolist():
                 larger[f"{asked.resources[r]} for {services.full_name(vnf)}"] = None
     if larger:
-        log.warning(
-            "%s: some pods ask for more than their VNF's size: %s. The cluster adds that, as with a sidecar or a "
-            "LimitRange. State it as the VNF's `injected`, or the plan will overfill nodes",
-            *(PODS_FLAG, listed(larger)),
+        raise InputError(
+            f"{PODS_FLAG}: some pods ask for more than their VNF's size: {listed(larger)}. The cluster adds that, as "
+            "with a sidecar or a LimitRange, so a plan would overfill nodes. State it as the VNF's `injected`."
         )
 
 

@@ -21,7 +21,7 @@ from vnfpp.network.tables import Tables, build_tables
 from vnfpp.problem.generator import generate_problem
 from vnfpp.problem.problem import Problem
 from vnfpp.runtime.parallel import available_threads, per_thread, thread_pool
-from vnfpp.runtime.progress import log, progress
+from vnfpp.runtime.progress import progress
 from vnfpp.search.archive import feasible_front
 from vnfpp.search.custom.loading import is_reference, load_function
 from vnfpp.search.custom.run import Function, every_operator, run_function
@@ -82,17 +82,10 @@ def check_request(
             f"{problem.services.source}: solve places whole chains, and cannot keep these rules: {', '.join(rules)}. "
             "Use vnfpp plan, or remove them."
         )
-    if problem.zones_by_rule:
+    if problem.zones_by_rule or problem.cordoned.any():
         raise InputError(
-            f"{problem.network.name}: solve places whole chains, and cannot keep them off the nodes that have taints. "
-            "Use vnfpp plan, or leave those nodes out."
-        )
-    if cordoned := np.count_nonzero(problem.cordoned):
-        log.warning(
-            "%s: solve may use the %d servers that are %s. Only plan heeds that.",
-            problem.network.name,
-            cordoned,
-            CORDON,
+            f"{problem.network.name}: solve places whole chains, and cannot keep them off the nodes that have taints "
+            f"or are {CORDON}. Use vnfpp plan, or leave those nodes out."
         )
     problem.require_room()
     fields = {

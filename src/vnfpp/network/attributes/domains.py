@@ -1,10 +1,10 @@
 """The sets of nodes that fail together, or are left out together."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from vnfpp.errors import Faults, InputError, listed, lookalikes, suggest
+from vnfpp.errors import Faults, InputError, folded, listed, lookalikes, suggest
 from vnfpp.network.attributes.conditions import IS, NOT, Condition, is_clause, meeting, read_clause, spellings_of
 from vnfpp.network.attributes.values import (
     RACK,
@@ -27,25 +27,31 @@ def failure_kinds(network: Network) -> list[str]:
     return list(dict.fromkeys([*ROLES, *([RACK] if RACK in attribute_names(network) else []), *network.attributes]))
 
 
+def in_one_spelling(values: Sequence[str | None]) -> list[str | None]:
+    """Of domains whose names differ only in case or spacing. To take them as one errs on the safe side."""
+    spelling = {folded(value): value for value in sorted(filter(None, set(values)), reverse=True)}
+    return [value and spelling[folded(value)] for value in values]
+
+
 def domains(network: Network, kind: str) -> dict[str, Ints]:
     """By name. A server on two switches, with no rack of its own, is in the racks of both."""
     if kind in ROLES:
         nodes = range(network.servers) if kind == "server" else range(network.servers, len(network.nodes))
         return {str(network.label(node)): np.array([node]) for node in nodes}
     members: dict[str, list[int]] = {}
-    for node, value in enumerate(stated_racks(network) if kind == RACK else attribute(network, kind)):
+    stated = in_one_spelling(stated_racks(network) if kind == RACK else attribute(network, kind))
+    for node, value in enumerate(stated):
         if value is not None:
             members.setdefault(value, []).append(node)
     if kind == RACK:
-        _add_racks_of_switches(network, members)
+        _add_racks_of_switches(network, stated, members)
     if unlabelled := unlabelled_servers(network, kind):
         members[UNLABELLED] = unlabelled
     return {name: np.array(list(dict.fromkeys(nodes))) for name, nodes in members.items()}
 
 
-def _add_racks_of_switches(network: Network, members: dict[str, list[int]]) -> None:
+def _add_racks_of_switches(network: Network, stated: list[str | None], members: dict[str, list[int]]) -> None:
     """For the servers that state none. A switch that states none either is a rack, with all that hangs on it."""
-    stated = stated_racks(network)
     for switch in range(network.servers, len(network.nodes)):
         servers = [node for node in neighbours(network.graph, switch).tolist() if node < network.servers]
         if homeless := [server for server in servers if stated[server] is None]:
@@ -72,17 +78,13 @@ def warn_about_domains(network: Network, kind: str, consequence: str) -> None:
     if kind in network.attributes:
         if kind != RACK and not any(network.attributes[kind][: network.servers]):
             log.warning("%s: no server has a %s, so only switches count by it", network.name, kind)
-        warn_about_lookalikes(network, kind)
+        warn_about_lookalikes(network, kind, count_as="one")
 
 
-def warn_about_lookalikes(network: Network, key: str) -> None:
+def warn_about_lookalikes(network: Network, key: str, count_as: str = "different") -> None:
     if alike := lookalikes(filter(None, network.attributes.get(key, ()))):
-        log.warning(
-            "%s: these values of %s differ only in case or spacing, and count as different: %s",
-            network.name,
-            key,
-            alike,
-        )
+        message = "%s: these values of %s differ only in case or spacing, and count as %s: %s"
+        log.warning(message, network.name, key, count_as, alike)
 
 
 def remove(network: Network, without: str | int | Iterable[str | int]) -> Network:

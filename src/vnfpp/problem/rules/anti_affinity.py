@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from vnfpp.errors import Faults, InputError, listed, lookalikes, many
 from vnfpp.limits import require_memory
-from vnfpp.network.attributes.domains import UNLABELLED, warn_about_domains
+from vnfpp.network.attributes.domains import UNLABELLED, in_one_spelling, warn_about_domains
 from vnfpp.network.attributes.values import attribute, require_attribute
 from vnfpp.network.graph import Network
 from vnfpp.problem.rules.rule import (
@@ -156,7 +156,7 @@ class AntiAffinity(Rule):
             for row, kind in enumerate(self.kinds):
                 if kind != _SERVER:
                     numbers: dict[str | None, int] = {}
-                    values = attribute(network, kind)[: network.servers]
+                    values = in_one_spelling(attribute(network, kind))[: network.servers]
                     table[row] = [numbers.setdefault(value, len(numbers)) for value in values]
             self._known = network, table
         return table
