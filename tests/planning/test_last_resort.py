@@ -10,7 +10,7 @@ from conftest import ROOT
 from support import fleets
 from support.integer_program import cabled_site, flat_site, solve_flat
 from support.known_plans import mixed_site
-from support.planted import problem_of
+from support.planted import planted, problem_of
 
 import vnfpp
 from vnfpp.network.racks import rack_switches
@@ -109,3 +109,9 @@ def test_whole_copies_are_dealt_out_evenly_over_the_racks(monkeypatch):
     first, second = dealt[0]
     assert first == second
     assert (len(set(first)), sorted(Counter(rack[first].tolist()).values())) == (6, [2, 2, 2])
+
+
+def test_what_a_failure_adds_to_a_link_does_not_call_for_replicas_of_other_services():
+    """Only every other service must survive a switch. The planted plan is a greedy one."""
+    known = planted("uplinks, survive", 100, defaults="site")
+    assert vnfpp.plan(known.problem, effort=0.3).energy < 0.9 * known.energy

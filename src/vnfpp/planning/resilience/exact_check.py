@@ -65,9 +65,15 @@ class Inspection:
             np.maximum.at(matched, len(before.folded.nodes) + old[wired], loads[len(after.folded.nodes) + new[wired]])
         return matched
 
-    def corrected_inputs(self, selection: Selection) -> SearchInputs:
-        """Under which the search sees trouble where this placement has it, and nowhere else."""
-        inputs = replace(self.inputs, derating=self._derating(), corrected_ceilings=self._ceilings())
+    def corrected_inputs(self, selection: Selection, is_stuck: bool = False) -> SearchInputs:
+        """Under which the search sees trouble where this placement has it, and nowhere else.
+
+        Derating slows every service, also those that need survive nothing, and they make up for it with replicas. So
+        where ceilings keep the queues from overflowing, it waits until the repairs are stuck.
+        """
+        ceilings = self._ceilings()
+        derating = self._derating() if ceilings is None or is_stuck else self.inputs.derating
+        inputs = replace(self.inputs, derating=derating, corrected_ceilings=ceilings)
         limits, slack = limits_of(inputs.context.problem.services.requirements), inputs.minimum.slack
         solution, estimated, allowances = (
             Solution(inputs, selection, self.replicas),

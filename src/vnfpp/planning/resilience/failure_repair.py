@@ -50,14 +50,15 @@ def repair_until_it_holds(search: Search, checked: Checked, rival: Checked | Non
     for attempt in range(TUNING.most_repairs if search.inputs.context.failures else 1):
         if not last.broken or (rival and _is_out_of_reach(rival, last, attempt)):
             break
-        search = search.given(last.inspection.corrected_inputs(candidate.selection))
+        is_stuck = attempt >= TUNING.most_repairs // 2
+        search = search.given(last.inspection.corrected_inputs(candidate.selection, is_stuck))
         energy_before = candidate.rank.energy
         candidate = search.repair(candidate, steps / 2)
         last = check(search, candidate)
         closest = min(closest, last, key=lambda checked: checked.rank)
         # Improving spends whatever slack the estimates show, and so makes new trouble where they are wrong.
         poor = candidate.rank.fault or candidate.rank.energy > 1.005 * energy_before
-        if poor and attempt < TUNING.most_repairs // 2:
+        if poor and not is_stuck:
             candidate = search.improve(candidate, steps)
             last = check(search, candidate)
             closest = min(closest, last, key=lambda checked: checked.rank)
