@@ -99,9 +99,12 @@ def test_the_portable_logarithm():
 
 def test_whole_copies_are_dealt_out_evenly_over_the_racks(monkeypatch):
     dealt = []
-    monkeypatch.setattr(
-        planner, "search_exactly", lambda search, found: dealt.append(_whole_copies(search, 2)) or found
-    )
+
+    def deal(search, found):
+        dealt.append(_whole_copies(search, 2, prices=np.zeros(12)))
+        return found
+
+    monkeypatch.setattr(planner, "search_exactly", deal)
     services = [{"name": "s", "rate": 2300, "vnfs": [{"size": {"cpu": 1}, "rate": rate} for rate in (1000, 9000)]}]
     problem = problem_of(fleets.data_centre(3, 4), {"services": services}, "site")
     vnfpp.plan(problem, effort=0.02)
@@ -114,4 +117,4 @@ def test_whole_copies_are_dealt_out_evenly_over_the_racks(monkeypatch):
 def test_what_a_failure_adds_to_a_link_does_not_call_for_replicas_of_other_services():
     """Only every other service must survive a switch. The planted plan is a greedy one."""
     known = planted("uplinks, survive", 100, defaults="site")
-    assert vnfpp.plan(known.problem, effort=0.3).energy < 0.9 * known.energy
+    assert vnfpp.plan(known.problem).energy < 0.9 * known.energy
