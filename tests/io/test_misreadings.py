@@ -111,6 +111,12 @@ def test_what_is_left_out_is_named(name, text, warning, write, caplog):
     assert warning in caplog.text
 
 
+@pytest.mark.parametrize("rows", ["a,b,25G\na,b,\n", "a,b,\na,b,25G\n"])
+def test_a_parallel_link_with_no_rate_adds_nothing(rows, write):
+    network = vnfpp.load_network(write("n.csv", "source,target,rate\n" + rows), servers="all")
+    assert network.links[["rate", "in_bits"]].tolist() == [(25e9, 1)] * 2
+
+
 def labelled():
     graph = nx.star_graph(["sw", "a", "b", "c", "d"])
     graph.add_node("sw", rack="r1")

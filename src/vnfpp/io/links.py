@@ -118,8 +118,9 @@ def link_table(
     rooms, rows, default_queue = nodes["queue"].tolist(), [], []
     for u, v in ends:
         bundle = parallel[u, v]
-        rate, room = math.fsum(own.rate or math.inf for own in bundle), max(own.queue or 0 for own in bundle)
-        in_bits, delay = rate < math.inf and unit_of(bundle[0].rate) == BITS, min(own.delay or 0 for own in bundle)
+        rates = [own.rate for own in bundle if own.rate]  # one empty cell must not lift the others' limit
+        rate, in_bits = math.fsum(rates) or math.inf, any(unit_of(own) == BITS for own in rates)
+        room, delay = max(own.queue or 0 for own in bundle), min(own.delay or 0 for own in bundle)
         rows.append((rate, (room or rooms[u]) if rate < math.inf else MAX_QUEUE, delay, in_bits))
         default_queue.append(rate < math.inf and not room)
     arcs = np.array(rows, LINK_WITH_BITS)
@@ -157,7 +158,7 @@ def _check_bundles(parallel: Mapping[tuple[int, int], list[LinkHardware]], names
                 partly_rated.add(pair)
     if partly_rated:
         log.warning(
-            "%s: one of these parallel links has no rate, so together they never queue: %s",
+            "%s: one of these parallel links has no rate, so it adds nothing to the others': %s",
             source,
             listed(sorted(partly_rated)),
         )
