@@ -51,6 +51,7 @@ def test_a_wide_ranking_is_split_and_says_who_scores_outside_the_budget():
     runs = runs_of(allocate=PROBLEMS, **{f"rival-{k}": PROBLEMS - k / 100 for k in range(11)})
     latex = ranking_table(ranking(runs))
     assert latex.count(r"\begin{tabular}") == 2
+    assert latex.count("{lrrrrrr}") == 2  # six columns each
     assert r"Allocate$^\ddagger$" in latex
     assert "which the budget of evaluations does not count" in latex
 

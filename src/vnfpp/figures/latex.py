@@ -1,5 +1,7 @@
 """A table for a paper. It needs the package booktabs, and fits across both columns of a journal's page."""
 
+import numpy as np
+
 from vnfpp.figures.table import Cell, View
 
 _LINE = 136  # characters of 8 pt that fit in 7 inches, with two between columns
@@ -29,16 +31,16 @@ def latex_table(view: View) -> str:
 
 
 def _blocks(view: View) -> list[list[int]]:
-    """Each repeats the first column."""
+    """As few as fit, with about as many columns each. Each repeats the first column."""
     widths = [
         2 + max(1.15 * len(name), *(len(f"{row[k].text} {row[k].aside}") for row in view.rows))
         for k, name in enumerate(view.header)
     ]
     blocks: list[list[int]] = []
-    for k in range(1, len(widths)):
-        if not blocks or sum(widths[column] for column in [*blocks[-1], k]) > _LINE:
-            blocks.append([0])
-        blocks[-1].append(k)
+    for count in range(1, len(widths)):
+        blocks = [[0, *some.tolist()] for some in np.array_split(np.arange(1, len(widths)), count)]
+        if all(sum(widths[k] for k in block) <= _LINE for block in blocks):
+            break
     return blocks
 
 

@@ -22,9 +22,9 @@ def render(template: Path, **values: Any) -> str:
     return pages.get_template(template.name).render(**values)
 
 
-def _rounded_down(bound: float) -> float:
-    """To four digits, so that a bound which is shown stays true."""
-    return float(Context(prec=4, rounding=ROUND_DOWN).create_decimal(repr(bound)))
+def _rounded_down(bound: float, digits: int = 4) -> float:
+    """So that a bound which is shown stays true."""
+    return float(Context(prec=digits, rounding=ROUND_DOWN).create_decimal(repr(bound)))
 
 
 def _cell(value: Any, digits: int = 4) -> str:
