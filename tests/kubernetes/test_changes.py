@@ -330,6 +330,8 @@ def test_evaluate_scores_the_ready_pods_and_names_what_differs(export, write, tm
     assert check([]) == (1, False, [])
     assert check([], *planned) == (1, False, ["missing."] * 2)
     assert check([first, second | {"status": {"phase": "Pending"}}], *planned) == (1, False, ["not Ready."])
+    with_sidecar = second["spec"] | {"containers": [*second["spec"]["containers"], container("mesh", cpu="100m")]}
+    assert check([first, second | {"spec": with_sidecar}], *planned) == (1, True, ["larger than planned."])
     spare = ({*"abc"} - {*servers(plan)}).pop()
     assert check([first, second | {"spec": second["spec"] | {"nodeName": spare}}], *planned) == (
         1,

@@ -28,6 +28,7 @@ def ready_placement(problem: Problem, planned: Listing | None) -> tuple[dict[str
         "extra": there - Counter(wanted) if planned else Counter(),
         "not Ready": there - Counter(ready),
         "of another version": Counter(outdated),
+        "larger than planned": Counter(pod.identity._replace(version="") for pod in bound if running.excess(pod)),
     }
     sentences = [
         f"{own.vnf_label} of {own.service} on {own.server}: {many(count, 'replica')} {how}."

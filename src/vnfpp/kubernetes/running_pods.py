@@ -14,6 +14,7 @@ from vnfpp.network.graph import to_units
 from vnfpp.planning.replan.running import Outgoing
 from vnfpp.problem.placement_format import Entry, Listing, VnfKey, in_order, match_vnfs, vnf_keys
 from vnfpp.problem.problem import Problem
+from vnfpp.problem.services.services import Services
 from vnfpp.runtime.arrays import Ints
 from vnfpp.runtime.progress import log
 from vnfpp.units.quantities import quantity
@@ -43,6 +44,13 @@ class RunningPods:
 
     def serves(self, pod: ReplicaPod) -> bool:
         return pod.is_ready and pod.identity.server in self._problem.network.numbers
+
+    def excess(self, pod: ReplicaPod) -> list[str]:
+        """The resources of which a pod of today's version asks for more than its VNF's size."""
+        asked, vnf = self._problem.services.requirements, self._problem.services.vnf_by_key.get(pod.identity.stage)
+        if vnf is None or self.is_outdated(pod):
+            return []
+        return [asked.resources[r] for r in np.flatnonzero(request_of(self._problem, pod) > asked.sizes[vnf]).tolist()]
 
     def for_planner(self) -> list[Outgoing]:
         def why(pod: ReplicaPod) -> str:
@@ -84,7 +92,7 @@ def listing_of_pods(problem: Problem, pods: RunningPods, previous: Listing | Non
         if previous and problem.services.pods:
             _warn_about_new_keys(problem, previous)
         return previous
-    _refuse_larger_pods(problem, pods.listed)
+    _refuse_larger_pods(problem.services, pods)
     numbers, running = problem.network.numbers, defaultdict[str, dict[VnfKey, list[str]]](dict)
     places = (pod.identity for pod in pods.listed)
     for own in sorted(places, key=lambda own: (numbers.get(own.server, len(numbers)), own.server, own.service)):
@@ -136,12 +144,12 @@ def request_of(problem: Problem, pod: ReplicaPod) -> Ints:
     return request
 
 
-def _refuse_larger_pods(problem: Problem, pods: list[ReplicaPod]) -> None:
-    services, asked, larger = problem.services, problem.services.requirements, dict[str, None]()
-    for pod in pods:
-        if (vnf := services.vnf_by_key.get(pod.identity.stage)) is not None:
-            for r in np.flatnonzero(request_of(problem, pod) > asked.sizes[vnf]).tolist():
-                larger[f"{asked.resources[r]} for {services.full_name(vnf)}"] = None
+def _refuse_larger_pods(services: Services, pods: RunningPods) -> None:
+    larger = {
+        f"{resource} for {services.full_name(services.vnf_by_key[pod.identity.stage])}": None
+        for pod in pods.pods
+        for resource in pods.excess(pod)
+    }
     if larger:
         raise InputError(
             f"{PODS_FLAG}: some pods ask for more than their VNF's size: {listed(larger)}. The cluster adds that, as "
