@@ -1,6 +1,7 @@
 """The errors that users see."""
 
 import difflib
+import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
@@ -110,11 +111,12 @@ def many(count: int, noun: str) -> str:
 
 
 def folded(word: str) -> str:
-    return "".join(word.casefold().split())
+    """Without its case, spaces and leading zeros."""
+    return re.sub(r"(?<![\d.])0+(?=\d)|\s", "", word.casefold())
 
 
 def lookalikes(words: Iterable[str]) -> str:
-    """Those that differ only in case or spacing, listed. Empty if there are none."""
+    """Those that differ only in case, spacing or leading zeros, listed. Empty if there are none."""
     spellings: dict[str, list[str]] = {}
     for word in sorted(set(words)):
         spellings.setdefault(folded(word), []).append(repr(word))

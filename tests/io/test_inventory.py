@@ -9,6 +9,7 @@ from conftest import ROOT, invoke
 
 import vnfpp
 from vnfpp.io.inventory.words import Words
+from vnfpp.network.attributes.domains import remove
 from vnfpp.network.graph import arc_sources
 
 DEVICES = "Name,Status,Role,CPU\ngw,Active,Router,\ntor,Active,ToR switch,\ns1,Active,Server,16\ns2,Active,Server,16\n"
@@ -259,8 +260,14 @@ def test_two_spellings_of_a_feed_are_one_feed(of_service, of_vnf, listed):
     assert "c" in plan.placement.to_dict()["replicas"]["s"][0]
 
 
-def test_solve_does_not_use_a_server_in_maintenance(listed):
+@pytest.mark.parametrize(("without", "left"), [("feed=F 1", ["d"]), ("feed!=f1", ["a", "b", "c"])])
+def test_a_feed_is_left_out_however_it_is_typed(without, left, listed):
+    network = remove(listed("Name,CPU,Feed\na,8,F 1\nb,8,f1\nc,8,F01\nd,8,F10\n"), without)
+    assert [name for name in "abcd" if not network.gone[network.numbers[name]]] == left
+
+
+def test_solve_refuses_a_server_in_maintenance(listed):
     network = listed("Name,Capacity,Status\na,8,maintenance\nb,8,active\n")
     services = vnfpp.load_services([{"name": "s", "rate": 1, "vnfs": [{"size": 1, "rate": 10}]}])
-    with pytest.raises(vnfpp.InputError, match="unschedulable"):
+    with pytest.raises(vnfpp.InputError, match=r"unschedulable or in maintenance: a\."):
         vnfpp.solve(vnfpp.Problem(network, services))

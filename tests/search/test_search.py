@@ -56,6 +56,13 @@ def test_incremental_scores_equal_scores_from_nothing(model, seed, rate_per_port
         assert following == (step if keys[step + 1] <= keys[parent + 1] else parent)
 
 
+def test_a_climb_does_not_score_the_loss_of_a_services_only_instance():
+    scorer = Scorer(PROBLEM, build_tables(PROBLEM.network), "accurate", DEFAULTS)
+    genes, goal = initial_genotype(PROBLEM, "improved", 0, 1, 0), Goal(np.array([1, 0.01]), np.zeros(2))
+    trail = Walker().walk(scorer, genes, 40, goal, stream(1, "test"))
+    assert 0 < np.isinf(trail.scores[:, 0]).sum() < 40
+
+
 @pytest.mark.parametrize("algorithm", ["epoch", "pplsd"])
 def test_every_replayed_score_is_that_of_its_solution(algorithm):
     result = vnfpp.solve(PROBLEM, algorithm, "utilisation", evaluations=3000)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vnfpp.errors import InputError, many, require_choice
+from vnfpp.errors import InputError, listed, many, require_choice
 from vnfpp.limits import require_memory
 from vnfpp.models.catalogue import MODELS, require_counted
 from vnfpp.network.attributes.values import CORDON
@@ -83,9 +83,11 @@ def check_request(
             "Use vnfpp plan, or remove them."
         )
     if problem.zones_by_rule or problem.cordoned.any():
+        cordoned = listed([str(problem.network.label(own)) for own in problem.cordoned.nonzero()[0].tolist()])
+        which = f"are {CORDON} or in maintenance: {cordoned}" if cordoned else "have taints"
         raise InputError(
-            f"{problem.network.name}: solve places whole chains, and cannot keep them off the nodes that have taints "
-            f"or are {CORDON}. Use vnfpp plan, or leave those nodes out."
+            f"{problem.network.name}: solve places whole chains, and cannot keep them off the nodes that {which}. "
+            "Use vnfpp plan, or delete those nodes from the file."
         )
     problem.require_room()
     fields = {

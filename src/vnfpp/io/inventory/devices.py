@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from vnfpp.errors import Faults, listed
+from vnfpp.errors import Faults, folded, listed
 from vnfpp.io.graphs.raw_graph import Attributes
 from vnfpp.io.inventory.words import MAY_BE_STATUS, STATUS_KEYS, Words, role_of, status_of
 from vnfpp.network.attributes.values import CORDON, RACK, YES
@@ -96,4 +96,4 @@ def _places(members: Iterable[tuple[str, Attributes]], key: str) -> dict[str, st
 
 
 def _however_typed(value: Any) -> str:
-    return re.sub(r"(?<![\d.])0+(?=\d)|\s", "", as_word(value).casefold())
+    return folded(as_word(value))

@@ -28,7 +28,7 @@ def failure_kinds(network: Network) -> list[str]:
 
 
 def in_one_spelling(values: Sequence[str | None]) -> list[str | None]:
-    """Of domains whose names differ only in case or spacing. To take them as one errs on the safe side."""
+    """Of domains whose names differ only in how they are typed. To take them as one errs on the safe side."""
     spelling = {folded(value): value for value in sorted(filter(None, set(values)), reverse=True)}
     return [value and spelling[folded(value)] for value in values]
 
@@ -83,7 +83,7 @@ def warn_about_domains(network: Network, kind: str, consequence: str) -> None:
 
 def warn_about_lookalikes(network: Network, key: str, count_as: str = "different") -> None:
     if alike := lookalikes(filter(None, network.attributes.get(key, ()))):
-        message = "%s: these values of %s differ only in case or spacing, and count as %s: %s"
+        message = "%s: these values of %s differ only in case, spacing or zeros, and count as %s: %s"
         log.warning(message, network.name, key, count_as, alike)
 
 
@@ -109,7 +109,7 @@ def _left_out_by(network: Network, text: str, place: str) -> Flags:
         raise InputError(f"{place}: {error}") from None
     key, name, values = condition
     require_attribute(network, key, place)
-    warn_about_lookalikes(network, key)
+    warn_about_lookalikes(network, key, count_as="one")
     found = np.zeros(len(network.nodes), bool)
     for value in values if name in (IS, NOT) else ():
         found |= _nodes_with(network, key, value, place)
@@ -128,6 +128,9 @@ def _nodes_with(network: Network, key: str, value: str, place: str) -> Flags:
             found[racks[name]] = True
     else:
         found = meeting(network, Condition(key, IS, (value,)), len(network.nodes), place)
+        if key in network.attributes:
+            spelled = np.array(in_one_spelling(attribute(network, key)), str)
+            found = np.isin(spelled, spelled[found])
     if not found.any():
         by_switch = key == RACK and key not in network.attributes
         fault = "no node has a rack, so name the rack's switch" if by_switch else f"no node has the {key} {value!r}"

@@ -129,7 +129,9 @@ class AntiAffinity(Rule):
         network, place = problem.network, problem.services.place
         if alike := lookalikes(own.group for own in self.apart if own and own.group):
             log.warning(
-                "%s: these groups differ only in case or spacing, and are two: %s", problem.services.source, alike
+                "%s: these groups differ only in case, spacing or zeros, and are two: %s",
+                problem.services.source,
+                alike,
             )
         with Faults() as faults:
             for kind in self.kinds:
