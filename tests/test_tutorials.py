@@ -16,7 +16,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
 
 
-def test_the_operators(tmp_path, monkeypatch):
+def test_the_operators(tmp_path, monkeypatch, caplog):
     page = (ROOT / "docs/first-plan.md").read_text()
     monkeypatch.chdir(tmp_path)
     (tmp_path / "servers.csv").write_text(*blocks(page, "csv"))
@@ -27,6 +27,9 @@ def test_the_operators(tmp_path, monkeypatch):
     assert [words for words in quoted if words not in printed] == []
     assert (tmp_path / "later/steps.csv").read_text().count(",start,") == 3
     assert (tmp_path / "later.png").exists()
+    assert "--scale" not in caplog.text
+    invoke("plan", "servers.csv", "--services", "services.yaml", "--from", "later", "--out", "again")
+    assert "later was planned with --scale 2" in caplog.text
     (tmp_path / "now/placement.json").write_text("{}")
     with pytest.raises(vnfpp.InputError, match=r"now/placement\.json: "):
         vnfpp.load_placement("now", vnfpp.generate_problem(vnfpp.load_network("fat_tree:4")))
@@ -39,7 +42,7 @@ def test_the_researchers(tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(tmp_path)
     exec(trial, {})
     del sys.modules["mine"]
-    mine, epoch = map(float, capsys.readouterr().out.split())
+    mine, epoch = map(float, capsys.readouterr().out.split()[1::2])
     assert 0.3 < mine < epoch
 
     workflow = Workflow(tmp_path)

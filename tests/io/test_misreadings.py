@@ -117,6 +117,19 @@ def test_a_parallel_link_with_no_rate_adds_nothing(rows, write):
     assert network.links[["rate", "in_bits"]].tolist() == [(25e9, 1)] * 2
 
 
+@pytest.mark.parametrize(
+    ("stated", "slip"),
+    [
+        ({"rate": 2}, "2 pps for s"),
+        ({"rate": "2 pps", "max_latency": 5}, "5 s for s"),
+        ({"rate": 2e5, "max_latency": 0.005}, ""),
+    ],
+)
+def test_a_unit_that_seems_forgotten_is_named(stated, slip, caplog):
+    vnfpp.load_services([{"name": "s", **stated, "vnfs": [{"size": 1, "rate": "1 Mpps"}]}])
+    assert caplog.text.partition("are read as ")[2].strip() == slip
+
+
 def labelled():
     graph = nx.star_graph(["sw", "a", "b", "c", "d"])
     graph.add_node("sw", rack="r1")

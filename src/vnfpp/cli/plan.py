@@ -63,7 +63,7 @@ def plan(
     from vnfpp.io.folders import check_destination
     from vnfpp.io.placements import placement_file, read_placement
     from vnfpp.problem.placement_format import read_listing
-    from vnfpp.storage.plans import FILES, with_pods_of_plan
+    from vnfpp.storage.plans import FILES, warn_about_scale, with_pods_of_plan
 
     check_destination(out, force, FILES)
     if changes is not None and not demand:
@@ -74,6 +74,7 @@ def plan(
     if previous:
         path = placement_file(previous)
         read_listing(running := read_placement(path), str(path))  # so that a fault is named with its file
+        warn_about_scale(Path(path), scale)
     try:
         flags: dict[str, Any] = {
             "max_latency": max_latency,

@@ -71,7 +71,8 @@ def seeds_by_job(grid: Grid, site: Site) -> list[range]:
     seconds = grid.config.evaluations * (3e-4 + 1e-7 * site.scale)
     size = grid.config.seeds_per_job or max(1, int(_SECONDS_PER_JOB / seconds))
     seeds = range(grid.seeds(site))
-    cut = 0 if grid.config.seeds_per_job else grid.seeds(site, SAMPLING)  # or it would make runs that nobody reads
+    # A job ends where random sampling's seeds do, or it would make runs that nobody reads.
+    cut = grid.seeds(site, SAMPLING) if grid.config.rq5.random and not grid.config.seeds_per_job else 0
     return [some[k : k + size] for some in (seeds[:cut], seeds[cut:]) for k in range(0, len(some), size)]
 
 

@@ -43,7 +43,7 @@ def search_exactly(search: Search, closest: Checked) -> Checked:
         or len(context.failures) > TUNING.exact_failures
     ):
         return closest
-    prices = [np.zeros(context.network.servers), *([] if context.prices is None else [context.prices])]
+    prices = [0 * context.price, context.price] if context.price.any() else [context.price]
     spread = [own for multiple in _COPIES for each in prices if (own := _whole_copies(search, multiple, each))]
     most = np.minimum(2 * replicas.counts + 6, context.most_replicas).clip(min=replicas.counts)
     for own in spread:

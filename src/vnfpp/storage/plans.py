@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from pydantic import BaseModel
+from pydantic import AliasPath, BaseModel, Field
 
 from vnfpp.errors import InputError
 from vnfpp.figures.plan_page.page import plan_page
@@ -23,6 +23,7 @@ from vnfpp.planning.result import Plan
 from vnfpp.problem.demand import DAY
 from vnfpp.problem.placement_format import Listing, read_listing
 from vnfpp.problem.problem import Problem
+from vnfpp.runtime.progress import log
 from vnfpp.runtime.sources import source_hash
 from vnfpp.storage.versions import library_versions
 from vnfpp.validation import validate
@@ -124,10 +125,23 @@ def _read_listing(folder: Path) -> Listing:
 
 
 class _Record(BaseModel):
-    """What a picture needs of plan.json. Earlier releases wrote neither."""
+    """What is read back from plan.json. Earlier releases did not write all of it."""
 
     summary: str = ""
     racks: dict[str, RackInUse] = {}
+    scale: float = Field(1.0, validation_alias=AliasPath("settings", "scale"))
+
+
+def _read_record(folder: Path) -> _Record:
+    return validate(_Record, read_document(folder / "plan.json"), str(folder / "plan.json"))
+
+
+def warn_about_scale(placement: Path, scale: float) -> None:
+    """A plan's `--scale` does not carry over to a command that starts from it."""
+    folder = placement.parent
+    planned = _read_record(folder).scale if placement.name == "placement.json" and is_plan(folder) else 1
+    if scale == 1 != planned:
+        log.warning("%s was planned with --scale %g, and this takes the rates as stated", folder, planned)
 
 
 def is_plan(folder: Path) -> bool:
@@ -136,5 +150,5 @@ def is_plan(folder: Path) -> bool:
 
 def load_for_picture(folder: Path) -> tuple[Listing, dict[str, RackInUse], str]:
     """A plan's placement by its names, its racks, and its summary."""
-    record = validate(_Record, read_document(folder / "plan.json"), str(folder / "plan.json"))
+    record = _read_record(folder)
     return _read_listing(folder), record.racks, record.summary

@@ -150,6 +150,7 @@ class Config(Settings):
     @model_validator(mode="before")
     @classmethod
     def _only_the_race_is_compared(cls, data: Any) -> Any:
+        """Also where the key is laid over paper.yaml, which lists every question."""
         if isinstance(data, dict) and data.get("compare_with") and data.get("questions") in (None, list(QUESTIONS)):
             return data | {"questions": ["rq3"]}
         return data

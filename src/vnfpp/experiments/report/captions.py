@@ -91,7 +91,8 @@ _OUTPUTS = {
         "RQ5. How far does it scale?",
         {
             "fig13": "Initial and final hypervolume of the paper's algorithm on utilisation. Random sampling, where it "
-            f"ran, has the same budget. {_BARS}",
+            "ran, has the same budget. Above scale 16,000 it may have met fewer problems, so judge its lead by the "
+            f"paired tests. {_BARS}",
             "fig14": f"Wall time of the paper's algorithm. The published times are of the authors' code, on 16 threads "
             f"of another machine. Its text gives longer ones at scale 64,000 than its figure does. {_BARS}",
         },

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from pydantic import ValidationError
 
-from vnfpp.errors import InputError, PartlySound, many
+from vnfpp.errors import InputError, PartlySound, listed, many
 from vnfpp.limits import UNITS
 from vnfpp.network.attributes.processors import name_of_cores
 from vnfpp.problem.services.chains import VNF, NamedChains, make_chains
@@ -28,8 +28,11 @@ from vnfpp.problem.services.schema import (
 )
 from vnfpp.problem.services.valid_part import valid_part
 from vnfpp.runtime.arrays import Flags, Floats
+from vnfpp.runtime.progress import log
 from vnfpp.units.quantities import unit_of
 from vnfpp.validation import Fault, fault_text, faults_of, validate
+
+_LEAST_LIKELY_RATE = 1000  # packets a second
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,7 +105,9 @@ class Services(NamedChains):
         names = tuple(service.name for service in document.services)
         numbers = [(own.rate, own.max_latency, own.max_latency_p99, own.max_loss) for own in document.services]
         in_units = (unit_of(number) for own in numbers + [(vnf.rate, vnf.delay) for vnf in entries] for number in own)
-        has_units = any(in_units) or any(requirements.resource_units)
+        if has_units := any(in_units):
+            _warn_about_forgotten_units(document, source)
+        has_units = has_units or any(requirements.resource_units)
         vnf_names = tuple(vnf.name for vnf in entries)
         return cls(
             *(chains, names, vnf_names, source, requirements, document.generated, has_units, stated),
@@ -268,6 +273,19 @@ class Services(NamedChains):
 
     def __repr__(self) -> str:
         return f"Services({many(len(self), 'chain')}, {many(len(self.vnf_names), 'VNF')})"
+
+
+def _warn_about_forgotten_units(document: ServicesDocument, source: str) -> None:
+    """Beside numbers with units, a bare one counts packets or seconds. These are too small or large to mean that."""
+    slips = []
+    for own in document.services:
+        if not unit_of(own.rate) and own.rate < _LEAST_LIKELY_RATE:
+            slips.append(f"{own.rate:g} pps for {own.name}")
+        for limit in (own.max_latency, own.max_latency_p99):
+            if limit and not unit_of(limit) and 1 <= limit < np.inf:
+                slips.append(f"{limit:g} s for {own.name}")
+    if slips:
+        log.warning("%s: did you forget a unit? Bare numbers are read as %s", source, listed(slips))
 
 
 def read_flags(**flags: Given) -> dict[str, Any]:
