@@ -1,4 +1,4 @@
-"""Today's code beside an earlier commit's, on 2 threads. $VNFPP_EARLIER names a checkout of that commit.
+"""Today's code beside an earlier commit's. $VNFPP_EARLIER names a checkout of that commit.
 
 The two take turns, so that a machine whose speed drifts treats them alike. Times are medians.
 """
@@ -25,9 +25,9 @@ Figures = dict[str, float]
 _SOLVE = """
 import json, sys, vnfpp
 from vnfpp.network.builders import ports_at_scale
-kind, algorithm, seed = sys.argv[1], sys.argv[2], int(sys.argv[3])
+kind, algorithm, model, seed = *sys.argv[1:4], int(sys.argv[4])
 problem = vnfpp.generate_problem(vnfpp.load_network(f"{kind}:{ports_at_scale(kind, 16000)}"), seed)
-result = vnfpp.solve(problem, algorithm, seed=seed, threads=2)
+result = vnfpp.solve(problem, algorithm, model, seed=seed, threads=1)
 print(json.dumps({"seconds": result.seconds, "hypervolume": vnfpp.hypervolume(problem, result.front)}))
 """
 
@@ -60,28 +60,19 @@ def first_runs() -> Rows:
         yield {"command": arguments[0], **_side_by_side(measure)}
 
 
-def _searches(algorithm: str) -> Rows:
-    for kind in KINDS:
+def searches() -> Rows:
+    """The search alone at scale 16000, on one thread. Each run has another topology and seed."""
+    for series in ("random accurate", "nsga2 accurate", "epoch mm1", "epoch accurate", "allocate accurate"):
 
-        def measure(environment: dict[str, str], run: int, kind: str = kind) -> Figures:
-            command = [sys.executable, "-c", _SOLVE, kind, algorithm, str(run)]
+        def measure(environment: dict[str, str], run: int, series: str = series) -> Figures:
+            command = [sys.executable, "-c", _SOLVE, KINDS[run % len(KINDS)], *series.split(), str(run)]
             return json.loads(subprocess.check_output(command, env=environment))
 
-        yield {"topology": kind, **_side_by_side(measure)}
-
-
-def allocate() -> Rows:
-    """The search alone at scale 16000, on a seed for each run."""
-    return _searches("allocate")
-
-
-def epoch() -> Rows:
-    """Likewise, on `accurate`."""
-    return _searches("epoch")
+        yield {"series": series, **_side_by_side(measure)}
 
 
 def large_plan() -> Rows:
-    """64,000 servers and 30,000 services, as whole processes. Each release has its own defaults."""
+    """64,000 servers and 30,000 services, as whole processes on 2 threads. Each release has its own defaults."""
     with tempfile.TemporaryDirectory() as folder:
         network, services, out = (Path(folder, name) for name in ("network.json", "services.json", "out"))
         network.write_text(json.dumps(nx.node_link_data(fleets.data_centre(1600, 40))))
@@ -104,4 +95,4 @@ def large_plan() -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, [first_runs, allocate, epoch, large_plan], [])
+    main(__doc__, [first_runs, searches, large_plan], [])
