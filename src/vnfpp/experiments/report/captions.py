@@ -119,7 +119,7 @@ _OUTPUTS = {
             "rq7_survival": "The extra energy to keep a limit of 4 times the unloaded latency through any one "
             f"failure. {_BARS}",
             "rq7_day": "A day in which each service's demand swings between 40 and 100%. A schedule holds an hour "
-            f"either side of each period. A budget is in starts an hour, as a share of the peak's replicas. {_BARS}",
+            f"either side of each period. {_BARS}",
             "rq7_bursts": "The energy to keep a limit of 8 times the unloaded latency as bursts grow longer, "
             f"and the services that miss a limit if the plan ignores those. Queues hold 512 packets. {_BARS}",
         },
