@@ -13,9 +13,11 @@ from support.cluster_changes import Cluster, Services, stage_of
 from support.kubernetes_objects import listing
 
 import vnfpp
+from vnfpp.experiments.measures.plan_costs import limited
 from vnfpp.io.tables.demand_rows import load_demand
 from vnfpp.planning.day.periods import choose_periods
 from vnfpp.problem.demand import Demand
+from vnfpp.runtime.rng import generator
 
 VNF = {"name": "f", "size": {"cpu": 4}, "rate": 1000, "polling": True}
 SERVICES = [{"name": name, "rate": 700, "packet_size": 125, "vnfs": [VNF]} for name in ("web", "mail")]
@@ -177,6 +179,17 @@ def test_what_runs_stays_even_on_a_server_that_is_cordoned(write):
 
 def test_a_schedule_that_saves_nothing_is_one_placement(write):
     assert [own.replicas for own in day_on(write, "name,cpu\na,64\n").plans] == [7]
+
+
+def test_periods_that_cannot_swap_their_replicas_safely_still_save_energy():
+    """The paper's servers are packed so full that a period's moves leave the next no room."""
+    problem = limited(vnfpp.generate_problem(vnfpp.load_network("fat_tree:12"), 1), 4)
+    peaks = generator(1, "day").normal(14, 3, len(problem.services))
+    shares = 0.7 + 0.3 * np.cos((np.arange(24)[:, None] - peaks) * np.pi / 12)
+    demand = Demand(np.arange(24) * 60, shares * problem.services.chains.services["rate"])
+    schedule = vnfpp.plan_day(problem, demand, defaults="paper", effort=0.25, seed=1)
+    assert [own.notes for own in schedule.plans] == [[]] * 4
+    assert schedule.mean_energy < 0.98 * schedule.static_energy
 
 
 def test_every_period_keeps_to_the_servers_that_are_bought(write):

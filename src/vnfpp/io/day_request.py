@@ -117,6 +117,13 @@ class _Day:
         names = {str(self._problem.network.label(server)) for server in unsold} - {*whole.to_buy}
         without = [*whole.settings["without"], *sorted(names)]
         plans = [self._from(whole, rows, without) for rows in cut]
+        if not _unsafe(periods := self.joined(cut, plans)):
+            return periods
+        mended = self._each_from_the_last(cut, [*plans], without), self._unmoved(whole, cut, [*plans], without)
+        return min(mended, key=lambda own: (bool(_unsafe(own)), mean_energy(self._demand, own)))
+
+    def _each_from_the_last(self, cut: list[Ints], plans: list[Plan], without: list[str]) -> list[Period]:
+        """A period whose change is unsafe is planned from the one before. That may wake racks which stay on."""
         for _ in cut:  # mending one change may spoil the next
             if not (unsafe := _unsafe(periods := self.joined(cut, plans))):
                 return periods
@@ -125,6 +132,18 @@ class _Day:
             except NoPlan:  # it needs a server that is cordoned, and that the period before has left
                 return periods
         return self.joined(cut, plans)
+
+    def _unmoved(self, whole: Plan, cut: list[Ints], plans: list[Plan], without: list[str]) -> list[Period]:
+        """The periods on both sides of an unsafe change only drop replicas of `whole`, so theirs fit side by side."""
+        done: set[int] = set()
+        while True:
+            periods = self.joined(cut, plans)
+            around = {(k - back) % len(cut) for k in _unsafe(periods) for back in (0, 1)} - done
+            if not around:
+                return periods
+            for k in around:
+                plans[k] = self._from(whole, cut[k], without, moves=0)
+            done |= around
 
     def joined(self, cut: list[Ints], plans: list[Plan]) -> list[Period]:
         """Each with the steps from the one before."""
@@ -136,13 +155,13 @@ class _Day:
             periods.append(Period(rows, reached_from(own, problem, before), energies_of(own, self._demand.rates[rows])))
         return periods
 
-    def _from(self, other: Plan, rows: Ints, without: list[str]) -> Plan:
+    def _from(self, other: Plan, rows: Ints, without: list[str], moves: float = _MOVES) -> Plan:
         """With a few starts that save energy, or with as many as the rates call for."""
         replan = partial(
             self._plan, self._problem.with_pods(()), rows, previous=other.placement.to_dict(), without=without
         )
         with suppress(NoPlan):
-            return replan(max_starts=int(_MOVES * other.replicas))
+            return replan(max_starts=int(moves * other.replicas))
         return replan()
 
     def _plan(self, problem: Problem, rows: Ints, **more: Any) -> Plan:
