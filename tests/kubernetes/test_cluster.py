@@ -5,13 +5,18 @@ import itertools
 import json
 import shutil
 import threading
+import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
 from support import cluster_changes
-from support.control_plane import control_plane, wait_until
+from support.control_plane import ENDPOINT_LAG, control_plane, wait_until
+from support.endpoints import fewest_serving, serving_now
 from support.kubernetes_objects import AWKWARD_NAMES, CHOICES, EXAMPLE, JOB, NODES, REQUESTS, WAVE_LOOP, node, pod
+
+from vnfpp.kubernetes.names import label_value
 
 pytestmark = pytest.mark.kubernetes
 OURS = "app.kubernetes.io/managed-by=vnfpp"
@@ -85,44 +90,27 @@ def shell(cluster, folder, *lines):
     return cluster.run("timeout", 600, "sh", "-ec", "\n".join(lines), cwd=folder)
 
 
+def by_vnf(pods):
+    return Counter((label_value(service), label_value(vnf)) for service, vnf, _ in pods.values())
+
+
 def replan(cluster, folder, before, flags=""):
     """By the manual's commands. Only the planned pods may change, and the steps' promises must hold throughout."""
     shell(cluster, folder, LIST, f"{PLAN} {flags}", EXPORT)
-    watch = cluster.start(
-        "kubectl", "get", "pods", "-A", "-l", OURS, "-w", "--output-watch-events", "-o", "json", log="watch"
-    )
-    wait_until(lambda: len(events_of(cluster)) >= len(before), "the watch")
     waves = len(list(folder.glob("plan-waves/*.yaml")))
-    shell(cluster, folder, WAVE_LOOP)
-    after = settled(cluster, folder)
-    watch.kill()
+    with fewest_serving(cluster, by_vnf(before)) as fewest:
+        shell(cluster, folder, WAVE_LOOP)
+        after = settled(cluster, folder)
     with (folder / "plan/steps.csv").open() as file:
         steps = list(csv.DictReader(file))
     for action, old, new in (("start", before, after), ("stop", after, before)):
         made = Counter(new[uid] for uid in new.keys() - old.keys())
         assert made == Counter((own["service"], own["name"], own["server"]) for own in steps if own["action"] == action)
     assert not any(own["note"] for own in steps)
-    floor = Counter(own[:2] for own in before.values()) & Counter(own[:2] for own in after.values())
-    assert not short_stages(events_of(cluster), before, floor)
+    assert fewest >= by_vnf(before) & by_vnf(after)
     actions, untouched = dict(Counter(own["action"] for own in steps)), len(before.keys() & after.keys())
     print(f"{actions} in {waves} waves, and {untouched} pods untouched")
     return after, waves
-
-
-def events_of(cluster):
-    return [json.loads(line) for line in (cluster.folder / "watch.log").read_text().split("\n")[:-1]]
-
-
-def short_stages(events, before, floor):
-    serving, short = dict(before), set()
-    for event in events:
-        own = event["object"]
-        if event["type"] == "DELETED" or own["metadata"].get("deletionTimestamp"):
-            serving.pop(own["metadata"]["uid"], None)
-        elif own["status"]["phase"] == "Running":
-            serving[own["metadata"]["uid"]] = replica_of(own)
-        short |= set(floor - Counter(replica[:2] for replica in serving.values()))
-    return short
 
 
 def edit(path, old, new):
@@ -197,20 +185,24 @@ def test_the_manuals_job_from_a_first_plan_through_growth_drains_and_a_changed_c
     assert len(cluster.get("deployments")) == len(planned(folder))
 
 
-def fewest_endpoints(cluster, services):
-    """By VNF: the fewest Ready endpoints that its Services had together, at any time after they were first listed."""
-    slices, fewest = {}, {}
-    for number, event in enumerate(events_of(cluster), 1):
-        own = event["object"]
-        ready = {each["addresses"][0] for each in own.get("endpoints") or () if each["conditions"].get("ready")}
-        slices[own["metadata"]["uid"]] = (
-            own["metadata"]["labels"]["vnfpp/vnf"],
-            set() if event["type"] == "DELETED" else ready,
-        )
-        for name in "fgh" if number >= services else ():
-            now = len(set().union(*(addresses for vnf, addresses in slices.values() if vnf == name)))
-            fewest[name] = min(fewest.get(name, now), now)
-    return Counter(fewest)
+def running_workload(cluster, services):
+    """The operator's own Deployment of f, with two pods. It has a Service, beside some that never list a pod."""
+    services.write()
+    cluster.kubectl("create", "-f", services.folder / "f.json")
+    specs = {
+        "f": {"selector": {"app": "f"}},
+        "idle": {"selector": {"app": "other"}},
+        "by-hand": {},
+        "alias": {"selector": {"app": "f"}, "type": "ExternalName", "externalName": "f.example"},
+    }
+    for name, spec in specs.items():
+        own = {"metadata": {"name": name}, "spec": spec | {"ports": [{"port": 80}]}}
+        cluster.kubectl("create", objects=[{"apiVersion": "v1", "kind": "Service"} | own])
+    wait_until(lambda: serving_now(cluster)["f"] == 2, "the Deployment that runs already")
+
+
+def by_stage(counts):
+    return Counter({(service, vnf): counts[vnf] for service in ("fg", "h") for vnf in service})
 
 
 def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp_path):
@@ -228,10 +220,6 @@ def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp
         pods = [own for own in cluster.get("pods") if not own["metadata"].get("deletionTimestamp")]
         return [own for own in pods if cluster_changes.is_ready(own) and own["spec"]["nodeName"] not in dead]
 
-    def endpoints():
-        slices = cluster.get("endpointslices", "-l", OURS)
-        return len(slices), sum(each["conditions"]["ready"] for own in slices for each in own.get("endpoints") or ())
-
     def set_ready(kind, own, status):
         condition = json.dumps({"status": {"conditions": [{"type": "Ready", "status": status}]}})
         place = ["-n", own["metadata"].get("namespace", "default")]
@@ -242,10 +230,10 @@ def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp
         return shell(cluster, tmp_path, script).strip()
 
     with kubelets(cluster, dead, "app"):
-        services.write()
-        cluster.kubectl("create", "-f", tmp_path / "f.json")
-        wait_until(lambda: len(ready_pods()) == 2, "the Deployment that runs already")
-        shell(cluster, tmp_path, LIST, f"vnfpp plan {files} --out plan", EXPORT, WAVE_LOOP)
+        running_workload(cluster, services)
+        with fewest_serving(cluster, Counter(f=2)) as fewest:
+            shell(cluster, tmp_path, LIST, f"vnfpp plan {files} --out plan", EXPORT, WAVE_LOOP)
+        assert fewest["f"] == 2
         assert (tmp_path / "plan/steps.csv").read_text().count(",,taken over") == 2
         assert (len(ready_pods()), check()) == (6, "")
 
@@ -264,37 +252,59 @@ def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp
                     set_ready("pod", own, "False")
             services.write()
             before = Counter(map(cluster_changes.stage_of, ready_pods()))
-            wait_until(lambda before=before: endpoints()[1] == before.total(), "the endpoints")
-            shell(cluster, tmp_path, LIST, f"vnfpp plan {files} --out plan --force", EXPORT)
-            slices = endpoints()[0]
-            watch = cluster.start(
-                "kubectl",
-                "get",
-                "endpointslices",
-                "-A",
-                "-l",
-                OURS,
-                "-w",
-                "--output-watch-events",
-                "-o",
-                "json",
-                log="watch",
-            )
-            wait_until(lambda slices=slices: len(events_of(cluster)) >= slices, "the watch")
-            shell(cluster, tmp_path, WAVE_LOOP)
-            wait_until(lambda: len(ready_pods()) == planned(tmp_path).total() == endpoints()[1], "the last stops")
-            watch.kill()
+            with fewest_serving(cluster, by_stage(before)) as fewest:
+                shell(cluster, tmp_path, LIST, f"vnfpp plan {files} --out plan --force", EXPORT, WAVE_LOOP)
+                wait_until(lambda: len(ready_pods()) == planned(tmp_path).total(), "the last stops")
             placement = json.loads((tmp_path / "plan/placement.json").read_text())["replicas"]
             with (tmp_path / "plan/steps.csv").open() as file:
                 steps = list(csv.DictReader(file))
-            fewest, waves = fewest_endpoints(cluster, slices), len(list(tmp_path.glob("plan-waves/*")))
-            assert fewest >= cluster_changes.floors(before, placement, steps)
+            assert fewest >= by_stage(cluster_changes.floors(before, placement, steps))
             assert not any(own["note"] for own in steps)
-            print(f"{' and '.join(kinds)}: {len(steps)} steps, {waves} waves, {dict(before)} to {dict(fewest)}")
+            waves, least = len(list(tmp_path.glob("plan-waves/*"))), [fewest[own] for own in by_stage(before)]
+            print(f"{' and '.join(kinds)}: {len(steps)} steps, {waves} waves, from {dict(before)}, at least {least}")
         assert check() == ""
     victim = ready_pods()[0]["metadata"]
     cluster.kubectl("delete", "pod", victim["name"], "-n", victim["namespace"], "--force")
     assert check() == "differs"
+
+
+@contextmanager
+def endpoints_held_back(cluster, prefix):
+    """The API server refuses all changes to the endpoints of the Services whose names begin so."""
+    slices = {"apiGroups": ["discovery.k8s.io"], "apiVersions": ["v1"], "resources": ["endpointslices"]}
+    specs = {
+        "ValidatingAdmissionPolicy": {
+            "matchConstraints": {"resourceRules": [slices | {"operations": ["CREATE", "UPDATE"]}]},
+            "validations": [
+                {"expression": f"!object.metadata.labels['kubernetes.io/service-name'].startsWith('{prefix}')"}
+            ],
+        },
+        "ValidatingAdmissionPolicyBinding": {"policyName": "hold", "validationActions": ["Deny"]},
+    }
+    head = {"apiVersion": "admissionregistration.k8s.io/v1", "metadata": {"name": "hold"}}
+    policy = [head | {"kind": kind, "spec": spec} for kind, spec in specs.items()]
+    cluster.kubectl("create", objects=policy)
+    try:
+        yield
+    finally:
+        cluster.kubectl("delete", objects=policy)
+
+
+@pytest.mark.parametrize("late", ["f", "vnf-fg-f-"], ids=["the operator's", "the exported one"])
+def test_no_pod_stops_until_every_service_lists_its_successor(late, cluster, tmp_path):
+    services = cluster_changes.Services(tmp_path, cluster_changes.random_changes(1, 0)[0])
+    cluster.kubectl("create", objects=[node(name) for name in cluster_changes.NODE_NAMES])
+    with kubelets(cluster, selector="app"), ThreadPoolExecutor() as background:
+        running_workload(cluster, services)
+        with endpoints_held_back(cluster, late):
+            shell(cluster, tmp_path, LIST, PLAN.replace("--nodes power.csv", ""), EXPORT)
+            script = background.submit(shell, cluster, tmp_path, WAVE_LOOP)
+            wait_until(lambda: serving_now(cluster)["h", "h"] == 2, "the other Services")
+            time.sleep(3 * ENDPOINT_LAG)
+            assert cluster.kubectl("get", "deployment/f", "-o", "jsonpath={.spec.replicas}") == "2"
+        script.result()
+    assert cluster.kubectl("get", "deployment/f", "-o", "jsonpath={.spec.replicas}") == "0"
+    assert serving_now(cluster)["fg", "f"] == 2
 
 
 def test_any_name_is_taken_by_the_api_and_known_again(cluster, tmp_path):

@@ -18,6 +18,7 @@ from typing import Any
 
 PROGRAMS = ("etcd", "kube-apiserver", "kube-scheduler", "kube-controller-manager", "kubectl", "openssl")
 PATIENCE = 120  # seconds
+ENDPOINT_LAG = 2  # seconds. Endpoints now and then trail their pods by that much, and here they always do
 _CALLS_A_SECOND = 5000  # so that no client is held back, as it would be at the default of 20 or 50
 
 
@@ -117,6 +118,7 @@ class ControlPlane:
         self.start(
             *("kube-controller-manager", f"--kubeconfig={self._environment['KUBECONFIG']}", "--secure-port=0"),
             *("--controllers=deployment,replicaset,garbagecollector,endpointslice", "--leader-elect=false"),
+            f"--endpointslice-updates-batch-period={ENDPOINT_LAG}s",
             *(f"--kube-api-{key}={_CALLS_A_SECOND}" for key in ("qps", "burst")),
         )
 
