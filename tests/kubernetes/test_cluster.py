@@ -10,6 +10,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 from support import cluster_changes
 from support.control_plane import ENDPOINT_LAG, control_plane, wait_until
@@ -21,6 +22,7 @@ from vnfpp.kubernetes.names import label_value
 pytestmark = pytest.mark.kubernetes
 OURS = "app.kubernetes.io/managed-by=vnfpp"
 LIST, PLAN, EXPORT, APPLY = JOB.splitlines()
+PLAN_WITHOUT_POWER = PLAN.replace(" --nodes power.csv", "")
 
 
 @pytest.fixture
@@ -207,11 +209,7 @@ def by_stage(counts):
 
 def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp_path):
     rng, changes = cluster_changes.random_changes(1, 12)
-    services, dead, files = (
-        cluster_changes.Services(tmp_path, rng),
-        set(),
-        "nodes.json --pods pods.json --services services.yaml",
-    )
+    services, dead = cluster_changes.Services(tmp_path, rng), set()
     cluster.kubectl("create", objects=[node(name) for name in (*cluster_changes.NODE_NAMES, "n8", "n9")])
     for namespace in cluster_changes.NAMESPACES[1:]:
         cluster.kubectl("create", "namespace", namespace)
@@ -226,13 +224,14 @@ def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp
         cluster.kubectl("patch", kind, own["metadata"]["name"], *place, "--subresource=status", "-p", condition)
 
     def check():
+        files = "nodes.json --pods pods.json --services services.yaml"
         script = f"{LIST}; vnfpp evaluate {files} --placement plan --check > said || echo differs"
         return shell(cluster, tmp_path, script).strip()
 
     with kubelets(cluster, dead, "app"):
         running_workload(cluster, services)
         with fewest_serving(cluster, Counter(f=2)) as fewest:
-            shell(cluster, tmp_path, LIST, f"vnfpp plan {files} --out plan", EXPORT, WAVE_LOOP)
+            shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT, WAVE_LOOP)
         assert fewest["f"] == 2
         assert (tmp_path / "plan/steps.csv").read_text().count(",,taken over") == 2
         assert (len(ready_pods()), check()) == (6, "")
@@ -253,7 +252,7 @@ def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp
             services.write()
             before = Counter(map(cluster_changes.stage_of, ready_pods()))
             with fewest_serving(cluster, by_stage(before)) as fewest:
-                shell(cluster, tmp_path, LIST, f"vnfpp plan {files} --out plan --force", EXPORT, WAVE_LOOP)
+                shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT, WAVE_LOOP)
                 wait_until(lambda: len(ready_pods()) == planned(tmp_path).total(), "the last stops")
             placement = json.loads((tmp_path / "plan/placement.json").read_text())["replicas"]
             with (tmp_path / "plan/steps.csv").open() as file:
@@ -292,12 +291,12 @@ def endpoints_held_back(cluster, prefix):
 
 @pytest.mark.parametrize("late", ["f", "vnf-fg-f-"], ids=["the operator's", "the exported one"])
 def test_no_pod_stops_until_every_service_lists_its_successor(late, cluster, tmp_path):
-    services = cluster_changes.Services(tmp_path, cluster_changes.random_changes(1, 0)[0])
+    services = cluster_changes.Services(tmp_path, np.random.default_rng(1))
     cluster.kubectl("create", objects=[node(name) for name in cluster_changes.NODE_NAMES])
     with kubelets(cluster, selector="app"), ThreadPoolExecutor() as background:
         running_workload(cluster, services)
         with endpoints_held_back(cluster, late):
-            shell(cluster, tmp_path, LIST, PLAN.replace("--nodes power.csv", ""), EXPORT)
+            shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT)
             script = background.submit(shell, cluster, tmp_path, WAVE_LOOP)
             wait_until(lambda: serving_now(cluster)["h", "h"] == 2, "the other Services")
             time.sleep(3 * ENDPOINT_LAG)
@@ -307,12 +306,38 @@ def test_no_pod_stops_until_every_service_lists_its_successor(late, cluster, tmp
     assert serving_now(cluster)["fg", "f"] == 2
 
 
+def test_a_change_that_stopped_halfway_and_is_planned_again_waits_too(cluster, tmp_path):
+    services = cluster_changes.Services(tmp_path, np.random.default_rng(1))
+    cluster.kubectl("create", objects=[node(name, cpu="99") for name in cluster_changes.NODE_NAMES])
+
+    def images():
+        pods = cluster.get("pods", "-l", "app=h", "--field-selector", "status.phase=Running")
+        return Counter(own["spec"]["containers"][0]["image"] for own in pods)
+
+    with kubelets(cluster), ThreadPoolExecutor() as background:
+        services.write()
+        shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT, WAVE_LOOP)
+        wait_until(lambda: serving_now(cluster)["h", "h"] == 2, "the first plan")
+        services.vnfs["h"]["image"] = 2
+        services.write()
+        with endpoints_held_back(cluster, "vnf-h-"):
+            shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT, "kubectl apply -f plan-waves/01.yaml")
+            wait_until(lambda: images().total() == 4, "the new pods")
+            shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT)
+            assert not (tmp_path / "plan-waves").exists()  # only stops are left
+            script = background.submit(shell, cluster, tmp_path, WAVE_LOOP)
+            time.sleep(3 * ENDPOINT_LAG)
+            assert images() == {"example/h:1": 2, "example/h:2": 2}
+        script.result()
+        wait_until(lambda: images() == {"example/h:2": 2}, "the old pods to go")
+
+
 def test_any_name_is_taken_by_the_api_and_known_again(cluster, tmp_path):
     cluster.kubectl("create", objects=[node("a.example." + "b" * 200, cpu="999")])
     vnf = {"image": "example/any", "size": {"cpu": 1}, "rate": 9}
     services = [{"name": name, "rate": 1, "max_latency": 1, "vnfs": [vnf | {"name": name}]} for name in AWKWARD_NAMES]
     (tmp_path / "services.json").write_text(json.dumps(services))
-    plan = "vnfpp plan nodes.json --pods pods.json --services services.json --out plan --force"
+    plan = PLAN_WITHOUT_POWER.replace("services.yaml", "services.json")
     with kubelets(cluster):
         shell(cluster, tmp_path, LIST, plan, EXPORT, APPLY)
         assert {own[:2] for own in settled(cluster, tmp_path).values()} == {(name, name) for name in AWKWARD_NAMES}
