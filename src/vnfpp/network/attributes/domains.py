@@ -29,8 +29,9 @@ def failure_kinds(network: Network) -> list[str]:
 
 def in_one_spelling(values: Sequence[str | None]) -> list[str | None]:
     """Of domains whose names differ only in how they are typed. To take them as one errs on the safe side."""
-    spelling = {folded(value): value for value in sorted(filter(None, set(values)), reverse=True)}
-    return [value and spelling[folded(value)] for value in values]
+    folds = {value: folded(value) for value in sorted(filter(None, set(values)), reverse=True)}
+    spelling = {fold: value for value, fold in folds.items()}
+    return [value and spelling[folds[value]] for value in values]
 
 
 def domains(network: Network, kind: str) -> dict[str, Ints]:
