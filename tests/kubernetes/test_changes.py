@@ -248,6 +248,14 @@ def test_what_a_restart_of_a_node_leaves_behind_closes_nothing(export):
     assert export([service("s", vnf("f"))], [node("a")], [ready, failed])[0].starts == 0
 
 
+def test_a_pod_that_is_being_deleted_holds_its_room_and_the_log_says_so(export, caplog):
+    (own,) = pods_of(export([service("s", vnf("f", 8))], [node("a")])[1])
+    going = own | {"metadata": own["metadata"] | {"deletionTimestamp": "2026-01-01T00:00:00Z"}}
+    with caplog.at_level("INFO", "vnfpp"), pytest.raises(vnfpp.NoPlan):
+        export([service("s", vnf("f", 8))], [node("a")], [going])
+    assert "pods: 1 being deleted, whose room is not free yet" in caplog.text
+
+
 def test_a_stateful_set_is_a_workload_and_hooks_are_skipped(export, write):
     hook = pod() | {"metadata": {"name": "test", "annotations": {"helm.sh/hook": "test"}}}
     _, out, _ = export([service("s", workload(write, "StatefulSet", before=[hook]))], [node("a")])

@@ -19,6 +19,7 @@ from vnfpp.runtime.progress import log
 
 T = TypeVar("T")
 _FINISHED = ("Succeeded", "Failed")
+_GOING = "being deleted, whose room is not free yet"
 # A pod that fails for any other reason was refused by its kubelet, as the next one will be.
 _NO_REFUSAL = ("", "Evicted", "Terminated", "Shutdown", "NodeShutdown", "NodeLost", "Preempting", "DeadlineExceeded")
 
@@ -107,7 +108,7 @@ def _add(pods: PodList, name: str, item: Any) -> str:
     pods.others.append(OtherPod(name, *shared, _shared(owner), is_ready, stays))
     for term in part(part(part(spec, "affinity"), "podAntiAffinity"), REQUIRED, list):
         pods.repelling[namespace, json.dumps(term, sort_keys=True)][name] = node
-    return "taken off their nodes"
+    return _GOING if is_going else "taken off their nodes"
 
 
 @lru_cache(maxsize=2**14)
