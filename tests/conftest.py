@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import Phase, settings
+from support.control_plane import control_plane
 from support.planted import problem_of  # noqa: F401  # for the tests
 from support.random_sites import random_network
 from typer.testing import CliRunner
@@ -70,3 +71,11 @@ def export(write, tmp_path):
         return plan, tmp_path / "plan.yaml", vnfpp.save_manifests(plan, tmp_path / "plan.yaml")
 
     return export
+
+
+@pytest.fixture
+def cluster():
+    with control_plane() as plane:
+        plane.start_scheduler()
+        plane.start_controllers()
+        yield plane

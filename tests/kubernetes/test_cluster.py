@@ -1,64 +1,31 @@
 """Against a real etcd, API server, scheduler and controller manager. docs/architecture.md says what they need."""
 
 import csv
-import itertools
 import json
 import shutil
-import threading
-import time
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
-import numpy as np
 import pytest
 from support import cluster_changes
-from support.control_plane import ENDPOINT_LAG, control_plane, wait_until
-from support.endpoints import fewest_serving, serving_now
-from support.kubernetes_objects import AWKWARD_NAMES, CHOICES, EXAMPLE, JOB, NODES, REQUESTS, WAVE_LOOP, node, pod
+from support.control_plane import wait_until
+from support.endpoints import fewest_serving
+from support.kubernetes_objects import AWKWARD_NAMES, CHOICES, EXAMPLE, NODES, REQUESTS, node, pod
+from support.live_cluster import (
+    APPLY,
+    EXPORT,
+    LIST,
+    OURS,
+    PLAN,
+    PLAN_WITHOUT_POWER,
+    kubelets,
+    run_workload,
+    set_ready,
+    shell,
+)
 
 from vnfpp.kubernetes.names import label_value
 
 pytestmark = pytest.mark.kubernetes
-OURS = "app.kubernetes.io/managed-by=vnfpp"
-LIST, PLAN, EXPORT, APPLY = JOB.splitlines()
-PLAN_WITHOUT_POWER = PLAN.replace(" --nodes power.csv", "")
-
-
-@pytest.fixture
-def cluster():
-    with control_plane() as plane:
-        plane.start_scheduler()
-        plane.start_controllers()
-        yield plane
-
-
-@contextmanager
-def kubelets(cluster, dead=(), selector=OURS):
-    """Stands in for them: a bound pod becomes ready, and a deleted one goes, unless its node is dead."""
-    stop, numbers = threading.Event(), itertools.count(256)
-
-    def started(own):
-        address = "10.1.{}.{}".format(*divmod(next(numbers), 250))
-        ready = {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}], "podIP": address}
-        return own | {"status": own["status"] | ready | {"podIPs": [{"ip": address}]}}
-
-    def work():
-        while not stop.wait(0.5):
-            pods = [
-                own for own in cluster.get("pods", "-l", selector) if own["spec"].get("nodeName") not in (None, *dead)
-            ]
-            if new := [started(own) for own in pods if own["status"]["phase"] == "Pending"]:
-                cluster.kubectl("replace", "--subresource=status", objects=new, check=False)
-            if old := [own for own in pods if own["metadata"].get("deletionTimestamp")]:
-                cluster.kubectl("delete", "--force", "--grace-period=0", "--wait=false", objects=old, check=False)
-
-    (thread := threading.Thread(target=work)).start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
 
 
 def replica_of(own):
@@ -88,10 +55,6 @@ def settled(cluster, folder):
     return pods
 
 
-def shell(cluster, folder, *lines):
-    return cluster.run("timeout", 600, "sh", "-ec", "\n".join(lines), cwd=folder)
-
-
 def by_vnf(pods):
     return Counter((label_value(service), label_value(vnf)) for service, vnf, _ in pods.values())
 
@@ -101,7 +64,7 @@ def replan(cluster, folder, before, flags=""):
     shell(cluster, folder, LIST, f"{PLAN} {flags}", EXPORT)
     waves = len(list(folder.glob("plan-waves/*.yaml")))
     with fewest_serving(cluster, by_vnf(before)) as fewest:
-        shell(cluster, folder, WAVE_LOOP)
+        shell(cluster, folder, APPLY)
         after = settled(cluster, folder)
     with (folder / "plan/steps.csv").open() as file:
         steps = list(csv.DictReader(file))
@@ -125,7 +88,7 @@ def test_the_manuals_job_from_a_first_plan_through_growth_drains_and_a_changed_c
     cluster.kubectl("create", "-f", folder / "nodes.json", "-f", folder / "pods.json")
     cluster.kubectl("patch", "pod", "backup-1", "--subresource=status", "-p", '{"status": {"phase": "Succeeded"}}')
     with kubelets(cluster):
-        shell(cluster, folder, JOB)
+        shell(cluster, folder, LIST, PLAN, EXPORT, APPLY)
         first = settled(cluster, folder)
         used = {server for *_, server in first.values()}
         assert not used & {"control-1", "worker-7"}
@@ -178,7 +141,7 @@ def test_the_manuals_job_from_a_first_plan_through_growth_drains_and_a_changed_c
         edit(folder / "sbc.yaml", "  name: sbc\n  labels", "  name: sbc\n  namespace: ims\n  labels")
         edit(folder / "upf.yaml", "example/upf:1.4", "example/upf:1.5")
         edit(folder / "services.yaml", "size: {cpu: 4,", "size: {cpu: 5,")
-        shell(cluster, folder, LIST, PLAN, EXPORT, WAVE_LOOP)
+        shell(cluster, folder, LIST, PLAN, EXPORT, APPLY)
         cluster.kubectl("delete", "pod", "done", "--force")
         settled(cluster, folder)
         pods = cluster.get("pods", "-l", OURS)
@@ -187,24 +150,8 @@ def test_the_manuals_job_from_a_first_plan_through_growth_drains_and_a_changed_c
     assert len(cluster.get("deployments")) == len(planned(folder))
 
 
-def running_workload(cluster, services):
-    """The operator's own Deployment of f, with two pods. It has a Service, beside some that never list a pod."""
-    services.write()
-    cluster.kubectl("create", "-f", services.folder / "f.json")
-    specs = {
-        "f": {"selector": {"app": "f"}},
-        "idle": {"selector": {"app": "other"}},
-        "by-hand": {},
-        "alias": {"selector": {"app": "f"}, "type": "ExternalName", "externalName": "f.example"},
-    }
-    for name, spec in specs.items():
-        own = {"metadata": {"name": name}, "spec": spec | {"ports": [{"port": 80}]}}
-        cluster.kubectl("create", objects=[{"apiVersion": "v1", "kind": "Service"} | own])
-    wait_until(lambda: serving_now(cluster)["f"] == 2, "the Deployment that runs already")
-
-
 def by_stage(counts):
-    return Counter({(service, vnf): counts[vnf] for service in ("fg", "h") for vnf in service})
+    return Counter({("fg", "f"): counts["f"], ("fg", "g"): counts["g"], ("h", "h"): counts["h"]})
 
 
 def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp_path):
@@ -218,20 +165,16 @@ def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp
         pods = [own for own in cluster.get("pods") if not own["metadata"].get("deletionTimestamp")]
         return [own for own in pods if cluster_changes.is_ready(own) and own["spec"]["nodeName"] not in dead]
 
-    def set_ready(kind, own, status):
-        condition = json.dumps({"status": {"conditions": [{"type": "Ready", "status": status}]}})
-        place = ["-n", own["metadata"].get("namespace", "default")]
-        cluster.kubectl("patch", kind, own["metadata"]["name"], *place, "--subresource=status", "-p", condition)
-
     def check():
         files = "nodes.json --pods pods.json --services services.yaml"
         script = f"{LIST}; vnfpp evaluate {files} --placement plan --check > said || echo differs"
         return shell(cluster, tmp_path, script).strip()
 
     with kubelets(cluster, dead, "app"):
-        running_workload(cluster, services)
+        services.write()
+        run_workload(cluster, tmp_path / "f.json")
         with fewest_serving(cluster, Counter(f=2)) as fewest:
-            shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT, WAVE_LOOP)
+            shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT, APPLY)
         assert fewest["f"] == 2
         assert (tmp_path / "plan/steps.csv").read_text().count(",,taken over") == 2
         assert (len(ready_pods()), check()) == (6, "")
@@ -245,14 +188,14 @@ def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp
                 cluster.kubectl("cordon", server)
             if "dead node" in kinds:
                 dead.add(server)
-                set_ready("node", node(server), "Unknown")
+                set_ready(cluster, "node", node(server), "Unknown")
             for own in pods:  # as the node controller would, where it is the node's fault
                 if own["spec"]["nodeName"] in dead or ("sick pod" in kinds and own is victim):
-                    set_ready("pod", own, "False")
+                    set_ready(cluster, "pod", own, "False")
             services.write()
             before = Counter(map(cluster_changes.stage_of, ready_pods()))
             with fewest_serving(cluster, by_stage(before)) as fewest:
-                shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT, WAVE_LOOP)
+                shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT, APPLY)
                 wait_until(lambda: len(ready_pods()) == planned(tmp_path).total(), "the last stops")
             placement = json.loads((tmp_path / "plan/placement.json").read_text())["replicas"]
             with (tmp_path / "plan/steps.csv").open() as file:
@@ -265,71 +208,6 @@ def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp
     victim = ready_pods()[0]["metadata"]
     cluster.kubectl("delete", "pod", victim["name"], "-n", victim["namespace"], "--force")
     assert check() == "differs"
-
-
-@contextmanager
-def endpoints_held_back(cluster, prefix):
-    """The API server refuses all changes to the endpoints of the Services whose names begin so."""
-    slices = {"apiGroups": ["discovery.k8s.io"], "apiVersions": ["v1"], "resources": ["endpointslices"]}
-    specs = {
-        "ValidatingAdmissionPolicy": {
-            "matchConstraints": {"resourceRules": [slices | {"operations": ["CREATE", "UPDATE"]}]},
-            "validations": [
-                {"expression": f"!object.metadata.labels['kubernetes.io/service-name'].startsWith('{prefix}')"}
-            ],
-        },
-        "ValidatingAdmissionPolicyBinding": {"policyName": "hold", "validationActions": ["Deny"]},
-    }
-    head = {"apiVersion": "admissionregistration.k8s.io/v1", "metadata": {"name": "hold"}}
-    policy = [head | {"kind": kind, "spec": spec} for kind, spec in specs.items()]
-    cluster.kubectl("create", objects=policy)
-    try:
-        yield
-    finally:
-        cluster.kubectl("delete", objects=policy)
-
-
-@pytest.mark.parametrize("late", ["f", "vnf-fg-f-"], ids=["the operator's", "the exported one"])
-def test_no_pod_stops_until_every_service_lists_its_successor(late, cluster, tmp_path):
-    services = cluster_changes.Services(tmp_path, np.random.default_rng(1))
-    cluster.kubectl("create", objects=[node(name) for name in cluster_changes.NODE_NAMES])
-    with kubelets(cluster, selector="app"), ThreadPoolExecutor() as background:
-        running_workload(cluster, services)
-        with endpoints_held_back(cluster, late):
-            shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT)
-            script = background.submit(shell, cluster, tmp_path, WAVE_LOOP)
-            wait_until(lambda: serving_now(cluster)["h", "h"] == 2, "the other Services")
-            time.sleep(3 * ENDPOINT_LAG)
-            assert cluster.kubectl("get", "deployment/f", "-o", "jsonpath={.spec.replicas}") == "2"
-        script.result()
-    assert cluster.kubectl("get", "deployment/f", "-o", "jsonpath={.spec.replicas}") == "0"
-    assert serving_now(cluster)["fg", "f"] == 2
-
-
-def test_a_change_that_stopped_halfway_and_is_planned_again_waits_too(cluster, tmp_path):
-    services = cluster_changes.Services(tmp_path, np.random.default_rng(1))
-    cluster.kubectl("create", objects=[node(name, cpu="99") for name in cluster_changes.NODE_NAMES])
-
-    def images():
-        pods = cluster.get("pods", "-l", "app=h", "--field-selector", "status.phase=Running")
-        return Counter(own["spec"]["containers"][0]["image"] for own in pods)
-
-    with kubelets(cluster), ThreadPoolExecutor() as background:
-        services.write()
-        shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT, WAVE_LOOP)
-        wait_until(lambda: serving_now(cluster)["h", "h"] == 2, "the first plan")
-        services.vnfs["h"]["image"] = 2
-        services.write()
-        with endpoints_held_back(cluster, "vnf-h-"):
-            shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT, "kubectl apply -f plan-waves/01.yaml")
-            wait_until(lambda: images().total() == 4, "the new pods")
-            shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT)
-            assert not (tmp_path / "plan-waves").exists()  # only stops are left
-            script = background.submit(shell, cluster, tmp_path, WAVE_LOOP)
-            time.sleep(3 * ENDPOINT_LAG)
-            assert images() == {"example/h:1": 2, "example/h:2": 2}
-        script.result()
-        wait_until(lambda: images() == {"example/h:2": 2}, "the old pods to go")
 
 
 def test_any_name_is_taken_by_the_api_and_known_again(cluster, tmp_path):

@@ -26,7 +26,8 @@ def serving(objects):
         name = labels["kubernetes.io/service-name"]
         if "vnfpp/vnf" in labels:
             name = labels["vnfpp/service"], labels["vnfpp/vnf"]
-        listed[name] |= {each["targetRef"]["uid"] for each in own["endpoints"] or () if each["conditions"]["ready"]}
+        ready = [each for each in own["endpoints"] or () if each["conditions"]["ready"] and "targetRef" in each]
+        listed[name] |= {each["targetRef"]["uid"] for each in ready}
     return Counter({name: len(pods & up) for name, pods in listed.items()})
 
 
@@ -47,29 +48,31 @@ def fewest_serving(cluster, at_first):
         since = lists[kind]["metadata"]["resourceVersion"]
         watches.append(cluster.start("kubectl", "get", "--raw", f"{path}?watch=1&resourceVersion={since}", log=kind))
     yield fewest
-    wait_until(lambda: _history(cluster, lists)[-1] == serving_now(cluster), "the last events")
+    wait_until(lambda: _versions(_history(cluster, lists)[-1]) == _versions(by_uid(listed_now(cluster))), "the watches")
     for watch in watches:
         assert watch.poll() is None, "a watch ended early"
         watch.kill()
         watch.wait()
-    history = _history(cluster, lists)
+    history = list(map(serving, _history(cluster, lists)))
     fewest.update({name: min(moment[name] for moment in history) for name in history[0]})
 
 
+def _versions(objects):
+    return {own["metadata"]["resourceVersion"] for kind in PATHS for own in objects[kind].values()}
+
+
 def _history(cluster, lists):
-    """What served at first, and after each event. One etcd numbers the versions of both kinds, which orders them."""
+    """The objects at first, and after each event. One etcd numbers the versions of both kinds, which orders them."""
     events = []
     for kind in PATHS:
         whole_lines = (cluster.folder / f"{kind}.log").read_text().split("\n")[:-1]
         events += [(kind, json.loads(line)) for line in whole_lines]
     events.sort(key=lambda own: int(own[1]["object"]["metadata"]["resourceVersion"]))
-    objects = by_uid(lists)
-    history = [serving(objects)]
+    history = [by_uid(lists)]
     for kind, event in events:
         uid = event["object"]["metadata"]["uid"]
+        after = history[-1][kind] | {uid: event["object"]}
         if event["type"] == "DELETED":
-            del objects[kind][uid]
-        else:
-            objects[kind][uid] = event["object"]
-        history.append(serving(objects))
+            del after[uid]
+        history.append(history[-1] | {kind: after})
     return history

@@ -5,7 +5,7 @@ import re
 from conftest import ROOT
 
 EXAMPLE = ROOT / "examples/kubernetes"
-JOB, WAVE_LOOP = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/kubernetes.md").read_text(), re.DOTALL)[:2]
+JOB = re.search(r"```sh\n(.*?)```", (ROOT / "docs/kubernetes.md").read_text(), re.DOTALL)[1]
 
 
 def node(name, labels=(), taints=(), cordoned=False, **allocatable):

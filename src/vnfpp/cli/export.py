@@ -10,7 +10,7 @@ from typer import Argument, Option
 import vnfpp
 from vnfpp.cli.options import Force
 from vnfpp.cli.terminal import print_list, say
-from vnfpp.errors import InputError, require_choice
+from vnfpp.errors import InputError, many, require_choice
 from vnfpp.units.quantities import SHARE, TIME, Kind
 
 _PICTURES = (".png", ".pdf", ".svg")
@@ -74,15 +74,9 @@ def _limit(flag: str, text: str | None, kind: Kind) -> float | None:
 
 
 def _export_manifests(folder: Path, out: Path, force: bool, at: str | None) -> None:
-    from vnfpp.kubernetes.names import PRUNE_SELECTOR
-
     waves = vnfpp.save_manifests(folder, out, force, at)
-    apply = f"kubectl apply --prune -l {PRUNE_SELECTOR} -f {shlex.quote(str(out))}"
-    if waves:
-        say(f"Wrote {out}, and {len(waves)} waves in {waves[0].parent}.")
-        say(f"The order matters: apply each wave and wait for its pods. Then end with\n  {apply}")
-    else:
-        say(f"Wrote {out}. Apply it with\n  {apply}")
+    say(f"Wrote {out}, and {many(len(waves), 'wave')} in {waves[0].parent}." if waves else f"Wrote {out}.")
+    say(f"Apply it with the script in vnfpp's examples/kubernetes/:\n  sh apply.sh {shlex.quote(str(out))}")
 
 
 def _export_plan(folder: Path, out: Path) -> None:

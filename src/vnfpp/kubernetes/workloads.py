@@ -143,7 +143,7 @@ def _read_workload(path: Path) -> _Workload:
     rules = {TOLERATIONS: workload.tolerated, NODE_AFFINITY: workload.terms}
     validate(VnfEntry, {"rate": 1, "size": size or _FREE_SIZE, **rules}, str(path))  # to name a fault with this file
     if deployment["spec"]["template"]["metadata"].get("labels", {}).get(MANAGED_BY, MANAGER) != MANAGER:
-        remarks.append(f"an export sets the label {MANAGED_BY} to {MANAGER}")
+        remarks.append(f"an export sets the label {MANAGED_BY} to {MANAGER}, so no Service of yours may select by it")
     for remark in remarks:
         log.warning("%s: %s", path, remark)
     return workload
