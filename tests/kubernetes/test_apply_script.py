@@ -42,14 +42,13 @@ def new_image(cluster, services, tmp_path):
 
 
 @contextmanager
-def endpoints_held_back(cluster, prefix):
-    """The API server refuses all changes to the endpoints of the Services whose names begin so."""
-    slices = {"apiGroups": ["discovery.k8s.io"], "apiVersions": ["v1"], "resources": ["endpointslices"]}
-    allowed = f"!object.metadata.labels['kubernetes.io/service-name'].startsWith('{prefix}')"
+def refused(cluster, group, resource, unless):
+    """The API server refuses changes to such objects, unless an expression holds."""
+    rule = {"apiGroups": [group], "apiVersions": ["v1"], "resources": [resource], "operations": ["CREATE", "UPDATE"]}
     specs = {
         "ValidatingAdmissionPolicy": {
-            "matchConstraints": {"resourceRules": [slices | {"operations": ["CREATE", "UPDATE"]}]},
-            "validations": [{"expression": allowed}],
+            "matchConstraints": {"resourceRules": [rule]},
+            "validations": [{"expression": unless}],
         },
         "ValidatingAdmissionPolicyBinding": {"policyName": "hold", "validationActions": ["Deny"]},
     }
@@ -63,8 +62,10 @@ def endpoints_held_back(cluster, prefix):
         cluster.kubectl("delete", objects=policy)
 
 
-def late_endpoints(cluster):
-    return endpoints_held_back(cluster, "vnf-h-")
+def late_endpoints(cluster, prefix="vnf-h-"):
+    """Those of the Services whose names begin so."""
+    is_other = f"!object.metadata.labels['kubernetes.io/service-name'].startsWith('{prefix}')"
+    return refused(cluster, "discovery.k8s.io", "endpointslices", is_other)
 
 
 @contextmanager
@@ -100,12 +101,15 @@ def edited(path):
 
 @pytest.mark.parametrize("late", ["f", "vnf-fg-f-"], ids=["the operator's", "the exported one"])
 def test_no_pod_stops_until_every_service_lists_its_successor(late, cluster, services, tmp_path):
+    def the_other_lists_them(serving):
+        return serving["fg", "f"] == 2 if late == "f" else serving["f"] == 4
+
     run_workload(cluster, tmp_path / "f.json")
     shell(cluster, tmp_path, *REPLAN)
     with ThreadPoolExecutor() as background:
-        with endpoints_held_back(cluster, late):
+        with late_endpoints(cluster, late):
             script = background.submit(shell, cluster, tmp_path, PATIENT)
-            wait_until(lambda: serving_now(cluster)["h", "h"] == 2, "the other Services")
+            wait_until(lambda: script.done() or the_other_lists_them(serving_now(cluster)), "the other Service")
             time.sleep(3 * ENDPOINT_LAG)
             assert replicas_of_workload(cluster) == 2
         script.result()
@@ -113,18 +117,45 @@ def test_no_pod_stops_until_every_service_lists_its_successor(late, cluster, ser
     assert serving_now(cluster)["fg", "f"] == serving_now(cluster)["f"] == 2
 
 
-def test_a_service_that_selects_by_helms_label_stops_a_takeover(cluster, services, tmp_path):
+def test_a_takeover_that_would_empty_a_service_changes_nothing(cluster, services, tmp_path):
     with edited(tmp_path / "f.json") as workload:
         workload["spec"]["template"]["metadata"]["labels"]["app.kubernetes.io/managed-by"] = "Helm"
     run_workload(cluster, tmp_path / "f.json")
-    with pytest.raises(RuntimeError, match=r"(?s)Gave up\. Service f in default does not list pod fg-f-.*plan again"):
-        shell(cluster, tmp_path, *REPLAN, IMPATIENT)
-    assert serving_now(cluster)["f"] == replicas_of_workload(cluster) == 2
+    pod_name, only_one = running(cluster, "f")[0]["metadata"]["name"], "statefulset.kubernetes.io/pod-name=f-0"
+    cluster.kubectl("label", "pod", pod_name, only_one)
+    cluster.kubectl("expose", "pod", pod_name, "--name=f-0", "--port=80", f"--selector={only_one}")
+    wait_until(lambda: serving_now(cluster)["f-0"], "the pod's own Service")
+    with pytest.raises(RuntimeError, match=r"new ones:\n  default f\n  default f-0\nNothing was changed"):
+        shell(cluster, tmp_path, *REPLAN, APPLY)
+    assert len(cluster.get("deployments")) == 1
 
     selector = [{"op": "replace", "path": "/spec/selector", "value": {"app": "f"}}]
     cluster.kubectl("patch", "service/f", "--type=json", "-p", json.dumps(selector))
-    shell(cluster, tmp_path, *REPLAN, APPLY)
+    cluster.kubectl("delete", "service/f-0")
+    wait_until(lambda: "f-0" not in serving_now(cluster), "its endpoints to go")
+    shell(cluster, tmp_path, APPLY)
     assert (serving_now(cluster)["f"], replicas_of_workload(cluster)) == (2, 0)
+
+
+def test_a_takeover_that_the_cluster_refuses_fails_at_once(cluster, services, tmp_path):
+    run_workload(cluster, tmp_path / "f.json")
+    failure = pytest.raises(RuntimeError, match=r"denied request.*\nThe change is not complete")
+    with refused(cluster, "apps", "deployments/scale", "false"), failure:
+        shell(cluster, tmp_path, *REPLAN, IMPATIENT)
+
+
+def test_a_change_is_made_only_with_all_its_waves_and_only_once(cluster, new_image, tmp_path):
+    waves = (tmp_path / "plan-waves").rename(tmp_path / "elsewhere")
+    with pytest.raises(RuntimeError, match="needs 2 waves, and plan-waves has 0"):
+        shell(cluster, tmp_path, APPLY)
+    assert images(cluster) == {OLD: 2}
+
+    waves.rename(tmp_path / "plan-waves")
+    shell(cluster, tmp_path, APPLY)
+    deployments = [own["spec"] for own in cluster.get("deployments")]
+    with pytest.raises(RuntimeError, match=r"(?s)expected \d of h-h-.*found \d of h-h-.*Nothing was changed"):
+        shell(cluster, tmp_path, IMPATIENT)
+    assert [own["spec"] for own in cluster.get("deployments")] == deployments
 
 
 def test_a_change_that_stopped_halfway_and_is_planned_again_waits_too(cluster, new_image, tmp_path):

@@ -25,6 +25,10 @@ def listed_as_up(objects):
     return Counter(own["deployment"] for text in texts for each in json.loads(text)["vnfs"] for own in each["replicas"])
 
 
+def deployment_of(own):
+    return own["metadata"]["labels"]["vnfpp/deployment"]
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_random_changes_fit_and_serve_after_every_wave(seed, write, tmp_path):
     rng, changes = random_changes(seed, 8)
@@ -40,10 +44,16 @@ def test_random_changes_fit_and_serve_after_every_wave(seed, write, tmp_path):
         placement, steps = plan.placement.to_dict()["replicas"], plan.steps.to_dict("records")
         least = floors(Counter(map(stage_of, cluster.ready)), placement, steps)
         assert not plan.notes  # there is room to spare
-        for wave in [*vnfpp.save_manifests(plan, out), out]:
+        waves = vnfpp.save_manifests(plan, out)
+        assert f"# Waves before it: {len(waves)}\n" in out.read_text()
+        if waves:
+            said = re.findall(r"# Pods before it: (\d+) of (.*)", waves[0].read_text())
+            alive = [own for own in cluster.pods if own["spec"]["nodeName"] not in cluster.dead]
+            assert {name: int(count) for count, name in said} == Counter(map(deployment_of, alive))
+        for wave in [*waves, out]:
             objects, throughout = cluster.apply(wave, prune=wave == out)
             assert Counter(map(stage_of, throughout)) >= least
-            serving = Counter(own["metadata"]["labels"]["vnfpp/deployment"] for own in throughout)
+            serving = Counter(map(deployment_of, throughout))
             assert not kinds or listed_as_up(objects) <= serving
             if wave != out:
                 ignored = re.findall(r"spec.nodeName!=(\w+)", wave.read_text())

@@ -5,7 +5,7 @@ import re
 from conftest import ROOT
 
 EXAMPLE = ROOT / "examples/kubernetes"
-JOB = re.search(r"```sh\n(.*?)```", (ROOT / "docs/kubernetes.md").read_text(), re.DOTALL)[1]
+JOB = re.search(r"```sh\n(.*?)```", (ROOT / "docs/kubernetes.md").read_text(), re.DOTALL)[1].replace(" &&\n", "\n")
 
 
 def node(name, labels=(), taints=(), cordoned=False, **allocatable):

@@ -1,4 +1,5 @@
-# Written by vnfpp export, format 4. Apply it with --prune -l app.kubernetes.io/managed-by=vnfpp
+# Written by vnfpp export, format 4. Apply it last, with --prune -l app.kubernetes.io/managed-by=vnfpp
+# Waves before it: 1
 ---
 apiVersion: v1
 kind: ConfigMap

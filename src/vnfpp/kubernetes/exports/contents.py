@@ -15,7 +15,7 @@ from vnfpp.kubernetes.exports.manifests import (
     shrinking_deployment,
 )
 from vnfpp.kubernetes.exports.rollout import FORMAT_VERSION, Rollout
-from vnfpp.kubernetes.exports.waves import Wave, list_waves
+from vnfpp.kubernetes.exports.waves import Wave, list_waves, replicas_at_first
 from vnfpp.kubernetes.exports.yaml_text import yaml_document
 from vnfpp.kubernetes.names import PRUNE_SELECTOR, Identity, Stage, is_node_name
 from vnfpp.kubernetes.objects import at
@@ -84,7 +84,9 @@ class Contents:
                 texts.append(yaml_document(headless_service(own, namespace_of(self._unplaced[own.stage]), is_repeated)))
         return texts
 
-    def _text(self, remark: str, serving: dict[Stage, list[Identity]], documents: Iterable[str]) -> str:
+    def _text(self, remarks: list[str], serving: dict[Stage, list[Identity]], documents: Iterable[str]) -> str:
+        """The remarks become comments, which examples/kubernetes/apply.sh reads."""
+
         def entry(own: Identity) -> tuple[str, str]:
             return own.server, self._owners[own].partition("/")[2] if own in self._owners else own.name
 
@@ -94,30 +96,40 @@ class Contents:
             ]
             for service, vnfs in self._rollout.chains.items()
         }
-        return "".join([f"{_HEADING} {remark}\n", *map(yaml_document, chain_maps(chains)), *documents, *self._services])
+        heading = f"{_HEADING} " + "\n# ".join(remarks) + "\n"
+        return "".join([heading, *map(yaml_document, chain_maps(chains)), *documents, *self._services])
 
-    def final(self) -> str:
+    def final(self, waves: int) -> str:
         exported = {own: namespace for own, namespace in self._namespaces.items() if own not in self._owners}
         in_use = {*map(namespace_of, self._unplaced.values()), *(exported.get(own, "") for own in self._replicas), ""}
         documents = [yaml_document(prune_marker(namespace)) for namespace in sorted({*exported.values()} - in_use)]
         documents += [self._document(*own) for own in sorted(self._replicas.items())]
-        return self._text(f"Apply it with --prune -l {PRUNE_SELECTOR}", self._planned, documents)
+        remarks = [f"Apply it last, with --prune -l {PRUNE_SELECTOR}", f"Waves before it: {waves}"]
+        return self._text(remarks, self._planned, documents)
 
     def waves(self) -> Iterator[str]:
         """None if nothing runs yet, or if replicas only stop."""
         with at(self._source):
-            waves = list(list_waves(self._replicas, self._rollout.scalings))
+            at_first = replicas_at_first(self._replicas, self._rollout.scalings)
+        waves = list(list_waves(at_first, self._rollout.scalings))
         if len(waves) == 1 and not any(own.by > 0 or own.owner for own in waves[0].scalings):
             return
         down = [name for name in self._rollout.down if is_node_name(name)]
         counted = ",".join([_UNFINISHED, *(f"spec.nodeName!={name}" for name in down)])
+
+        def that_count(replicas: Counter[Identity]) -> dict[str, int]:
+            return {own.name: n for own, n in replicas.items() if own not in self._owners and own.server not in down}
+
         for number, wave in enumerate(waves, 1):
-            pods = sum(
-                count for own, count in wave.replicas.items() if own not in self._owners and own.server not in down
-            )
-            remarks = [f"Wave {number} of {len(waves)}. Apply it without --prune.", f"Pods after it: {pods}"]
-            remarks += [f"Pods that count: {counted}", *(f"Then kubectl {own}" for own in self._hand_over(wave))]
-            yield self._text("\n# ".join(remarks), self._serving(wave.serving), self._documents_of(wave))
+            remarks = [
+                f"Wave {number} of {len(waves)}. Apply it without --prune.",
+                f"Pods after it: {sum(that_count(wave.replicas).values())}",
+                f"Pods that count: {counted}",
+                *(f"Then kubectl {own}" for own in self._hand_over(wave)),
+            ]
+            if number == 1:
+                remarks += [f"Pods before it: {n} of {name}" for name, n in sorted(that_count(at_first).items())]
+            yield self._text(remarks, self._serving(wave.serving), self._documents_of(wave))
 
     def _documents_of(self, wave: Wave) -> Iterator[str]:
         """One that has pods which are not Ready is left alone until they stop, as nothing must wait for them."""

@@ -25,7 +25,7 @@ def write_manifests(rollout: Rollout, placement: Listing, source: str, out: Path
     names = [f"{number:0{max(2, len(str(len(waves))))}}.yaml" for number in range(1, len(waves) + 1)]
     with staging(folder) as draft:
         draft.mkdir()
-        for name, text in [*zip(names, waves, strict=True), ("final", export.final())]:
+        for name, text in [*zip(names, waves, strict=True), ("final", export.final(len(waves)))]:
             write_text(draft / name, text)
         # The final file goes first and comes last, so waves of another plan never stand beside it.
         for file in [out, *earlier]:

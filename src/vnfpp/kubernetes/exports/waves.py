@@ -17,13 +17,18 @@ class Wave(NamedTuple):
     touched: set[Identity]  # by it, or by an earlier one
 
 
-def list_waves(planned: Counter[Identity], scalings: list[Scaling]) -> Iterator[Wave]:
-    replicas, touched = planned.copy(), set[Identity]()
+def replicas_at_first(planned: Counter[Identity], scalings: list[Scaling]) -> Counter[Identity]:
+    replicas = planned.copy()
     for own in scalings:
         replicas[own.identity] -= own.by
     if min(replicas.values(), default=0) < 0:
         raise ValueError("placement.json is not what the plan's steps lead to. Plan again.")
-    replicas, unready = +replicas, Counter(own.identity for own in scalings if own.by < 0 and not own.serves)
+    return +replicas
+
+
+def list_waves(at_first: Counter[Identity], scalings: list[Scaling]) -> Iterator[Wave]:
+    replicas, touched = at_first.copy(), set[Identity]()
+    unready = Counter(own.identity for own in scalings if own.by < 0 and not own.serves)
     for _, group in groupby(sorted(scalings, key=lambda own: own.wave), lambda own: own.wave):
         changes, serving = list(group), replicas - unready
         for own in changes:

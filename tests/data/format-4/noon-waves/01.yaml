@@ -1,6 +1,8 @@
 # Written by vnfpp export, format 4. Wave 1 of 1. Apply it without --prune.
 # Pods after it: 4
 # Pods that count: status.phase!=Failed,status.phase!=Succeeded
+# Pods before it: 1 of web-fw-c-r6xukx4h5p
+# Pods before it: 1 of web-nat-a-cfktsntqlh
 ---
 apiVersion: v1
 kind: ConfigMap
