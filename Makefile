@@ -59,7 +59,7 @@ test-conda: .venv/installed
 	.venv/bin/pytest -m conda
 
 test-kubernetes: .venv/installed $(CLUSTER)
-	PATH="$(CURDIR)/.venv/kubernetes/bin:$$PATH" .venv/bin/pytest -m kubernetes
+	PATH="$(CURDIR)/.venv/kubernetes/bin:$$PATH" .venv/bin/pytest -m kubernetes --numprocesses 2
 
 .venv/kubernetes: | .venv/installed
 	$(CONDA) create --yes --quiet --prefix $(CURDIR)/$@ --override-channels --channel conda-forge \
