@@ -81,16 +81,12 @@ listed_pods() {
         {{- end}}{{end}}{{end}}'
 }
 
-### Checks before anything is changed
+### Checks before anything is changed. Each takes the waves' files.
 
 require_all_waves() {
     planned=$(says 'Waves before it:' "$plan")
     [ -n "$planned" ] || fail "$plan does not say how many waves it has. Export the plan again."
-    found=0
-    for wave in "$waves"/*.yaml; do
-        [ ! -f "$wave" ] || found=$((found + 1))
-    done
-    [ $found -eq "$planned" ] || fail "$plan needs $planned waves, and $waves has $found."
+    [ $# -eq "$planned" ] || fail "$plan needs $planned waves, and $waves has $#."
 }
 
 # A wave sets the counts of its Deployments. From any other start, such as the end of this change, that stops pods.
@@ -100,7 +96,7 @@ require_planned_start() {
             {{- println (index .metadata.labels "vnfpp/deployment")}}
         {{- end}}{{end}}')
     found=$(echo "$deployments" | awk 'NF { count[$1]++ } END { for (name in count) print count[name], "of", name }')
-    planned=$(says 'Pods before it:' "$waves"/*.yaml)
+    planned=$(says 'Pods before it:' "$1")
     differences=$(lacking "$planned" "$found" | sed 's/^/  expected /'; lacking "$found" "$planned" | sed 's/^/  found /')
     [ -z "$differences" ] || fail "These waves begin from other pods than those that run:" "$differences" \
         "Nothing was changed. List the nodes and pods, and plan again."
@@ -108,7 +104,7 @@ require_planned_start() {
 
 # New pods lack some labels of those that they take over from, such as Helm's managed-by or a StatefulSet's pod-name.
 require_successors() {
-    taken=$(says 'Then kubectl wait' "$waves"/*.yaml | sed 's|.* -n \(.*\) pod/|\1 |') # NAMESPACE POD
+    taken=$(says 'Then kubectl wait' "$@" | sed 's|.* -n \(.*\) pod/|\1 |') # NAMESPACE POD
     [ -n "$taken" ] || return 0
     listed=$(listed_pods)
     kept=$(selected_among planned_pods)
@@ -166,14 +162,13 @@ hand_over() {
 }
 
 [ -f "$plan" ] || fail "$plan: no such file"
-require_all_waves
 set -- "$waves"/*.yaml
-if [ -f "$1" ]; then
+[ -f "$1" ] || set -- # there are none
+require_all_waves "$@"
+if [ $# -gt 0 ]; then
     counted=$(says 'Pods that count:' "$1")
-    require_planned_start
-    require_successors
-else
-    set -- # there are none
+    require_planned_start "$@"
+    require_successors "$@"
 fi
 
 trap 'echo "The change is not complete. List the nodes and pods, and plan again." >&2' EXIT

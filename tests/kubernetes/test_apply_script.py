@@ -12,10 +12,9 @@ from support.cluster_changes import NODE_NAMES, Services
 from support.control_plane import ENDPOINT_LAG, wait_until
 from support.endpoints import serving_now
 from support.kubernetes_objects import node, pod
-from support.live_cluster import APPLY, EXPORT, LIST, PLAN_WITHOUT_POWER, kubelets, run_workload, set_ready, shell
+from support.live_cluster import APPLY, REPLAN, kubelets, run_workload, set_ready, shell
 
 pytestmark = pytest.mark.kubernetes
-REPLAN = LIST, PLAN_WITHOUT_POWER, EXPORT
 IMPATIENT = f"PATIENCE={3 * ENDPOINT_LAG} {APPLY}"
 PATIENT = f"PATIENCE=60 {APPLY}"  # a test that fails waits for it to end
 OLD, NEW = "example/h:1", "example/h:2"

@@ -17,6 +17,7 @@ from support.live_cluster import (
     OURS,
     PLAN,
     PLAN_WITHOUT_POWER,
+    REPLAN,
     kubelets,
     run_workload,
     set_ready,
@@ -165,6 +166,10 @@ def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp
         pods = [own for own in cluster.get("pods") if not own["metadata"].get("deletionTimestamp")]
         return [own for own in pods if cluster_changes.is_ready(own) and own["spec"]["nodeName"] not in dead]
 
+    def endpoints():
+        slices = cluster.get("endpointslices", "-l", OURS)
+        return sum(each["conditions"]["ready"] for own in slices for each in own.get("endpoints") or ())
+
     def check():
         files = "nodes.json --pods pods.json --services services.yaml"
         script = f"{LIST}; vnfpp evaluate {files} --placement plan --check > said || echo differs"
@@ -174,7 +179,7 @@ def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp
         services.write()
         run_workload(cluster, tmp_path / "f.json")
         with fewest_serving(cluster, Counter(f=2)) as fewest:
-            shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT, APPLY)
+            shell(cluster, tmp_path, *REPLAN, APPLY)
         assert fewest["f"] == 2
         assert (tmp_path / "plan/steps.csv").read_text().count(",,taken over") == 2
         assert (len(ready_pods()), check()) == (6, "")
@@ -194,9 +199,10 @@ def test_a_takeover_and_a_dozen_changes_never_leave_a_service_short(cluster, tmp
                     set_ready(cluster, "pod", own, "False")
             services.write()
             before = Counter(map(cluster_changes.stage_of, ready_pods()))
+            wait_until(lambda before=before: endpoints() == before.total(), "the endpoints")
             with fewest_serving(cluster, by_stage(before)) as fewest:
-                shell(cluster, tmp_path, LIST, PLAN_WITHOUT_POWER, EXPORT, APPLY)
-                wait_until(lambda: len(ready_pods()) == planned(tmp_path).total(), "the last stops")
+                shell(cluster, tmp_path, *REPLAN, APPLY)
+                wait_until(lambda: len(ready_pods()) == planned(tmp_path).total() == endpoints(), "the last stops")
             placement = json.loads((tmp_path / "plan/placement.json").read_text())["replicas"]
             with (tmp_path / "plan/steps.csv").open() as file:
                 steps = list(csv.DictReader(file))

@@ -15,6 +15,7 @@ from support.kubernetes_objects import EXAMPLE, JOB
 OURS = "app.kubernetes.io/managed-by=vnfpp"
 LIST, PLAN, EXPORT, APPLY = JOB.replace("apply.sh", shlex.quote(str(EXAMPLE / "apply.sh"))).splitlines()
 PLAN_WITHOUT_POWER = PLAN.replace(" --nodes power.csv", "")
+REPLAN = LIST, PLAN_WITHOUT_POWER, EXPORT
 
 
 def shell(cluster, folder, *lines):
